@@ -1,0 +1,1 @@
+"""Extinction risk for stoichiometric producer-grazer models."""

@@ -1,0 +1,1 @@
+"""What results mean: troughs, the deterministic limit, figures and the report."""

@@ -1,0 +1,1 @@
+"""Turns arithmetic written in Python into vectorised machine code, through LLVM."""

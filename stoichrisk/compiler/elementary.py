@@ -1,0 +1,91 @@
+"""Elementary functions as branch-free polynomials, which vectorise where library calls do not."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from stoichrisk.compiler.lanes import INTEGER, REAL, Value, maximum, minimum, where
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+def sqrt(x: Value) -> Value:
+    return x.intrinsic("sqrt")
+
+
+def floor(x: Value) -> Value:
+    return x.intrinsic("floor")
+
+
+def ceil(x: Value) -> Value:
+    return x.intrinsic("ceil")
+
+
+def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    """The polynomial with these coefficients, constant term first."""
+    total = x * coefficients[-1] + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
+        total = total * x + coefficient
+    return total
+
+
+@cache
+def _exp_coefficients(degree: int) -> list[float]:
+    """Taylor's series with its higher terms folded into the lower ones (economisation)."""
+    half = math.log(2) / 2
+    tail = [half**k / math.factorial(k + 1) for k in range(20)]
+    chebyshev = np.polynomial.chebyshev
+    economised = chebyshev.cheb2poly(chebyshev.poly2cheb(tail)[:degree])
+    return [1.0, *(float(c) / half**k for k, c in enumerate(economised))]
+
+
+def exp(x: Value, degree: int = 12) -> Value:
+    """Exact to rounding by default, and to 1e-8 at degree 6. Arguments are cut to [-708, 709]."""
+    x = minimum(maximum(x, -708.0), 709.0)
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    twos = shifted - _ROUNDER
+    rest = x - twos * _LN2_HIGH - twos * _LN2_LOW if degree > 9 else x - twos * math.log(2)
+    scale = ((shifted.bits(INTEGER) + 1023) << 52).bits(REAL)
+    return polynomial(rest, _exp_coefficients(degree)) * scale
+
+
+def log_positive(x: Value, terms: int = 11) -> Value:
+    """The logarithm of a positive, finite, normal number; good to 2e-11 with 6 terms."""
+    biased = (x.bits(INTEGER) + ((1023 << 52) - _SQRT_HALF_BITS)) >> 52
+    mantissa = (x.bits(INTEGER) - ((biased - 1023) << 52)).bits(REAL)
+    twos = (biased | (1075 << 52)).bits(REAL) - (2.0**52 + 1023)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    series = polynomial(ratio * ratio, [2 / (2 * k + 1) for k in range(terms)])
+    return twos * math.log(2) + ratio * series
+
+
+def log(x: Value) -> Value:
+    special = where(x.equals(0.0), -math.inf, where(x > 0.0, x, math.nan))
+    return where((x > 0.0) & (x < math.inf), log_positive(x), special)
+
+
+def power(base: Value, exponent: Value) -> Value:
+    """``base ** exponent``. A negative base needs a whole exponent, or gives NaN."""
+    size = exp(exponent * log(abs(base)))
+    half = exponent * 0.5
+    negative = where(floor(half).equals(half), size, -size)
+    negative = where(floor(exponent).equals(exponent), negative, math.nan)
+    result = where(base.equals(0.0) & (exponent > 0.0), 0.0, where(base < 0.0, negative, size))
+    return where(exponent.equals(0.0), 1.0, result)
+
+
+def sin(x: Value) -> Value:
+    turns = x * (0.5 / math.pi)
+    turns = turns - turns.intrinsic("rint")
+    turns = maximum(minimum(turns, 0.5 - turns), -0.5 - turns)
+    angle = turns * (2 * math.pi)
+    series = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+    return angle * polynomial(angle * angle, series)
+
+
+def cos(x: Value) -> Value:
+    return sin(x + math.pi / 2)

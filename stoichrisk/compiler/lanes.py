@@ -1,0 +1,185 @@
+"""Values whose arithmetic is recorded as LLVM instructions instead of being carried out.
+
+A value is a scalar, or one number for each of the program's lanes. The two mix freely, and with
+Python numbers, as in NumPy. Comparisons give masks, which combine with ``&``, ``|`` and ``~``.
+"""
+
+from __future__ import annotations
+
+import struct
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stoichrisk.compiler.program import Program
+
+REAL, INTEGER, MASK = "double", "i64", "i1"
+
+
+def literal(number: float, kind: str) -> str:
+    """A Python number in LLVM's spelling."""
+    if kind == REAL:
+        return "0x" + struct.pack(">d", float(number)).hex().upper()
+    if kind == MASK:
+        return "true" if number else "false"
+    return str((int(number) + 2**63) % 2**64 - 2**63)
+
+
+def _operator(real: str | None, integer: str | None, *, swap: bool = False) -> Any:
+    def method(self: Value, other: Operand) -> Value:
+        a, b = align(other, self) if swap else align(self, other)
+        name = real if a.kind == REAL else integer
+        if name is None:
+            raise TypeError(f"this operator does not apply to {a.kind}")
+        kind = MASK if "cmp" in name else a.kind
+        return self.program.emit(f"{name} {a.typed}, {b.name}", kind, a.wide)
+
+    return method
+
+
+class Value:
+    """One result of a recorded instruction. Integers are 64 bits wide and wrap around."""
+
+    __array_ufunc__ = None  # NumPy scalars defer to the reflected operators
+
+    def __init__(self, program: Program, name: str, kind: str, wide: bool) -> None:
+        self.program, self._name, self.kind, self.wide = program, name, kind, wide
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def type(self) -> str:
+        return self.program.type_of(self.kind, self.wide)
+
+    @property
+    def typed(self) -> str:
+        return f"{self.type} {self.name}"
+
+    @property
+    def now(self) -> Value:
+        """The current content, which later assignments to a variable leave alone."""
+        return Value(self.program, self.name, self.kind, self.wide)
+
+    __add__ = __radd__ = _operator("fadd contract", "add")
+    __sub__ = _operator("fsub contract", "sub")
+    __rsub__ = _operator("fsub contract", "sub", swap=True)
+    __mul__ = __rmul__ = _operator("fmul contract", "mul")
+    __truediv__ = _operator("fdiv", None)
+    __rtruediv__ = _operator("fdiv", None, swap=True)
+    __and__ = __rand__ = _operator(None, "and")
+    __or__ = __ror__ = _operator(None, "or")
+    __xor__ = _operator(None, "xor")
+    __lshift__ = _operator(None, "shl")
+    __rshift__ = _operator(None, "lshr")
+    __lt__ = _operator("fcmp olt", "icmp slt")
+    __le__ = _operator("fcmp ole", "icmp sle")
+    __gt__ = _operator("fcmp ogt", "icmp sgt")
+    __ge__ = _operator("fcmp oge", "icmp sge")
+    equals = _operator("fcmp oeq", "icmp eq")
+
+    def __neg__(self) -> Value:
+        if self.kind != REAL:
+            return 0 - self
+        return self.program.emit(f"fneg {self.typed}", REAL, self.wide)
+
+    def __invert__(self) -> Value:
+        return self ^ -1
+
+    def __abs__(self) -> Value:
+        return self.intrinsic("fabs")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a recorded value has no truth yet: use where() or Program.when()")
+
+    def intrinsic(self, function: str) -> Value:
+        """Apply one of LLVM's one-argument functions: sqrt, floor, ceil, rint or fabs."""
+        suffix = f"v{self.program.width}f64" if self.wide else "f64"
+        return self.program.call(f"llvm.{function}.{suffix}", REAL, self.wide, self)
+
+    def to(self, kind: str) -> Value:
+        """The same number as another kind. Reals are cut towards zero; masks become 0 or 1."""
+        if self.kind == kind:
+            return self.now
+        if self.kind == MASK:
+            return where(self, self.program.constant(1, kind), 0)
+        return self._cast("sitofp" if kind == REAL else "fptosi", kind)
+
+    def bits(self, kind: str) -> Value:
+        """The same 64 bits read as another kind."""
+        return self._cast("bitcast", kind)
+
+    def any(self) -> Value:
+        """Whether a mask is set in any lane."""
+        if not self.wide:
+            return self.now
+        function = f"llvm.vector.reduce.or.v{self.program.width}i1"
+        return self.program.call(function, MASK, False, self)
+
+    def widened(self) -> Value:
+        """A scalar copied to every lane."""
+        if self.wide:
+            return self.now
+        program = self.program
+        vector = program.type_of(self.kind, True)
+        first = program.emit(f"insertelement {vector} poison, {self.typed}, i32 0", self.kind, True)
+        zeros = f"<{program.width} x i32> zeroinitializer"
+        return program.emit(
+            f"shufflevector {first.typed}, {vector} poison, {zeros}", self.kind, True
+        )
+
+    def _cast(self, instruction: str, kind: str) -> Value:
+        target = self.program.type_of(kind, self.wide)
+        return self.program.emit(f"{instruction} {self.typed} to {target}", kind, self.wide)
+
+
+Operand = Value | float
+
+
+class Variable(Value):
+    """A value that can be assigned again, so that it outlives a loop or a branch."""
+
+    @property
+    def name(self) -> str:
+        return self.program.emit(f"load {self.type}, ptr {self._name}", self.kind, self.wide).name
+
+    def set(self, value: Operand, mask: Value | None = None) -> None:
+        """Assign ``value``, in the lanes of ``mask`` only if one is given."""
+        new = align(value, self)[0] if mask is None else where(mask, value, self)
+        if new.wide != self.wide:
+            raise TypeError("a scalar variable cannot hold a value for each lane")
+        self.program.write(f"store {new.typed}, ptr {self._name}")
+
+
+def align(*operands: Operand) -> list[Value]:
+    """Bring values and Python numbers to one kind and width. At least one must be a value."""
+    values = [operand for operand in operands if isinstance(operand, Value)]
+    program, kind = values[0].program, values[0].kind
+    if any(value.kind != kind for value in values):
+        raise TypeError("mixed kinds: convert with .to()")
+    wide = any(value.wide for value in values)
+    return [
+        (operand.widened() if wide else operand.now)
+        if isinstance(operand, Value)
+        else program.constant(operand, kind, wide=wide)
+        for operand in operands
+    ]
+
+
+def where(mask: Value, yes: Operand, no: Operand) -> Value:
+    """``yes`` where the mask is set and ``no`` elsewhere. Both are always computed."""
+    if not isinstance(yes, Value):
+        yes = mask.program.constant(yes, no.kind if isinstance(no, Value) else REAL)
+    a, b = align(yes.widened() if mask.wide else yes, no)
+    return mask.program.emit(f"select {mask.typed}, {a.typed}, {b.typed}", a.kind, a.wide)
+
+
+def minimum(first: Value, *others: Operand) -> Value:
+    """The least argument. A NaN in the first is passed on; one in the others is ignored."""
+    return reduce(lambda a, b: where(a > b, b, a), others, first.now)
+
+
+def maximum(first: Value, *others: Operand) -> Value:
+    """The greatest argument. A NaN in the first is passed on; one in the others is ignored."""
+    return reduce(lambda a, b: where(a < b, b, a), others, first.now)

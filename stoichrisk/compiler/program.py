@@ -1,0 +1,164 @@
+"""Records functions, memory access and control flow as the text of an LLVM module."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+
+from stoichrisk.compiler.lanes import INTEGER, MASK, REAL, Operand, Value, Variable, literal
+
+
+class Array:
+    """A pointer to float64 values. Nothing checks the indices."""
+
+    def __init__(self, program: Program, name: str) -> None:
+        self.program, self.name = program, name
+
+    def _address(self, index: Value | int) -> str:
+        if not isinstance(index, Value):
+            index = self.program.constant(index, INTEGER)
+        instruction = f"getelementptr double, ptr {self.name}, {index.typed}"
+        return self.program.emit(instruction, "ptr", index.wide).typed
+
+    def __getitem__(self, index: Value | int) -> Value:
+        """One element; with an index for each lane, one element for each lane."""
+        program = self.program
+        if not (isinstance(index, Value) and index.wide):
+            return program.emit(f"load double, {self._address(index)}", REAL, False)
+        vector = program.type_of(REAL, True)
+        gathered = "poison"
+        for lane in range(program.width):
+            place = program.emit(f"extractelement {index.typed}, i32 {lane}", INTEGER, False)
+            insert = f"insertelement {vector} {gathered}, {self[place].typed}, i32 {lane}"
+            gathered = program.emit(insert, REAL, True).name
+        return Value(program, gathered, REAL, True)
+
+    def __setitem__(self, index: Value | int, value: Operand) -> None:
+        """Store a scalar, or all the lanes side by side from ``index`` on."""
+        if not isinstance(value, Value):
+            value = self.program.constant(value)
+        self.program.write(f"store {value.typed}, {self._address(index)}, align 8")
+
+    def lanes(self, index: Value | int) -> Value:
+        """As many consecutive elements as there are lanes."""
+        vector = self.program.type_of(REAL, True)
+        return self.program.emit(f"load {vector}, {self._address(index)}, align 8", REAL, True)
+
+    def scatter(self, index: Value, value: Value, mask: Value) -> None:
+        """Store each lane of ``mask`` at its own index."""
+        program = self.program
+        for lane in range(program.width):
+            chosen, place, number = (
+                program.emit(f"extractelement {v.typed}, i32 {lane}", v.kind, False)
+                for v in (mask, index, value)
+            )
+            with program.when(chosen):
+                self[place] = number
+
+
+class Program:
+    """A module of functions that take float64 arrays and return nothing.
+
+    Python's own loops and conditions run once, while the program is recorded, and so unroll.
+    ``when``, ``loop`` and ``repeat`` run in the compiled code. A value made inside one of
+    their blocks leaves it only through a ``variable``.
+    """
+
+    def __init__(self, width: int = 1) -> None:
+        self.width = width
+        self.functions: dict[str, int] = {}
+        self._numbers = count()
+        self._globals: dict[object, str] = {}
+        self._definitions: list[str] = []
+        self._entry: list[str] = []
+        self._body: list[str] = []
+
+    def text(self) -> str:
+        return "\n".join([*self._globals.values(), *self._definitions])
+
+    @contextmanager
+    def function(self, name: str, arrays: int) -> Iterator[list[Array]]:
+        """Record a function of so many arrays, none of which may overlap another."""
+        self._entry, self._body = [], []
+        arguments = [Array(self, f"%array{i}") for i in range(arrays)]
+        yield arguments
+        signature = ", ".join(f"ptr noalias {argument.name}" for argument in arguments)
+        head = f'define void @{name}({signature}) nounwind "probe-stack"="inline-asm" {{'
+        self._definitions += [head, *self._entry, *self._body, "ret void", "}"]
+        self.functions[name] = arrays
+
+    def constant(self, number: float, kind: str = REAL, *, wide: bool = False) -> Value:
+        text = literal(number, kind)
+        return Value(self, f"splat ({kind} {text})" if wide else text, kind, wide)
+
+    def table(self, numbers: Sequence[float]) -> Array:
+        """A read-only array that is part of the program."""
+        key = tuple(numbers)
+        if key not in self._globals:
+            items = ", ".join(f"double {literal(number, REAL)}" for number in key)
+            name = f"@table{next(self._numbers)}"
+            self._globals[key] = f"{name} = private constant [{len(key)} x double] [{items}]"
+        return Array(self, self._globals[key].split()[0])
+
+    def variable(self, start: Operand, *, wide: bool = False) -> Variable:
+        """A variable of the kind and width of ``start``, or one for each lane if ``wide``."""
+        if not isinstance(start, Value):
+            kind = MASK if isinstance(start, bool) else REAL
+            start = self.constant(start, kind)
+        variable = Variable(self, f"%v{next(self._numbers)}", start.kind, wide or start.wide)
+        self._entry.append(f"{variable._name} = alloca {variable.type}")
+        variable.set(start)
+        return variable
+
+    @contextmanager
+    def when(self, mask: Value) -> Iterator[None]:
+        """Run the block if the mask is set in any lane. The block itself runs in all lanes."""
+        after = self._label()
+        self._continue_if(mask, after)
+        yield
+        self._enter(after)
+
+    @contextmanager
+    def loop(self) -> Iterator[Callable[[Value], None]]:
+        """Repeat the block. It gets ``go_on(mask)``, which leaves once no lane is set."""
+        top, after = self._label(), self._label()
+        self._enter(top)
+        yield lambda mask: self._continue_if(mask, after)
+        self._body += [f"br label %{top}", f"{after}:"]
+
+    @contextmanager
+    def repeat(self, times: Value | int) -> Iterator[Value]:
+        """Repeat the block so many times. It gets the integer count, from 0."""
+        index = self.variable(self.constant(0, INTEGER))
+        with self.loop() as go_on:
+            go_on(index < times)
+            yield index.now
+            index.set(index + 1)
+
+    def type_of(self, kind: str, wide: bool) -> str:
+        return f"<{self.width} x {kind}>" if wide else kind
+
+    def write(self, instruction: str) -> None:
+        self._body.append(instruction)
+
+    def emit(self, instruction: str, kind: str, wide: bool) -> Value:
+        name = f"%v{next(self._numbers)}"
+        self._body.append(f"{name} = {instruction}")
+        return Value(self, name, kind, wide)
+
+    def call(self, function: str, kind: str, wide: bool, argument: Value) -> Value:
+        result = self.type_of(kind, wide)
+        self._globals[function] = f"declare {result} @{function}({argument.type})"
+        return self.emit(f"call {result} @{function}({argument.typed})", kind, wide)
+
+    def _label(self) -> str:
+        return f"block{next(self._numbers)}"
+
+    def _enter(self, label: str) -> None:
+        self._body += [f"br label %{label}", f"{label}:"]
+
+    def _continue_if(self, mask: Value, otherwise: str) -> None:
+        inside = self._label()
+        self.write(f"br {mask.any().typed}, label %{inside}, label %{otherwise}")
+        self.write(f"{inside}:")

@@ -1,0 +1,234 @@
+"""What a model is: pools, and the flows between them. Everything else is derived from this."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import sympy as sp
+
+from stoichrisk.deterministic.symbolic import TIME
+
+Role = Literal["producer", "grazer", "predator", "species", "nutrient"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A constant of a model. It must lie above ``low``, or at it if ``closed``, and up to ``high``.
+
+    ``own`` marks a default that is this project's choice and not a published value.
+    """
+
+    name: str
+    default: float
+    unit: str
+    meaning: str
+    low: float = 0.0
+    high: float = math.inf
+    closed: bool = False
+    own: bool = False
+
+
+@dataclass(frozen=True)
+class Pool:
+    """An amount per litre: the carbon of a population, or a nutrient.
+
+    Any role but ``nutrient`` is living, and can be counted in individuals of ``mass``. A nutrient
+    held inside a population names it as ``carrier``, and goes to the pool ``release`` when the
+    last individual dies. A birth that a pool pays for may not take it below ``floor``.
+    """
+
+    name: str
+    meaning: str
+    unit: str
+    role: Role = "nutrient"
+    mass: float = 0.0
+    carrier: str | None = None
+    release: str | None = None
+    floor: sp.Expr = sp.S.Zero
+
+    @property
+    def living(self) -> bool:
+        return self.role != "nutrient"
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A flux, per litre and day, that changes each pool of ``changes`` by so much per unit.
+
+    The changes may hold parameters but no pools. A flow changes at most one living pool, and is
+    then one channel of the jump process, whose rate may not be negative. The exception is a
+    chemical ``reaction``: one event changes several pools by whole numbers of individuals.
+    """
+
+    name: str
+    rate: sp.Expr
+    changes: Mapping[str, sp.Expr | float]
+    reaction: bool = False
+
+
+@dataclass(frozen=True)
+class Balance:
+    """An element, and how much of it a unit of each pool holds.
+
+    In a closed system the sum is ``total``, and the ``remainder`` pool is not simulated: it is
+    whatever the others leave. An open system has neither.
+    """
+
+    element: str
+    content: Mapping[str, sp.Expr | float]
+    total: sp.Expr | None = None
+    remainder: str | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """A variable of the published ODE: the pool of this name, or a ``quota``.
+
+    A quota is the named nutrient pool divided by its carrier. ``start`` is the default starting
+    value, which may hold parameters and earlier states.
+    """
+
+    name: str
+    start: sp.Expr | float
+    quota: str | None = None
+    meaning: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The factors that can limit a population. The one with the least value does."""
+
+    pool: str
+    factors: Mapping[str, sp.Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A model. Rates are written in the symbols of its pools, its parameters and ``TIME``.
+
+    In a ``discrete`` model the flows give per-capita rates, and a generation of one day
+    multiplies each population by the exponential of its rate. ``breaks`` are the days at which a
+    rate jumps or bends in time, and ``forcing_period`` is the period of rates that repeat.
+    """
+
+    id: str
+    title: str
+    citation: str
+    parameters: tuple[Parameter, ...]
+    pools: tuple[Pool, ...]
+    flows: tuple[Flow, ...]
+    states: tuple[State, ...]
+    balances: tuple[Balance, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    discrete: bool = False
+    breaks: tuple[float, ...] = ()
+    forcing_period: sp.Expr | None = None
+    time_unit: str = "day"
+    notes: str = field(default="", repr=False)
+
+    def pool(self, name: str) -> Pool:
+        return next(pool for pool in self.pools if pool.name == name)
+
+    def parameter(self, name: str) -> Parameter:
+        return next(parameter for parameter in self.parameters if parameter.name == name)
+
+    def describe(self, state: str) -> tuple[str, str]:
+        """The meaning and the unit of a state."""
+        found = next(s for s in self.states if s.name == state)
+        source = found if found.quota else self.pool(state)
+        return source.meaning, source.unit
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {parameter.name: parameter.default for parameter in self.parameters}
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self.states)
+
+    @property
+    def living(self) -> tuple[Pool, ...]:
+        return tuple(pool for pool in self.pools if pool.living)
+
+    @property
+    def grazer(self) -> str:
+        """The pool whose loss counts by default: the first grazer, or the last living pool."""
+        return next((p for p in self.pools if p.role == "grazer"), self.living[-1]).name
+
+    @cached_property
+    def autonomous(self) -> bool:
+        moving = [*(flow.rate for flow in self.flows), *self.remainders.values()]
+        return not any(expression.has(TIME) for expression in moving)
+
+    @cached_property
+    def remainders(self) -> dict[str, sp.Expr]:
+        """Each remainder pool, in terms of the other pools."""
+        found = {}
+        for balance in self.balances:
+            if balance.remainder is not None:
+                held = sum(
+                    share * sp.Symbol(name)
+                    for name, share in balance.content.items()
+                    if name != balance.remainder
+                )
+                found[balance.remainder] = (sp.S(balance.total) - held) / sp.S(
+                    balance.content[balance.remainder]
+                )
+        return found
+
+    @cached_property
+    def pools_from_states(self) -> dict[str, sp.Expr]:
+        """Every pool, in terms of the states and parameters."""
+        found = {}
+        for state in self.states:
+            symbol = sp.Symbol(state.name)
+            if state.quota:
+                found[state.quota] = symbol * sp.Symbol(self.pool(state.quota).carrier)
+            else:
+                found[state.name] = symbol
+        known = {sp.Symbol(name): value for name, value in found.items()}
+        return found | {name: rest.xreplace(known) for name, rest in self.remainders.items()}
+
+    def in_states(self, expression: sp.Expr) -> sp.Expr:
+        """An expression in pools, written in the states instead."""
+        return expression.xreplace({sp.Symbol(n): e for n, e in self.pools_from_states.items()})
+
+    def terms(self, pool: str) -> list[sp.Expr]:
+        """What each flow adds to the rate of change of a pool."""
+        return [flow.changes[pool] * flow.rate for flow in self.flows if pool in flow.changes]
+
+    @cached_property
+    def equations(self) -> dict[str, sp.Expr]:
+        """The right-hand side of the ODE for each state, in terms of the states."""
+        found = {}
+        for state in self.states:
+            if not state.quota:
+                found[state.name] = self.in_states(sp.Add(*self.terms(state.name)))
+                continue
+            carrier = self.pool(state.quota).carrier
+            assert carrier is not None
+            dilution = [-sp.Symbol(state.name) * term for term in self.terms(carrier)]
+            net = self.in_states(sp.Add(*self.terms(state.quota), *dilution))
+            found[state.name] = sp.Add(*(t / sp.Symbol(carrier) for t in sp.Add.make_args(net)))
+        return found
+
+    @cached_property
+    def absorbing(self) -> frozenset[str]:
+        """The living pools that nothing refills once they are empty."""
+        return frozenset(
+            pool.name
+            for pool in self.living
+            if all(_vanishes(term, sp.Symbol(pool.name)) for term in self.terms(pool.name))
+        )
+
+
+def _vanishes(term: sp.Expr, pool: sp.Symbol) -> bool:
+    """Whether a term is a loss, or a gain that is zero without the pool."""
+    if term.could_extract_minus_sign():
+        return True
+    return bool(term.xreplace({pool: sp.S.Zero}) == 0 or pool in sp.Mul.make_args(term))

@@ -1,0 +1,1 @@
+"""Many replicates: scenarios, sweeps, workers and stored results."""

@@ -1,0 +1,1 @@
+"""One replicate: the habitat, its jump process, random streams and the kernels."""
