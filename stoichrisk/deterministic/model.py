@@ -107,6 +107,24 @@ class Limit:
     factors: Mapping[str, sp.Expr]
 
 
+@dataclass(frozen=True)
+class Constraint:
+    """Parameters must keep ``lesser`` below ``greater``, or at most equal to it if ``closed``."""
+
+    lesser: sp.Expr
+    greater: sp.Expr
+    reason: str
+    closed: bool = False
+
+
+@dataclass(frozen=True)
+class Response:
+    """A saturating response: the parameter named ``rate``, times food, over ``saturation``."""
+
+    rate: str
+    saturation: sp.Expr
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A model. Rates are written in the symbols of its pools, its parameters and ``TIME``.
@@ -114,6 +132,7 @@ class Model:
     In a ``discrete`` model the flows give per-capita rates, and a generation of one day
     multiplies each population by the exponential of its rate. ``breaks`` are the days at which a
     rate jumps or bends in time, and ``forcing_period`` is the period of rates that repeat.
+    ``observables`` are further quantities to report, in the same symbols as the rates.
     """
 
     id: str
@@ -130,6 +149,9 @@ class Model:
     forcing_period: sp.Expr | None = None
     time_unit: str = "day"
     notes: str = field(default="", repr=False)
+    constraints: tuple[Constraint, ...] = ()
+    responses: tuple[Response, ...] = ()
+    observables: Mapping[str, sp.Expr] = field(default_factory=dict)
 
     def pool(self, name: str) -> Pool:
         return next(pool for pool in self.pools if pool.name == name)
@@ -223,12 +245,15 @@ class Model:
         return frozenset(
             pool.name
             for pool in self.living
-            if all(_vanishes(term, sp.Symbol(pool.name)) for term in self.terms(pool.name))
+            if not any(_refills(flow, pool.name) for flow in self.flows)
         )
 
 
-def _vanishes(term: sp.Expr, pool: sp.Symbol) -> bool:
-    """Whether a term is a loss, or a gain that is zero without the pool."""
-    if term.could_extract_minus_sign():
-        return True
-    return bool(term.xreplace({pool: sp.S.Zero}) == 0 or pool in sp.Mul.make_args(term))
+def _refills(flow: Flow, pool: str) -> bool:
+    """Whether a flow adds to a pool at a rate that need not be zero without the pool."""
+    change, symbol = sp.S(flow.changes.get(pool, 0)), sp.Symbol(pool)
+    if change.is_zero or change.could_extract_minus_sign():
+        return False
+    return (
+        symbol not in sp.Mul.make_args(flow.rate) and flow.rate.xreplace({symbol: sp.S.Zero}) != 0
+    )

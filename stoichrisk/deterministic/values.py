@@ -7,11 +7,12 @@ from numbers import Real
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Model, Parameter
+from stoichrisk.deterministic.model import Constraint, Model, Parameter, State
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.errors import InputError, unknown_name
 
 _ROUNDING = 1e-9  # a start may overdraw a total by this share, as typed decimals do
+_SCARCE = 1e-30
 
 
 @lru_cache(maxsize=4096)
@@ -56,7 +57,21 @@ def parameter_values(model: Model, given: Mapping[str, object] | None = None) ->
         if name not in values:
             raise unknown_name(f"parameters of {model.id}", name, values)
         values[name] = check_parameter(model.parameter(name), value, f"parameters.{name}")
+    for constraint in model.constraints:
+        _check_constraint(constraint, values)
     return values
+
+
+def _check_constraint(constraint: Constraint, values: Mapping[str, float]) -> None:
+    lesser, greater = value_of(constraint.lesser, values), value_of(constraint.greater, values)
+    if lesser < greater or (constraint.closed and math.isclose(lesser, greater, rel_tol=1e-12)):
+        return
+    names = constraint.lesser.free_symbols | constraint.greater.free_symbols
+    given = ", ".join(f"{name} = {values[name]:g}" for name in sorted(map(str, names)))
+    raise InputError(
+        f"parameters: {given} is not allowed: {constraint.reason}, so {constraint.lesser} must "
+        f"be {'at most' if constraint.closed else 'below'} {constraint.greater}."
+    )
 
 
 def initial_state(
@@ -77,10 +92,28 @@ def initial_state(
                     "it must be 0 or more."
                 )
         else:
-            default = value_of(item.start, {**parameters, **state})
-            state[item.name] = max(default, 0.0) if math.isfinite(default) else 0.0
+            state[item.name] = _default_start(model, item, parameters, state)
     _check_totals(model, parameters, state)
     return state
+
+
+def _default_start(
+    model: Model, item: State, parameters: Mapping[str, float], earlier: Mapping[str, float]
+) -> float:
+    """An absent population holds no nutrient, and has the quota of a very scarce one."""
+    carrier = None if item.quota else model.pool(item.name).carrier
+    if carrier and earlier.get(carrier) == 0:
+        return 0.0
+    start = value_of(item.start, {**parameters, **earlier})
+    if not math.isfinite(start):
+        scarce = {name: value or _SCARCE for name, value in earlier.items()}
+        start = value_of(item.start, {**parameters, **scarce})
+    if not math.isfinite(start):
+        raise InputError(
+            f"initial.{item.name}: its default, {item.start}, is not a number at these "
+            "parameters. Give it a value."
+        )
+    return max(start, 0.0)
 
 
 def pool_values(

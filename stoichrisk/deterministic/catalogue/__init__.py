@@ -1,10 +1,36 @@
-"""The published models, by name."""
+"""The published models, by name. Each family is built when one of its models is first used."""
 
-from stoichrisk.deterministic.catalogue import knife_edge
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+
 from stoichrisk.deterministic.model import Model
 from stoichrisk.errors import unknown_name
 
-MODELS: dict[str, Model] = {model.id: model for model in knife_edge.MODELS}
+_FAMILIES = {
+    "classical": ("lotka_volterra", "rosenzweig_macarthur", "stech"),
+    "knife_edge": ("lke", "knife_edge", "knife_edge_capped", "knife_edge_full", "p_loading"),
+    "wkl": ("wkl", "co2_closed", "co2_photorespiration", "co2_open"),
+    "zimmermann": ("zimmermann_predator_prey", "zimmermann_plain", "zimmermann"),
+}
+_FAMILY_OF = {name: family for family, names in _FAMILIES.items() for name in names}
+
+
+class _Catalogue(Mapping[str, Model]):
+    def __getitem__(self, name: str) -> Model:
+        family = import_module(f"{__name__}.{_FAMILY_OF[name]}")
+        return {model.id: model for model in family.MODELS}[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in _FAMILY_OF
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_FAMILY_OF)
+
+    def __len__(self) -> int:
+        return len(_FAMILY_OF)
+
+
+MODELS: Mapping[str, Model] = _Catalogue()
 
 
 def find_model(name: str) -> Model:

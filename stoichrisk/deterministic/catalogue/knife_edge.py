@@ -1,23 +1,39 @@
-"""The LKE model and the three forms of the stoichiometric knife edge (Peace 2014)."""
+"""The LKE model and the forms of the stoichiometric knife edge (Peace 2014)."""
 
 from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Balance, Flow, Limit, Model, Parameter, Pool, State
-from stoichrisk.deterministic.symbolic import Least
+from stoichrisk.deterministic.catalogue.parts import (
+    CARBON,
+    FREE_P,
+    GRAZER,
+    PHOSPHORUS,
+    PRODUCER,
+    QUOTA,
+    START,
+    UPTAKE,
+    chosen,
+    without,
+)
+from stoichrisk.deterministic.model import (
+    Balance,
+    Constraint,
+    Flow,
+    Limit,
+    Model,
+    Parameter,
+    Pool,
+    Response,
+    State,
+)
+from stoichrisk.deterministic.symbolic import Least, greatest
 
 x, y, p, P_f = sp.symbols("x y p P_f")
 b, K, e, d, c, a, P, theta, q = sp.symbols("b K e d c a P theta q")
-c_hat, a_hat, Q_max = sp.symbols("c_hat a_hat Q_max")
+c_hat, a_hat, Q_max, rho, P_in = sp.symbols("c_hat a_hat Q_max rho P_in")
 
-CARBON, PHOSPHORUS, QUOTA = "mg C/L", "mg P/L", "mg P/mg C"
-
-PRODUCER = Pool("x", "producer", CARBON, "producer", mass=2e-8)
-GRAZER = Pool("y", "grazer", CARBON, "grazer", mass=0.01)
 PRODUCER_P = Pool("p", "phosphorus in the producer", PHOSPHORUS, carrier="x", floor=q * x)
-FREE_P = Pool("P_f", "free phosphorus", PHOSPHORUS)
-START = (State("x", 0.5), State("y", 0.25))
 
 f = c * x / (a + x)
 producer_limit = Limit("x", {"light": K, "phosphorus": p / q})
@@ -71,6 +87,7 @@ LKE = Model(
     states=START,
     balances=(Balance("phosphorus", {"p": 1, "y": theta}, P, "p"),),
     limits=(producer_limit, Limit("y", {"food quantity": sp.S.One, "food quality": p / x / theta})),
+    responses=(Response("c", a + x),),
 )
 
 u, g, grazer_limit = _knife_edge(p / x)
@@ -96,6 +113,7 @@ KNIFE_EDGE_CAPPED = replace(
     ),
     flows=_two_pools(u_capped, g_capped),
     limits=(producer_limit, capped_limit),
+    constraints=(Constraint(q, Q_max, "the producer's P:C ratio needs a range"),),
 )
 
 v = c_hat * P_f / (a_hat + P_f) * (Q_max - p / x) / (Q_max - q)
@@ -106,7 +124,7 @@ KNIFE_EDGE_FULL = replace(
     citation="Peace (2014) eq 4.8 and 4.13",
     parameters=(
         *KNIFE_EDGE.parameters,
-        Parameter("c_hat", 0.2, "mg P/mg C/day", "the producer's greatest uptake rate"),
+        Parameter("c_hat", 0.2, UPTAKE, "the producer's greatest uptake rate"),
         Parameter("a_hat", 0.008, PHOSPHORUS, "the half-saturation of uptake"),
         Parameter("Q_max", 2.5, QUOTA, "the producer's greatest P:C ratio"),
     ),
@@ -124,6 +142,36 @@ KNIFE_EDGE_FULL = replace(
         State("Q", Least((P - theta * y) / x, Q_max), "p", "producer P:C ratio", QUOTA),
     ),
     balances=(Balance("phosphorus", {"p": 1, "y": theta, "P_f": 1}, P, "P_f"),),
+    constraints=KNIFE_EDGE_CAPPED.constraints,
+    responses=(Response("c", a + x), Response("c_hat", a_hat + P_f)),
 )
 
-MODELS = (LKE, KNIFE_EDGE, KNIFE_EDGE_CAPPED, KNIFE_EDGE_FULL)
+P_LOADING = replace(
+    KNIFE_EDGE_FULL,
+    id="p_loading",
+    title="The knife edge in a flow-through vessel, loaded with phosphorus",
+    citation="Asik and Peace (2019), reconstructed from the proofs in its appendices",
+    parameters=(
+        *without(KNIFE_EDGE_FULL.parameters, "P"),
+        *chosen(
+            Parameter("rho", 0.01, "1/day", "the dilution rate", closed=True),
+            Parameter("P_in", 0.05, PHOSPHORUS, "phosphorus in the inflow", closed=True),
+        ),
+    ),
+    flows=(
+        *KNIFE_EDGE_FULL.flows,
+        Flow("producer washout", rho * x, {"x": -1}),
+        Flow("grazer washout", rho * y, {"y": -1}),
+        Flow("washout of producer phosphorus", rho * p, {"p": -1}),
+        Flow("loading", rho * P_in, {"P_f": 1}),
+        Flow("washout of free phosphorus", rho * P_f, {"P_f": -1}),
+    ),
+    states=(
+        *START,
+        replace(KNIFE_EDGE_FULL.states[2], start=greatest(Least((P_in - theta * y) / x, Q_max), q)),
+        State("P_f", greatest(P_in - theta * y - Q_max * x, 0)),
+    ),
+    balances=(Balance("phosphorus", {"p": 1, "y": theta, "P_f": 1}),),
+)
+
+MODELS = (LKE, KNIFE_EDGE, KNIFE_EDGE_CAPPED, KNIFE_EDGE_FULL, P_LOADING)
