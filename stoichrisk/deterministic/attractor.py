@@ -1,0 +1,243 @@
+"""Where a solution ends up: the attractor reached from a start."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stoichrisk.deterministic import settling
+from stoichrisk.deterministic.lyapunov import BLOCKS, stretching
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.settling import SAMPLES, Motion
+from stoichrisk.deterministic.system import Floats, System
+from stoichrisk.deterministic.values import value_of
+from stoichrisk.errors import ComputationError
+
+_FIRST_WINDOW = 200.0
+_LONGEST_TIME = 1e9
+_MOST_EFFORT = 6e6  # integration steps
+_FADED = math.log(1e-8)  # a pool this far below its peak may be on its way out
+_IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any other is considered
+
+
+@dataclass(frozen=True, eq=False)
+class Attractor:
+    """The long-run behaviour of a solution.
+
+    ``motion`` is ``equilibrium``, ``cycle``, ``quasi_periodic``, ``chaotic`` or ``undetermined``.
+    ``kind`` is the same, unless every living pool is ``lost`` (``total_extinction``) or every
+    grazer is (``grazer_extinction``). ``orbit`` has a row of states for each of ``times``: one row
+    at an equilibrium, one period of a cycle without its end point, and otherwise a long sample,
+    which ``min`` and ``max`` then describe. ``lyapunov`` is the largest Lyapunov exponent and
+    ``multipliers`` are a cycle's Floquet multipliers, both among the pools that remain.
+    """
+
+    kind: str
+    period: float | None
+    min: dict[str, float]
+    max: dict[str, float]
+    times: Floats = field(repr=False)
+    orbit: Floats = field(repr=False)
+    note: str = ""
+    motion: str = ""
+    lost: tuple[str, ...] = ()
+    lyapunov: float | None = None
+    multipliers: tuple[complex, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "period": self.period,
+            "min": dict(self.min),
+            "max": dict(self.max),
+            "motion": self.motion,
+            "lost": list(self.lost),
+            "lyapunov": self.lyapunov,
+            "note": self.note,
+        }
+
+
+def attractor(
+    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]
+) -> Attractor:
+    """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
+    system = System(model, parameters)
+    motion = _Search(system, system.point(initial)).run()
+    empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
+    lost = tuple(pool.name for pool in model.living if pool.name in empty)
+    grazers = {pool.name for pool in model.living if pool.role == "grazer"}
+    kind = motion.kind
+    if kind != "undetermined" and lost:
+        if len(lost) == len(model.living):
+            kind = "total_extinction"
+        elif grazers and grazers <= empty:
+            kind = "grazer_extinction"
+    return Attractor(
+        kind=kind,
+        period=float(motion.period) if motion.period and kind == "cycle" else None,
+        min=system.named(motion.low),
+        max=system.named(motion.high),
+        times=motion.times,
+        orbit=np.exp(motion.points),
+        note=motion.note,
+        motion=motion.kind,
+        lost=lost,
+        lyapunov=motion.lyapunov,
+        multipliers=tuple(motion.multipliers.tolist()),
+    )
+
+
+class _Search:
+    """Follows a solution through windows of growing length until one shows where it is going.
+
+    Each window starts its clock at ``start``, after which the rates are constant or repeat with
+    every ``beat``, so that no precision is lost to a large time.
+    """
+
+    def __init__(self, system: System, point: Floats) -> None:
+        model = system.model
+        self.system, self.peak, self.elapsed = system, point, 0.0
+        self.times, self.points = np.zeros(1), point[None]
+        self.beat = 1.0 if model.discrete else 0.0
+        self.start = 0.0 if model.autonomous else max((0.0, *model.breaks))
+        self.forced = model.forcing_period is not None and not model.autonomous
+        if self.forced:
+            self.beat = value_of(model.forcing_period, system.parameters)
+            if model.discrete:  # the fewest periods that make whole days
+                spans = self.beat * np.arange(1, 101)
+                self.beat = float(np.rint(spans[np.argmax(abs(spans - np.rint(spans)) < 1e-9)]))
+        if self.beat > 0:
+            self.start = (math.floor(self.start / self.beat) + bool(self.start)) * self.beat
+        elif self.start:
+            self.start += 1.0
+
+    def run(self) -> Motion:
+        try:
+            return self._follow()
+        except ComputationError as error:
+            return self._sample("undetermined", str(error))
+
+    def _follow(self) -> Motion:
+        system = self.system
+        self.points = system.path(self.points[0], np.array([self.start]))
+        if not self._repeats_in_time():
+            self._advance(_FIRST_WINDOW)
+            return self._sample("undetermined", "The rates never stop changing, nor repeat.")
+        window = _FIRST_WINDOW
+        while self.elapsed < _LONGEST_TIME and system.effort < _MOST_EFFORT:
+            self._advance(window)
+            if found := self._settled():
+                return found
+            window *= 1.5
+        unit = system.model.time_unit
+        return self._sample("undetermined", f"Not settled by {unit} {self.elapsed:.3g}.")
+
+    def _repeats_in_time(self) -> bool:
+        """Whether the rates are constant from ``start`` on, or have the period ``beat``."""
+        if self.system.model.autonomous:
+            return True
+        if not (self.beat > 0 if self.forced else self.system.model.breaks):
+            return False
+        point = np.maximum(self.points, -20.0)
+        for time in self.start + np.array([0.31, 0.77]) * (self.beat or 1.0):
+            now = self.system.velocities(point, time)
+            for later in time + np.array([1, 37, 1009]) * (self.beat or math.pi):
+                if not np.allclose(self.system.velocities(point, later), now, 1e-7, 1e-9):
+                    return False
+        return True
+
+    def _advance(self, window: float) -> None:
+        """Move on by about ``window``, and keep samples of the later part."""
+        if self.beat:
+            beats = max(math.ceil(window / self.beat), 4)
+            times = self.beat * np.arange(max(beats // 2, beats - 16 * SAMPLES), beats + 1)
+        else:
+            times = np.linspace(window / 2, window, SAMPLES)
+        self.points = self.system.path(self.points[-1], self.start + times, self.start)
+        self.times, self.elapsed = times, self.elapsed + times[-1]
+        self.peak = np.maximum(self.peak, self.points.max(axis=0))
+
+    def _settled(self) -> Motion | None:
+        system, times, start = self.system, self.times, self.start
+        earlier, later = (half.max(axis=0) for half in np.array_split(self.points, 2))
+        fading = (later < self.peak + _FADED) & (later < earlier) | (self.points[-1] == -np.inf)
+        points = np.where(fading, -np.inf, self.points)
+        if not np.isfinite(points[:, ~fading]).all():
+            return None
+        found = None if self.forced else settling.equilibrium(system, times, points, start)
+        if found is None and self.beat:
+            found = settling.repetition(system, points, self.beat, start)
+        elif found is None:
+            found = settling.cycle(system, times, points, start)
+        found = found or self._unmoved(points) or self._irregular(points)
+        return found if found and self._stay_out(fading, found) else None
+
+    def _unmoved(self, points: Floats) -> Motion | None:
+        """A start on an unstable equilibrium stays there."""
+        if self.forced or self.elapsed > _FIRST_WINDOW:
+            return None
+        if not np.allclose(self.points, self.peak, 0, 1e-12):
+            return None
+        return settling.at_rest(points[-1], None, "The start is an unstable equilibrium.")
+
+    def _stay_out(self, fading: Floats, found: Motion) -> bool:
+        """Whether a trace of the fading pools declines when the rest is on the motion found."""
+        last = self.points[-1]
+        traces = fading & np.isfinite(last)
+        if not traces.any():
+            return True
+        point = np.where(fading, last - max(last[traces].max() + 70, 0), found.points[0])
+        unit = found.period or self.beat or 1.0
+        span = unit * math.ceil((self.times[-1] - self.times[0]) / unit)
+        ends = self.system.path(point, self.start + span * np.array([1.0, 2.0]), self.start)
+        halfway, end = ends[:, traces]
+        return bool((((end < halfway) & (end < point[traces])) | (end == -np.inf)).all())
+
+    def _irregular(self, points: Floats) -> Motion | None:
+        """Chaos if neighbours part steadily; quasi-periodicity if they neither part nor meet."""
+        system, present = self.system, np.isfinite(points[-1])
+        if self.elapsed < max(_IRREGULAR_AFTER, 300 * self.beat) and system.effort < 1e6:
+            return None
+        if present.sum() < (1 if self.beat else 3) or len(points) < 50:
+            return None
+        earlier, later = np.array_split(points[:, present], 2)
+        spread = np.ptp(points[:, present], axis=0)
+        drift = np.abs(earlier.std(axis=0) - later.std(axis=0)) + np.abs(
+            earlier.mean(axis=0) - later.mean(axis=0)
+        )
+        if spread.max() < 1e-4 or (drift > 0.1 * spread + 1e-6).any():
+            return None
+        duration = self.times[-1]
+        rates = stretching(system, points[-1], duration, self.start)
+        exponent, error = float(rates.mean()), float(rates.std(ddof=1)) / math.sqrt(BLOCKS)
+        if exponent > 4 * error and exponent * duration > 30:
+            kind = "chaotic"
+        elif abs(exponent) * duration < 3 and self._on_torus(points):
+            kind = "quasi_periodic"
+        else:
+            return None
+        note = f"Largest Lyapunov exponent {exponent:.3g} (standard error {error:.1g})."
+        times = np.linspace(0, duration, 16 * SAMPLES)
+        if system.model.discrete:
+            times = np.arange(16.0 * SAMPLES)
+        sample = system.path(points[-1], self.start + times, self.start)
+        low, high = sample.min(axis=0), sample.max(axis=0)
+        return Motion(kind, times, sample, low, high, None, exponent, note=note)
+
+    def _on_torus(self, points: Floats) -> bool:
+        """Whether the motion keeps its size, and is not a slow approach to a cycle."""
+        present = np.isfinite(points[-1])
+        if not self.beat:
+            close = settling.resolved(self.system, self.times, points, self.start)
+            missed = settling.returns(self.system, *close, self.start)[1]
+            if len(missed) < 4 or missed[:4].min() < 0.01:
+                return False
+        earlier, later = np.array_split(points[:, present], 2)
+        shift = np.abs([f(earlier, axis=0) - f(later, axis=0) for f in (np.min, np.max)])
+        return bool((shift <= 1e-3 * np.ptp(later, axis=0) + 1e-7).all())
+
+    def _sample(self, kind: str, note: str) -> Motion:
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        return Motion(kind, self.times - self.times[0], self.points, low, high, note=note)

@@ -1,0 +1,237 @@
+"""The compiled Dormand-Prince integrator of a model, and the compiled iteration of a map.
+
+Eight copies of the model advance side by side with the same steps, so that the differences
+between nearby copies are clean derivatives. Arrays hold the eight copies of each entry together.
+"""
+
+import threading
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from stoichrisk.compiler.elementary import exp, log_positive
+from stoichrisk.compiler.expressions import Evaluator
+from stoichrisk.compiler.lanes import INTEGER, Value, maximum, minimum, where
+from stoichrisk.compiler.machine import Library
+from stoichrisk.compiler.program import Array, Program
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.symbolic import TIME
+
+COPIES = 8
+FLOOR = 1e-150  # rates see no smaller density; per-capita rates have reached their limit by then
+LOG_FLOOR = float(np.log(FLOOR))
+NEGLIGIBLE = 1e-140  # the absolute tolerance of states that are not in logarithms
+
+# Dormand and Prince (1980), with the interpolant of Hairer, Norsett and Wanner (1993).
+_NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
+_STAGES = (
+    (),
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+_DENSE = (
+    -12715105075 / 11282082432,
+    0,
+    87487479700 / 32700410799,
+    -10690763975 / 1880347072,
+    701980252875 / 199316789632,
+    -1453857185 / 822651844,
+    69997945 / 29380423,
+)
+WORK_ROWS = 9  # the seven slopes, the trial state and a row of scratch
+
+_LOCK = threading.Lock()
+
+
+class Control(IntEnum):
+    """The places in the control array. ``TRAVEL`` sums the relative change of every step."""
+
+    TIME, END, STEP, TOLERANCE, WRITTEN, WANTED, STEPS_LEFT, TRAVEL, EARLIEST, LATEST = range(10)
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """A model's machine code, and which of its states it takes in logarithms.
+
+    ``rates(state, constants, moving, control, out)`` gives the rates of change.
+    ``advance(state, constants, moving, control, times, out, work)`` moves on until the end, until
+    it has no steps left or until the step is too short, and writes the first copy at ``times``.
+    """
+
+    library: Library
+    logarithmic: NDArray[np.bool_]
+
+
+def stepper(model: Model) -> Stepper:
+    with _LOCK:
+        return _compile(model)
+
+
+@lru_cache(maxsize=64)
+def _compile(model: Model) -> Stepper:
+    recorder = _Recorder(model)
+    program = recorder.program
+    with program.function("rates", 5) as (state, constants, moving, control, out):
+        point = [state.lanes(i * COPIES) for i in range(recorder.size)]
+        for i, rate in enumerate(recorder.rates(point, constants, moving, control[Control.TIME])):
+            out[i * COPIES] = rate
+    with program.function("advance", 7) as arrays:
+        (recorder.iterate if model.discrete else recorder.integrate)(*arrays)
+    return Stepper(Library(program), np.array(recorder.logarithmic))
+
+
+class _Recorder:
+    def __init__(self, model: Model) -> None:
+        self.model, self.program, self.size = model, Program(COPIES), len(model.states)
+        self.row = self.size * COPIES
+        names = model.state_names
+        self.carriers = {
+            names.index(pool.name): names.index(pool.carrier)
+            for pool in model.pools
+            if pool.name in names and pool.carrier in model.absorbing and pool.carrier in names
+        }
+        self.logarithmic = [
+            model.discrete or name in model.absorbing or i in self.carriers
+            for i, name in enumerate(names)
+        ]
+
+    def rates(self, point: list[Value], constants: Array, moving: Array, t: Value) -> list[Value]:
+        model = self.model
+        values = {
+            sp.Symbol(parameter.name): constants.lanes(i * COPIES)
+            for i, parameter in enumerate(model.parameters)
+        }
+        steady, equations = list(values), []
+        for i, name in enumerate(model.state_names):
+            symbol, equation, value = sp.Symbol(name), model.equations[name], point[i]
+            if i in self.carriers:  # lifted with its carrier, which keeps their ratio
+                value = value + maximum(LOG_FLOOR - point[self.carriers[i]], 0.0)
+                values[symbol] = exp(minimum(maximum(value, LOG_FLOOR - 100), -LOG_FLOOR))
+            elif self.logarithmic[i]:
+                values[symbol] = exp(maximum(value, LOG_FLOOR))
+            else:
+                values[symbol] = maximum(value, FLOOR)
+            if self.logarithmic[i]:
+                equation = sp.Add(*(term / symbol for term in sp.Add.make_args(equation)))
+            equations.append(equation)
+        evaluate = Evaluator(self.program, {**values, TIME: t}, steady)
+        return [
+            where(moving[i] > 0.0, evaluate(equation).widened(), 0.0)
+            for i, equation in enumerate(equations)
+        ]
+
+    def iterate(self, *arrays: Array) -> None:
+        state, constants, moving, control, times, out, _ = arrays
+        program = self.program
+        with program.loop() as go_on:
+            t = control[Control.TIME]
+            with program.loop() as more:
+                more(control[Control.WRITTEN] < control[Control.WANTED])
+                written = control[Control.WRITTEN].to(INTEGER)
+                more(times[written] < t + 1.0)
+                with program.repeat(self.size) as i:
+                    out[written * self.size + i] = state[i * COPIES]
+                control[Control.WRITTEN] = control[Control.WRITTEN] + 1.0
+            go_on((t + 1.0 <= control[Control.END]) & (control[Control.STEPS_LEFT] > 0.0))
+            point = [state.lanes(i * COPIES) for i in range(self.size)]
+            for j, rate in enumerate(self.rates(point, constants, moving, t)):
+                state[j * COPIES] = point[j] + rate
+            control[Control.TIME] = t + 1.0
+            control[Control.STEPS_LEFT] = control[Control.STEPS_LEFT] - 1.0
+
+    def integrate(self, *arrays: Array) -> None:
+        state, constants, moving, control, times, out, work = arrays
+        program, row = self.program, self.row
+        first = program.variable(program.constant(0, INTEGER))  # 1 once the first slope is known
+        with program.loop() as go_on:
+            t, end, wish = control[Control.TIME], control[Control.END], control[Control.STEP]
+            go_on((t < end) & (control[Control.STEPS_LEFT] > 0.0) & (t + wish > t))
+            reached = minimum(t + wish, end)
+            step = reached - t
+            self._slopes(state, constants, moving, control, work, step, first.now)
+            first.set(1)
+            error, travel = self._error(state, work, step, control[Control.TOLERANCE])
+            factor = 0.85 * exp(-0.1 * log_positive(error + 1e-30, 3), 6)
+            factor = where(error < 1e30, minimum(maximum(factor, 0.1), 4.0), 0.1)
+            control[Control.STEP] = minimum(step, wish) * factor
+            control[Control.STEPS_LEFT] = control[Control.STEPS_LEFT] - 1.0
+            with program.when(error <= 1.0):
+                self._write(state, control, times, out, work, reached)
+                with program.repeat(self.size) as i:
+                    state[i * COPIES] = work.lanes(i * COPIES + 7 * row)
+                    work[i * COPIES] = work.lanes(i * COPIES + 6 * row)
+                control[Control.TIME] = reached
+                control[Control.TRAVEL] = control[Control.TRAVEL] + travel
+
+    def _slopes(
+        self,
+        state: Array,
+        constants: Array,
+        moving: Array,
+        control: Array,
+        work: Array,
+        step: Value,
+        first: Value,
+    ) -> None:
+        """Fill the slopes of one step from stage ``first`` on, and its trial state."""
+        program, row = self.program, self.row
+        weights = program.table([w for stage in _STAGES for w in (*stage, *[0] * 7)[:7]])
+        with program.repeat(7 - first) as count:
+            stage = count + first
+            sums = [program.variable(0.0, wide=True) for _ in range(self.size)]
+            with program.repeat(stage) as j:
+                for i, total in enumerate(sums):
+                    total.set(total + weights[stage * 7 + j] * work.lanes(j * row + i * COPIES))
+            point = [state.lanes(i * COPIES) + step * total for i, total in enumerate(sums)]
+            t = control[Control.TIME] + step * program.table(_NODES)[stage]
+            t = minimum(maximum(t, control[Control.EARLIEST]), control[Control.LATEST])
+            for i, rate in enumerate(self.rates(point, constants, moving, t)):
+                work[stage * row + i * COPIES] = rate
+                work[7 * row + i * COPIES] = point[i]
+
+    def _error(self, state: Array, work: Array, step: Value, tolerance: Value) -> list[Value]:
+        """The squared error of a step, in tolerances, and the greatest relative change in it."""
+        program, row = self.program, self.row
+        squares, travel = program.variable(0.0, wide=True), program.variable(0.0, wide=True)
+        with program.repeat(self.size) as i:
+            old, new = state.lanes(i * COPIES), work.lanes(i * COPIES + 7 * row)
+            error = sum(w * work.lanes(i * COPIES + j * row) for j, w in enumerate(_ERROR) if w)
+            size = maximum(abs(new), abs(old)) + NEGLIGIBLE / tolerance
+            scale = 1.0 / where(program.table(self.logarithmic)[i] > 0.0, 1.0, size)
+            ratio = error * scale * (step / tolerance)
+            squares.set(squares + ratio * ratio)
+            travel.set(maximum(travel, abs(new - old) * scale))
+        work[8 * row] = squares
+        total = sum((work[8 * row + lane] for lane in range(1, COPIES)), work[8 * row])
+        work[8 * row] = travel
+        return [total * (1 / COPIES), work[8 * row]]
+
+    def _write(
+        self, state: Array, control: Array, times: Array, out: Array, work: Array, reached: Value
+    ) -> None:
+        """Interpolate the first copy at the wanted times within the step."""
+        program, row = self.program, self.row
+        step = reached - control[Control.TIME]
+        with program.loop() as more:
+            more(control[Control.WRITTEN] < control[Control.WANTED])
+            written = control[Control.WRITTEN].to(INTEGER)
+            more(times[written] <= reached)
+            share = (times[written] - control[Control.TIME]) / step
+            with program.repeat(self.size) as i:
+                slopes = [step * work[i * COPIES + j * row] for j in range(7)]
+                change = work[i * COPIES + 7 * row] - state[i * COPIES]
+                bend = slopes[0] - change
+                rest = sum(w * slope for w, slope in zip(_DENSE, slopes, strict=True) if w)
+                rest = change - slopes[6] - bend + (1.0 - share) * rest
+                rest = change + (1.0 - share) * (bend + share * rest)
+                out[written * self.size + i] = state[i * COPIES] + share * rest
+            control[Control.WRITTEN] = control[Control.WRITTEN] + 1.0

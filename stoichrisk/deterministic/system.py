@@ -1,0 +1,244 @@
+"""A model at fixed parameter values, as something that moves points forward in time.
+
+A point is the natural logarithm of the states, with minus infinity for an empty pool. Distances
+between points are therefore relative, however deep a trough is.
+"""
+
+import math
+import threading
+import warnings
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.stepper import (
+    COPIES,
+    FLOOR,
+    LOG_FLOOR,
+    NEGLIGIBLE,
+    WORK_ROWS,
+    Control,
+    stepper,
+)
+from stoichrisk.errors import ComputationError
+
+Floats = NDArray[np.float64]
+
+NUDGE = 2e-6  # the step of central differences
+_EMPTY = 1e-130  # a state that is not in logarithms cannot be told from 0 below this
+_CHUNK = 20_000  # steps between looks at the progress
+_STIFF = 1e-4  # explicit steps that change the state by less are slower than LSODA's
+_MOST_STEPS = 200_000_000
+_IMPLICIT_COST = 30  # explicit steps that take as long as one call from LSODA
+_NO_TIMES = np.empty(0)
+_LSODA = threading.Lock()  # it is not re-entrant in every SciPy that we support
+
+
+class System:
+    """One thread's handle on a model. ``effort`` counts the steps taken so far."""
+
+    def __init__(
+        self, model: Model, parameters: Mapping[str, float], tolerance: float = 1e-10
+    ) -> None:
+        self.model, self.tolerance, self.effort = model, tolerance, 0.0
+        self.parameters = {**model.defaults, **parameters}
+        self.size = len(model.states)
+        self._stepper = stepper(model)
+        self._linear = ~self._stepper.logarithmic
+        self._state = np.empty((self.size, COPIES))
+        self._constants = np.empty((len(model.parameters), COPIES))
+        self._constants.T[:] = [self.parameters[p.name] for p in model.parameters]
+        self._moving = np.empty(self.size)
+        self._control = np.zeros(len(Control))
+        self._work = np.zeros((WORK_ROWS, self.size, COPIES))
+        arrays = (self._state, self._constants, self._moving, self._control, self._work)
+        *self._inputs, self._work_address = (array.ctypes.data for array in arrays)
+
+    def point(self, state: Mapping[str, float]) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log([float(state[name]) for name in self.model.state_names])
+
+    def named(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self.model.state_names, np.exp(point).tolist(), strict=True))
+
+    def set(self, name: str, value: float) -> None:
+        """Change a parameter."""
+        self.parameters[name] = value
+        self._constants[list(self.parameters).index(name)] = value
+
+    def path(self, point: Floats, times: Floats, start: float = 0.0) -> Floats:
+        """The points at ascending ``times``, from ``point`` at time ``start``."""
+        self._load(point[None])
+        return self._points(self._run(start, float(times[-1]), np.ascontiguousarray(times, float)))
+
+    def ends(self, points: Floats, duration: float, start: float = 0.0) -> Floats:
+        """Where up to eight points with the same empty pools arrive, all by the same steps."""
+        self._load(points)
+        self._run(start, start + duration, _NO_TIMES)
+        return self._points(self._state.T[: len(points)])
+
+    def velocities(self, points: Floats, time: float = 0.0) -> Floats:
+        """The rates of change at points with the same empty pools, where they are 0."""
+        found = np.empty(points.shape)
+        for first in range(0, len(points), COPIES):
+            batch = points[first : first + COPIES]
+            self._load(batch)
+            rates = self._rates(time)
+            rates[self._linear] /= np.maximum(self._state[self._linear], FLOOR)
+            found[first : first + COPIES] = rates.T[: len(batch)]
+        return np.where(np.isfinite(points), found, 0.0)
+
+    def jacobian(self, point: Floats, time: float = 0.0) -> Floats:
+        """The derivative of the velocity, among the pools that are not empty."""
+        present = np.isfinite(point)
+        nudges = NUDGE * np.eye(self.size)[present]
+        above, below = np.split(self.velocities(point + np.vstack([nudges, -nudges]), time), 2)
+        return (above - below)[:, present].T / (2 * NUDGE)
+
+    def linearised(
+        self,
+        point: Floats,
+        duration: float,
+        start: float = 0.0,
+        parameter: tuple[str, float] | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Where a point arrives, and the derivative of that among the pools that are not empty.
+
+        ``parameter`` is a name and a unit. It adds a column: the change per unit of it.
+        """
+        present = np.isfinite(point)
+        nudges = [np.zeros(self.size), *(NUDGE * np.eye(self.size)[present])]
+        nudges += [np.zeros(self.size)] * (parameter is not None)
+        points = point + np.repeat(nudges, 2, axis=0) * np.tile([[1], [-1]], (len(nudges), 1))
+        ends = np.empty(points.shape)
+        for first in range(0, len(points), COPIES):
+            batch = points[first : first + COPIES]
+            if parameter and first + COPIES >= len(points):
+                row = self._constants[list(self.parameters).index(parameter[0])]
+                row[len(batch) - 2 : len(batch)] += NUDGE * parameter[1] * np.array([1, -1])
+            try:
+                ends[first : first + COPIES] = self.ends(batch, duration, start)
+            finally:
+                if parameter:
+                    self.set(parameter[0], self.parameters[parameter[0]])
+        if not np.isfinite(ends[:, present]).all():
+            raise ComputationError(f"{self.model.id}: a pool fell below {_EMPTY:g}.")
+        return ends[0], (ends[2::2, present] - ends[3::2, present]).T / (2 * NUDGE)
+
+    def _load(self, points: Floats) -> None:
+        state = self._state
+        state[:] = points[0][:, None]
+        state[:, : len(points)] = points.T
+        state[self._linear] = np.exp(np.minimum(state[self._linear], 700))
+        held = state[:, 0] == -np.inf
+        state[held] = LOG_FLOOR
+        self._moving[:] = ~held
+
+    def _points(self, states: Floats) -> Floats:
+        points = np.array(states)
+        if self._linear.any():
+            values = points[:, self._linear]
+            logs = np.log(np.maximum(values, _EMPTY))
+            points[:, self._linear] = np.where(values > _EMPTY, logs, -np.inf)
+        points[:, self._moving == 0] = -np.inf
+        return points
+
+    def _rates(self, time: float) -> Floats:
+        self._control[Control.TIME] = time
+        self._stepper.library.functions["rates"](*self._inputs, self._work_address)
+        return self._work[0]
+
+    def _run(self, start: float, end: float, times: Floats) -> Floats:
+        """Advance the loaded copies, stopping at each break. Returns the first at ``times``."""
+        out = np.empty((len(times), self.size))
+        written = int(times.searchsorted(start, "right"))
+        out[:written] = self._state[:, 0]
+        self._control[Control.WRITTEN], self._control[Control.WANTED] = written, len(times)
+        breaks = [] if self.model.discrete else [t for t in self.model.breaks if start < t < end]
+        for left, right in pairwise([start, *sorted(breaks), end]):
+            self._leg(left, right, times, out)
+        return out
+
+    def _leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
+        control, limit = self._control, self.effort + _MOST_STEPS
+        inside = 1e-14 * abs(end) if self.model.breaks else 0.0  # which side of a jump counts
+        control[Control.TIME], control[Control.END] = start, end
+        control[Control.EARLIEST], control[Control.LATEST] = start + inside, end - inside
+        control[Control.STEP] = max(0.01, 1e-12 * start)
+        control[Control.TOLERANCE] = self.tolerance
+        addresses = (*self._inputs, times.ctypes.data, out.ctypes.data, self._work_address)
+        while True:
+            control[Control.STEPS_LEFT], control[Control.TRAVEL] = _CHUNK, 0.0
+            self._stepper.library.functions["advance"](*addresses)
+            time, left = control[Control.TIME], control[Control.STEPS_LEFT]
+            self.effort += _CHUNK - left
+            self._check(time)
+            if time + 1 > end if self.model.discrete else time >= end:
+                return
+            if self.effort > limit:
+                raise self._failure(time, f"{_MOST_STEPS:,} steps were not enough")
+            if not self.model.discrete and (left > 0 or control[Control.TRAVEL] < _STIFF * _CHUNK):
+                self._implicit_leg(time, end, times, out)
+                self._check(end)
+                return
+
+    def _implicit_leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
+        """Finish a stiff leg with LSODA, on the compiled rates."""
+        from scipy.integrate import ODEintWarning, odeint
+
+        control, before = self._control, self._state.copy()
+        copies = 1 if (before == before[:, :1]).all() else COPIES
+        state = self._state.T[:copies]
+        earliest, latest = control[Control.EARLIEST], control[Control.LATEST]
+        first, last = int(control[Control.WRITTEN]), int(times.searchsorted(end, "right"))
+
+        def rates(values: Floats, elapsed: float) -> Floats:
+            self.effort += _IMPLICIT_COST
+            state[:] = values.reshape(state.shape)
+            return self._rates(min(max(start + elapsed, earliest), latest)).T[:copies].flatten()
+
+        linear, tolerance = np.tile(self._linear, copies), max(self.tolerance / 10, 1e-13)
+        band = self.size - 1 if copies > 1 else None
+        with _LSODA, warnings.catch_warnings():
+            warnings.simplefilter("ignore", ODEintWarning)
+            found, report = odeint(
+                rates,
+                state.flatten(),
+                np.concatenate([[start], times[first:last], [end]]) - start,
+                rtol=np.where(linear, tolerance, 1e-13),
+                atol=np.where(linear, NEGLIGIBLE, tolerance),
+                ml=band,
+                mu=band,
+                h0=min(control[Control.STEP], end - start),
+                mxstep=int(min(2e6, 5e4 + 1e3 * (end - start))),
+                full_output=True,
+            )
+        if report["message"] != "Integration successful." or not np.isfinite(found).all():
+            self._state[:] = before
+            speeds = np.abs(self._rates(start)[:, 0])
+            speeds[self._linear] /= np.maximum(before[self._linear, 0], FLOOR)
+            name = self.model.state_names[int(np.argmax(speeds))]
+            raise self._failure(start, f"the rate of {name} is undefined or changes too abruptly")
+        out[first:last] = found[1:-1, : self.size]
+        self._state.T[:] = found[-1].reshape(copies, self.size)
+        control[Control.WRITTEN] = last
+
+    def _check(self, time: float) -> None:
+        for name, value, linear in zip(
+            self.model.state_names, self._state[:, 0].tolist(), self._linear, strict=True
+        ):
+            if math.isnan(value) or value == -math.inf:
+                raise self._failure(time, f"the rate of {name} is undefined")
+            if value > (1 / FLOOR if linear else -LOG_FLOOR):
+                raise self._failure(time, f"{name} grows without bound")
+            if linear and value < -1e-100:
+                raise self._failure(time, f"a flow takes {name} below 0")
+
+    def _failure(self, time: float, reason: str) -> ComputationError:
+        return ComputationError(
+            f"{self.model.id} could not be solved beyond {self.model.time_unit} {time:.6g}: "
+            f"{reason}. Check the parameters and the start."
+        )
