@@ -222,7 +222,11 @@ class Model:
 
     def terms(self, pool: str) -> list[sp.Expr]:
         """What each flow adds to the rate of change of a pool."""
-        return [flow.changes[pool] * flow.rate for flow in self.flows if pool in flow.changes]
+        return [
+            sp.Add(*(flow.changes[pool] * part for part in sp.Add.make_args(flow.rate)))
+            for flow in self.flows
+            if pool in flow.changes
+        ]
 
     @cached_property
     def equations(self) -> dict[str, sp.Expr]:

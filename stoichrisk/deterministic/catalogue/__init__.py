@@ -11,6 +11,11 @@ _FAMILIES = {
     "knife_edge": ("lke", "knife_edge", "knife_edge_capped", "knife_edge_full", "p_loading"),
     "wkl": ("wkl", "co2_closed", "co2_photorespiration", "co2_open"),
     "zimmermann": ("zimmermann_predator_prey", "zimmermann_plain", "zimmermann"),
+    "droop": ("khe", "khe_reduced", "muller", "variable_grazer_quota"),
+    "food_webs": ("two_grazers", "stage_structured", "food_chain"),
+    "two_producers": ("two_producers",),
+    "grover": ("grover",),
+    "maps": ("lke_map", "khe_map", "two_grazers_map"),
 }
 _FAMILY_OF = {name: family for family, names in _FAMILIES.items() for name in names}
 
