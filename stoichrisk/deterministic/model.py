@@ -238,7 +238,8 @@ class Model:
                 continue
             carrier = self.pool(state.quota).carrier
             assert carrier is not None
-            dilution = [-sp.Symbol(state.name) * term for term in self.terms(carrier)]
+            growth = sp.Add.make_args(sp.Add(*self.terms(carrier)))
+            dilution = [-sp.Symbol(state.name) * term for term in growth]
             net = self.in_states(sp.Add(*self.terms(state.quota), *dilution))
             found[state.name] = sp.Add(*(t / sp.Symbol(carrier) for t in sp.Add.make_args(net)))
         return found

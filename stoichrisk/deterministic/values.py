@@ -68,9 +68,10 @@ def _check_constraint(constraint: Constraint, values: Mapping[str, float]) -> No
         return
     names = constraint.lesser.free_symbols | constraint.greater.free_symbols
     given = ", ".join(f"{name} = {values[name]:g}" for name in sorted(map(str, names)))
+    sides = [sp.sstr(side, full_prec=False) for side in (constraint.lesser, constraint.greater)]
     raise InputError(
-        f"parameters: {given} is not allowed: {constraint.reason}, so {constraint.lesser} must "
-        f"be {'at most' if constraint.closed else 'below'} {constraint.greater}."
+        f"parameters: {given or 'the forcing'} is not allowed: {constraint.reason}, so {sides[0]} "
+        f"must be {'at most' if constraint.closed else 'below'} {sides[1]}."
     )
 
 
@@ -133,10 +134,11 @@ def _check_totals(model: Model, parameters: Mapping[str, float], state: dict[str
         total, left = value_of(balance.total, parameters), pools[balance.remainder]
         holder = model.pool(balance.remainder).carrier
         if left < -_ROUNDING * total or (holder and pools[holder] > 0 and left <= 0):
+            names = sorted(map(str, sp.S(balance.total).free_symbols - {TIME}))
+            label = " and ".join(names) or "the total"
             raise InputError(
                 f"initial: the start ({start}) holds {total - left:g} of {balance.element}, but "
-                f"the system has only {balance.total} = {total:g}. Lower the start or raise "
-                f"{balance.total}."
+                f"the system has only {label} = {total:g}. Lower the start or raise {label}."
             )
     for pool in model.pools:
         if pool.carrier and pools[pool.carrier] > 0 and pools[pool.name] <= 0:
