@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stoichrisk.deterministic import settling
 from stoichrisk.deterministic.lyapunov import BLOCKS, stretching
@@ -31,7 +32,8 @@ class Attractor:
     grazer is (``grazer_extinction``). ``orbit`` has a row of states for each of ``times``: one row
     at an equilibrium, one period of a cycle without its end point, and otherwise a long sample,
     which ``min`` and ``max`` then describe. ``lyapunov`` is the largest Lyapunov exponent and
-    ``multipliers`` are a cycle's Floquet multipliers, both among the pools that remain.
+    ``multipliers`` are a cycle's Floquet multipliers, both among the pools that remain. A
+    ``neutral`` attractor is one of a continuum, as when a quantity is conserved.
     """
 
     kind: str
@@ -45,6 +47,7 @@ class Attractor:
     lost: tuple[str, ...] = ()
     lyapunov: float | None = None
     multipliers: tuple[complex, ...] = ()
+    neutral: bool = False
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -86,6 +89,7 @@ def attractor(
         lost=lost,
         lyapunov=motion.lyapunov,
         multipliers=tuple(motion.multipliers.tolist()),
+        neutral=motion.neutral,
     )
 
 
@@ -99,7 +103,8 @@ class _Search:
     def __init__(self, system: System, point: Floats) -> None:
         model = system.model
         self.system, self.peak, self.elapsed = system, point, 0.0
-        self.times, self.points = np.zeros(1), point[None]
+        self.times: Floats = np.zeros(1)
+        self.points = point[None]
         self.beat = 1.0 if model.discrete else 0.0
         self.start = 0.0 if model.autonomous else max((0.0, *model.breaks))
         self.forced = model.forcing_period is not None and not model.autonomous
@@ -182,7 +187,7 @@ class _Search:
             return None
         return settling.at_rest(points[-1], None, "The start is an unstable equilibrium.")
 
-    def _stay_out(self, fading: Floats, found: Motion) -> bool:
+    def _stay_out(self, fading: NDArray[np.bool_], found: Motion) -> bool:
         """Whether a trace of the fading pools declines when the rest is on the motion found."""
         last = self.points[-1]
         traces = fading & np.isfinite(last)
@@ -198,7 +203,8 @@ class _Search:
     def _irregular(self, points: Floats) -> Motion | None:
         """Chaos if neighbours part steadily; quasi-periodicity if they neither part nor meet."""
         system, present = self.system, np.isfinite(points[-1])
-        if self.elapsed < max(_IRREGULAR_AFTER, 300 * self.beat) and system.effort < 1e6:
+        patience = _IRREGULAR_AFTER * (10 if system.model.discrete else 1)
+        if self.elapsed < max(patience, 300 * self.beat) and system.effort < _MOST_EFFORT / 3:
             return None
         if present.sum() < (1 if self.beat else 3) or len(points) < 50:
             return None
@@ -236,7 +242,7 @@ class _Search:
                 return False
         earlier, later = np.array_split(points[:, present], 2)
         shift = np.abs([f(earlier, axis=0) - f(later, axis=0) for f in (np.min, np.max)])
-        return bool((shift <= 1e-3 * np.ptp(later, axis=0) + 1e-7).all())
+        return bool((shift <= max(1e-3, 2 / len(later)) * np.ptp(later, axis=0) + 1e-7).all())
 
     def _sample(self, kind: str, note: str) -> Motion:
         low, high = self.points.min(axis=0), self.points.max(axis=0)

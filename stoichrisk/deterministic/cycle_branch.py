@@ -31,7 +31,7 @@ class HopfSeed:
 
 @dataclass(frozen=True, eq=False)
 class CycleSeed:
-    """An attractor found at this value of the parameter. One that is no cycle is passed over."""
+    """An attractor found at this value of the parameter. Only an isolated cycle is followed."""
 
     value: float
     attractor: Attractor
@@ -103,7 +103,7 @@ def _known(walker: Walker, seed: HopfSeed | CycleSeed, walks: list[Walk]) -> boo
             for end in (earlier.end for earlier in walks)
         )
     found = seed.attractor
-    if found.period is None or abs(abs(found.multipliers[0]) - 1) < 1e-6:  # or is not isolated
+    if found.period is None or found.neutral:
         return True
     low, high = system.point(found.min), system.point(found.max)
     return any(covers(earlier.stations, seed.value, found.period, low, high) for earlier in walks)

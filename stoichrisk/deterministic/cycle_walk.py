@@ -58,7 +58,8 @@ class Walk:
 
 def walk(walker: Walker, first: Station) -> Walk:
     """Follow the tangent of ``first`` until the branch ends."""
-    stations, events = [first], []
+    stations = [first]
+    events: list[CycleEvent] = []
     length, limit = 0.05, walker.system.effort + _MOST_EFFORT
     while (end := _end(walker, stations)) is None:
         here = stations[-1]

@@ -4,7 +4,7 @@ Each test takes evenly spaced samples whose fading pools have been emptied. It a
 the motion it finds is stable and the samples are near enough for it to capture them.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ SAMPLES = 2048
 ORBIT_SAMPLES = 512
 _STILL = 1e-8  # samples that differ by less have stopped
 _NEUTRAL = 1e-6  # a multiplier this near to 1 cannot be told from it
-_LONGEST_REPEAT = 256  # in generations, or in periods of the forcing
+_LONGEST_REPEAT = 8192  # in generations, or in periods of the forcing
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Motion:
     lyapunov: float | None = None
     multipliers: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, complex))
     note: str = ""
+    neutral: bool = False
 
 
 def at_rest(point: Floats, lyapunov: float | None, note: str = "") -> Motion:
@@ -67,7 +68,8 @@ def equilibrium(system: System, times: Floats, points: Floats, start: float) -> 
         if distance < 0.03 and expected < -0.5 and abs(seen / expected - 1) < 0.1:
             return at_rest(root, leading)
     elif spread < _STILL and leading <= noise:
-        return at_rest(points[-1], leading, "Neighbouring starts may rest at other states.")
+        note = "The equilibrium is neutral: neighbouring starts may rest at other states."
+        return replace(at_rest(points[-1], leading, note), neutral=True)
     return None
 
 
@@ -151,8 +153,9 @@ def _capturing_cycle(system: System, point: Floats, period: float, start: float)
     for _ in range(4):  # a neutral cycle closes by its period alone
         end = system.ends(point[None], period, start)
         gap, velocity = end[0, present] - point[present], system.velocities(end, start)[0, present]
-        period -= np.clip(gap @ velocity / (velocity @ velocity), -period / 10, period / 10)
-    if np.abs(gap).max() > 1e-7 * size + 1e-9:
+        overshoot = float(gap @ velocity / (velocity @ velocity))
+        period -= min(max(overshoot, -period / 10), period / 10)
+    if size < 1e-4 or not np.abs(gap).max() < 1e-7 * size + 1e-9:
         return None
     times = np.linspace(0, period, SAMPLES)
     loop = cut(times, system.path(point, start + times, start), 6)
@@ -160,11 +163,12 @@ def _capturing_cycle(system: System, point: Floats, period: float, start: float)
     if abs(abs(multipliers[0]) - 1) > 1e-3:
         return None
     note = "The cycle is neutral: neighbouring starts lie on other cycles."
-    return _on_cycle(system, loop, multipliers, start, note)
+    found = _on_cycle(system, loop, multipliers, start)
+    return found and replace(found, note=note, neutral=True)
 
 
 def _on_cycle(
-    system: System, loop: Loop, multipliers: NDArray[np.complex128], start: float, note: str = ""
+    system: System, loop: Loop, multipliers: NDArray[np.complex128], start: float
 ) -> Motion | None:
     """Describe a closed loop, unless it goes round a shorter cycle several times."""
     times, points = survey(system, loop, start)
@@ -177,7 +181,7 @@ def _on_cycle(
         return _capturing_cycle(system, loop.nodes[0], loop.period / (32 - repeats.argmax()), start)
     times = np.linspace(0, loop.period, ORBIT_SAMPLES, endpoint=False)
     points = along(system, loop, times, start)
-    return Motion("cycle", times, points, low, high, loop.period, 0.0, multipliers, note)
+    return Motion("cycle", times, points, low, high, loop.period, 0.0, multipliers)
 
 
 def repetition(system: System, points: Floats, beat: float, start: float) -> Motion | None:
@@ -187,6 +191,8 @@ def repetition(system: System, points: Floats, beat: float, start: float) -> Mot
         return at_rest(points[-1], None)
     missed = np.abs(points[-2::-1, present][:_LONGEST_REPEAT] - points[-1, present]).max(axis=1)
     best = 0.01
+    if len(missed) > 256:  # a torus has near misses at long counts; those must be all but exact
+        missed[256:][missed[256:] > 1e-7] = np.inf
     for count in np.flatnonzero(missed < best) + 1:
         if missed[count - 1] < best:
             best = missed[count - 1] / 5
@@ -228,7 +234,7 @@ def _repeating(
         points = system.path(point, start + times, start)
         low, high = points.min(axis=0), points.max(axis=0)
     else:
-        times = np.linspace(0, period, 4 * SAMPLES * min(count, 16) + 1)
+        times = np.linspace(0, period, 4 * SAMPLES * min(count, 64) + 1)
         points = system.path(point, start + times, start)
         low, high = extremes(system, Loop(point[None], np.array([period])), times, points, start)
         times, points = times[:-1:16], points[:-1:16]

@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ from stoichrisk.deterministic.stepper import (
 )
 from stoichrisk.errors import ComputationError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 NUDGE = 2e-6  # the step of central differences
 _EMPTY = 1e-130  # a state that is not in logarithms cannot be told from 0 below this
@@ -180,10 +181,21 @@ class System:
                 return
             if self.effort > limit:
                 raise self._failure(time, f"{_MOST_STEPS:,} steps were not enough")
-            if not self.model.discrete and (left > 0 or control[Control.TRAVEL] < _STIFF * _CHUNK):
+            if not self.model.discrete and (left > 0 or self._stiff(time)):
                 self._implicit_leg(time, end, times, out)
                 self._check(end)
                 return
+
+    def _stiff(self, time: float) -> bool:
+        """Whether the last steps changed little, and not because they traced a small spiral."""
+        travel = self._control[Control.TRAVEL] / _CHUNK
+        if not 10 * self.tolerance < travel < _STIFF:
+            return bool(travel < _STIFF)
+        state = self._state.copy()
+        jacobian = self.jacobian(self._points(state.T[:1])[0], time)
+        self._state[:] = state
+        turning = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0)).imag.max(initial=0)
+        return bool(turning * self._control[Control.STEP] < 0.003)
 
     def _implicit_leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
         """Finish a stiff leg with LSODA, on the compiled rates."""

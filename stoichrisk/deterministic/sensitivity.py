@@ -1,0 +1,99 @@
+"""Normalised local sensitivity indices (Davies 2020, sec 2.4.2)."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.deterministic.attractor import attractor
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.system import Floats
+from stoichrisk.deterministic.values import finite_number, initial_state, parameter_values
+from stoichrisk.errors import ComputationError, InputError, unknown_name
+
+Quantity = Literal["state", "amplitude", "period"]
+
+
+def sensitivity(
+    model: Model,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float] | None = None,
+    quantity: Quantity = "state",
+    *,
+    days: float = 200.0,
+    since: float | None = None,
+    step: float = 0.01,
+    names: Iterable[str] | None = None,
+) -> pd.DataFrame:
+    """The relative change of a quantity per relative change of each parameter, one a row.
+
+    The quantity is the ``state`` on day ``days``, the ``period`` of the cycle reached, or the
+    ``amplitude`` (maximum less minimum) on that cycle, or from day ``since`` to ``days`` if
+    ``since`` is given. Each parameter moves by the share ``step`` both ways, or one way if the
+    other is not allowed. States left out of ``initial`` start at defaults that move with it. An
+    index is NaN where the quantity is 0, or where the step leaves the cycle behind.
+    """
+    if quantity not in get_args(Quantity):
+        raise unknown_name("quantity", quantity, get_args(Quantity))
+    if not 1e-6 <= finite_number("step", step) <= 0.5:
+        raise InputError(f"step = {step!r} is not allowed: it must be 1e-6 to 0.5.")
+    if finite_number("days", days) <= 0:
+        raise InputError(f"days = {days!r} is not allowed: it must be above 0.")
+    if since is not None and not (
+        quantity == "amplitude" and 0 <= finite_number("since", since) < days
+    ):
+        raise InputError(
+            f"since = {since!r} is not allowed: it is for the amplitude, and must be 0 or more "
+            f"and before days = {days:g}."
+        )
+    values = parameter_values(model, parameters)
+    chosen = list(values if names is None else names)
+    for name in chosen:
+        if name not in values:
+            raise unknown_name(f"parameters of {model.id}", name, values)
+    columns = ["period"] if quantity == "period" else list(model.state_names)
+
+    def measure(changed: Mapping[str, float]) -> Floats:
+        checked = parameter_values(model, {**values, **changed})
+        start = initial_state(model, checked, initial)
+        if quantity == "state":
+            return trajectory(model, checked, start, [days])[0]
+        if since is not None:
+            window = np.linspace(since, days, int(np.clip(200 * (days - since), 1e4, 1e6)))
+            return np.ptp(trajectory(model, checked, start, window), axis=0)
+        cycle = attractor(model, checked, start)
+        if cycle.period is None:
+            if changed:
+                return np.full(len(columns), np.nan)
+            raise ComputationError(
+                f"The {quantity} needs a cycle, but the attractor of {model.id} here is of the "
+                f"kind {cycle.kind}."
+            )
+        if quantity == "period":
+            return np.array([cycle.period])
+        return np.array([cycle.max[state] - cycle.min[state] for state in columns])
+
+    base = measure({})
+    slopes = np.reshape(
+        [_slope(measure, base, n, values[n], step) for n in chosen], (-1, len(base))
+    )
+    indices = slopes / np.where(base == 0, np.nan, base)
+    return pd.DataFrame(indices, pd.Index(chosen, name="parameter"), columns)
+
+
+def _slope(
+    measure: Callable[[Mapping[str, float]], Floats],
+    base: Floats,
+    name: str,
+    value: float,
+    step: float,
+) -> Floats:
+    """The change per relative change of one parameter, from the sides that are allowed."""
+    sides = []
+    for share in (step, -step):
+        with suppress(InputError):
+            sides.append((measure({name: value * (1 + share)}) - base) / share)
+    return np.mean(sides, axis=0) if sides else np.full(len(base), np.nan)
