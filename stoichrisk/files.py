@@ -123,7 +123,7 @@ def matching_name(field: str, name: str, allowed: Iterable[str]) -> str:
         return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", text).casefold())
 
     def bare(text: str) -> str:
-        return folded(re.split(r"[(\[]", text)[0])
+        return folded(text).replace("[", "(").partition("(")[0]
 
     for wanted, key in ((name, str), (folded(name), folded), (folded(name), bare)):
         found = [choice for choice in choices if key(choice) == wanted]
@@ -144,23 +144,26 @@ def read_table(path: str | Path) -> pd.DataFrame:
 
     separator, rows = _split(read_text(path), path)
     header, body = _header_and_body(rows, path)
-    mark = _decimal_mark((cell for _, cells in body for cell in cells), separator)
+    everywhere = _decimal_mark([cell for _, cells in body for cell in cells], separator)
+    marks = {}
     columns: dict[int, list[float] | list[str]] = {}
     for i, name in enumerate(header):
         texts = [cells[i] if i < len(cells) else "" for _, cells in body]
+        mark = marks[name or f"column {i + 1}"] = _certain_mark(texts) or everywhere
         numbers = [number for text in texts if (number := _number(text, mark)) is not None]
         if name or any(texts):
             columns[i] = numbers if len(numbers) == len(texts) else texts
     table = pd.DataFrame(columns, index=pd.Index([line for line, _ in body], name="line"))
     table.columns = [header[i] or f"column {i + 1}" for i in columns]
-    table.attrs.update(path=str(path), decimal_mark=mark)
+    table.attrs.update(path=str(path), decimal_marks=marks)
     return table
 
 
 def numbers_in(table: pd.DataFrame, column: str) -> pd.Series:
     """A column of ``read_table``, found as by ``matching_name``, that must hold only numbers."""
-    path, mark = table.attrs["path"], table.attrs["decimal_mark"]
+    path = table.attrs["path"]
     found = table[matching_name(f"columns of {path}", column, table.columns)]
+    mark = table.attrs["decimal_marks"][found.name]
     for line, cell in found.items():
         if isinstance(cell, str) and _number(cell, mark) is None:
             problem = "is not a number"
@@ -195,7 +198,7 @@ def _header_and_body(rows: list[Row], path: str | Path) -> tuple[list[str], list
     """The header is the last full row of words above the first row that holds a number."""
 
     def numeric(cells: list[str]) -> bool:
-        return not cells[0].startswith("#") and any(_NUMERIC.fullmatch(_plain(c)) for c in cells)
+        return not _comment(cells) and any(_NUMERIC.fullmatch(_plain(c)) for c in cells)
 
     if any(len(cells) > MOST_COLUMNS for _, cells in rows):
         raise InputError(f"{path} is too wide: at most {MOST_COLUMNS} columns are allowed.")
@@ -205,7 +208,7 @@ def _header_and_body(rows: list[Row], path: str | Path) -> tuple[list[str], list
     width = widths.most_common(1)[0][0]
     header: list[str] = []
     for start, (_, cells) in enumerate(rows):
-        words = [cell for cell in cells if cell and not re.fullmatch(r"[(\[].*[)\]]", cell)]
+        words = [c for c in cells if not (c.lower() in _GAPS or re.fullmatch(r"[(\[].*[)\]]", c))]
         if numeric(cells):
             if header:
                 break
@@ -237,19 +240,23 @@ def _plain(cell: str) -> str:
     return re.sub(r"[\u2212\u2013]", "-", cell)
 
 
-def _decimal_mark(cells: Iterable[str], separator: str) -> str:
-    """The decimal mark, or "" if the file leaves it open, as 1,234 alone does."""
+def _certain_mark(cells: list[str]) -> str:
+    """The decimal mark that most cells prove. 1,234 and 1.234 prove nothing."""
     either = re.compile(_THOUSANDS.format(".,"))
-    certain, seen = Counter[str](), set()
+    certain = Counter[str]()
     for cell in map(_plain, cells):
-        if _NUMERIC.fullmatch(cell) and (marks := re.findall("[.,]", cell)):
-            seen.add(marks[-1])
-            if marks.count(marks[-1]) == 1 and (len(marks) > 1 or not either.fullmatch(cell)):
-                certain[marks[-1]] += 1
-    if certain:
-        return certain.most_common(1)[0][0]
-    usual = "," if separator == ";" else "."
-    return usual if seen <= {usual} else ""
+        marks = re.findall("[.,]", cell) if _NUMERIC.fullmatch(cell) else []
+        if marks and marks.count(marks[-1]) == 1 and (marks[1:] or not either.fullmatch(cell)):
+            certain[marks[-1]] += 1
+    return certain.most_common(1)[0][0] if certain else ""
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str:
+    """The decimal mark of a whole file, or "" if it is left open."""
+    if mark := _certain_mark(cells):
+        return mark
+    usual, other = (",", ".") if separator == ";" else (".", ",")
+    return "" if any(other in cell and _NUMERIC.fullmatch(cell) for cell in cells) else usual
 
 
 def _number(cell: str, mark: str) -> float | None:

@@ -133,6 +133,7 @@ class Model:
     multiplies each population by the exponential of its rate. ``breaks`` are the days at which a
     rate jumps or bends in time, and ``forcing_period`` is the period of rates that repeat.
     ``observables`` are further quantities to report, in the same symbols as the rates.
+    ``origin`` is the text that a user's model was read from, and its kind: "toml" or "sbml".
     """
 
     id: str
@@ -152,6 +153,7 @@ class Model:
     constraints: tuple[Constraint, ...] = ()
     responses: tuple[Response, ...] = ()
     observables: Mapping[str, sp.Expr] = field(default_factory=dict)
+    origin: tuple[str, str] | None = field(default=None, repr=False)
 
     def pool(self, name: str) -> Pool:
         return next(pool for pool in self.pools if pool.name == name)
