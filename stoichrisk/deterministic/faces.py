@@ -57,7 +57,7 @@ class Spectrum:
 class Face:
     """The states of ``zero`` vanish. Those of ``present`` are the unknowns of an equilibrium."""
 
-    def __init__(self, field: Field, zero: frozenset[str], typical: Floats) -> None:
+    def __init__(self, field: Field, zero: frozenset[str], typical: Floats, values: Floats) -> None:
         model = field.model
         names = model.state_names
         self.field, self.zero, self.typical = field, zero, typical
@@ -76,13 +76,18 @@ class Face:
         for row, i in zip(self._quota_rates, self._quotas, strict=True):
             if vanishing[i]:
                 row[names.index(str(carriers[i]))] = -1.0
-        moving = {names[i] for i in self._quotas}
-        self.holdable = np.array(
-            [not moving & {s.name for s in minimum.free_symbols} for minimum in field.minima], bool
-        )
+        self.holdable = self._untouched_by_quotas(values)
         alone = [[name] for name in self.absent if name in model.absorbing]
         stages = [name for name in self.absent if name not in model.absorbing]
         self.invaders = [*alone, stages] if stages else alone
+
+    def _untouched_by_quotas(self, parameters: Floats) -> NDArray[np.bool_]:
+        """Whether each minimum is blind to the quotas of the absent populations."""
+        field, random = self.field, np.random.default_rng(0)
+        probes = self._base + random.uniform(-1, 0, (32, field.size))
+        table = abs(field(probes, parameters, field.any_branches(32, random)).arguments)
+        touched = table[:, :, 1 + self._quotas].sum(axis=2) > 1e-15 * table.max(axis=2)
+        return ~np.isin(np.arange(len(field.minima)), field.owner[touched.any(axis=0)])
 
     @property
     def kind(self) -> str:
@@ -145,7 +150,7 @@ class Face:
             within, across = within + 1.0, np.exp(across)
             growth = np.log(np.maximum(abs(within), 1e-300))
         order = np.argsort(-growth, axis=1, kind="stable")
-        within, growth = (np.take_along_axis(a, order, axis=1) for a in (within, growth))
+        within, growth = np.take_along_axis(within, order, 1), np.take_along_axis(growth, order, 1)
         noise = 1e-12 + 1e-14 * abs(inner).sum(axis=(1, 2))
         return Spectrum(logs, sample, within, growth, invasion, np.hstack([within, across]), noise)
 
@@ -229,7 +234,7 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
                     break
                 zero -= refilled
             if zero >= set(absent):
-                found.append(Face(field, frozenset(zero), typical))
+                found.append(Face(field, frozenset(zero), typical, values))
     return found
 
 

@@ -99,6 +99,11 @@ class Field:
             table[:, :a], table[:, a:b], table[:, b:c], table[:, c:, 0], chosen.astype(np.intp)
         )
 
+    def any_branches(self, count: int, random: np.random.Generator) -> Indices:
+        """So many rows of branches, drawn at random."""
+        choices = np.bincount(self.owner, minlength=len(self.minima))
+        return random.integers(0, choices, (count, len(choices)))
+
     def limiting(self, factors: Floats) -> dict[str, str]:
         """The limiting factor of each population, from one row of ``Sample.factors``."""
         found, start = {}, 0

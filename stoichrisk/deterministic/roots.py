@@ -23,8 +23,7 @@ def search(face: Face, parameters: Floats, seed: int = 0) -> tuple[Floats, Indic
     field, random = face.field, np.random.default_rng(seed)
     with np.errstate(all="ignore"):
         unknowns = _starts(face, parameters, random)
-        counts = np.bincount(field.owner, minlength=len(field.minima))
-        branches = random.integers(0, counts, (len(unknowns), len(counts)))
+        branches = field.any_branches(len(unknowns), random)
         branches[::2] = FREE
         unknowns, reached = newton(face, unknowns, parameters, branches)
         rows = np.flatnonzero(reached)

@@ -1,0 +1,147 @@
+"""Every branch of equilibria over a range of one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from stoichrisk.deterministic import roots
+from stoichrisk.deterministic.bifurcation.continuation import (
+    FAILURES,
+    Curve,
+    Node,
+    correct,
+    follow,
+    start_at,
+)
+from stoichrisk.deterministic.bifurcation.events import Found, at_kink, scan, spectrum_at
+from stoichrisk.deterministic.bifurcation.space import Axis, Space
+from stoichrisk.deterministic.faces import VANISHING, faces
+from stoichrisk.deterministic.field import FREE, Floats, field_of
+from stoichrisk.deterministic.model import Model
+from stoichrisk.errors import ComputationError
+
+_MOST_BRANCHES = 12  # on one face
+_RARE = -12.0  # the log of the share of its typical density at which an invader's branch is met
+
+
+@dataclass(frozen=True)
+class Branch:
+    space: Space
+    curve: Curve
+    found: list[Found]
+
+
+def equilibrium_branches(
+    model: Model, parameters: Mapping[str, float], axis: Axis, *, starts: int = 1024
+) -> tuple[list[Branch], list[str]]:
+    """The branches, emptiest face first, and a warning for whatever could not be followed.
+
+    They start where a population invades a smaller face, and from the equilibria that a search
+    finds, with so many ``starts`` for each state, each at its own value of the parameter.
+    """
+    middle = {**parameters, axis.name: float(axis.value(axis.length / 2))}
+    branches: list[Branch] = []
+    warnings: list[str] = []
+    with np.errstate(all="ignore"):
+        for face in faces(field_of(model), middle)[::-1]:
+            space = Space(face, parameters, [axis])
+            invasions = list(_invasions(space, branches))
+            for curve in _curves(space, invasions, starts, warnings):
+                branches.append(_examined(space, curve, warnings))
+    return [_without_bare_ends(branch, branches) for branch in branches], warnings
+
+
+def _curves(space: Space, invasions: list[Floats], starts: int, warnings: list[str]) -> list[Curve]:
+    face, axis = space.face, space.axes[0]
+    edges = np.repeat([1e-6, axis.length - 1e-6], starts // 16)
+    places = np.concatenate([axis.spread(starts * max(space.size, 1)), edges])
+    parameters = space.parameters(np.column_stack([np.zeros((len(places), space.size)), places]))
+    found, rows = roots.search(face, parameters)
+    regular = roots.isolated(face, found, parameters[rows])
+    if len(found) and regular.mean() < 0.9:
+        warnings.append(
+            f"Some {face.kind} equilibria are not isolated, so they form no branch and are left "
+            "out."
+        )
+    points = np.column_stack([found, places[rows]])[regular]
+    points = np.vstack([points[np.argsort(abs(points[:, -1] - axis.length / 2))], *invasions])
+    curves: list[Curve] = []
+    for _ in range(_MOST_BRANCHES):
+        if not len(points):
+            return curves
+        point, points = points[0], points[1:]
+        start = start_at(space, point, face.hold(space.sample(point[None], FREE).branches[0]))
+        if start is None:
+            warnings.append(_lost(space, point, "it could not be started"))
+            continue
+        curves.append(follow(space, start))
+        points = points[~curves[-1].holds(points)]
+    if len(points):
+        warnings.append(_lost(space, points[0], f"{_MOST_BRANCHES} were tried on its face already"))
+    return curves
+
+
+def _invasions(space: Space, known: list[Branch]) -> Iterator[Floats]:
+    """A point on each branch that enters this face at a transcritical point."""
+    face, names = space.face, space.field.model.state_names
+    for branch in known:
+        smaller = branch.space.face
+        for found in branch.found:
+            invader = found.event.details.get("invader")
+            if not invader or set(smaller.absent) - set(invader) != set(face.absent):
+                continue
+            logs = spectrum_at(branch.space, [found.node]).logs[0]
+            logs += (_RARE - VANISHING) * np.isin(names, list(smaller.zero - face.zero))
+            guess = np.append(logs[face.present], found.node.point[-1])
+            normal = np.append(face.present == names.index(invader[0]), False).astype(float)
+            held = face.hold(space.sample(guess[None], FREE).branches[0])
+            node = correct(space, guess, normal, held, rounds=40)
+            if node and node.local.walls.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
+                yield node.point
+
+
+def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:
+    pieces: list[list[Node]] = []
+    found: list[Found] = []
+    for piece in curve.pieces:
+        try:
+            piece, events = scan(space, piece)
+            found += events
+        except ComputationError as error:
+            warnings.append(_lost(space, piece[0].point, f"{error}, and events may be missing"))
+        pieces.append(piece)
+    long = [piece for piece in pieces if len(piece) > 1]
+    found += filter(None, (at_kink(space, *pair) for pair in pairwise(long)))
+    for end, node in curve.tips:
+        if end in FAILURES:
+            warnings.append(_lost(space, node.point, FAILURES[end]))
+    return Branch(space, Curve(pieces, curve.ends), found)
+
+
+def _without_bare_ends(branch: Branch, branches: list[Branch]) -> Branch:
+    """Drop a zero invasion rate at an end of the range, unless a branch does set out from it."""
+    axis = branch.space.axes[0]
+
+    def real(found: Found) -> bool:
+        if found.event.value not in (axis.low, axis.high) or "invader" not in found.event.details:
+            return True
+        absent = set(branch.space.face.absent) - set(found.event.details["invader"])
+        return any(
+            end == "limit" and abs(node.point[-1] - found.node.point[-1]) < 1e-5
+            for other in branches
+            if set(other.space.face.absent) == absent
+            for end, node in other.curve.tips
+        )
+
+    return Branch(branch.space, branch.curve, list(filter(real, branch.found)))
+
+
+def _lost(space: Space, point: Floats, reason: str) -> str:
+    return (
+        f"A branch of {space.face.kind} equilibria could not be followed at "
+        f"{space.axes[0].name} = {space.values(point)[0]:.6g}: {reason}."
+    )

@@ -1,0 +1,112 @@
+"""The equation that singles out each kind of bifurcation curve, and the type along it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stoichrisk.deterministic.bifurcation.continuation import Node
+from stoichrisk.deterministic.bifurcation.events import hopf_type, kink_type, spectrum_at
+from stoichrisk.deterministic.bifurcation.space import Space
+from stoichrisk.deterministic.field import FREE, Floats, Indices
+
+Label = tuple[str | None, bool, tuple[int, ...]]  # type, attracting, unstable on each side
+
+
+def _jacobians(space: Space, points: Floats, branches: Indices) -> Floats:
+    return np.nan_to_num(space.face.system(space.sample(points, branches))[1])
+
+
+def _only_unstable_in(space: Space, node: Node, critical: int) -> bool:
+    """Whether all growth rates are negative but for so many that vanish."""
+    rates = spectrum_at(space, [node]).rates[0]
+    return bool((rates[np.argsort(abs(rates))[critical:]] < 0).all())
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """The growth rate of one of ``Face.invaders`` is 0."""
+
+    invader: int
+
+    def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
+        return space.spectrum(points, branches).invasion[:, self.invader]
+
+    def label(self, space: Space, node: Node) -> Label:
+        return "transcritical", _only_unstable_in(space, node, 1), ()
+
+
+@dataclass(frozen=True)
+class RealEigenvalue:
+    """The Jacobian has this eigenvalue: 0 at a fold, and -2 at the flip of a map."""
+
+    value: float
+
+    def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
+        matrices = _jacobians(space, points, branches) - self.value * np.eye(space.size)
+        return np.linalg.det(matrices / abs(matrices[-1]).max(axis=1, keepdims=True).clip(1e-6))
+
+    def label(self, space: Space, node: Node) -> Label:
+        return "flip" if self.value else "fold", _only_unstable_in(space, node, 1), ()
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two eigenvalues sum to 0, or two multipliers have the product 1."""
+
+    def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
+        return self._nearest(space, points, branches)[0]
+
+    def label(self, space: Space, node: Node) -> Label:
+        frequency = float(self._nearest(space, node.point[None], node.branches)[1][0])
+        if not frequency:
+            return None, False, ()
+        discrete = space.field.model.discrete
+        name = "neimark_sacker" if discrete else hopf_type(space, node, frequency)[0]
+        return name, _only_unstable_in(space, node, 2), ()
+
+    def _nearest(self, space: Space, points: Floats, branches: Indices) -> tuple[Floats, Floats]:
+        """The real sum that is nearest to 0, and the frequency of its pair."""
+        values = np.linalg.eigvals(_jacobians(space, points, branches)).astype(complex)
+        first, second = (values[:, i] for i in np.triu_indices(space.size, 1))
+        sums = first + second + first * second * space.field.model.discrete
+        sizes = np.where(abs(sums.imag) < 1e-12, abs(sums), np.inf)
+        nearest = np.arange(len(points)), sizes.argmin(axis=1)
+        return sums[nearest].real, abs(first[nearest].imag)
+
+
+@dataclass(frozen=True)
+class Tie:
+    """Two arguments of a minimum are equal."""
+
+    first: int
+    second: int
+
+    @classmethod
+    def at(cls, space: Space, node: Node) -> Tie:
+        """The tie that a node has run into."""
+        field = space.field
+        walls = node.local.walls[: len(field.owner)]
+        closing = abs(node.local.normals @ node.tangent)[: len(walls)] > 1e-7
+        wall = int(np.argmin(abs(walls) + ~closing))
+        return cls(wall, int((field.first + node.branches)[field.owner[wall]]))
+
+    def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
+        arguments = space.sample(points, branches).arguments[:, :, 0]
+        return arguments[:, self.first] - arguments[:, self.second]
+
+    def sides(self, space: Space, node: Node) -> Indices:
+        """The branches on either side of the surface."""
+        points = node.point + 1e-7 * np.outer([-1, 1], node.local.jacobian[-1])
+        return space.face.hold(space.sample(points, FREE).branches)
+
+    def label(self, space: Space, node: Node) -> Label:
+        spectra = [space.spectrum(node.point[None], side) for side in self.sides(space, node)]
+        signs = [np.linalg.det(space.face.system(side.sample)[1][0]) > 0 for side in spectra]
+        name = kink_type(space, signs[0] != signs[1], spectra)
+        unstable = tuple(sorted(int(side.unstable[0]) for side in spectra))
+        return name, any(side.stable[0] for side in spectra), unstable
+
+
+Condition = Invasion | RealEigenvalue | Pair | Tie

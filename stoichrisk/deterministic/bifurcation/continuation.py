@@ -1,0 +1,237 @@
+"""Pseudo-arclength continuation through the kinks of the minimum functions.
+
+The branch of each minimum is held, so the equations stay smooth. When another argument would
+become the least, the crossing is located on the smooth piece, and the curve goes on from there
+with every minimum that shares the surface switched.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+
+from stoichrisk.deterministic.bifurcation.space import Local, Space
+from stoichrisk.deterministic.field import Floats, Indices
+from stoichrisk.errors import ComputationError
+
+_THROUGH = 1e-9  # a wall is crossed once it is this far below 0
+_SHORTEST, _SHARPEST, _MOST_STEPS = 1e-9, 0.15, 4000
+FAILURES = {
+    "stalled": "the steps became too short",
+    "too long": f"it took more than {_MOST_STEPS} steps",
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    point: Floats
+    tangent: Floats
+    branches: Indices
+    local: Local
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Smooth pieces, each starting at the kink where the last one stopped, and why it ends.
+
+    An end is range, infeasible, limit (a state tends to 0 or infinity while the parameters stand
+    still), kink, closed, or one of ``FAILURES``.
+    """
+
+    pieces: list[list[Node]]
+    ends: tuple[str, str]
+
+    @property
+    def tips(self) -> list[tuple[str, Node]]:
+        """Each end with its node."""
+        return list(zip(self.ends, (self.pieces[0][0], self.pieces[-1][-1]), strict=True))
+
+    def holds(self, points: Floats) -> NDArray[np.bool_]:
+        """Whether each point lies on the curve, to the accuracy of its chords."""
+        found = np.zeros(len(points), bool)
+        nodes = [node.point for piece in self.pieces for node in piece]
+        for start, stop in pairwise([*nodes, nodes[-1]]):
+            found |= _on_chord(points, start, stop)
+        return found
+
+
+def _on_chord(points: Floats, start: Floats, stop: Floats) -> NDArray[np.bool_]:
+    chord, offsets = stop - start, points - start
+    along = np.clip(offsets @ chord / (chord @ chord + 1e-300), 0, 1)
+    distance = np.linalg.norm(offsets - along[:, None] * chord, axis=1)
+    return np.asarray(distance < _SHARPEST / 4 * np.linalg.norm(chord) + 1e-6)
+
+
+def correct(
+    space: Space, guess: Floats, normal: Floats, branches: Indices, rounds: int = 8
+) -> Node | None:
+    """The point of the curve in the plane through ``guess``, with its tangent along ``normal``."""
+    point, last = guess, np.inf
+    try:
+        for _ in range(rounds):
+            residual, jacobian, _ = space.equations(point, branches)
+            step = np.linalg.solve(np.vstack([jacobian, normal]), np.append(-residual, 0.0))
+            length = abs(step).max()
+            if not np.isfinite(length):
+                return None
+            point = point + step / max(length, 1.0)
+            if length < 1e-9 or last / 2 < length < 1e-7:  # converged, or down to rounding
+                local = space.local(point, branches)
+                bordered = np.vstack([local.jacobian, normal])
+                tangent = np.linalg.solve(bordered, np.eye(len(point))[-1])
+                return Node(point, tangent / np.linalg.norm(tangent), branches, local)
+            last = length
+    except np.linalg.LinAlgError:
+        pass
+    return None
+
+
+def start_at(space: Space, guess: Floats, branches: Indices) -> Node | None:
+    """The point of the curve nearest to a good guess."""
+    _, jacobian, _ = space.equations(guess, branches)
+    if not np.isfinite(jacobian).all():
+        return None
+    normal = np.linalg.svd(np.vstack([jacobian, np.zeros(len(guess))]))[2][-1]
+    return correct(space, guess, normal, branches)
+
+
+def between(space: Space, first: Node, second: Node, share: float) -> Node:
+    """The point of the curve at a share of the way from one node to the next."""
+    if share in (0.0, 1.0):
+        return second if share else first
+    chord = second.point - first.point
+    length = np.linalg.norm(chord)
+    bend = length * ((1 - share) * first.tangent - share * second.tangent) + (2 * share - 1) * chord
+    guess = first.point + share * chord + share * (1 - share) * bend
+    node = correct(space, guess, chord / length, first.branches)
+    if node is None:  # where two curves cross the corrector is singular, and the guess may do
+        local = space.local(guess, first.branches)
+        if not abs(local.residual).max(initial=0.0) < 1e-10:
+            raise ComputationError("the curve was lost between two of its points")
+        node = Node(guess, chord / length, first.branches, local)
+    return node
+
+
+def locate(space: Space, first: Node, second: Node, test: Callable[[Node], float]) -> Node:
+    """The point between two nodes at which ``test`` changes sign."""
+    try:
+        share = brentq(lambda s: test(between(space, first, second, s)), 0.0, 1.0, xtol=1e-12)
+    except (ValueError, RuntimeError) as error:
+        raise ComputationError("a change of sign could not be located") from error
+    return between(space, first, second, share)
+
+
+def follow(space: Space, start: Node) -> Curve:
+    """The whole curve through a point."""
+    with np.errstate(all="ignore"):
+        ahead, last = _march(space, start)
+        if last == "closed":
+            return Curve(ahead, (last, last))
+        behind, first = _march(space, _turned(start))
+    behind = [[_turned(node) for node in piece[::-1]] for piece in behind[::-1]]
+    return Curve([*behind[:-1], behind[-1] + ahead[0][1:], *ahead[1:]], (first, last))
+
+
+def _turned(node: Node) -> Node:
+    return replace(node, tangent=-node.tangent)
+
+
+def _march(space: Space, start: Node) -> tuple[list[list[Node]], str]:
+    pieces, node, length, still = [[start]], start, 0.02, 0
+    for count in range(_MOST_STEPS):
+        length = min(length, space.longest_step(node.point, node.tangent), _to_wall(node))
+        reached, wall = _step(space, node, length)
+        if reached is None:
+            length /= 3
+            if length < _SHORTEST:
+                return pieces, "stalled"
+            continue
+        if (
+            count > 4
+            and node is not start
+            and (node.branches == start.branches).all()
+            and node.tangent @ start.tangent > 0.9
+            and (start.point - node.point) @ node.tangent > 0
+            and _on_chord(start.point[None], node.point, reached.point)[0]
+        ):
+            pieces[-1].append(start)
+            return pieces, "closed"
+        if reached is not node:
+            pieces[-1].append(reached)
+        turn = np.linalg.norm(reached.tangent - node.tangent)
+        node, length = reached, length * min(2.0, 0.6 * _SHARPEST / (turn + 1e-9))
+        still = still + 1 if abs(node.tangent[space.size :]).max() < 1e-7 else 0
+        if still > 2 and length > 0.1:
+            return pieces, "limit"
+        if wall is None:
+            continue
+        if wall >= len(space.field.owner):
+            ranges = len(node.local.walls) - 2 * len(space.axes)
+            return pieces, "range" if wall >= ranges else "infeasible"
+        switched = _switch(space, node, wall)
+        if switched is None and space.condition:  # an eigenvalue jumps, so its curve ends here
+            return pieces, "kink"
+        if switched is None or (len(pieces) > 2 and all(len(p) == 1 for p in pieces[-3:])):
+            return pieces, "stalled"
+        node, length = switched, 0.01
+        pieces.append([node])
+    return pieces, "too long"
+
+
+def _to_wall(node: Node) -> float:
+    """A step a little past the nearest wall ahead, so that no thin region is stepped over."""
+    closing = -node.local.normals @ node.tangent
+    ahead = closing > 1e-7
+    return float(np.min(1.2 * node.local.walls[ahead] / closing[ahead], initial=1.0)) + 1e-4
+
+
+def _step(space: Space, node: Node, length: float) -> tuple[Node | None, int | None]:
+    """The next node, or None if the step was too long; and the wall that cut it short, if any."""
+    leaving = (node.local.walls < 1e-12) & (node.local.normals @ node.tangent < -1e-7)
+    if leaving.any():
+        return node, int(np.flatnonzero(leaving)[-1])
+    guess = node.point + length * node.tangent
+    reached = correct(space, guess, node.tangent, node.branches)
+    if (
+        reached is None
+        or np.isnan(reached.local.walls).any()
+        or np.linalg.norm(reached.tangent - node.tangent) > _SHARPEST
+        or np.linalg.norm(reached.point - guess) > _SHARPEST * length + 1e-7
+    ):
+        return None, None
+    crossed = np.flatnonzero(reached.local.walls < -_THROUGH)
+    if not len(crossed):
+        return reached, None
+    touching = node.local.walls[crossed] <= 1e-12
+    if touching.any():
+        return (None, None) if length > 1e-5 else (node, int(crossed[touching][0]))
+    try:
+        reached = locate(space, node, reached, lambda n: n.local.walls[crossed].min())
+    except ComputationError:
+        return None, None
+    return reached, int(crossed[np.argmin(reached.local.walls[crossed])])
+
+
+def _beyond(space: Space, node: Node, wall: int, direction: Floats) -> Indices:
+    """The branches on the far side of a wall, going in a direction from a point on it."""
+    field, branches = space.field, node.branches.copy()
+    slopes = (node.local.normals @ direction)[: len(field.owner)]
+    shared = np.flatnonzero((abs(node.local.walls[: len(slopes)]) < 1e-8) & (slopes < -1e-7))
+    for argument in [wall, *shared[np.argsort(-slopes[shared])]]:
+        branches[field.owner[argument]] = argument - field.first[field.owner[argument]]
+    return branches
+
+
+def _switch(space: Space, node: Node, wall: int) -> Node | None:
+    """The same point on the other side of a kink, heading away from it."""
+    field = space.field
+    switched = start_at(space, node.point, _beyond(space, node, wall, node.tangent))
+    if switched is None or np.linalg.norm(switched.point - node.point) > 1e-6:
+        return None
+    behind = field.first[field.owner[wall]] + node.branches[field.owner[wall]]
+    return switched if switched.local.normals[behind] @ switched.tangent > 0 else _turned(switched)

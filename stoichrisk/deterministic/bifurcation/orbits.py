@@ -1,0 +1,197 @@
+"""What a diagram learns by integrating: cycles, other attractors and global bifurcations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from stoichrisk.deterministic.attractor import Attractor, attractor
+from stoichrisk.deterministic.bifurcation.branches import Branch
+from stoichrisk.deterministic.bifurcation.continuation import between
+from stoichrisk.deterministic.bifurcation.events import Event, Found, spectrum_at
+from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
+from stoichrisk.deterministic.bifurcation.space import Axis, Space
+from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleEnd, HopfSeed
+from stoichrisk.deterministic.faces import VANISHING, Face
+from stoichrisk.deterministic.field import Floats
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.values import initial_state, value_of
+from stoichrisk.errors import ComputationError, InputError
+
+_NUDGE = 3e-3  # how far from an equilibrium, in log states, an orbit is started
+_TRACE = -12.0  # the log of an invader's share of its typical density
+
+
+def feasible_start(
+    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]
+) -> dict[str, float]:
+    """The start, its populations halved as often as these parameters' totals need."""
+    given, known = dict(initial), dict(parameters)
+    for state in model.states:
+        known[state.name] = given.get(state.name, value_of(state.start, known))
+    amounts = [model.pool(state.name) for state in model.states if not state.quota]
+    shrinking = [pool.name for pool in amounts if pool.name in given or pool.living or pool.carrier]
+    for halvings in range(1, 40):
+        try:
+            return initial_state(model, parameters, given)
+        except InputError:
+            given |= {name: known[name] / 2**halvings for name in shrinking}
+    return initial_state(model, parameters, given)
+
+
+def nudged(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, float]:
+    """A state beside an equilibrium. Its populations are smaller, so no total is overdrawn.
+
+    If ``invaded``, it holds a trace of each absent population.
+    """
+    logs = logs.copy()
+    living = face.present[face.living]
+    logs[living] -= _NUDGE * np.linspace(1, 2, len(living))
+    names = face.field.model.state_names
+    traces = np.exp(logs + (_TRACE - VANISHING) * np.isin(names, list(face.zero)))
+    return dict(zip(names, (traces if invaded else face.states(logs)).tolist(), strict=True))
+
+
+def simulate(
+    model: Model,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    axis: Axis,
+    branches: list[Branch],
+    events: list[Event],
+) -> Iterator[tuple[float, Attractor]]:
+    """Attractors reached from the start and from beside each equilibrium that repels in a turn.
+
+    They are sought across the range, and between each pair of neighbouring bifurcations.
+    """
+    marks = np.unique([0, *(axis.coordinate(event.value) for event in events), axis.length])
+    gaps = [(a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-5]
+    even = axis.spread(80 if model.discrete else 12)
+    clear = abs(even[:, None] - marks[1:-1]).min(axis=1, initial=1) > 0.004 * axis.length
+    for place in [*gaps, *even[clear]]:
+        values = {**parameters, axis.name: float(axis.value(place))}
+        starts = [feasible_start(model, values, initial), *_beside_repellers(branches, place)]
+        for start in starts:
+            yield values[axis.name], attractor(model, values, start)
+
+
+def _beside_repellers(branches: list[Branch], place: float) -> Iterator[dict[str, float]]:
+    for branch in branches:
+        space = branch.space
+        for first, second in (pair for piece in branch.curve.pieces for pair in pairwise(piece)):
+            a, b = first.point[-1], second.point[-1]
+            if (a < place) == (b < place) or not space.size:
+                continue
+            try:
+                node = between(space, first, second, (place - a) / (b - a))
+            except ComputationError:
+                continue
+            spectrum = spectrum_at(space, [node])
+            growing = int((spectrum.growth[0] > spectrum.noise[0]).sum())
+            if growing > 1 or (growing and space.field.model.discrete):
+                yield nudged(space.face, spectrum.logs[0])
+
+
+def hopf_seed(space: Space, found: Found) -> HopfSeed:
+    spectrum = spectrum_at(space, [found.node])
+    values, vectors = np.linalg.eig(space.face.system(spectrum.sample)[1][0])
+    frequency = 2 * np.pi / found.event.details["period"]
+    mode = np.zeros(space.field.size, complex)
+    mode[space.face.present] = vectors[:, np.argmin(abs(values - 1j * frequency))]
+    state = found.event.state
+    return HopfSeed(found.event.value, state, frequency, mode * list(state.values()))
+
+
+def lies_on_cycle(space: Space, found: Found, parameters: Mapping[str, float]) -> bool:
+    """Whether the one orbit that leaves an otherwise attracting fold comes back to it."""
+    model, face = space.field.model, space.face
+    direction, speed = fold_departure(space, found.node)
+    centre = found.node.point[:-1]
+    logs = spectrum_at(space, [found.node]).logs[0]
+    logs[face.present] += _NUDGE * direction
+    start = dict(zip(model.state_names, face.states(logs).tolist(), strict=True))
+    times = np.linspace(0, min(4 / (speed * _NUDGE + 1e-12) + 2000, 1e6), 400)
+    path = trajectory(
+        model, {**parameters, space.axes[0].name: found.event.value}, start, times, tolerance=1e-10
+    )
+    offsets = np.log(np.maximum(path[:, face.present], 1e-300)) - centre
+    distances = np.linalg.norm(offsets, axis=1)
+    return bool(distances[-1] < _NUDGE and offsets[-1] @ direction < 0 < distances.argmax())
+
+
+def cycle_events(
+    model: Model, cycles: list[CycleBranch], axis: Axis, local: list[Event], branches: list[Branch]
+) -> tuple[list[Event], list[str]]:
+    """The events of the equilibria with those of the cycles added, and warnings."""
+    events, warnings = list(local), []
+    for cycle in cycles:
+        for item in cycle.events:
+            row = int(np.argmin(abs(cycle.value - item.value) + abs(cycle.period - item.period)))
+            attracting = bool(cycle.stable[max(row - 1, 0) : row + 2].any())
+            details = {"period": item.period, "min": item.min, "max": item.max}
+            events.append(Event(item.type, item.value, item.max, "cycle", attracting, details))
+        for end, row in zip(cycle.ends, (0, -1), strict=True):
+            where = f"{axis.name} = {end.value:.6g}"
+            if end.reason == "lost" and not len(cycle.value) and _is_reached(end, cycles, axis):
+                continue
+            if end.reason == "lost":
+                warnings.append(f"A branch of cycles could not be followed at {where}. {end.note}")
+            elif not axis.low < end.value < axis.high:
+                continue
+            elif end.reason == "pool_lost":
+                state = dict(zip(model.state_names, cycle.max[row].tolist(), strict=True))
+                name, stable = "transcritical_of_cycles", bool(cycle.stable[row])
+                events.append(Event(name, end.value, state, "cycle", stable))
+            elif end.reason == "period_diverged":
+                explained = _stalled(end, bool(cycle.stable[row]), axis, events, branches)
+                if explained is None:
+                    warnings.append(
+                        f"The period of a cycle grows without bound near {where}, but no "
+                        "equilibrium was found where it stalls."
+                    )
+                events = explained or events
+    return events, warnings
+
+
+def _is_reached(start: CycleEnd, cycles: list[CycleBranch], axis: Axis) -> bool:
+    """Whether a Hopf point that could not be left was arrived at along a branch instead."""
+    places = [axis.coordinate(e.value) for c in cycles for e in c.ends if e.reason == "hopf"]
+    return any(abs(place - axis.coordinate(start.value)) < 1e-3 for place in places)
+
+
+def _stalled(
+    end: CycleEnd, stable: bool, axis: Axis, events: list[Event], branches: list[Branch]
+) -> list[Event] | None:
+    """The events, with the fold or the saddle at which a cycle's period diverges marked."""
+    assert end.state is not None
+    slowest, place = np.array(list(end.state.values())), axis.coordinate(end.value)
+
+    def near(states: Floats, tolerance: float) -> bool:
+        gaps = abs(states - slowest) / (np.maximum(states, slowest) + 1e-300)
+        return bool((gaps[states > 0] < tolerance).all())
+
+    for i, event in enumerate(events):
+        if (
+            event.type in ("fold", "nonsmooth_fold")
+            and abs(axis.coordinate(event.value) - place) < 1e-3
+            and near(np.array(list(event.state.values())), 0.05)
+            and event.details.get("global_type", "snic")
+        ):
+            marked = replace(event, details=event.details | {"global_type": "snic"})
+            return [*events[:i], marked, *events[i + 1 :]]
+    for branch in branches[::-1]:
+        face = branch.space.face
+        for a, b in (pair for piece in branch.curve.pieces for pair in pairwise(piece)):
+            if (a.point[-1] < place) == (b.point[-1] < place):
+                continue
+            point = a.point + (b.point - a.point) * (place - a.point[-1]) / (b.point - a.point)[-1]
+            states = face.states(face.embed(point[None, :-1])[0])
+            vanished = (slowest < 1e-3 * np.exp(face.typical))[states == 0].all()
+            if vanished and near(states * np.isin(np.arange(len(states)), face.present), 0.1):
+                name = "heteroclinic" if (slowest[states == 0] > 0).any() else "homoclinic"
+                return [*events, Event(name, end.value, end.state, "cycle", stable)]
+    return None
