@@ -16,6 +16,12 @@ from stoichrisk.compiler import cache
 from stoichrisk.compiler.program import Program
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
+_THREAD = threading.local()
+
+
+def compile_seconds() -> float:
+    """The time that this thread has spent compiling. Code from the cache adds nothing."""
+    return getattr(_THREAD, "seconds", 0.0)
 
 
 @remembered
@@ -53,14 +59,10 @@ def assembly(program: Program) -> str:
 
 
 class Library:
-    """The compiled functions of a program. Calls release the interpreter lock.
-
-    ``compile_seconds`` is 0 when the machine code came from the cache.
-    """
+    """The compiled functions of a program. Calls release the interpreter lock."""
 
     def __init__(self, program: Program) -> None:
         text = program.text()
-        self.compile_seconds = 0.0
         with _LOCK:
             identity = (text, processor(), llvm.get_process_triple(), llvmlite.__version__)
             key = hashlib.sha256(repr(identity).encode()).hexdigest()
@@ -69,7 +71,7 @@ class Library:
             if code is None:
                 began = time.perf_counter()
                 code = target.emit_object(_optimised(text, target))
-                self.compile_seconds = time.perf_counter() - began
+                _THREAD.seconds = compile_seconds() + time.perf_counter() - began
                 cache.write(key, code)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -45,17 +45,6 @@ class Array:
         vector = self.program.type_of(REAL, True)
         return self.program.emit(f"load {vector}, {self._address(index)}, align 8", REAL, True)
 
-    def scatter(self, index: Value, value: Value, mask: Value) -> None:
-        """Store each lane of ``mask`` at its own index."""
-        program = self.program
-        for lane in range(program.width):
-            chosen, place, number = (
-                program.emit(f"extractelement {v.typed}, i32 {lane}", v.kind, False)
-                for v in (mask, index, value)
-            )
-            with program.when(chosen):
-                self[place] = number
-
 
 class Program:
     """A module of functions that take float64 arrays and return nothing.

@@ -1,0 +1,120 @@
+"""Runs batches of replicates of one microcosm through its kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stoichrisk.stochastic.environment import latent_for
+from stoichrisk.stochastic.kernels.build import LANES, kernel
+from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Scheme
+from stoichrisk.stochastic.microcosm import Microcosm
+from stoichrisk.stochastic.process import Floats
+from stoichrisk.stochastic.streams import WORDS, seed_words
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How it is simulated.
+
+    Replicates meet every ``step`` days, and can be looked at only then. One leap turns over at
+    most the share ``leap`` of a modest population. ``tolerance`` bounds the relative error of one
+    stride of the ODE solver. A replicate that needs over ``budget`` strides or events is given up.
+    """
+
+    scheme: Scheme
+    step: float
+    leap: float = math.inf
+    tolerance: float = 1e-6
+    stiff: bool = False
+    budget: float = math.inf
+
+    def steps(self, days: float) -> int:
+        return math.ceil(days / self.step - 1e-9)
+
+
+class Batch:
+    """Replicates side by side: the kernel's whole state, ready to be advanced."""
+
+    def __init__(self, microcosm: Microcosm, plan: Plan, key: bytes, replicates: ArrayLike) -> None:
+        environment, numbers = microcosm.environment, np.asarray(replicates)
+        self.microcosm, self.plan, self.size, self.position = microcosm, plan, len(numbers), 0
+        self.layout = layout_of(microcosm, plan)
+        self.state = np.zeros((len(self.layout.rows), -(-self.size // LANES) * LANES))
+        self.reseed(key, numbers)
+        values = microcosm.process.argument_values(microcosm.parameters, microcosm.habitat)
+        for symbol, value in zip(microcosm.process.arguments, values, strict=True):
+            self["argument", symbol.name] = value
+        for name in microcosm.process.counted:
+            self["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
+        self["run", "stride"] = plan.step
+        for noise in environment.fluctuations:
+            name = noise.parameter
+            latent = latent_for(microcosm.model.parameter(name), microcosm.parameters[name], noise)
+            self["centre", name], self["spread", name] = latent.centre, latent.spread
+            self["memory", name], self["latent", name] = latent.memory, math.nan
+        for number, catastrophe in enumerate(environment.catastrophes):
+            self["strike rate", number] = catastrophe.rate
+            self["share", number] = catastrophe.share
+        self.place(microcosm.start)
+
+    def __getitem__(self, row: tuple[str, object]) -> Floats:
+        return self.state[self.layout.rows[row], : self.size]
+
+    def __setitem__(self, row: tuple[str, object], value: ArrayLike) -> None:
+        self.state[self.layout.rows[row], : self.size] = value
+
+    def place(self, amounts: Mapping[str, ArrayLike]) -> None:
+        """Start from these amounts: one for all the replicates, or one for each."""
+        for name, amount in amounts.items():
+            self["amount", name] = amount
+        for pool in self.microcosm.model.living:
+            self["lowest", pool.name] = self["amount", pool.name]
+        for name in self.microcosm.process.counted:
+            gone = self["amount", name] < self["threshold", name]
+            self["lost", name] = np.where(gone, 0.0, math.inf)
+
+    def reseed(self, key: bytes, replicates: NDArray[np.integer]) -> None:
+        """Give every replicate a new future: a new stream, and no waiting time drawn yet."""
+        words = seed_words(key, replicates).view(np.float64)
+        for index in range(WORDS):
+            self["word", index] = words[index]
+        self["run", "clock"] = math.nan
+
+    def advance(self, position: int) -> None:
+        """Go on to the end of this many steps."""
+        plan = self.plan
+        self.state[:, self.size :] = self.state[:, self.size - 1 : self.size]  # spare lanes
+        settings = {
+            "replicates": self.state.shape[1],
+            "first step": self.position,
+            "last step": position,
+            "step": plan.step,
+            "days": self.microcosm.days,
+            "leap": plan.leap,
+            "tolerance": plan.tolerance,
+            "budget": plan.budget,
+        }
+        given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
+        kernel(self.layout).call("advance", self.state, given)
+        self.position = position
+
+    @property
+    def amounts(self) -> Floats:
+        """The simulated pools by replicates. Rows follow ``Process.pools``."""
+        return self.state[: len(self.microcosm.process.pools), : self.size]
+
+
+def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
+    environment = microcosm.environment
+    return Layout(
+        microcosm.process,
+        plan.scheme,
+        plan.stiff,
+        tuple(noise.parameter for noise in environment.fluctuations),
+        tuple(catastrophe.pool for catastrophe in environment.catastrophes),
+    )

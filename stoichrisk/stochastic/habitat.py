@@ -1,0 +1,72 @@
+"""The volume and body masses that turn densities into head counts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.values import finite_number
+from stoichrisk.errors import InputError, unknown_name
+
+MOST_INDIVIDUALS = 1e30
+
+
+@dataclass(frozen=True)
+class Habitat:
+    """``volume`` in litres, and the carbon ``mass`` of one individual of each living pool.
+
+    Mass 0 keeps a pool continuous.
+    """
+
+    volume: float
+    mass: Mapping[str, float]
+
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return tuple(name for name, mass in self.mass.items() if mass > 0)
+
+    def unit(self, pool: str) -> float:
+        """The density of one individual; 1 for a continuous pool, which is held as a density."""
+        return self.mass[pool] / self.volume if self.mass.get(pool) else 1.0
+
+    def check_start(self, pool: str, density: float) -> None:
+        """Refuse a starting density that rounds to no individual, or to too many."""
+        exact = density / self.unit(pool)
+        place = f"habitat: {pool} = {density:g} in volume = {self.volume:g} at mass.{pool} = "
+        place += f"{self.mass[pool]:g} is {exact:.3g} individuals"
+        if exact > MOST_INDIVIDUALS:
+            raise InputError(f"{place}; at most {MOST_INDIVIDUALS:g} are allowed.")
+        if density > 0 and round(exact) == 0:
+            raise InputError(
+                f"{place}, too small for one. Use a volume of at least "
+                f"{self.mass[pool] / density:.3g}, or a smaller mass."
+            )
+
+
+def habitat_for(model: Model, volume: object, mass: Mapping[str, object] | None = None) -> Habitat:
+    """A checked habitat, with the model's default masses wherever none is given."""
+    litres = finite_number("habitat.volume", volume)
+    if litres <= 0:
+        raise InputError(f"habitat.volume = {volume!r} is not allowed: it must be above 0 litres.")
+    masses = {pool.name: pool.mass for pool in model.living}
+    for name, value in (mass or {}).items():
+        if name not in masses:
+            raise unknown_name("habitat.mass (living pools only)", name, masses)
+        masses[name] = finite_number(f"habitat.mass.{name}", value)
+        if masses[name] < 0:
+            raise InputError(
+                f"habitat.mass.{name} = {value!r} is not allowed: it must be above 0, "
+                "or 0 for a continuous pool."
+            )
+    for name, each in masses.items():
+        if each > 0 and not 1e-60 < each / litres < 1e60:
+            raise InputError(
+                f"habitat: mass.{name} / volume = {each:g} / {litres:g} is not allowed: "
+                "it must lie between 1e-60 and 1e60."
+            )
+    for flow in model.flows:
+        if flow.reaction and len({masses.get(name, 0.0) for name in flow.changes} - {0.0}) > 1:
+            raise InputError(
+                f"habitat.mass: the reaction {flow.name!r} moves whole individuals of "
+                f"{', '.join(flow.changes)} together, so these need one and the same mass."
+            )
+    return Habitat(litres, masses)

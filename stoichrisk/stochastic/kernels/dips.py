@@ -1,0 +1,59 @@
+"""How low a population went inside a leap, given what happened in it."""
+
+from stoichrisk.compiler.elementary import sqrt
+from stoichrisk.compiler.lanes import Value, maximum, minimum
+from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.samplers import exponential
+
+
+def _note(
+    frame: Frame, pool: str, start: Value, low: Value, span: tuple[Value, Value], mask: Value
+) -> None:
+    """A threshold is taken to be crossed in proportion to the way down."""
+    share = (start - frame.rows["threshold", pool]) / (start - low + 0.5)
+    began, ended = span
+    frame.reach(pool, low, began + (ended - began) * minimum(maximum(share, 0.0), 1.0), mask)
+
+
+def counted_dip(
+    frame: Frame,
+    pool: str,
+    start: Value,
+    ups: Value,
+    downs: Value,
+    span: tuple[Value, Value],
+    mask: Value,
+) -> None:
+    """Draw the minimum of so many steps up and down in random order (the reflection principle).
+
+    With ``few`` steps of one kind and ``many`` of the other, the walk goes at least ``m`` under
+    its lower end with probability ``prod((few - i) / (many + 1 + i) for i < m)``.
+    """
+    program = frame.program
+    lower, few = minimum(start, frame.amounts[pool]), minimum(ups, downs)
+    possible = mask & (lower - few < frame.rows["lowest", pool])
+    with program.when(possible):
+        odds = program.variable(frame.stream.uniform(possible))
+        falls, rises = program.variable(few), program.variable(maximum(ups, downs) + 1.0)
+        low, going = program.variable(lower), program.variable(possible)
+        with program.loop() as go_on:
+            odds.set(odds * rises / falls)
+            going.set(going & (odds < 1.0) & (low > 1.5))  # a walk that went on never reached 0
+            go_on(going)
+            low.set(low - 1.0, going)
+            falls.set(falls - 1.0)
+            rises.set(rises + 1.0)
+        _note(frame, pool, start, low, span, possible)
+
+
+def diffusive_dip(
+    frame: Frame, pool: str, start: Value, variance: Value, span: tuple[Value, Value], mask: Value
+) -> None:
+    """Draw the minimum of a Brownian bridge with this variance over the leap."""
+    end, lowest = frame.amounts[pool], frame.rows["lowest", pool]
+    # Beyond this, a new lowest count has a chance under exp(-20).
+    possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
+    with frame.program.when(possible):
+        gap = start - end
+        spread = sqrt(gap * gap + variance * 2.0 * exponential(frame.stream.uniform(possible)))
+        _note(frame, pool, start, maximum((start + end - spread) * 0.5, 0.0), span, possible)

@@ -1,0 +1,219 @@
+"""Follows the ODE between random moves, firing the exact channels at their jump times.
+
+Every channel that is not exact takes part with its mean effect, and its rate is integrated on
+the way. An exact channel fires when the integral of the exact rates has used up an exponential
+variate, the row ``clock``. Each lane adapts its own ``stride``.
+"""
+
+from __future__ import annotations
+
+import math
+
+import sympy as sp
+
+from stoichrisk.compiler.elementary import exp, sqrt
+from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
+from stoichrisk.stochastic.kernels import steppers
+from stoichrisk.stochastic.kernels.frame import NEVER, TINY, Frame
+from stoichrisk.stochastic.kernels.layout import Status
+from stoichrisk.stochastic.kernels.steppers import Vector
+from stoichrisk.stochastic.process import unit_symbol
+from stoichrisk.stochastic.samplers import exponential
+
+SHORTEST_STRIDE = 1e-13
+
+
+class Flow:
+    """``exact`` marks, for each channel, the lanes in which it is exact. ``smooth`` marks, for
+    each living pool, the lanes in which this flow is its true path, so that its dips count.
+
+    Afterwards ``integrals`` holds the integrated rate of each channel, ``rates`` its final rate,
+    and ``fired`` the number of its exact events.
+    """
+
+    def __init__(self, frame: Frame, exact: list[Value], smooth: dict[str, Value]) -> None:
+        self.frame, self.exact, self.smooth = frame, exact, smooth
+        self.program, self.process = frame.program, frame.process
+        self.pools, self.channels = self.process.pools, self.process.channels
+        all_exact = frame.layout.scheme == "exact"
+        # Producers crash by decades, so they move in logarithms, and what they carry as a quota.
+        self.logarithmic = [
+            name
+            for name in self.pools
+            if frame.model.pool(name).role == "producer"
+            and name in frame.model.absorbing
+            and not (all_exact and name in self.process.counted)
+        ]
+        self.carried = {
+            name: carrier
+            for name in self.pools
+            if (carrier := frame.model.pool(name).carrier) in self.logarithmic
+        }
+        self.exp_degree = 9 if all_exact else 6
+        self.miss = 1e-3 if all_exact else 0.05  # of one stride, in the time of an exact event
+        self.integrals = [self._zero() for _ in self.channels]
+        self.fired = [self._zero() for _ in self.channels]
+        self.first = [self._zero() for _ in range(len(self.pools) + len(self.channels))]
+        self.rates = self.first[len(self.pools) :]
+
+    def run(self, time: Variable, until: Value, mask: Value) -> None:
+        frame, program = self.frame, self.program
+        clock, stride = frame.rows["run", "clock"], frame.rows["run", "stride"]
+        aim = program.variable(math.inf, wide=True)
+        self._restart(time)
+        with program.loop() as go_on:
+            active = mask & (time < until) & frame.running
+            go_on(active)
+            frame.spend(active)
+            left, waiting = until - time, maximum(clock, 0.0)
+            dt = program.variable(minimum(left, stride, aim))
+            urge = self._exact_total(self.rates)
+            soon = active & (urge * dt > waiting) & (urge > NEVER)
+            with program.when(soon):
+                dt.set(maximum(waiting / urge, SHORTEST_STRIDE), soon)
+            increments, errors, last = self._trial(time, dt.now)
+            amounts, growth = self._amounts(increments)
+            error = self._error(errors, amounts)
+            accurate = error <= 1.0
+            self._adapt(dt, error, active)
+
+            used = self._exact_total(increments[len(self.pools) :])
+            late = (used * (1 - self.miss) > waiting) & (used > NEVER) & (dt > SHORTEST_STRIDE)
+            aim.set(math.inf)
+            with program.when(active & late):
+                aim.set(maximum(dt * waiting / used, SHORTEST_STRIDE), late)
+            accept = active & accurate & ~late
+            self._note_dips(time, dt, amounts, last, accept)
+            for name, amount in amounts.items():
+                frame.amounts[name].set(amount, accept)
+            for integral, part in zip(self.integrals, increments[len(self.pools) :], strict=True):
+                integral.set(integral + part, accept)
+            for name, carrier in self.carried.items():
+                last[self.pools.index(name)] *= growth[carrier]
+            for slope, value in zip(self.first, last, strict=True):
+                slope.set(value, accept)
+            time.set(where(dt < left, time + dt, until), accept)
+            clock.set(clock - used, accept)
+            firing = accept & (used * (1 + self.miss) >= waiting)
+            firing &= self._exact_total(self.rates) > NEVER
+            with program.when(firing):
+                self._fire(time, firing)
+
+    def _zero(self) -> Variable:
+        return self.program.variable(0.0, wide=True)
+
+    def _exact_total(self, parts: Vector | list[Variable]) -> Value:
+        terms = [where(exact, part, 0.0) for exact, part in zip(self.exact, parts, strict=True)]
+        return sum(terms[1:], terms[0])
+
+    def _amounts(self, increments: Vector) -> tuple[dict[str, Value], dict[str, Value]]:
+        """The amounts after these increments, and the factor by which each producer has grown."""
+        moves = dict(zip(self.pools, increments, strict=False))
+        growth = {name: exp(moves[name], self.exp_degree) for name in self.logarithmic}
+        amounts = {}
+        for name, start in self.frame.amounts.items():
+            if name in growth:
+                amounts[name] = start * growth[name]
+                continue
+            amounts[name] = maximum(start + moves[name], 0.0)
+            if name in self.carried:
+                amounts[name] *= growth[self.carried[name]]
+            if name in self.frame.model.absorbing:
+                amounts[name] = where(start > 0.0, amounts[name], 0.0)
+        return amounts, growth
+
+    def _slopes(self, time: Value, amounts: dict[str, Value], growth: dict[str, Value]) -> Vector:
+        moment = self.frame.at(time, amounts)
+        rates = [maximum(rate, 0.0) for rate in moment.rates()]
+        terms: dict[str, Vector] = {name: [] for name in self.pools}
+        for name, drift in self.process.drifts.items():
+            terms[name].append(moment.evaluate(drift).widened())
+        for channel, exact, rate in zip(self.channels, self.exact, rates, strict=True):
+            flowing = where(exact, 0.0, rate)
+            for name, effect in self.frame.effects(channel).items():
+                terms[name].append(flowing * effect)
+        zero = self.program.constant(0.0, wide=True)
+        slopes = {name: sum(t[1:], t[0]) if t else zero for name, t in terms.items()}
+        for name in self.logarithmic:
+            unit = unit_symbol(name) if name in self.process.counted else 1
+            per_head = slopes[name] * moment.evaluate(unit / sp.Symbol(name))
+            slopes[name] = where(amounts[name] > 0.0, per_head, 0.0)
+        for name, carrier in self.carried.items():
+            slopes[name] -= amounts[name] * slopes[carrier]
+            if growth:
+                slopes[name] /= growth[carrier]
+        return [*slopes.values(), *rates]
+
+    def _restart(self, time: Value) -> None:
+        slopes = self._slopes(time, dict(self.frame.amounts), {})
+        for slope, value in zip(self.first, slopes, strict=True):
+            slope.set(value)
+
+    def _trial(self, time: Value, dt: Value) -> steppers.Trial:
+        def slopes(increments: Vector, elapsed: Value) -> Vector:
+            return self._slopes(time + elapsed, *self._amounts(increments))
+
+        first = [slope.now for slope in self.first]
+        if not self.frame.layout.stiff:
+            return steppers.explicit(slopes, first, dt)
+        nudges = [
+            dt * 0.0 + 1e-7 if name in self.logarithmic else amount * 1e-7 + 1e-30
+            for name, amount in self.frame.amounts.items()
+        ]
+        return steppers.implicit(slopes, first, dt, nudges, not self.frame.model.autonomous)
+
+    def _error(self, errors: Vector, amounts: dict[str, Value]) -> Value:
+        """The largest relative error as a multiple of the tolerance; NaN if any is NaN."""
+        parts = [abs(self._exact_total(errors[len(self.pools) :]))]
+        for name, error in zip(self.pools, errors, strict=False):
+            if name in self.logarithmic:
+                parts.append(abs(error))
+            elif name not in self.process.counted or self.frame.layout.scheme != "exact":
+                start = self.frame.amounts[name]
+                least = 1.0 if name in self.process.counted else TINY * 1e10
+                parts.append(abs(error) / (maximum(start, amounts[name]) + least))
+        return sum(parts[1:], parts[0]) * (1.0 / self.frame.settings["tolerance"])
+
+    def _adapt(self, dt: Value, error: Value, active: Value) -> None:
+        stride = self.frame.rows["run", "stride"]
+        rough = ~(error <= 1.0)
+        telling = active & (rough | (dt >= stride))
+        with self.program.when(telling):
+            factor = where(error < 256.0, 0.85 / sqrt(sqrt(error + 1e-3)), 0.2)
+            stride.set(dt * factor, telling)
+            self.frame.stop(Status.FAILED, telling & rough & (dt <= SHORTEST_STRIDE))
+
+    def _note_dips(
+        self, time: Value, dt: Value, amounts: dict[str, Value], last: Vector, accept: Value
+    ) -> None:
+        for name, smooth in self.smooth.items():
+            index, start, end = self.pools.index(name), self.frame.amounts[name], amounts[name]
+            falling, rising = self.first[index], last[index]
+            lowest = self.frame.rows["lowest", name]
+            turning = (falling < 0.0) & (rising > 0.0)
+            lower = accept & smooth & ((end < lowest) | (turning & (start < lowest * 1.2)))
+            with self.program.when(lower):
+                share = where(turning, falling / (falling - rising), 1.0)
+                drop = falling * share * dt * 0.5
+                bottom = start + (drop * start if name in self.logarithmic else drop)
+                low = where(turning, minimum(maximum(bottom, end * 0.5), end), end)
+                self.frame.reach(name, low, time + dt * share, lower)
+
+    def _fire(self, time: Value, firing: Value) -> None:
+        frame = self.frame
+        rates = [where(exact, r, 0.0) for exact, r in zip(self.exact, self.rates, strict=True)]
+        chosen = frame.choose(rates, self._exact_total(self.rates), firing)
+        for channel, mask, fired in zip(self.channels, chosen, self.fired, strict=True):
+            event = where(mask, 1.0, 0.0)
+            frame.happen(channel, event)
+            fired.set(fired + event)
+        frame.release(firing)
+        for name in self.process.counted:
+            moved = [mask for c, mask in zip(self.channels, chosen, strict=True) if name in c.steps]
+            for mask in moved:
+                frame.reach(name, frame.amounts[name], time, mask)
+        clock = frame.rows["run", "clock"]
+        clock.set(clock + exponential(frame.stream.uniform(firing)), firing)
+        slopes = self._slopes(time, dict(frame.amounts), {})
+        for slope, value in zip(self.first, slopes, strict=True):
+            slope.set(value, firing)

@@ -1,0 +1,174 @@
+"""One block of replicates inside a kernel: its variables, its rates and its bookkeeping."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import sympy as sp
+
+from stoichrisk.compiler.expressions import Evaluator
+from stoichrisk.compiler.lanes import (
+    INTEGER,
+    REAL,
+    Operand,
+    Value,
+    Variable,
+    maximum,
+    minimum,
+    where,
+)
+from stoichrisk.compiler.program import Program
+from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row, Status
+from stoichrisk.stochastic.process import Channel, unit_symbol
+from stoichrisk.stochastic.streams import WORDS, Stream
+
+TINY = 1e-100  # rates see this in place of an empty pool, which settles every 0/0 by its limit
+NEVER = 1e-50  # a rate under this is a trace of TINY, and means zero
+SLACK = 1e-9  # individuals: rounding may not decide whether a pool can pay for an event
+
+
+class Frame:
+    def __init__(
+        self,
+        program: Program,
+        layout: Layout,
+        rows: Mapping[Row, Variable],
+        settings: Mapping[str, Value],
+    ) -> None:
+        self.program, self.layout, self.rows, self.settings = program, layout, rows, settings
+        self.process, self.model = layout.process, layout.process.model
+        self.amounts = {pool: rows["amount", pool] for pool in self.process.pools}
+        self.stream = Stream([rows["word", index] for index in range(WORDS)])
+
+    @property
+    def running(self) -> Value:
+        return self.rows["run", "status"].equals(float(Status.RUNNING))
+
+    def stop(self, status: Status, mask: Value) -> None:
+        self.rows["run", "status"].set(float(status), mask & self.running)
+
+    def spend(self, mask: Value) -> None:
+        """Count one unit of work against the replicate's budget."""
+        work = self.rows["run", "work"]
+        work.set(work + 1.0, mask)
+        self.stop(Status.UNFINISHED, work > self.settings["budget"])
+
+    def step_times(self, index: Value) -> tuple[Value, Value]:
+        """When the step with this number, counted from the call's first, begins and ends."""
+        number, step = self.settings["first step"] + index.to(REAL), self.settings["step"]
+        return number * step, minimum((number + 1.0) * step, self.settings["days"])
+
+    @property
+    def steps(self) -> Value:
+        return (self.settings["last step"] - self.settings["first step"]).to(INTEGER)
+
+    def at(self, time: Value, amounts: Mapping[str, Value] | None = None) -> Moment:
+        return Moment(self, time, self.amounts if amounts is None else amounts)
+
+    def constant(self, expression: sp.Expr | float) -> Value:
+        """An expression in the arguments alone."""
+        return Evaluator(self.program, self.arguments(), self.process.arguments)(sp.S(expression))
+
+    def arguments(self) -> dict[sp.Basic, Value]:
+        return {symbol: self.rows["argument", symbol.name] for symbol in self.process.arguments}
+
+    def effects(self, channel: Channel) -> dict[str, Operand]:
+        """What one event adds to each simulated pool."""
+        shifts = {n: self.constant(s) for n, s in channel.shifts.items() if n in self.amounts}
+        return {**{name: float(step) for name, step in channel.steps.items()}, **shifts}
+
+    def happen(self, channel: Channel, events: Value) -> None:
+        for name, effect in self.effects(channel).items():
+            self.amounts[name].set(self.amounts[name] + events * effect)
+
+    def choose(self, rates: list[Value], total: Value, mask: Value) -> list[Value]:
+        """For each channel, the lanes of ``mask`` in which the next event is one of its own."""
+        left = self.stream.uniform(mask) * total
+        open_, chosen = mask, []
+        for rate in rates:
+            left = left - rate
+            chosen.append(open_ & (left < 0.0))
+            open_ = open_ & ~chosen[-1]
+        return chosen
+
+    def reach(self, pool: str, low: Value, time: Value, mask: Value) -> None:
+        """Note that a living pool was as low as this at that time."""
+        lowest = self.rows["lowest", pool]
+        lowest.set(low, mask & (low < lowest))
+        if pool in self.process.counted:
+            lost = self.rows["lost", pool]
+            lost.set(time, mask & (low < self.rows["threshold", pool]) & (time < lost))
+
+    def release(self, mask: Value) -> None:
+        """Free the nutrient of any population that is gone."""
+        for pool in self.model.pools:
+            if pool.carrier in self.process.counted and pool.name in self.amounts:
+                held, gone = self.amounts[pool.name], mask & (self.amounts[pool.carrier] <= 0.0)
+                if pool.release in self.amounts:
+                    self.amounts[pool.release].set(self.amounts[pool.release] + held, gone)
+                held.set(0.0, gone)
+
+    def check(self, rates: list[Value], mask: Value) -> None:
+        """Fail the replicates in which a rate is negative, infinite or not a number."""
+        total, least = sum(rates[1:], rates[0]), minimum(*rates)
+        self.stop(Status.FAILED, mask & ~((least > -1e-9) & (total < math.inf)))
+
+
+class Moment:
+    """The densities and rates at one time and one set of amounts."""
+
+    def __init__(self, frame: Frame, time: Value, amounts: Mapping[str, Value]) -> None:
+        self.frame = frame
+        self.amounts = {name: amount.now for name, amount in amounts.items()}
+        process = frame.process
+        known = {**frame.arguments(), TIME: time}
+        self.densities = {
+            name: amount * known[unit_symbol(name)] if name in process.counted else amount
+            for name, amount in self.amounts.items()
+        }
+        exact = {sp.Symbol(name): density for name, density in self.densities.items()}
+        self.raw = Evaluator(frame.program, known | exact, process.arguments)
+        self.densities |= {name: self.raw(rest) for name, rest in frame.model.remainders.items()}
+        floored = {sp.Symbol(n): maximum(d, TINY) for n, d in self.densities.items()}
+        self.evaluate = Evaluator(frame.program, known | floored, process.arguments)
+
+    def room(self, channel: Channel) -> Value | None:
+        """How many events of a channel its payers can afford, if it has any."""
+        rooms = [
+            (self.densities[name] - self.evaluate(self.frame.model.pool(name).floor))
+            * self.evaluate(-1 / channel.shifts[name])
+            for name in channel.payers
+        ]
+        return minimum(*rooms) if rooms else None
+
+    def rate(self, channel: Channel) -> Value:
+        rate = self.evaluate(channel.rate).widened()
+        if (room := self.room(channel)) is not None:
+            rate = where(room < 1.0 - SLACK, 0.0, rate)
+        for name, step in channel.steps.items():
+            if step < -1:
+                rate = where(self.amounts[name] < -step - 0.5, 0.0, rate)
+        return rate
+
+    def rates(self) -> list[Value]:
+        return [self.rate(channel) for channel in self.frame.process.channels]
+
+
+@contextmanager
+def blocks(program: Program, layout: Layout) -> Iterator[Frame]:
+    """Record ``advance(state, settings)``, which runs the block on each set of lanes in turn."""
+    with program.function("advance", 2) as (state, given):
+        settings = {name: given[index] for index, name in enumerate(SETTINGS)}
+        replicates = settings["replicates"].to(INTEGER)
+        with program.repeat((settings["replicates"] / program.width).to(INTEGER)) as block:
+            places, rows = {}, {}
+            for row, index in layout.rows.items():
+                places[row] = replicates * index + block * program.width
+                stored = state.lanes(places[row])
+                rows[row] = program.variable(stored.bits(INTEGER) if row[0] == "word" else stored)
+            yield Frame(program, layout, rows, settings)
+            for row, variable in rows.items():
+                state[places[row]] = variable.bits(REAL) if row[0] == "word" else variable

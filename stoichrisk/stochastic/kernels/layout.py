@@ -1,0 +1,59 @@
+"""Which numbers describe a replicate, and which of them a kernel is told about the run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Literal
+
+from stoichrisk.stochastic.process import Process
+from stoichrisk.stochastic.streams import WORDS
+
+Scheme = Literal["gillespie", "exact", "leap", "langevin", "flow", "generations", "rates"]
+Row = tuple[str, object]
+
+SETTINGS = ("replicates", "first step", "last step", "step", "days", "leap", "tolerance", "budget")
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    FAILED = 1  # a rate was negative or not a number, or the flow could not be followed
+    UNFINISHED = 2  # the budget of work ran out
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a kernel is specialised to. Its state is an array of ``rows`` by replicates.
+
+    That array is everything there is to know about a replicate, so a run may be paused at any
+    step, or a replicate copied, and go on unchanged.
+    """
+
+    process: Process
+    scheme: Scheme
+    stiff: bool = False
+    fluctuating: tuple[str, ...] = ()
+    struck: tuple[str, ...] = ()
+
+    @cached_property
+    def rows(self) -> dict[Row, int]:
+        process = self.process
+        living = [pool.name for pool in process.model.living]
+        groups: dict[str, Iterable[object]] = {
+            "amount": process.pools,
+            "argument": [symbol.name for symbol in process.arguments],
+            "word": range(WORDS),
+            "lowest": living,
+            "threshold": process.counted,
+            "lost": process.counted,
+            "run": ("status", "work", "clock", "stride"),
+            **dict.fromkeys(("latent", "centre", "spread", "memory"), self.fluctuating),
+            **dict.fromkeys(("strike", "strike rate", "share"), range(len(self.struck))),
+        }
+        if self.scheme == "rates":
+            channels = range(len(process.channels))
+            groups |= {"time": [0], "drift": process.pools, "rate": channels, "free rate": channels}
+        names = [(group, item) for group, items in groups.items() for item in items]
+        return {name: index for index, name in enumerate(names)}

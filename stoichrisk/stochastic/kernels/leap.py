@@ -1,0 +1,198 @@
+"""One second-order leap: half of the noise, the mean flow, and the other half of the noise.
+
+With ``a`` a channel's rate at the start of a leap of length ``tau``:
+
+1. Draw Poisson(``a tau / 2``) events, and move the state by their excess over that mean.
+2. Follow the ODE for ``tau``, integrating the rate to ``A``.
+3. Draw Poisson(``A - a tau / 2``) events, and again move by the excess, so counts are whole.
+
+This is the trapezoidal leap of Hu, Li and Min (2011), with an adaptive ODE solver in place of its
+fixed stages. The mean path is therefore right at any step, and stiff nutrients stay stable.
+
+A pool of ``FEW`` or less has exact events instead, and one of over ``MANY`` Gaussian noise.
+The schemes ``langevin`` and ``flow`` treat every pool as the latter, with and without the noise.
+"""
+
+from __future__ import annotations
+
+import operator
+from functools import reduce
+
+from stoichrisk.compiler.elementary import ceil, floor, sqrt
+from stoichrisk.compiler.lanes import MASK, Value, Variable, maximum, minimum, where
+from stoichrisk.stochastic import samplers
+from stoichrisk.stochastic.kernels import dips, feasible
+from stoichrisk.stochastic.kernels.flow import Flow
+from stoichrisk.stochastic.kernels.frame import Frame
+
+FEW, MANY = 4.0, 1000.0
+LEAST_SCALE = 8.0  # individuals: smaller pools do not shorten the leap further
+
+
+class Leap:
+    def __init__(self, frame: Frame, time: Variable, mask: Value) -> None:
+        self.frame, self.time, self.mask = frame, time, mask
+        self.program, self.channels = frame.program, frame.process.channels
+        self.whole = frame.layout.scheme == "leap"
+        self.noisy = frame.layout.scheme != "flow"
+        self.start = {name: frame.amounts[name].now for name in frame.process.counted}
+        always = self.program.constant(True, MASK, wide=True)
+        self.many = {n: count > MANY if self.whole else always for n, count in self.start.items()}
+        self.few = {n: count <= FEW if self.whole else ~always for n, count in self.start.items()}
+        self.exact, self.gaussian, self.poisson = [], [], []
+        for channel in self.channels:
+            self.exact.append(reduce(operator.or_, (self.few[name] for name in channel.steps)))
+            many = reduce(operator.and_, (self.many[name] for name in channel.steps))
+            self.gaussian.append(mask & many)
+            self.poisson.append(mask & ~many & ~self.exact[-1])
+        self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
+
+    def run(self, until: Value) -> None:
+        frame, began = self.frame, self.time.now
+        rates = frame.at(began).rates()
+        if self.whole:
+            frame.check(rates, self.mask)
+        rates = [maximum(rate, 0.0) for rate in rates]
+        until = self._shortened(rates, until)
+        half = (until - began) * 0.5
+        means = [rate * half for rate in rates]
+
+        self._jump(means, mend=False)
+        rooms = self._rooms()
+        self._withdraw(means)
+        self._diffuse(means)
+        lent = self._retreat(rooms, self.mask)
+
+        living = [pool.name for pool in frame.model.living]
+        flow = Flow(frame, self.exact, {name: self.many.get(name, self.mask) for name in living})
+        flow.run(self.time, until, self.mask)
+
+        rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
+        self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
+        self._recount(flow.fired)
+        self._jump([maximum(mean, 0.0) for mean in rest], mend=True)
+        rooms = self._rooms()
+        self._diffuse([rate * half for rate in flow.rates])
+        self._retreat(rooms, self.mask & ~reduce(operator.or_, self.poisson))
+        self._settle(flow, (began, until))
+
+    def _touching(self, pool: str, parts: list[Value] | list[Variable], sign: int) -> Value:
+        """The individuals that these events add to a pool (sign 1) or take from it (sign -1)."""
+        steps = [channel.steps.get(pool, 0) * sign for channel in self.channels]
+        terms = [part * float(step) for part, step in zip(parts, steps, strict=True) if step > 0]
+        return sum(terms[1:], terms[0]) if terms else self.program.constant(0.0, wide=True)
+
+    def _shortened(self, rates: list[Value], until: Value) -> Value:
+        """End the leap early if it would turn over too large a share of a modest population."""
+        left, end = until - self.time, self.program.variable(until, wide=True)
+        loads = []
+        for name, count in self.start.items():
+            turnover = maximum(self._touching(name, rates, 1), self._touching(name, rates, -1))
+            scale = maximum(count, LEAST_SCALE)
+            allowed = scale * maximum(scale * (1 / MANY), 1.0) * self.frame.settings["leap"]
+            loads.append((turnover * left, allowed))
+        long = self.mask & reduce(operator.or_, (load > allowed for load, allowed in loads))
+        with self.program.when(long):
+            pieces = ceil(maximum(*(load / allowed for load, allowed in loads)))
+            end.set(self.time + left / pieces, long & (pieces > 1.0))
+        return end.now
+
+    def _jump(self, means: list[Value], *, mend: bool) -> None:
+        """Apply Poisson events: gains, then losses, then those that a pool must pay for."""
+        if not self.whole:
+            return
+        frame = self.frame
+        order = sorted(
+            range(len(self.channels)),
+            key=lambda j: (bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0),
+        )
+        for j in order:
+            channel, mask = self.channels[j], self.poisson[j]
+            if mend and channel.payers:
+                feasible.share_out(frame, self.time, self.mask)
+            with self.program.when(mask):
+                drawn = samplers.poisson(frame.stream.uniform(mask), where(mask, means[j], 0.0))
+                events = feasible.affordable(frame, channel, drawn, self.time)
+                frame.happen(channel, events)
+                self.events[j].set(self.events[j] + events)
+
+    def _withdraw(self, means: list[Value]) -> None:
+        """Take back the mean effect of the Poisson channels, which the flow supplies."""
+        if self.whole:
+            with feasible.cushioned(self.frame):
+                for channel, mask, mean in zip(self.channels, self.poisson, means, strict=True):
+                    self.frame.happen(channel, where(mask, -mean, 0.0))
+
+    def _recount(self, fired: list[Variable]) -> None:
+        """Set the pools that are counted one by one from their events, free of rounding."""
+        if self.whole:
+            events: list[Value] = [a + b for a, b in zip(self.events, fired, strict=True)]
+            for name, start in self.start.items():
+                count = start + self._touching(name, events, 1) - self._touching(name, events, -1)
+                self.frame.amounts[name].set(maximum(count, 0.0), ~self.many[name])
+
+    def _diffuse(self, variances: list[Value]) -> None:
+        """Add Gaussian noise. Channels with opposite effects share one variate."""
+        if not self.noisy:
+            return
+        groups: dict[object, list[int]] = {}
+        for j, channel in enumerate(self.channels):
+            sign = 1 if next(iter(channel.steps.values())) > 0 else -1
+            effect = {**channel.steps, **channel.shifts}.items()
+            key = frozenset((n, sign * e) for n, e in effect if n in self.frame.amounts)
+            groups.setdefault(key, []).append(j)
+        stream = self.frame.stream
+        for first, *others in groups.values():
+            mask = self.gaussian[first]
+            with self.program.when(mask):
+                spread = sqrt(sum((variances[j] for j in others), variances[first]))
+                if self.whole:
+                    variate = samplers.bell(stream.bits(mask))
+                else:
+                    variate = samplers.normal(stream.uniform(mask))
+                self.frame.happen(self.channels[first], where(mask, spread * variate, 0.0))
+
+    def _rooms(self) -> list[Value | None]:
+        moment = self.frame.at(self.time)
+        return [moment.room(channel) for channel in self.channels]
+
+    def _retreat(self, before: list[Value | None], mask: Value) -> list[Value]:
+        """Undo fractions of events where a move has pushed their payer under its floor."""
+        frame, undone = self.frame, []
+        feasible.share_out(frame, self.time, self.mask)
+        for channel, exact, room in zip(self.channels, self.exact, before, strict=True):
+            after = frame.at(self.time).room(channel)
+            if room is None or after is None:
+                undone.append(self.program.constant(0.0, wide=True))
+                continue
+            undone.append(where(mask & ~exact, maximum(minimum(room, 0.5) - after, 0.0), 0.0))
+            frame.happen(channel, -undone[-1])
+        for amount in frame.amounts.values():
+            amount.set(maximum(amount, 0.0))
+        return undone
+
+    def _settle(self, flow: Flow, span: tuple[Value, Value]) -> None:
+        """Find the dips, and return a pool that is no longer large to whole numbers."""
+        frame = self.frame
+        for name, start in self.start.items():
+            count, many = frame.amounts[name], self.mask & self.many[name]
+            if self.whole:
+                ups, downs = (self._touching(name, self.events, sign) for sign in (1, -1))
+                leaping = self.mask & ~self.many[name] & ~self.few[name]
+                dips.counted_dip(frame, name, start, ups, downs, span, leaping)
+            if self.noisy:
+                parts = zip(self.channels, flow.integrals, strict=True)
+                terms = [part * float(c.steps[name] ** 2) for c, part in parts if name in c.steps]
+                if terms:
+                    dips.diffusive_dip(frame, name, start, sum(terms[1:], terms[0]), span, many)
+            if self.whole:
+                shrunk = many & (count <= MANY)
+                with self.program.when(shrunk):
+                    count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
+                    frame.reach(name, count, span[1], shrunk)
+                    feasible.share_out(frame, self.time, shrunk)
+            elif name in frame.model.absorbing:
+                gone = self.mask & (frame.rows["lowest", name] < 0.5)
+                count.set(0.0, gone)
+                frame.reach(name, count, span[1], gone)
+        frame.release(self.mask)

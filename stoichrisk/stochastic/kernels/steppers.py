@@ -1,0 +1,76 @@
+"""One trial step of an ODE solver, with its error estimate, for every lane at once.
+
+A stepper is given ``slopes(increments, elapsed)`` and the slopes at the start. It returns the
+increments after ``dt``, their errors, and the slopes there. Only the first ``size`` components
+affect the slopes; the others are plain integrals.
+"""
+
+from collections.abc import Callable, Sequence
+
+from stoichrisk.compiler.lanes import Value
+
+Vector = list[Value]
+Slopes = Callable[[Vector, Value], Vector]
+Trial = tuple[Vector, Vector, Vector]
+
+
+def _blend(scale: Value | float, weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
+    factors = [scale * weight for weight in weights]
+    blended = []
+    for parts in zip(*vectors, strict=True):
+        terms = [part * factor for part, factor in zip(parts, factors, strict=True)]
+        blended.append(sum(terms[1:], terms[0]))
+    return blended
+
+
+def explicit(slopes: Slopes, first: Vector, dt: Value) -> Trial:
+    """The third-order pair of Bogacki and Shampine (1989)."""
+    second = slopes(_blend(dt, [1 / 2], [first]), dt * 0.5)
+    third = slopes(_blend(dt, [3 / 4], [second]), dt * 0.75)
+    increments = _blend(dt, [2 / 9, 1 / 3, 4 / 9], [first, second, third])
+    last = slopes(increments, dt)
+    errors = _blend(dt, [-5 / 72, 1 / 12, 1 / 9, -1 / 8], [first, second, third, last])
+    return increments, errors, last
+
+
+def implicit(slopes: Slopes, first: Vector, dt: Value, nudges: Vector, timed: bool) -> Trial:
+    """Rodas3 (Sandu et al. 1997): L-stable and third order, with a difference Jacobian.
+
+    ``nudges`` are the differences to use, one for each component that affects the slopes.
+    """
+    size, zero = len(nudges), dt * 0.0
+    columns = []
+    for index, nudge in enumerate(nudges):
+        moved = slopes([nudge if i == index else zero for i in range(len(first))], zero)
+        columns.append(_blend(1.0 / nudge, [1.0, -1.0], [moved, first]))
+    trend = [zero] * len(first)
+    if timed:
+        later = slopes([zero] * len(first), zero + 1e-7)
+        trend = _blend(1e7, [1.0, -1.0], [later, first])
+
+    inverse = 1.0 / dt
+    matrix = [[(i == j) * 2.0 * inverse - columns[j][i] for j in range(size)] for i in range(size)]
+    for k in range(size):  # LU in place, with the reciprocal of each pivot on the diagonal
+        matrix[k][k] = 1.0 / matrix[k][k]
+        for i in range(k + 1, size):
+            matrix[i][k] = matrix[i][k] * matrix[k][k]
+            for j in range(k + 1, size):
+                matrix[i][j] = matrix[i][j] - matrix[i][k] * matrix[k][j]
+
+    def solve(*parts: Vector) -> Vector:
+        x = _blend(1.0, [1.0] * len(parts), parts)
+        for i in range(size):
+            x[i] = x[i] - sum(matrix[i][j] * x[j] for j in range(i))
+        for i in reversed(range(size)):
+            x[i] = (x[i] - sum(matrix[i][j] * x[j] for j in range(i + 1, size))) * matrix[i][i]
+        for i in range(size, len(x)):
+            x[i] = (x[i] + sum(columns[j][i] * x[j] for j in range(size))) * (dt * 0.5)
+        return x
+
+    k1 = solve(first, _blend(dt, [0.5], [trend]))
+    k2 = solve(first, _blend(dt, [1.5], [trend]), _blend(inverse, [4.0], [k1]))
+    k3 = solve(slopes(_blend(1.0, [2.0], [k1]), dt), _blend(inverse, [1.0, -1.0], [k1, k2]))
+    nearly = _blend(1.0, [2.0, 1.0], [k1, k3])
+    k4 = solve(slopes(nearly, dt), _blend(inverse, [1.0, -1.0, -8 / 3], [k1, k2, k3]))
+    increments = _blend(1.0, [1.0, 1.0], [nearly, k4])
+    return increments, k4, slopes(increments, dt)

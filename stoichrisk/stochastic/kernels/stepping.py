@@ -1,0 +1,99 @@
+"""Advances replicates step by step, with the environment changing between the steps."""
+
+import math
+
+from stoichrisk.compiler.elementary import exp, floor, sqrt
+from stoichrisk.compiler.lanes import MASK, Value, Variable, minimum, where
+from stoichrisk.stochastic import samplers
+from stoichrisk.stochastic.environment import link_of
+from stoichrisk.stochastic.kernels.flow import Flow
+from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.generations import generation
+from stoichrisk.stochastic.kernels.leap import Leap
+
+
+def advance(frame: Frame) -> None:
+    program, layout = frame.program, frame.layout
+    _wind_clocks(frame)
+    strikes = [frame.rows["strike", index] for index in range(len(layout.struck))]
+    with program.repeat(frame.steps) as index:
+        began, ended = frame.step_times(index)
+        for name in layout.fluctuating:
+            _fluctuate(frame, name)
+        time = program.variable(began, wide=True)
+        with program.loop() as go_on:
+            active = (time < ended) & frame.running
+            go_on(active)
+            if layout.scheme == "generations":
+                generation(frame, time, ended, active)
+            else:
+                _move(frame, time, minimum(ended.widened(), *strikes), active)
+            for number in range(len(layout.struck)):
+                _strike(frame, number, time, active)
+
+
+def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
+    if frame.layout.scheme != "exact":
+        frame.spend(active)
+        Leap(frame, time, active).run(until)
+        return
+    frame.check(frame.at(time).rates(), active)
+    always = frame.program.constant(True, MASK, wide=True)
+    smooth = [pool.name for pool in frame.model.living if pool.name not in frame.process.counted]
+    flow = Flow(frame, [always] * len(frame.process.channels), dict.fromkeys(smooth, always))
+    flow.run(time, until, active)
+
+
+def _wind_clocks(frame: Frame) -> None:
+    """Make the first draws of a replicate that has not run yet."""
+    clock, stream = frame.rows["run", "clock"], frame.stream
+    fresh = ~clock.equals(clock)
+    now = frame.settings["first step"] * frame.settings["step"]
+    with frame.program.when(fresh):
+        clock.set(samplers.exponential(stream.uniform(fresh)), fresh)
+        for name in frame.layout.fluctuating:
+            latent = frame.rows["latent", name]
+            latent.set(samplers.normal(stream.uniform(fresh)), ~latent.equals(latent))
+        for number in range(len(frame.layout.struck)):
+            _schedule_strike(frame, number, now, fresh)
+
+
+def _fluctuate(frame: Frame, name: str) -> None:
+    """The exact Ornstein-Uhlenbeck update; the parameter holds its value through the step."""
+    rows, parameter = frame.rows, frame.model.parameter(name)
+    latent = rows["latent", name]
+    kept = exp(-frame.settings["step"] / rows["memory", name])
+    shock = samplers.normal(frame.stream.uniform(frame.running))
+    latent.set(latent * kept + sqrt(1.0 - kept * kept) * shock, frame.running)
+    value = rows["centre", name] + rows["spread", name] * latent
+    if link_of(parameter) == "log":
+        value = exp(value) + parameter.low
+    elif link_of(parameter) == "logit":
+        value = (parameter.high - parameter.low) / (exp(-value) + 1.0) + parameter.low
+    rows["argument", name].set(value)
+
+
+def _schedule_strike(frame: Frame, number: int, after: Value, mask: Value) -> None:
+    rate = frame.rows["strike rate", number]
+    wait = samplers.exponential(frame.stream.uniform(mask)) / rate
+    frame.rows["strike", number].set(where(rate > 0.0, after + wait, math.inf), mask)
+
+
+def _strike(frame: Frame, number: int, time: Value, active: Value) -> None:
+    """Remove a share of a pool, and of the nutrient that it carries, for each catastrophe due."""
+    name, due = frame.layout.struck[number], frame.rows["strike", number]
+    amount, share = frame.amounts[name], frame.rows["share", number]
+    with frame.program.loop() as go_on:
+        struck = active & (due <= time)
+        go_on(struck)
+        left = amount * (1.0 - share)
+        if name in frame.process.counted and frame.layout.scheme != "flow":
+            left = samplers.binomial(frame.stream, floor(amount + 0.5), 1.0 - share, struck)
+        for pool in frame.model.pools:
+            if pool.carrier == name and pool.name in frame.amounts:
+                held = frame.amounts[pool.name]
+                held.set(held * minimum(left / amount, 1.0), struck & (amount > 0.0))
+        amount.set(left, struck)
+        if frame.model.pool(name).living:
+            frame.reach(name, amount, time, struck)
+        _schedule_strike(frame, number, due.now, struck)

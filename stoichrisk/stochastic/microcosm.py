@@ -1,0 +1,41 @@
+"""What is simulated: a model, its numbers, and the water that it lives in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.stochastic.environment import Environment
+from stoichrisk.stochastic.habitat import Habitat
+from stoichrisk.stochastic.process import Floats, Process, process_of
+
+
+@dataclass(frozen=True)
+class Microcosm:
+    """A pool is lost once its count is at or under its entry in ``thresholds``, by default 0."""
+
+    model: Model
+    parameters: Mapping[str, float]
+    initial: Mapping[str, float]
+    habitat: Habitat
+    days: float
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    environment: Environment = field(default_factory=Environment)
+
+    @property
+    def process(self) -> Process:
+        return process_of(self.model, self.habitat.counted)
+
+    @cached_property
+    def start(self) -> dict[str, float]:
+        """The starting amount in each simulated pool."""
+        return self.process.start(self.parameters, self.initial, self.habitat)
+
+    def solution(self, times: ArrayLike) -> Floats:
+        """The ODE's states by times."""
+        rows = trajectory(self.model, self.parameters, self.initial, times, tolerance=1e-9)
+        return np.asarray(rows.T, float)

@@ -1,0 +1,62 @@
+"""What became of a set of replicates, whichever method ran them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stoichrisk.stochastic.batch import Batch
+from stoichrisk.stochastic.process import Floats
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Arrays with the replicates on their last axis.
+
+    ``status`` holds ``Status`` values. ``lost`` is the day on which each counted pool first
+    reached its threshold, or infinity. ``lowest`` is each living pool's least amount, in
+    individuals if it is counted. ``final`` (by state) and ``paths`` (by state and output time) are
+    densities; ``paths`` may cover only the first replicates. ``extras`` are further columns.
+    """
+
+    status: Floats
+    lost: dict[str, Floats]
+    lowest: dict[str, Floats]
+    final: Floats
+    paths: Floats
+    extras: dict[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @staticmethod
+    def joined(parts: Sequence[Outcomes]) -> Outcomes:
+        def join(name: str) -> object:
+            values = [getattr(part, name) for part in parts]
+            if isinstance(values[0], dict):
+                return {key: np.concatenate([v[key] for v in values]) for key in values[0]}
+            return np.concatenate(values, axis=-1)
+
+        return Outcomes(**{name: join(name) for name in vars(parts[0])})  # type: ignore[arg-type]
+
+
+def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
+    """Run a batch to the last of these step numbers, keeping its state at each if ``record``."""
+    microcosm = batch.microcosm
+    process, habitat = microcosm.process, microcosm.habitat
+    amounts = np.empty((len(process.pools), len(positions), batch.size if record else 0))
+    if record:
+        for index, position in enumerate(positions):
+            batch.advance(position)
+            amounts[:, index] = np.where(batch["run", "status"] == 0, batch.amounts, np.nan)
+    batch.advance(positions[-1])
+    lowest = {pool.name: batch["lowest", pool.name].copy() for pool in microcosm.model.living}
+    return Outcomes(
+        status=batch["run", "status"].copy(),
+        lost={name: batch["lost", name].copy() for name in process.counted},
+        lowest=lowest | {name: np.floor(lowest[name] + 0.5) for name in process.counted},
+        final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
+        paths=process.states(amounts, habitat),
+    )

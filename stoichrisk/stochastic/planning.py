@@ -1,0 +1,121 @@
+"""Chooses the step and the solver from the ODE solution, and foresees the cost.
+
+Nothing random enters, so the choice cannot make one replicate depend on the others.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stoichrisk.deterministic.values import value_of
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.kernels.layout import Scheme
+from stoichrisk.stochastic.microcosm import Microcosm
+from stoichrisk.stochastic.rates import effects, jacobians, rates_at
+
+MOST_STEPS = 10_000_000
+_SAMPLES = 400
+_TURN = 0.42  # step times pace: how far feedback may turn a fluctuation in one step
+_LEAP = 0.35
+_STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
+_SECONDS_AN_EVENT = {"gillespie": 8e-9, "exact": 6e-8}
+_SECONDS_A_STEP = 1.5e-7
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the ODE solution says about the work ahead, for one replicate.
+
+    ``pace`` is the typical rate of feedback among the populations, ``fastest`` the rate of the
+    quickest relaxation of any pool, and ``headcount`` the typical size of the smallest population.
+    """
+
+    events: float
+    pace: float
+    fastest: float
+    headcount: float
+
+
+def survey(microcosm: Microcosm) -> Survey:
+    process = microcosm.process
+    if not process.channels:
+        raise InputError(
+            f"no flow of {microcosm.model.id} changes a counted pool: nothing is random."
+        )
+    times = (np.arange(_SAMPLES) + 0.5) * microcosm.days / _SAMPLES
+    amounts = process.amounts(microcosm.solution(times), microcosm.habitat)
+    counts = amounts[[process.pools.index(name) for name in process.counted]]
+    headcount = 1 / np.mean(1 / np.maximum(counts, 10), axis=1).max()
+    if microcosm.model.discrete:
+        return Survey(0.0, 0.0, 0.0, headcount)
+    rates = rates_at(microcosm, amounts, times)
+    living = [process.pools.index(pool.name) for pool in microcosm.model.living]
+    full = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
+    # In logarithms a steady decline is no feedback: the solver follows it at any step.
+    slopes = (effects(microcosm) @ rates.free + rates.drift)[living]
+    growth = np.where(amounts[living] > 1e-80, slopes / np.maximum(amounts[living], 1e-80), 0.0)
+    growth[[pool.name not in microcosm.model.absorbing for pool in microcosm.model.living]] = 0.0
+    feedback = full[:, living][:, :, living] - growth.T[:, :, None] * np.eye(len(living))
+    turning = np.abs(np.linalg.eigvals(np.nan_to_num(feedback))).max(axis=1)
+    return Survey(
+        events=float(np.abs(rates.free).sum(axis=0).mean() * microcosm.days),
+        pace=float(max(np.sqrt(np.mean(turning**2)), np.quantile(np.abs(growth), 0.99) / 5)),
+        fastest=float(np.quantile(np.abs(np.linalg.eigvals(full)).max(axis=1), 0.95)),
+        headcount=float(headcount),
+    )
+
+
+def natural_step(microcosm: Microcosm, seen: Survey) -> float:
+    """The longest power of two, in days, that resolves the feedback and the environment."""
+    if microcosm.model.discrete:
+        return 1.0
+    limits = [1.0, microcosm.days / 32, _TURN / max(seen.pace, 1e-300)]
+    limits += [noise.correlation_time / 8 for noise in microcosm.environment.fluctuations]
+    limits += forcing_scales(microcosm)
+    return 2.0 ** math.floor(math.log2(min(limits)))
+
+
+def forcing_scales(microcosm: Microcosm) -> list[float]:
+    """Steps short enough that no stretch of a forcing is stepped over."""
+    model = microcosm.model
+    gaps = np.diff([day for day in model.breaks if day < microcosm.days])
+    scales = [float(gaps.min()) / 2] if len(gaps) else []
+    if model.forcing_period is not None:
+        scales.append(value_of(model.forcing_period, microcosm.parameters) / 12)
+    return scales
+
+
+def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | None = None) -> Plan:
+    """The plan at the natural step, or at another with the inner accuracies scaled to match."""
+    natural = natural_step(microcosm, seen)
+    step = step or natural
+    if microcosm.days / step > MOST_STEPS:
+        raise InputError(
+            f"days = {microcosm.days:g} at a step of {step:g} is {microcosm.days / step:.3g} "
+            f"steps; at most {MOST_STEPS:,} are allowed. Shorten days or lengthen ensemble.step."
+        )
+    fineness = min(step / natural, 1.0)
+    tolerance = max(0.04 / math.sqrt(seen.headcount) * fineness**2, 1e-9)
+    if scheme in ("exact", "flow"):
+        tolerance = min(tolerance, 1e-6)
+    budget = 5000 * (microcosm.days / step + 1000)
+    if scheme in _SECONDS_AN_EVENT:
+        budget += 1000 * seen.events
+    stiff = seen.fastest * min(step, natural) > _STIFF
+    return Plan(scheme, step, _LEAP * step / natural, tolerance, stiff, budget)
+
+
+def exact_scheme(microcosm: Microcosm) -> Scheme:
+    """Gillespie's method where it applies, and otherwise jump times along the flow."""
+    return "gillespie" if microcosm.process.only_jumps and not microcosm.environment else "exact"
+
+
+def seconds(microcosm: Microcosm, seen: Survey, plan: Plan) -> float:
+    """A rough CPU time for one replicate on a current processor."""
+    steps = 0 if plan.scheme == "gillespie" else plan.steps(microcosm.days)
+    size = len(microcosm.process.pools) / 2
+    return 1e-6 + size * (
+        steps * _SECONDS_A_STEP + seen.events * _SECONDS_AN_EVENT.get(plan.scheme, 0)
+    )

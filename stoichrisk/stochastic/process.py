@@ -1,0 +1,170 @@
+"""The jump process of a model: its channels and its continuous flows, as symbols.
+
+The amount of a counted pool is its head count, and that of any other pool its density.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from stoichrisk.deterministic.model import Flow, Model
+from stoichrisk.deterministic.values import pool_values, value_of
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.habitat import Habitat
+
+Floats = NDArray[np.float64]
+
+
+def unit_symbol(pool: str) -> sp.Symbol:
+    """Stands for the density of one individual. The space keeps it apart from users' names."""
+    return sp.Symbol(f"unit {pool}")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One kind of event. Flows with the same effect share a channel, which changes no law.
+
+    ``rate`` is in events a day in the whole habitat. One event changes counted pools by
+    ``steps`` individuals and other pools by the densities ``shifts``. Those of the other pools
+    that lose by it are its ``payers``: it cannot happen unless they stay above their floors.
+    """
+
+    name: str
+    rate: sp.Expr
+    steps: Mapping[str, int]
+    shifts: Mapping[str, sp.Expr]
+    payers: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A model with some of its pools counted."""
+
+    model: Model
+    counted: tuple[str, ...]
+
+    @cached_property
+    def pools(self) -> tuple[str, ...]:
+        """The simulated pools: all but the remainders of closed systems."""
+        return tuple(p.name for p in self.model.pools if p.name not in self.model.remainders)
+
+    @cached_property
+    def arguments(self) -> tuple[sp.Symbol, ...]:
+        """The constants that a kernel is given."""
+        parameters = [sp.Symbol(parameter.name) for parameter in self.model.parameters]
+        return (*parameters, *map(unit_symbol, self.counted))
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        merged: dict[object, Channel] = {}
+        for channel in map(self._channel, filter(self._jumps, self.model.flows)):
+            effect = frozenset(channel.steps.items()), frozenset(channel.shifts.items())
+            if twin := merged.get(effect):
+                name, rate = f"{twin.name}, {channel.name}", twin.rate + channel.rate
+                channel = Channel(name, rate, twin.steps, twin.shifts, twin.payers)
+            merged[effect] = channel
+        return tuple(merged.values())
+
+    @cached_property
+    def drifts(self) -> dict[str, sp.Expr]:
+        """The rate of change of each simulated pool that continuous flows change."""
+        flows = [flow for flow in self.model.flows if not self._jumps(flow)]
+        rates = {
+            pool: sp.Add(*(f.changes[pool] * f.rate for f in flows if pool in f.changes))
+            for pool in self.pools
+        }
+        return {pool: rate for pool, rate in rates.items() if rate != 0}
+
+    @property
+    def only_jumps(self) -> bool:
+        """Whether every rate stays as it is between events."""
+        return not self.drifts and self.model.autonomous and not self.model.discrete
+
+    def argument_values(self, parameters: Mapping[str, float], habitat: Habitat) -> list[float]:
+        ordered = [parameters[parameter.name] for parameter in self.model.parameters]
+        return [*ordered, *map(habitat.unit, self.counted)]
+
+    def start(
+        self,
+        parameters: Mapping[str, float],
+        state: Mapping[str, float],
+        habitat: Habitat,
+    ) -> dict[str, float]:
+        """The amount in each simulated pool at a state, once counts are rounded.
+
+        Quotas are kept, except that a carried nutrient gives way if rounding up would leave the
+        free pool negative.
+        """
+        counts = {name: float(round(state[name] / habitat.unit(name))) for name in self.counted}
+        rounded = {**state, **{name: n * habitat.unit(name) for name, n in counts.items()}}
+        pools = pool_values(self.model, parameters, rounded)
+        for pool in self.model.pools:
+            if counts.get(pool.carrier or "") == 0 and pool.name in self.pools:
+                held, pools[pool.name] = pools[pool.name], 0.0
+                if pool.release:
+                    pools[pool.release] += held
+        for balance in self.model.balances:
+            if balance.remainder is None:
+                continue
+            nutrients = [name for name in balance.content if not self.model.pool(name).living]
+            richest = max(nutrients, key=pools.__getitem__)
+            if richest != balance.remainder:
+                pools[richest] += min(pools[balance.remainder], 0.0)
+            if pools[richest] < 0 or (pools[richest] == 0 and self.model.pool(richest).carrier):
+                heads = ", ".join(f"{n:g} of {name}" for name, n in counts.items())
+                raise InputError(
+                    f"habitat.volume = {habitat.volume:g} is too small: the start, rounded to "
+                    f"whole individuals ({heads}), holds more {balance.element} than the system "
+                    "has. Use a larger volume or a smaller start."
+                )
+        return {name: counts.get(name, pools[name]) for name in self.pools}
+
+    def amounts(self, states: Floats, habitat: Habitat) -> Floats:
+        """The amounts, unrounded, at an array of states. The first axis of both is by name."""
+        named = dict(zip(self.model.state_names, states, strict=True))
+        for state in self.model.states:
+            if state.quota:
+                named[state.quota] = named[state.name] * named[self._carrier(state.quota)]
+        return np.array([named[name] / habitat.unit(name) for name in self.pools])
+
+    def states(self, amounts: Floats, habitat: Habitat) -> Floats:
+        """The reverse of ``amounts``. The quota of a population that is gone is NaN."""
+        named = {n: row * habitat.unit(n) for n, row in zip(self.pools, amounts, strict=True)}
+        for state in self.model.states:
+            if state.quota:
+                carrier = named[self._carrier(state.quota)]
+                named[state.name] = named[state.quota] / np.where(carrier > 0, carrier, np.nan)
+        return np.array([named[name] for name in self.model.state_names])
+
+    def _carrier(self, pool: str) -> str:
+        return str(self.model.pool(pool).carrier)
+
+    def _jumps(self, flow: Flow) -> bool:
+        return any(name in self.counted for name in flow.changes)
+
+    def _channel(self, flow: Flow) -> Channel:
+        changes = {name: sp.S(change) for name, change in flow.changes.items()}
+        sizes = {name: value_of(change, self.model.defaults) for name, change in changes.items()}
+        heads = [name for name in changes if name in self.counted]
+        if flow.reaction:
+            steps = {name: round(sizes[name]) for name in heads}
+            flux = unit_symbol(heads[0])
+        else:
+            (head,) = heads
+            steps = {head: -1 if sizes[head] < 0 else 1}
+            flux = unit_symbol(head) * steps[head] / changes[head]
+        shifts = {name: change * flux for name, change in changes.items() if name not in steps}
+        payers = tuple(name for name in shifts if sizes[name] < 0)
+        return Channel(flow.name, flow.rate / flux, steps, shifts, payers)
+
+
+@lru_cache(maxsize=128)
+def process_of(model: Model, counted: tuple[str, ...]) -> Process:
+    """The one process for these counted pools, so that its kernels are compiled once."""
+    return Process(model, counted)

@@ -1,0 +1,95 @@
+"""Random variates across lanes. Most are inverse distribution functions of one uniform."""
+
+import math
+
+from stoichrisk.compiler.elementary import exp, floor, log, log_positive, polynomial, sqrt
+from stoichrisk.compiler.lanes import INTEGER, REAL, Value, maximum, minimum, where
+from stoichrisk.stochastic.streams import Stream
+
+LARGE_MEAN = 12.0
+_TERMS, _TERMS_A_ROUND = 60, 3
+
+
+def exponential(uniform: Value) -> Value:
+    return -log_positive(uniform, terms=6)
+
+
+def normal(uniform: Value) -> Value:
+    """The normal quantile to 1e-7, with the coefficients of Wichura (1988), PPND7."""
+    program = uniform.program
+    centred = uniform - 0.5
+    r = 0.180625 - centred * centred
+    above = polynomial(r, [3.3871327179, 50.434271938, 159.29113202, 59.109374720]) * centred
+    below = polynomial(r, [1.0, 17.895169469, 78.757757664, 67.187563600])
+    top, bottom = program.variable(above), program.variable(below)
+    tail = r < 0.0
+    with program.when(tail):
+        depth = sqrt(exponential(minimum(uniform, 1.0 - uniform)))
+        r = depth - 1.6
+        top.set(polynomial(r, [1.4234372777, 2.7568153900, 1.3067284816, 0.17023821103]), tail)
+        bottom.set(polynomial(r, [1.0, 0.73700164250, 0.12021132975]), tail)
+        far = depth > 5.0
+        with program.when(far):
+            r = depth - 5.0
+            top.set(polynomial(r, [6.6579051150, 3.0812263860, 0.42873294147, 0.017337204]), far)
+            bottom.set(polynomial(r, [1.0, 0.24197894225, 0.012258202635]), far)
+        top.set(-top, tail & (centred < 0.0))
+    return top / bottom
+
+
+def bell(bits: Value) -> Value:
+    """A cheap stand-in for a normal: the sum of four uniforms, with mean 0 and variance 1."""
+    pairs = (bits & 0x0000FFFF0000FFFF) + ((bits >> 16) & 0x0000FFFF0000FFFF)
+    total = (pairs + (pairs >> 32)) & 0xFFFFFFFF
+    centred = (total | (1075 << 52)).bits(REAL) - (2.0**52 + 2 * 65535)
+    return centred * math.sqrt(3 / (65536**2 - 1))
+
+
+def poisson(uniform: Value, mean: Value) -> Value:
+    """The Poisson quantile: by summing terms, or from ``LARGE_MEAN`` on by Giles's (2016) series.
+
+    The series misplaces the distribution function by under 1e-4, and less as the mean grows.
+    """
+    program = uniform.program
+    large = mean >= LARGE_MEAN
+    small = where(large, 0.0, mean)
+    # Erring low keeps the target under the sum of all the terms, whatever the rounding.
+    left = program.variable(uniform * exp(small * (1 - 1e-9), degree=7) - 1.0)
+    count, power = program.variable(0.0, wide=True), program.variable(small)
+    weights = program.table([1 / math.factorial(k) for k in range(1, _TERMS + 1)])
+    index = program.variable(program.constant(0, INTEGER))
+    with program.loop() as go_on:
+        go_on((left > 0.0).any() & (index < _TERMS))
+        for term in range(_TERMS_A_ROUND):
+            count.set(count + 1.0, left > 0.0)
+            left.set(left - power * weights[index + term])
+            power.set(power * small)
+        index.set(index + _TERMS_A_ROUND)
+    with program.when(large):
+        w, root = normal(uniform), sqrt(mean)
+        square, inverse = w * w, 1.0 / root
+        third = polynomial(square, [-8 / 405, 7 / 810, 1 / 270])
+        second = w * polynomial(square, [-1 / 36, -1 / 72]) + third * inverse
+        quantile = mean + root * w + (square * (1 / 6) + 1 / 3) + second * inverse
+        count.set(maximum(floor(quantile), 0.0), large)
+    return count.now
+
+
+def binomial(stream: Stream, trials: Value, chance: Value, mask: Value) -> Value:
+    """Successes in whole ``trials``: exact unless over 1,000 of either outcome are expected."""
+    program = trials.program
+    rare = minimum(chance, 1.0 - chance)
+    mean = trials * rare
+    count = program.variable(
+        floor(mean + sqrt(mean * (1.0 - rare)) * normal(stream.uniform(mask)) + 0.5)
+    )
+    few = mask & (mean <= 1000.0)
+    count.set(0.0, few)
+    hazard = where(rare < 1e-8, rare, -log(1.0 - rare))
+    reached, going = program.variable(0.0, wide=True), program.variable(few & (mean > 0.0))
+    with program.loop() as go_on:  # skips from one rare outcome to the next
+        go_on(going)
+        reached.set(reached + floor(exponential(stream.uniform(going)) / hazard) + 1.0, going)
+        going.set(going & (reached <= trials))
+        count.set(count + 1.0, going)
+    return where(chance > 0.5, trials - count, count)

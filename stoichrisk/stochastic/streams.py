@@ -1,0 +1,67 @@
+"""A random stream for each replicate: xoshiro256++ (Blackman and Vigna 2021).
+
+A stream is fixed by a key and the replicate's number, and by nothing else.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichrisk.compiler.lanes import REAL, Value, Variable
+
+WORDS = 4
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def stream_key(*identity: object) -> bytes:
+    """A key for anything with a stable ``repr``: the seed, and what is being simulated."""
+    return hashlib.sha256(repr(identity).encode()).digest()
+
+
+def seed_words(key: bytes, replicates: NDArray[np.integer]) -> NDArray[np.uint64]:
+    """The generator's four words for each replicate, from SplitMix64 on each quarter of the key."""
+    quarters = np.frombuffer(key, "<u8").astype(np.uint64)
+    z = quarters[:, None] + replicates.astype(np.uint64) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+def uniforms(key: bytes, replicates: NDArray[np.integer]) -> NDArray[np.float64]:
+    """One uniform in (0, 1) for each replicate, for choices made before it starts."""
+    return ((seed_words(key, replicates)[0] >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def generator(key: bytes, replicate: int = 0) -> np.random.Generator:
+    """A NumPy generator, for draws made outside the kernels."""
+    return np.random.default_rng([int.from_bytes(key, "little"), replicate])
+
+
+def _rotated(word: Value, places: int) -> Value:
+    return (word << places) | (word >> (64 - places))
+
+
+class Stream:
+    """The streams of a kernel's lanes.
+
+    Only the lanes of a draw's mask advance, so no replicate depends on its neighbours.
+    """
+
+    def __init__(self, words: Sequence[Variable]) -> None:
+        self.words = words
+
+    def bits(self, mask: Value) -> Value:
+        a, b, c, d = (word.now for word in self.words)
+        result = _rotated(a + d, 23) + a
+        c, d = c ^ a, d ^ b
+        following = a ^ d, b ^ c, c ^ (b << 17), _rotated(d, 45)
+        for word, value in zip(self.words, following, strict=True):
+            word.set(value, mask)
+        return result
+
+    def uniform(self, mask: Value) -> Value:
+        """The centre of one of 2**52 equal parts of (0, 1)."""
+        one_to_two = ((self.bits(mask) >> 12) | (1023 << 52)).bits(REAL)
+        return one_to_two - (1.0 - 2.0**-53)
