@@ -16,6 +16,10 @@ class ComputationError(StoichriskError, RuntimeError):
     """A computation that could not be finished. The command line exits with 1."""
 
 
+class StoichriskWarning(UserWarning):
+    """A result that needs care. The same text is stored with the result."""
+
+
 def unknown_name(field: str, name: object, allowed: Iterable[str]) -> InputError:
     """The error for a name that is not one of ``allowed``, suggesting the nearest."""
     choices = list(allowed)

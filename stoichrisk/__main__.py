@@ -1,0 +1,3 @@
+from stoichrisk.cli import main
+
+main()

@@ -1,0 +1,110 @@
+"""Results in plain words, for the terminal and the report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stoichrisk.ensemble.results import Result
+from stoichrisk.ensemble.scenario import model_of, settings_of
+
+_MOST_WARNINGS = 8
+_FATES = {
+    "equilibrium": "persists at an equilibrium",
+    "cycle": "persists on a cycle",
+    "quasi_periodic": "persists, oscillating quasi-periodically",
+    "chaotic": "persists, oscillating chaotically",
+}
+
+
+def chance(risk: float | None) -> str:
+    """A risk as a percentage, or in powers of ten when it is tiny."""
+    if risk is None:
+        return "unknown"
+    if 0 < risk < 1e-4:
+        return f"{risk:.2g}"
+    if 0.99 < risk < 1:
+        return f"{100 * risk:.{min(9, 1 - int(np.floor(np.log10(100 - 100 * risk))))}f}%"
+    return f"{100 * risk:.3g}%"
+
+
+def interval(point: dict[str, Any]) -> str:
+    return f"{chance(point['risk_low'])} to {chance(point['risk_high'])}"
+
+
+def place(result: Result, index: int) -> str:
+    """The swept values and the volume of a point."""
+    point, swept = result.points[index], settings_of(result.scenario).sweep
+    values = [f"{name} = {point['parameters'][name]:g}" for name in swept if name != "volume"]
+    return ", ".join([*values, f"{point['volume']:g} L"])
+
+
+def answer(result: Result) -> str:
+    """The finding, in one sentence."""
+    settings, model = settings_of(result.scenario), model_of(result.scenario)
+    pool, threshold = str(settings.extinction.pool), settings.extinction.threshold
+    subject = f"the {model.pool(pool).meaning}" if model.pool(pool).role != "species" else pool
+    event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
+    claim = f"{subject} {event} within {settings.days:g} {model.time_unit}s"
+    points = result.points
+    known = [index for index, point in enumerate(points) if point["risk"] is not None]
+    if not known:
+        return f"No replicate could be finished, so the chance that {claim} is unknown."
+    persisting = [index for index in known if points[index]["ode"]["cause"] != "deterministic"]
+    worst = max(persisting or known, key=lambda index: points[index]["risk"])
+    point, where = points[worst], place(result, worst)
+    fate = "dies out" if not persisting else _FATES.get(point["attractor"]["motion"])
+    ode = f"the ODE says that it {fate}" if fate else "the ODE's long-run fate is undetermined"
+    if point["risk"] == 0:
+        scope = f"In {where}" if len(points) == 1 else "At every point where the ODE keeps it"
+        bound = max(points[index]["risk_high"] for index in persisting or known)
+        ending = f", and {ode}" if len(points) == 1 or not persisting else ""
+        return f"{scope}, the chance that {claim} is under {chance(bound)}{ending}."
+    size = chance(point["risk"])
+    bounds = "" if point["method"] == "master" else f" (95% interval {interval(point)})"
+    link = "although" if persisting and fate else "and"
+    if len(points) == 1:
+        return f"In {where} the chance that {claim} is {size}{bounds}, {link} {ode}."
+    return f"The chance that {claim} reaches {size}{bounds} at {where}, {link} there {ode}."
+
+
+def warnings_of(result: Result) -> list[str]:
+    """The warnings of all the points, each with its place."""
+    texts = [
+        text if len(result.points) == 1 else f"At {place(result, index)}: {text}"
+        for index, point in enumerate(result.points)
+        for text in point["warnings"]
+    ]
+    if len(texts) > _MOST_WARNINGS:
+        more = f"{len(texts) - _MOST_WARNINGS:,} more warnings are in the summary table."
+        return [*texts[:_MOST_WARNINGS], more]
+    return texts
+
+
+def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
+    """The headings and rows of the summary, as text. Columns with nothing in them are left out."""
+    swept = [name for name in settings_of(result.scenario).sweep if name != "volume"]
+
+    def number(value: float | None, form: str = ".3g") -> str:
+        return "" if value is None else format(value, form)
+
+    def cells(point: dict[str, Any]) -> dict[str, str]:
+        reached, error = point["attractor"], point.get("step_error")
+        period = f" {reached['period']:.3g} d" if reached["period"] else ""
+        return {
+            **{name: f"{point['parameters'][name]:g}" for name in swept},
+            "volume (L)": f"{point['volume']:g}",
+            "risk": number(point["risk"], ".4g") or "unknown",
+            "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
+            "step error": "" if error is None else f"{error:+.1g} ± {point['step_error_se']:.1g}",
+            "formula": number(point.get("risk_estimate"), ".2g"),
+            "mean time (d)": number(point.get("mean_time"), ".5g"),
+            "attractor": reached["kind"].replace("_", " ") + period,
+            "trough (N)": number(point["ode"]["trough"]),
+            "method": point["method"],
+        }
+
+    rows = [cells(point) for point in result.points[:most]]
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    return headings, [[row[heading] for heading in headings] for row in rows]

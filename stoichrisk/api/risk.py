@@ -1,0 +1,59 @@
+"""Extinction risk: run a scenario, load its results, write its report."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from stoichrisk.analysis.wording import warnings_of
+from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.ensemble.results import Result
+from stoichrisk.ensemble.running import run_settled, settled
+from stoichrisk.ensemble.store import write_text
+from stoichrisk.errors import StoichriskWarning
+
+
+def run(
+    source: Source,
+    /,
+    *,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """The extinction risk at every point of a scenario, beside the ODE's attractor.
+
+    With ``out``, results go to that folder as they come, and the same call resumes an interrupted
+    run. ``workers`` is the number of threads; ``scheduler`` is a Dask address or ``Client`` to use
+    instead. Neither changes the result. For ``options`` see ``scenario``.
+    """
+    folder = None if out is None else Path(out).expanduser()
+    result = run_settled(
+        settled(scenario(source, **options), folder, overwrite),
+        folder,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    for text in warnings_of(result):
+        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    return result
+
+
+def load(folder: str | Path) -> Result:
+    """The results stored in a folder."""
+    return Result(folder)
+
+
+def report(result: Result, path: str | Path = "report.html") -> Path:
+    """Write the result's report, one HTML file that needs no other, and return its path."""
+    from stoichrisk.analysis.report import report_html
+
+    target = Path(path).expanduser()
+    write_text(target, report_html(result))
+    return target

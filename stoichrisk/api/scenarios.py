@@ -1,0 +1,77 @@
+"""Scenarios from files, names and keywords."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.ensemble.scenario import Scenario, load_scenario
+from stoichrisk.ensemble.settings import Settings
+from stoichrisk.ensemble.sources import bundled
+from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.files import read_toml
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source = str | Path | Scenario | Mapping[str, Any]
+
+_SHORTCUTS = {
+    **dict.fromkeys(("volume", "mass"), "habitat"),
+    **dict.fromkeys(("method", "replicates", "seed", "step", "target_error"), "ensemble"),
+    **dict.fromkeys(("pool", "threshold"), "extinction"),
+}
+
+
+def scenario(source: Source, /, **options: Any) -> Scenario:
+    """A checked scenario from a file, a bundled name, a model or a dictionary of tables.
+
+    ``options`` override it. They are the top-level keys and tables of a scenario file, such as
+    ``days=50`` or ``parameters={"P": 0.06}``, or the shortcuts ``volume`` (litres), ``mass``
+    (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``target_error``, ``pool`` and
+    ``threshold`` (individuals). Every other verb takes the same.
+    """
+    if not isinstance(source, str | Path | Scenario | Mapping):
+        raise InputError(f"scenario = {source!r} is not allowed: give a path, a name or tables.")
+    overrides = {key: value for key, value in options.items() if key not in _SHORTCUTS}
+    for key in overrides:
+        if key not in Settings.model_fields:
+            raise unknown_name("option", key, [*Settings.model_fields, *_SHORTCUTS])
+    for key, table in _SHORTCUTS.items():
+        if key in options:
+            overrides[table] = {**overrides.get(table, {}), key: options[key]}
+    return load_scenario(source, overrides)
+
+
+def model_entries() -> list[dict[str, Any]]:
+    return [
+        {
+            "id": model.id,
+            "states": list(model.state_names),
+            "defaults": model.defaults,
+            "title": model.title,
+            "citation": model.citation,
+        }
+        for model in MODELS.values()
+    ]
+
+
+def scenario_entries() -> list[dict[str, Any]]:
+    tables = {name: read_toml(path) for name, path in bundled().items()}
+    return [{"name": n, "model": t["model"], "title": t["title"]} for n, t in tables.items()]
+
+
+def models() -> pd.DataFrame:
+    """The catalogue: each model's states, default parameters and source."""
+    import pandas as pd
+
+    return pd.DataFrame(model_entries()).set_index("id")
+
+
+def scenarios() -> pd.DataFrame:
+    """The bundled scenarios."""
+    import pandas as pd
+
+    return pd.DataFrame(scenario_entries()).set_index("name")

@@ -1,0 +1,65 @@
+"""Builds the model that a scenario names, with its options and forcing."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from stoichrisk.deterministic import forcing, options
+from stoichrisk.deterministic.catalogue import MODELS, find_model
+from stoichrisk.deterministic.model import Model
+from stoichrisk.ensemble.settings import OptionSettings, Settings
+from stoichrisk.ensemble.settings.variation import ForcingSettings
+from stoichrisk.files import read_text
+
+_FORCINGS = {
+    "seasonal": forcing.Seasonal,
+    "ramp": forcing.Ramp,
+    "step": forcing.Step,
+    "table": forcing.Table,
+}
+_MODEL_FILES = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
+
+
+def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
+    """Settings that take the place of the files named, so that a scenario stands alone."""
+    found: dict[str, Any] = {}
+    path = Path(settings.model)
+    if path.suffix.lower() in _MODEL_FILES and settings.model_text is None:
+        found |= {"model": path.name, "model_text": read_text(folder / path.expanduser())}
+    elif settings.model.strip().lower() in MODELS and settings.model_text is None:
+        found["model"] = settings.model.strip().lower()
+    courses = {}
+    for name, course in settings.forcing.items():
+        given = course.model_dump(exclude_none=True, exclude={"kind", "file"})
+        if course.file is not None:
+            read = forcing.read_forcing(folder / Path(course.file).expanduser(), **given)
+        else:
+            read = _FORCINGS[course.kind](**given)
+        courses[name] = {"kind": course.kind, **vars(read)}
+    return found | {"forcing": courses}
+
+
+@lru_cache(maxsize=32)
+def base_model(name: str, text: str | None) -> Model:
+    if text is None:
+        return find_model(name)
+    from stoichrisk.deterministic.formats import parse_model
+
+    return parse_model(text, _MODEL_FILES.get(Path(name).suffix.lower(), "toml"))
+
+
+@lru_cache(maxsize=32)
+def shaped_model(
+    model: Model, chosen: OptionSettings, courses: tuple[tuple[str, ForcingSettings], ...]
+) -> Model:
+    """Remembered, so that scenarios with the same equations share their compiled code."""
+    if chosen.responses == "linear":
+        model = options.linear_responses(model)
+    if chosen.smoothing is not None:
+        model = options.smoothed(model, chosen.smoothing)
+    if chosen.respired_fraction is not None:
+        model = options.respiring(model, chosen.respired_fraction)
+    for name, course in courses:
+        given = course.model_dump(exclude_none=True, exclude={"kind"})
+        model = forcing.forced(model, name, _FORCINGS[course.kind](**given))
+    return model

@@ -1,0 +1,25 @@
+"""The ways to find the risk at one point."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Protocol, cast
+
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.workers import Workers
+
+
+class Method(Protocol):
+    """What each module of this package offers."""
+
+    def check(self, points: Iterable[Point]) -> None:
+        """Refuse, before any work is done, what the method cannot do."""
+
+    def estimate(self, point: Point, workers: Workers) -> Findings:
+        """The summary holds at least ``method``, ``replicates``, ``risk``, ``risk_se``,
+        ``risk_low``, ``risk_high`` and ``timing.simulate_s``."""
+
+
+def method_named(name: str) -> Method:
+    module = name if name in ("master", "splitting") else "replicates"
+    return cast(Method, import_module(f"{__name__}.{module}"))

@@ -1,0 +1,54 @@
+"""Turns the name of a sampling method into a way to run one point."""
+
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.sampling import Sampler, kernel_sampler
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.kernels.layout import Scheme
+from stoichrisk.stochastic.planning import exact_scheme, plan_for
+
+_EXACT_SECONDS = 1e-4  # auto takes the exact method when a replicate costs no more than this
+
+
+def sampler_for(point: Point, method: str | None = None, step: float | None = None) -> Sampler:
+    """The sampler of the point's own method and step, or of those given."""
+    ensemble = point.settings.ensemble
+    method, step = method or ensemble.method, step or ensemble.step
+
+    def kernel(name: str, scheme: Scheme, step: float | None = step) -> Sampler:
+        return kernel_sampler(point, name, plan_for(point.microcosm, point.survey, scheme, step))
+
+    if point.model.discrete:
+        _check_map(point, method, step)
+        return kernel("exact", "generations", 1.0)
+    if not ensemble.demographic_noise:
+        if method not in ("auto", "leap", "langevin"):
+            raise InputError(
+                f"ensemble.demographic_noise = false is not allowed with method {method!r}, which "
+                'simulates individuals. Use method "auto".'
+            )
+        return kernel("ode", "flow")
+    if method == "agents":
+        from stoichrisk.ensemble.methods.agents import agents_sampler
+
+        return agents_sampler(point, step)
+    if method == "langevin":
+        return kernel(method, "langevin")
+    if method == "exact" or (method == "auto" and step is None):
+        scheme = exact_scheme(point.microcosm)
+        exact = kernel("exact", scheme, point.output_interval if scheme == "gillespie" else step)
+        if method == "exact" or exact.seconds <= _EXACT_SECONDS:
+            return exact
+    return kernel("leap", "leap")
+
+
+def _check_map(point: Point, method: str, step: float | None) -> None:
+    ensemble, name = point.settings.ensemble, point.model.id
+    if method not in ("auto", "exact", "leap") or not ensemble.demographic_noise:
+        raise InputError(
+            f"ensemble.method = {method!r} is not allowed for {name}, a map, whose noise is "
+            'Poisson generations. Use "auto", with demographic noise.'
+        )
+    if step not in (None, 1):
+        raise InputError(
+            f"ensemble.step = {step:g} is not allowed for {name}, a map: it must be 1."
+        )

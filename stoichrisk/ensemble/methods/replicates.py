@@ -1,0 +1,138 @@
+"""Plain sampling: run replicates, and count those that are lost."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from stoichrisk.ensemble import tables
+from stoichrisk.ensemble.explanation import explained
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.sampling import Sampler, prepare, sample
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.outcomes import Outcomes
+
+_DIFFUSION_FLOOR = 30  # individuals: under this the diffusion approximation misjudges the risk
+_CHECK_SHARE, _LEAST_CHECK = 1 / 4, 1000
+
+
+def check(points: Iterable[Point]) -> None:
+    """Refuse event-by-event simulation that would take longer than ``max_hours``."""
+    hours = 0.0
+    for point in points:
+        ensemble = point.settings.ensemble
+        sampler = sampler_for(point)
+        if ensemble.method not in ("exact", "agents") or point.model.discrete:
+            return
+        hours += sampler.seconds * max(ensemble.replicates, sampler.lanes) / 3600
+        if hours > ensemble.max_hours:
+            raise InputError(
+                f"ensemble.method = {ensemble.method!r} would take {_duration(hours)} of CPU time "
+                f"or more: {ensemble.replicates:,} replicates of about {sampler.seconds:.2g} s "
+                'each. Use method "leap" or "auto", make the numerous pool continuous with a '
+                f"habitat.mass of 0, or raise ensemble.max_hours from {ensemble.max_hours:g}."
+            )
+
+
+def _duration(hours: float) -> str:
+    return f"{hours / 24:,.0f} days" if hours > 48 else f"{hours:.2g} hours"
+
+
+def estimate(point: Point, workers: Workers) -> Findings:
+    sampler = sampler_for(point)
+    checked = point.settings.ensemble.method == "auto" and sampler.method == "leap"
+    prepare(point, sampler)
+    began = time.perf_counter()
+    outcomes = _sample_enough(point, sampler, workers, 2 / 3 if checked else 1.0)
+    step_check = _step_check(point, sampler, outcomes, workers) if checked else Findings({})
+    seconds = time.perf_counter() - began
+
+    stepped = sampler.method != "exact" or bool(point.environment.fluctuations)
+    findings = Findings({"method": sampler.method})
+    times = point.output_times(sampler.plan.step)
+    findings.add(tables.reduced(point, outcomes, times))
+    findings.add(explained(point, outcomes, times))
+    findings.summary |= {
+        "step": sampler.plan.step if stepped else None,
+        "step_error": None,
+        "step_error_se": None,
+        "timing": {"simulate_s": seconds},
+    }
+    findings.add(step_check)
+    findings.warnings += _cautions(point, sampler, outcomes, findings.summary)
+    return findings
+
+
+def _relative_error(risk: dict[str, float]) -> float:
+    """Nothing is known of the relative error until some replicates are lost."""
+    return risk["risk_se"] / risk["risk"] if risk["risk"] > 0 else math.inf
+
+
+def _sample_enough(point: Point, sampler: Sampler, workers: Workers, share: float) -> Outcomes:
+    """The replicates asked for, and then more until ``target_error`` is met."""
+    ensemble = point.settings.ensemble
+
+    def run(replicates: range, share: float) -> Outcomes:
+        return sample(
+            point, sampler, point.key(), replicates, workers, recorded=point.recorded, share=share
+        )
+
+    outcomes = run(range(ensemble.replicates), share)
+    while ensemble.target_error and len(outcomes) < ensemble.max_replicates:
+        risk, size = tables.risk_of(outcomes, point.pool), len(outcomes)
+        error = _relative_error(risk)
+        if risk["risk"] == 1:  # a standard error of 0 says little: go by the interval
+            error = (1 - risk["risk_low"]) / 2
+        if error <= ensemble.target_error:
+            break
+        growth = min(1.1 * (error / ensemble.target_error) ** 2, 10.0)
+        wanted = min(math.ceil(size * growth), ensemble.max_replicates)
+        outcomes = Outcomes.joined([outcomes, run(range(size, wanted), 0.0)])
+    return outcomes
+
+
+def _step_check(point: Point, sampler: Sampler, outcomes: Outcomes, workers: Workers) -> Findings:
+    """Run other replicates at half the step. Three quarters of a second-order error then go."""
+    step, size = sampler.plan.step, len(outcomes)
+    count = max(min(size, _LEAST_CHECK), round(size * _CHECK_SHARE))
+    finer = sampler_for(point, "leap", step / 2)
+    others = sample(point, finer, point.key("step check"), range(count), workers, share=1 / 3)
+    coarse, fine = (tables.risk_of(found, point.pool)["risk"] for found in (outcomes, others))
+    pooled = (coarse * size + fine * count + 0.5) / (size + count + 1)
+    error = 4 / 3 * (coarse - fine)
+    spread = 4 / 3 * math.sqrt(pooled * (1 - pooled) * (1 / size + 1 / count))
+    findings = Findings({"step_error": error, "step_error_se": spread})
+    if abs(error) > 3.5 * spread:
+        findings.warnings.append(
+            f"Halving the step moves the risk from {coarse:.4g} to {fine:.4g}, which is more than "
+            f"sampling explains. Run again with ensemble.step = {step / 4:g}."
+        )
+    return findings
+
+
+def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict) -> list[str]:
+    ensemble, cautions = point.settings.ensemble, []
+    if sampler.method == "langevin":
+        lowest = np.min([outcomes.lowest[name] for name in outcomes.lost], axis=0)
+        if (share := (lowest < _DIFFUSION_FLOOR).mean()) > 0:
+            cautions.append(
+                f"{share:.1%} of the replicates fell under {_DIFFUSION_FLOOR} individuals, too few "
+                'for the diffusion approximation, so its risk cannot be trusted. Use method "leap".'
+            )
+    if ensemble.target_error and _relative_error(summary) > ensemble.target_error:
+        cautions.append(
+            f"ensemble.target_error = {ensemble.target_error:g} was not reached in "
+            f'{len(outcomes):,} replicates. Raise ensemble.max_replicates, or use "splitting".'
+        )
+    if summary["lost"] == 0 and summary["survived"]:
+        summary["note"] = (
+            f"No replicate was lost, so the risk is under {summary['risk_high']:.2g} (97.5% "
+            'confidence). Method "splitting" measures smaller risks.'
+        )
+    return cautions

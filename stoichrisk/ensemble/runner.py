@@ -1,0 +1,85 @@
+"""Runs every point of a scenario."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from stoichrisk.compiler.machine import compile_seconds
+from stoichrisk.ensemble.comparison import deterministic_findings
+from stoichrisk.ensemble.findings import Findings, plain
+from stoichrisk.ensemble.methods import method_named
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario import Scenario, point_of, points_of, settings_of
+from stoichrisk.ensemble.store import Store
+from stoichrisk.ensemble.workers import Workers, in_order, threads
+from stoichrisk.errors import InputError, StoichriskError
+
+_MOST_POINTS_AT_ONCE = 64
+_REPLICATES_AT_ONCE = 2_000_000
+
+
+def seeded(scenario: Scenario) -> Scenario:
+    """The scenario with a seed: its own, or one drawn now."""
+    if settings_of(scenario).ensemble.seed is not None:
+        return scenario
+    return scenario.replace(ensemble={"seed": secrets.randbelow(2**32)})
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Refuse a scenario that cannot be run, before anything is written or simulated."""
+    for point in points_of(scenario):
+        try:
+            point.check()
+        except InputError as error:
+            raise _placed(error, point) from None
+    method_named(settings_of(scenario).ensemble.method).check(points_of(scenario))
+
+
+def run_point(point: Point, workers: Workers) -> Findings:
+    """Everything about one point: its risk, and what the ODE has to say."""
+    compiled = compile_seconds()
+    findings = Findings({"parameters": point.parameters, "volume": point.habitat.volume})
+    try:
+        findings.add(method_named(point.settings.ensemble.method).estimate(point, workers))
+        findings.add(deterministic_findings(point))
+    except StoichriskError as error:
+        raise _placed(error, point) from None
+    findings.summary["timing"]["compile_s"] = compile_seconds() - compiled
+    findings.summary = plain(findings.summary | {"warnings": findings.warnings})
+    return findings
+
+
+def run_points(
+    scenario: Scenario, store: Store, workers: Workers, advance: Callable[[float], None]
+) -> None:
+    """Fill the store with the points that it lacks. ``advance`` is told of progress, in points."""
+    missing = [index for index in range(len(scenario)) if not store.has(index)]
+    advance(len(scenario) - len(missing))
+
+    def work(index: int) -> None:
+        done = 0.0
+
+        def count(share: float) -> None:
+            nonlocal done
+            share = min(share, 1 - done)
+            done += share
+            advance(share)
+
+        store.put(index, run_point(point_of(scenario, index), replace(workers, advance=count)))
+        count(1.0)
+
+    # Some points are prepared and reduced while others simulate, as far as memory allows.
+    fitting = _REPLICATES_AT_ONCE // settings_of(scenario).ensemble.replicates
+    at_once = max(1, min(workers.count, _MOST_POINTS_AT_ONCE, fitting))
+    with threads(at_once) as coordinators:
+        for _ in in_order(coordinators, work, ((index,) for index in missing), 4 * at_once):
+            pass
+    store.finish()
+
+
+def _placed(error: StoichriskError, point: Point) -> Any:
+    where = ", ".join(f"{name} = {value:g}" for name, value in point.swept.items())
+    return type(error)(f"at {where}: {error}") if where else error

@@ -1,0 +1,7 @@
+"""Settings of the method ``agents``."""
+
+from stoichrisk.ensemble.settings.section import Section
+
+
+class AgentsSettings(Section):
+    pass

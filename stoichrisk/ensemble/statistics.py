@@ -1,0 +1,62 @@
+"""Risks, intervals and bands from the outcomes of replicates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv
+
+from stoichrisk.stochastic.process import Floats
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+def proportion(lost: ArrayLike, total: int, unknown: ArrayLike = 0) -> dict[str, Any]:
+    """The risk, its standard error and its 95% interval (Clopper and Pearson 1934).
+
+    Replicates of ``unknown`` fate are left out of the risk. The interval allows for any fate.
+    """
+    lost, unknown = np.asarray(lost, float), np.asarray(unknown, float)
+    known, most = total - unknown, lost + unknown
+    with np.errstate(invalid="ignore", divide="ignore"):
+        risk = lost / known
+        found = {
+            "risk": risk,
+            "risk_se": np.sqrt(risk * (1 - risk) / known),
+            "risk_low": np.where(lost > 0, betaincinv(lost, total - lost + 1, 0.025), 0.0),
+            "risk_high": np.where(most < total, betaincinv(most + 1, total - most, 0.975), 1.0),
+        }
+    return {name: value.item() if value.ndim == 0 else value for name, value in found.items()}
+
+
+def risk_over_time(lost_on: Floats, unknown: int, times: Floats) -> pd.DataFrame:
+    """The risk by each of ``times``, from days of loss that are infinite for the others."""
+    lost = np.searchsorted(np.sort(lost_on[np.isfinite(lost_on)]), times, side="right")
+    return pd.DataFrame({"time": times, **proportion(lost, len(lost_on), unknown)})
+
+
+def risk_below(lowest: Floats, unfinished: np.ndarray, thresholds: ArrayLike) -> pd.DataFrame:
+    """The risk of falling to each threshold or under it, from every replicate's least count."""
+    levels = np.atleast_1d(np.asarray(thresholds, float))
+    lost = np.searchsorted(np.sort(lowest), levels, side="right")
+    unknown = unfinished.sum() - np.searchsorted(np.sort(lowest[unfinished]), levels, side="right")
+    return pd.DataFrame({"threshold": levels, **proportion(lost, len(lowest), unknown)})
+
+
+def band(values: Floats) -> dict[str, np.ndarray]:
+    """The number, mean, standard deviation and quantiles of each row, leaving out NaN."""
+    ordered = np.sort(values, axis=1)
+    count = (~np.isnan(ordered)).sum(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(ordered, axis=1) / count
+        variance = np.nansum((ordered - mean[:, None]) ** 2, axis=1) / np.maximum(count - 1, 0)
+    columns = {"replicates": count, "mean": mean, "sd": np.sqrt(variance)}
+    rows, last = np.arange(len(values)), np.maximum(count - 1, 0)
+    for name, share in QUANTILES.items():
+        below = np.floor(last * share).astype(int)
+        lower, upper = ordered[rows, below], ordered[rows, np.minimum(below + 1, last)]
+        columns[name] = lower + (upper - lower) * (last * share - below)
+    return columns

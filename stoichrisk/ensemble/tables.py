@@ -1,0 +1,112 @@
+"""Reduces the outcomes of a point's replicates to its summary and tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.ensemble import statistics
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.point import Point
+from stoichrisk.stochastic.kernels.layout import Status
+from stoichrisk.stochastic.outcomes import Outcomes
+from stoichrisk.stochastic.process import Floats
+
+FATES = ("survived", "failed", "unfinished", "lost")  # the first three are in the order of Status
+_THRESHOLDS = np.array([0, *(m * 10.0**k for k in range(30) for m in (1, 2, 5))])
+
+
+def fates(outcomes: Outcomes, pool: str) -> np.ndarray:
+    """Each replicate's place in ``FATES``. A loss stands even if the replicate failed later."""
+    return np.where(np.isfinite(outcomes.lost[pool]), 3, outcomes.status).astype(np.int8)
+
+
+def risk_of(outcomes: Outcomes, pool: str) -> dict[str, float]:
+    _, failed, unfinished, lost = np.bincount(fates(outcomes, pool), minlength=4)
+    return statistics.proportion(lost, len(outcomes), failed + unfinished)
+
+
+def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
+    pool = point.pool
+    counts = dict(zip(FATES, np.bincount(fates(outcomes, pool), minlength=4), strict=True))
+    unknown, lost_on = counts["failed"] + counts["unfinished"], outcomes.lost[pool]
+    replicates = _replicates(point, outcomes)
+    known = np.sort(lost_on[np.isfinite(replicates["time"])])
+    thresholds = _THRESHOLDS[: np.searchsorted(_THRESHOLDS, outcomes.lowest[pool].max()) + 1]
+    summary = {
+        "replicates": len(outcomes),
+        **risk_of(outcomes, pool),
+        **counts,
+        "first_lost": replicates["first_lost"].value_counts(sort=False).to_dict(),
+        "median_time": known[(len(known) - 1) // 2] if len(known) else None,
+        "median_minimum": {name: np.median(low) for name, low in outcomes.lowest.items()},
+    }
+    tables = {
+        "replicates": replicates,
+        "survival": statistics.risk_over_time(lost_on, unknown, times),
+        "thresholds": statistics.risk_below(
+            outcomes.lowest[pool], outcomes.status != Status.RUNNING, thresholds
+        ),
+        "bands": _bands(point, outcomes, times),
+        "paths": _paths(point, outcomes, times),
+    }
+    warnings = []
+    if unknown:
+        warnings.append(
+            f"{counts['failed']:,} replicates failed (a rate was negative or undefined) and "
+            f"{counts['unfinished']:,} ran out of steps. They count neither as lost nor as "
+            "survivors, and the interval allows for either."
+        )
+    if (lost_on == 0).any():
+        warnings.append(f"{(lost_on == 0).mean():.0%} of the replicates start with {pool} lost.")
+    return Findings(summary, tables, warnings)
+
+
+def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:
+    fate = fates(outcomes, point.pool)
+    days = np.array(list(outcomes.lost.values()))
+    first = np.where(np.isfinite(days.min(axis=0)), days.argmin(axis=0), -1)
+    censored = np.where(fate == Status.RUNNING, point.settings.days, np.nan)
+    columns = {
+        "replicate": np.arange(len(outcomes)),
+        "outcome": pd.Categorical.from_codes(fate, FATES),
+        "time": np.where(fate == 3, outcomes.lost[point.pool], censored),
+        "first_lost": pd.Categorical.from_codes(first, list(outcomes.lost)),
+        **{f"lost_{n}": np.where(np.isinf(day), np.nan, day) for n, day in outcomes.lost.items()},
+        **{f"min_{name}": low for name, low in outcomes.lowest.items()},
+        **{
+            f"final_{n}": row
+            for n, row in zip(point.model.state_names, outcomes.final, strict=True)
+        },
+        **outcomes.extras,
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
+    """Over the recorded replicates, and over those of them not yet lost at each time."""
+    names = point.model.state_names
+    paths = outcomes.paths[:, :, : point.settings.output.band_replicates]
+    alive = outcomes.lost[point.pool][: paths.shape[2]] > times[:, None]
+    both = np.concatenate([paths, np.where(alive, paths, np.nan)])
+    return pd.DataFrame(
+        {
+            "over": np.repeat(["all", "surviving"], len(names) * len(times)),
+            "state": np.tile(np.repeat(names, len(times)), 2),
+            "time": np.tile(times, 2 * len(names)),
+            **statistics.band(both.reshape(-1, paths.shape[2])),
+        }
+    )
+
+
+def _paths(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
+    paths = outcomes.paths[:, :, : point.settings.output.paths]
+    kept = paths.shape[2]
+    states = {n: path.T.ravel() for n, path in zip(point.model.state_names, paths, strict=True)}
+    return pd.DataFrame(
+        {
+            "replicate": np.repeat(np.arange(kept), len(times)),
+            "time": np.tile(times, kept),
+            **states,
+        }
+    )

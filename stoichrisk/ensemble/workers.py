@@ -1,0 +1,118 @@
+"""Spreads tasks over threads, or over a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from stoichrisk.errors import ComputationError, InputError
+
+MOST_WORKERS = 1024
+Value = TypeVar("Value")
+
+
+def in_order(
+    executor: Executor, function: Callable[..., Value], tasks: Iterable[Sequence[Any]], ahead: int
+) -> Iterator[Value]:
+    """The results of ``function(*task)``, with at most ``ahead`` tasks under way or waiting."""
+    pending: deque[Future[Value]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(function, *task))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@dataclass
+class Workers:
+    """``count`` workers. ``advance`` is told of each share of a point's work that gets done."""
+
+    executor: Executor
+    count: int
+    advance: Callable[[float], None] = lambda share: None
+
+    def map(
+        self, function: Callable[..., Value], tasks: Sequence[Sequence[Any]], share: float = 1.0
+    ) -> Iterator[Value]:
+        """``function(*task)`` in order. Both must pickle, as they may go to another machine."""
+        for result in in_order(self.executor, function, tasks, 4 * self.count):
+            self.advance(share / len(tasks))
+            yield result
+
+
+@contextmanager
+def threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool that drops its queue, and does not wait, when the block is left."""
+    executor = ThreadPoolExecutor(count)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def hired(count: int | None = None, scheduler: Any = None) -> Iterator[Workers]:
+    """Local threads, one for each core by default, or a Dask scheduler's address or client."""
+    if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_WORKERS):
+        raise InputError(f"workers = {count!r} is not allowed: it must be 1 to {MOST_WORKERS}.")
+    with ExitStack() as stack:
+        if scheduler is None:
+            usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+            count = count or (len(usable) if usable else os.cpu_count() or 1)
+            yield Workers(stack.enter_context(threads(count)), count)
+            return
+        client = (
+            stack.enter_context(_connected(scheduler)) if isinstance(scheduler, str) else scheduler
+        )
+        if not hasattr(client, "get_executor"):
+            raise InputError(
+                f"scheduler = {scheduler!r} is not allowed: give an address or a Dask Client."
+            )
+        _check_versions(client)
+        executor = client.get_executor(pure=False)
+        stack.callback(executor.shutdown, wait=False)
+        yield Workers(executor, count or max(sum(client.nthreads().values()), 2))
+
+
+def _connected(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'scheduler: this needs Dask. In the source folder, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"scheduler = {address!r} cannot be reached ({error}). Give the address that "
+            "'dask scheduler' prints, such as tcp://127.0.0.1:8786."
+        ) from None
+
+
+def _version() -> str:
+    from stoichrisk._version import __version__
+
+    return __version__
+
+
+def _check_versions(client: Any) -> None:
+    """Workers with another release would give other numbers without a word."""
+    try:
+        found = set(client.run(_version).values())
+    except ImportError:
+        raise ComputationError("stoichrisk is not installed on the cluster's workers.") from None
+    if other := found - {_version()}:
+        raise ComputationError(
+            f"workers run stoichrisk {', '.join(other)}, and this is {_version()}."
+        )
