@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.ensemble.draws import draw, drawn_batch
+from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.stochastic.batch import Plan, layout_of
@@ -26,6 +27,7 @@ class Sampler:
     """One way to run replicates, and what one costs.
 
     ``simulate(point, plan, key, replicates, record)`` must be a function that pickles.
+    ``findings`` are what the method has to say of itself in the result.
     """
 
     method: str
@@ -33,6 +35,7 @@ class Sampler:
     simulate: Simulate
     seconds: float
     lanes: int = 1
+    findings: Findings = field(default_factory=lambda: Findings({}))
 
 
 def simulate_kernel(

@@ -65,6 +65,7 @@ def estimate(point: Point, workers: Workers) -> Findings:
         "timing": {"simulate_s": seconds},
     }
     findings.add(step_check)
+    findings.add(sampler.findings)
     findings.warnings += _cautions(point, sampler, outcomes, findings.summary)
     return findings
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationError
 
 from stoichrisk.ensemble.settings.agents import AgentsSettings
+from stoichrisk.ensemble.settings.analysis import AnalysisSettings
 from stoichrisk.ensemble.settings.master import MasterSettings
 from stoichrisk.ensemble.settings.section import AnyCase, Number, Positive, Section, Share, Whole
 from stoichrisk.ensemble.settings.splitting import SplittingSettings
@@ -88,6 +89,7 @@ class Settings(Section):
     noise: dict[str, NoiseSettings] = Field(default_factory=dict)
     catastrophes: tuple[CatastropheSettings, ...] = Field(default=(), max_length=8)
     uncertainty: dict[str, Distribution] = Field(default_factory=dict)
+    analysis: AnalysisSettings = AnalysisSettings()
     agents: AgentsSettings = AgentsSettings()
     master: MasterSettings = MasterSettings()
     splitting: SplittingSettings = SplittingSettings()
