@@ -207,17 +207,18 @@ def _header_and_body(rows: list[Row], path: str | Path) -> tuple[list[str], list
         raise InputError(f"{path} has no rows of numbers.")
     width = widths.most_common(1)[0][0]
     header: list[str] = []
-    for start, (_, cells) in enumerate(rows):
+    for start, (_, cells) in enumerate(rows):  # noqa: B007
         words = [c for c in cells if not (c.lower() in _GAPS or re.fullmatch(r"[(\[].*[)\]]", c))]
         if numeric(cells):
             if header:
                 break
         elif len(words) >= max(width - (not cells[0]), 1) and not (header and cells[0][:1] == "#"):
-            header, top = cells, start
+            header = cells[1:] if cells[0] == "#" else cells
     else:
-        raise InputError(f"{path} has no header: put a row of column names above the numbers.")
-    if top > 0 and all(numeric(cells) for _, cells in rows[:top]) and top > len(rows) - top:
-        raise InputError(f"{path} has no header: put a row of column names above the numbers.")
+        raise InputError(
+            f"{path} has no header with {width} column names above its numbers. Add one; with "
+            "decimal commas, separate the columns by semicolons."
+        )
     body = [(n, cells) for n, cells in rows[start:] if cells != header and not _comment(cells)]
     for line, cells in body:
         if any(cells[len(header) :]):

@@ -56,6 +56,7 @@ CASES = {name: (lambda name=name: MODELS[name], {}) for name in MODELS} | {
     "step": (lambda: forced(MODELS["p_loading"], "P_in", Step(0.2, 33.3)), {}),
     "table": (lambda: forced(MODELS["wkl"], "K", LIGHT), {}),
     "held": (lambda: forced(MODELS["wkl"], "K", replace(LIGHT, interpolation="hold")), {}),
+    "stiff ramp": (lambda: forced(MODELS["co2_open"], "beta", Ramp(40, 60, 10)), {"alpha": 1e6}),
     "pulse": (lambda: forced(MODELS["stech"], "d", PULSE), {"K": 0.3}),
     "awkward": (awkward, {}),
 }

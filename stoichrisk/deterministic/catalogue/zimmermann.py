@@ -150,7 +150,7 @@ STOICHIOMETRIC = replace(
         Flow("grazer sheds phosphorus", m4 * greatest(0, c - theta1 * C), {"c": -1, "s": 1}),
     ),
     limits=(
-        Limit("P", {"light": theta3 * P, "phosphorus": p}),
+        Limit("P", {"carbon": theta3 * P, "phosphorus": p}),
         Limit("C", {"food quantity": theta1 * C, "food quality": c}),
     ),
     constraints=(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -12,6 +12,7 @@ from stoichrisk.deterministic.formats import algebra
 from stoichrisk.deterministic.formats.channels import split_flow
 from stoichrisk.deterministic.formats.checks import check_flows
 from stoichrisk.deterministic.formats.rates import CONSTANTS, FUNCTIONS, parse_formula
+from stoichrisk.deterministic.formats.tables import Names, Table, one_of
 from stoichrisk.deterministic.model import (
     Balance,
     Constraint,
@@ -27,11 +28,11 @@ from stoichrisk.deterministic.model import (
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.deterministic.values import (
     check_parameter,
-    finite_number,
     initial_state,
     parameter_values,
+    value_of,
 )
-from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.errors import InputError
 
 MASSES = {"producer": 2e-8, "grazer": 0.01, "predator": 0.01, "species": 1.0}
 RESERVED = frozenset({TIME.name, "volume", *CONSTANTS, *FUNCTIONS})
@@ -40,59 +41,6 @@ _TEXTS = ("name", "title", "citation", "notes", "time_unit")
 _TABLES = ("parameters", "pools", "terms", "balances", "limits", "responses", "observables")
 _KEYS = (*_TEXTS, *_TABLES, "flows", "constraints", "discrete", "forcing_period")
 _POOL_KEYS = ("role", "start", "meaning", "unit", "mass", "carrier", "release", "floor", "quota")
-_KINDS = {str: "text", bool: "true or false", dict: "a table", list: "a list"}
-
-Names = dict[str, sp.Expr]
-
-
-class _Table:
-    """A table of the file, which knows its place. Its keys may be in any letter case."""
-
-    def __init__(self, content: object, place: str, keys: Collection[str]) -> None:
-        if not isinstance(content, dict):
-            raise InputError(f"{place} must be a table with the keys {', '.join(keys)}.")
-        self.place, self.content = place, {key.lower(): value for key, value in content.items()}
-        for key in content:
-            if key.lower() not in keys:
-                raise unknown_name(place or "keys of a model", key, keys)
-        if len(self.content) < len(content):
-            raise InputError(f"{place or 'the model'} has a key twice, in different letter case.")
-
-    def __contains__(self, key: str) -> bool:
-        return key in self.content
-
-    def at(self, key: str) -> str:
-        return f"{self.place}.{key}" if self.place else key
-
-    def get(self, key: str, kind: type = object, default: object = None) -> Any:
-        """The value of a key, which is required unless it has a default."""
-        value = self.content.get(key, default)
-        if value is None:
-            raise InputError(f"{self.at(key)} is missing.")
-        if not isinstance(value, kind):
-            raise InputError(f"{self.at(key)} = {value!r:.80} must be {_KINDS[kind]}.")
-        return value
-
-    def number(self, key: str, default: float | None = None) -> float:
-        return finite_number(self.at(key), self.get(key, default=default))
-
-    def formula(self, key: str, names: Names) -> sp.Expr:
-        return parse_formula(self.get(key), names, self.at(key))
-
-    def formulas(self, key: str, allowed: Collection[str], names: Names) -> dict[str, sp.Expr]:
-        """A table of formulas, whose own keys are among ``allowed``."""
-        return {
-            _one_of(self.at(key), name, allowed): parse_formula(
-                text, names, f"{self.at(key)}.{name}"
-            )
-            for name, text in self.get(key, dict).items()
-        }
-
-
-def _one_of(place: str, name: str, allowed: Collection[str]) -> str:
-    if name not in allowed:
-        raise unknown_name(place, name, allowed)
-    return name
 
 
 def _declare(names: Names, name: str, place: str, value: sp.Expr | None = None) -> None:
@@ -109,7 +57,7 @@ def _declare(names: Names, name: str, place: str, value: sp.Expr | None = None) 
 
 
 def model_from(content: dict[str, Any]) -> Model:
-    top = _Table(content, "", _KEYS)
+    top = Table(content, "", _KEYS)
     given, entries = top.get("parameters", dict, {}), top.get("flows", list)
     algebra.check_count("parameters", len(given), algebra.MOST_PARAMETERS)
     algebra.check_count("pools", len(top.get("pools", dict)), algebra.MOST_POOLS)
@@ -117,11 +65,12 @@ def model_from(content: dict[str, Any]) -> Model:
     constants: Names = {}
     for name in given:
         _declare(constants, name, "parameters")
+    parameters = tuple(_parameter(name, value) for name, value in given.items())
     names = {**constants, TIME.name: TIME}
     tables = {}
     for name, table in top.get("pools", dict).items():
         _declare(names, name, "pools")
-        tables[name] = _Table(table, f"pools.{name}", _POOL_KEYS)
+        tables[name] = Table(table, f"pools.{name}", _POOL_KEYS)
     pools = {name: _pool(name, table) for name, table in tables.items()}
     for name, table in tables.items():
         pools[name] = _attached(pools, name, table, names)
@@ -141,10 +90,10 @@ def model_from(content: dict[str, Any]) -> Model:
         id=name,
         title=top.get("title", str, name),
         citation=top.get("citation", str, ""),
-        parameters=tuple(_parameter(name, value) for name, value in given.items()),
+        parameters=parameters,
         pools=tuple(pools.values()),
         flows=flows,
-        states=tuple(_states(pools, tables, balances, constants)),
+        states=tuple(_states(pools, tables, balances, parameters)),
         balances=balances,
         limits=tuple(_limits(top, pools, names)),
         discrete=top.get("discrete", bool, False),
@@ -167,7 +116,7 @@ def model_from(content: dict[str, Any]) -> Model:
 
 def _parameter(name: str, given: object) -> Parameter:
     keys = ("value", "unit", "meaning", "above", "at_least", "at_most")
-    table = _Table(
+    table = Table(
         given if isinstance(given, dict) else {"value": given}, f"parameters.{name}", keys
     )
     value = table.number("value")
@@ -187,8 +136,8 @@ def _parameter(name: str, given: object) -> Parameter:
     return parameter
 
 
-def _pool(name: str, table: _Table) -> Pool:
-    role: Any = _one_of(table.at("role"), table.get("role", str).lower(), get_args(Role))
+def _pool(name: str, table: Table) -> Pool:
+    role: Any = one_of(table.at("role"), table.get("role", str).lower(), get_args(Role))
     misplaced = ("carrier", "release", "floor", "quota") if role in MASSES else ("mass",)
     for key in misplaced:
         if key in table:
@@ -199,7 +148,7 @@ def _pool(name: str, table: _Table) -> Pool:
     return Pool(name, table.get("meaning", str, name), table.get("unit", str, ""), role, mass)
 
 
-def _attached(pools: Mapping[str, Pool], name: str, table: _Table, names: Names) -> Pool:
+def _attached(pools: Mapping[str, Pool], name: str, table: Table, names: Names) -> Pool:
     """A nutrient pool with its ties to other pools. Its quota, if it has one, becomes a name."""
     pool = pools[name]
     if "floor" in table:
@@ -207,12 +156,10 @@ def _attached(pools: Mapping[str, Pool], name: str, table: _Table, names: Names)
     if not any(key in table for key in ("carrier", "release", "quota")):
         return pool
     living = [other.name for other in pools.values() if other.living]
-    pool = replace(pool, carrier=_one_of(table.at("carrier"), table.get("carrier", str), living))
+    pool = replace(pool, carrier=one_of(table.at("carrier"), table.get("carrier", str), living))
     if "release" in table:
         others = [other for other in pools if other not in (name, *living)]
-        pool = replace(
-            pool, release=_one_of(table.at("release"), table.get("release", str), others)
-        )
+        pool = replace(pool, release=one_of(table.at("release"), table.get("release", str), others))
     if "quota" in table:
         quota = sp.Symbol(name) / sp.Symbol(pool.carrier)
         _declare(names, table.get("quota", str), table.at("quota"), quota)
@@ -221,11 +168,13 @@ def _attached(pools: Mapping[str, Pool], name: str, table: _Table, names: Names)
 
 def _states(
     pools: Mapping[str, Pool],
-    tables: Mapping[str, _Table],
+    tables: Mapping[str, Table],
     balances: tuple[Balance, ...],
-    constants: Names,
+    parameters: tuple[Parameter, ...],
 ) -> Iterator[State]:
-    known, remainders = dict(constants), {balance.remainder for balance in balances}
+    values = {parameter.name: parameter.default for parameter in parameters}
+    known = {name: sp.Symbol(name) for name in values}
+    remainders = {balance.remainder for balance in balances}
     for name, table in tables.items():
         pool = pools[name]
         if name in remainders:
@@ -238,19 +187,20 @@ def _states(
                 f"when {pool.carrier} dies out."
             )
         state = State(name, table.formula("start", known))
-        if state.start.is_negative:  # type: ignore[union-attr]
-            raise InputError(f"{table.at('start')} is not allowed: it must be 0 or more.")
+        value = value_of(state.start, values)
+        if not value >= 0:
+            raise InputError(f"{table.at('start')} is {value:g}, but it must be 0 or more.")
         if "quota" in table:
             meaning = f"{pool.meaning} per unit of {pool.carrier}"
             state = State(table.get("quota"), state.start, name, meaning)
-        known[state.name] = sp.Symbol(state.name)
+        known[state.name], values[state.name] = sp.Symbol(state.name), value
         yield state
 
 
-def _balances(top: _Table, pools: Mapping[str, Pool], constants: Names) -> Iterator[Balance]:
+def _balances(top: Table, pools: Mapping[str, Pool], constants: Names) -> Iterator[Balance]:
     free = [pool.name for pool in pools.values() if not pool.living]
     for element, given in top.get("balances", dict, {}).items():
-        table = _Table(given, f"balances.{element}", ("content", "total", "remainder"))
+        table = Table(given, f"balances.{element}", ("content", "total", "remainder"))
         content = table.formulas("content", pools, constants)
         nutrients = [name for name in content if not pools[name].living]
         for name in nutrients:
@@ -263,7 +213,7 @@ def _balances(top: _Table, pools: Mapping[str, Pool], constants: Names) -> Itera
         if "total" not in table and "remainder" not in table:
             yield Balance(element, content)
             continue
-        rest = _one_of(
+        rest = one_of(
             f"{table.at('remainder')} (a nutrient)", table.get("remainder", str), nutrients
         )
         yield Balance(element, content, table.formula("total", constants), rest)
@@ -276,7 +226,7 @@ def _flows(
     flows: dict[str, Flow] = {}
     reversible = set()
     for i, entry in enumerate(entries, 1):
-        table = _Table(entry, f"flow {i}", ("name", "rate", "changes", "reaction", "reversible"))
+        table = Table(entry, f"flow {i}", ("name", "rate", "changes", "reaction", "reversible"))
         name = table.get("name", str, f"flow {i}")
         if name in flows:
             raise InputError(f"flow {i}: the name {name!r} is in use.")
@@ -302,9 +252,9 @@ def _flows(
     return tuple(flows.values()), reversible
 
 
-def _limits(top: _Table, pools: Mapping[str, Pool], names: Names) -> Iterator[Limit]:
+def _limits(top: Table, pools: Mapping[str, Pool], names: Names) -> Iterator[Limit]:
     for pool, factors in top.get("limits", dict, {}).items():
-        _one_of("limits", pool, [name for name in pools if pools[name].living])
+        one_of("limits", pool, [name for name in pools if pools[name].living])
         if not isinstance(factors, dict) or not factors:
             raise InputError(f"limits.{pool} must be a table with a formula for each factor.")
         yield Limit(
@@ -326,7 +276,7 @@ def _constraint(text: object, constants: Names) -> Constraint:
 
 
 def _responses(
-    top: _Table, flows: tuple[Flow, ...], constants: Names, names: Names
+    top: Table, flows: tuple[Flow, ...], constants: Names, names: Names
 ) -> Iterator[Response]:
     if "responses" not in top:
         return

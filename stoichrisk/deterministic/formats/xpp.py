@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from itertools import count
+from itertools import count, pairwise
 
 import sympy as sp
 
@@ -12,7 +12,7 @@ from stoichrisk.deterministic.formats.lowering import SOFT_ARGUMENTS, SOFT_BODY,
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.smooth import Soft
 from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.deterministic.values import finite_number, initial_state, parameter_values
+from stoichrisk.deterministic.values import finite_number, initial_state, parameter_values, value_of
 from stoichrisk.errors import InputError
 
 LONGEST_NAME = 9
@@ -83,7 +83,9 @@ def to_xpp(
         body = _Writer(SOFT_ARGUMENTS, longest=math.inf).text(lower(SOFT_BODY))
         lines.append(f"{writer.soft}({','.join(SOFT_ARGUMENTS)})={body}")
     lines += [f"{name}={formula}" for formula, name in writer.quantities.items()]
-    return "\n".join([*lines, *equations, *_options(model, days), "done", ""])
+    return "\n".join(
+        [*lines, *equations, *_options(model, values | start, float(days)), "done", ""]
+    )
 
 
 def _comment(text: str) -> str:
@@ -91,15 +93,29 @@ def _comment(text: str) -> str:
     return "# " + re.sub(r"[^A-Za-z0-9 _.,:;()-]", " ", text)[:200].replace("include", "Include")
 
 
-def _options(model: Model, days: float) -> list[str]:
+def _options(model: Model, values: Mapping[str, float], days: float) -> list[str]:
     if model.discrete:
         steps = math.floor(days)
         return [f"@ meth=discrete, total={steps}, maxstor={steps + 10}, bound=1e30"]
-    rows = min(max(math.ceil(days * 20), 200), MOST_ROWS)
+    gaps = [later - earlier for earlier, later in pairwise(model.breaks) if earlier < days]
+    per_day = math.ceil(min(max(20, 200 / days, 2 / min(gaps, default=1)), MOST_ROWS / days))
+    rows = math.ceil(days * per_day)
+    # XPPAUT 6.11 hands CVODE tol as the absolute tolerance, and atol as the relative one.
+    method = "cvode, tol=1e-20, atol=1e-11"
+    if gaps and not _stiff(model, values):  # CVODE's long steps would pass over a short pulse
+        method = "qualrk, tol=1e-10, dtmin=1e-14"
     return [
         f"@ total={days!r}, dt={days / rows!r}, maxstor={rows + 10}, bound=1e30",
-        "@ meth=cvode, tol=1e-11, atol=1e-20",
+        f"@ meth={method}",
     ]
+
+
+def _stiff(model: Model, values: Mapping[str, float]) -> bool:
+    """Whether some state relaxes over 1000 times a day at the start."""
+    return any(
+        value_of(rate, values) - value_of(rate, {**values, name: values[name] + 1e-9}) > 1e-6
+        for name, rate in model.equations.items()
+    )
 
 
 class _Writer:
