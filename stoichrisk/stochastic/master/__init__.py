@@ -1,0 +1,1 @@
+"""The master equation of a small, fully counted system, on a truncated set of states."""
