@@ -1,0 +1,60 @@
+"""One replicate as a Mesa model, to step and to look into."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.ensemble.draws import draw
+from stoichrisk.ensemble.methods.agents import agent_class, replicate_models
+from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.runner import seeded
+from stoichrisk.ensemble.scenario import point_of, settings_of
+from stoichrisk.ensemble.settings import MOST_REPLICATES
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.agents.grazer import Grazer
+from stoichrisk.stochastic.agents.model import AgentModel
+
+__all__ = ["AgentModel", "Grazer", "agent_model"]
+
+
+def agent_model(
+    source: Source,
+    /,
+    *,
+    replicate: int = 0,
+    agent: type[Grazer] | None = None,
+    model_reporters: Mapping[str, Any] | None = None,
+    agent_reporters: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> AgentModel:
+    """The Mesa model of one replicate of a scenario, at its start.
+
+    Run to its end, it is that replicate of ``run(..., method="agents")``. ``agent`` is a subclass
+    of ``Grazer``. The reporters are added to the model's ``datacollector``. A seed that had to be
+    drawn is in the model's ``source``, a ``Scenario``. For ``options`` see ``scenario``.
+    """
+    whole = isinstance(replicate, int | np.integer) and not isinstance(replicate, bool)
+    if not (whole and 0 <= replicate < MOST_REPLICATES):
+        raise InputError(
+            f"replicate = {replicate!r} is not allowed: it must be a whole number from 0 to "
+            f"{MOST_REPLICATES - 1:,}."
+        )
+    own = {} if agent is None else {"agent": agent}
+    given = seeded(scenario(source, **options).replace(ensemble={"method": "agents"}, agents=own))
+    if len(given) > 1:
+        raise InputError(
+            f"sweep: a Mesa model is one point, and this scenario has {len(given)}. Give one "
+            f"value of {' and of '.join(settings_of(given).sweep)}, or pass sweep={{}}."
+        )
+    point = point_of(given, 0)
+    point.check()
+    plan, key, numbers = sampler_for(point).plan, point.key(), np.array([replicate])
+    draws = draw(point, key, numbers)
+    (model,) = replicate_models(agent_class(point), point, plan, key, numbers, draws)
+    model.source = given
+    model._collect(model_reporters or {}, dict(agent_reporters or {}))
+    return model

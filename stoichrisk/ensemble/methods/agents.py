@@ -1,0 +1,179 @@
+"""The sampling method ``agents``: each replicate is a Mesa model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.options import RESPIRED
+from stoichrisk.deterministic.values import value_of
+from stoichrisk.ensemble import building
+from stoichrisk.ensemble.draws import Draws, draw
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.sampling import Sampler
+from stoichrisk.ensemble.settings.agents import labelled_class
+from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.stochastic.agents.biology import Biology, LifeHistory, Trait
+from stoichrisk.stochastic.agents.cost import seconds
+from stoichrisk.stochastic.agents.design import Design, design_of
+from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.outcomes import Outcomes
+from stoichrisk.stochastic.planning import plan_for
+from stoichrisk.stochastic.streams import generator
+
+if TYPE_CHECKING:
+    from stoichrisk.stochastic.agents.grazer import Grazer
+    from stoichrisk.stochastic.agents.model import AgentModel
+
+
+def agents_sampler(point: Point, step: float | None) -> Sampler:
+    """Compiles no kernel of its own, and does not import Mesa."""
+    agent = agent_class(point)
+    biology = _biology(point, agent)
+    design = design_of(_model(point), point.habitat.counted, biology)
+    _check(point, design)
+    plan = plan_for(point.microcosm, point.survey, "exact", step)
+    cost = seconds(point.microcosm, design, biology, plan, stepping=agent is not None)
+    findings = _findings(point, design, agent)
+    return Sampler("agents", plan, partial(_simulate, agent), cost, findings=findings)
+
+
+def agent_class(point: Point) -> type[Grazer] | None:
+    """The user's own class, if the scenario has one."""
+    if (label := point.settings.agents.agent) is None:
+        return None
+    if (agent := labelled_class(label)) is None:
+        raise InputError(
+            f"agents.agent = {label!r} is only a label, since a scenario never imports code. Give "
+            'the class itself from Python: stoichrisk.run(scenario, agents={"agent": MyGrazer}).'
+        )
+    from stoichrisk.stochastic.agents.grazer import Grazer
+
+    if not issubclass(agent, Grazer):
+        raise InputError(
+            f"agents.agent = {agent.__name__} is not allowed: it must be a subclass of "
+            "stoichrisk.Grazer."
+        )
+    return agent
+
+
+def replicate_models(
+    agent: type[Grazer] | None,
+    point: Point,
+    plan: Plan,
+    key: bytes,
+    replicates: NDArray[np.integer],
+    draws: Draws,
+) -> Iterator[AgentModel]:
+    """The Mesa model of each of these replicates, at its start."""
+    from stoichrisk.stochastic.agents.grazer import Grazer
+    from stoichrisk.stochastic.agents.model import AgentModel
+
+    biology, model = _biology(point, agent), _model(point)
+    for place, number in enumerate(replicates.tolist()):
+        drawn = {name: float(values[place]) for name, values in draws.parameters.items()}
+        start = point.microcosm.start | {n: float(a[place]) for n, a in draws.amounts.items()}
+        microcosm = replace(point.microcosm, model=model, parameters=point.parameters | drawn)
+        rng = generator(key, number)
+        yield AgentModel(microcosm, start, plan, biology, agent=agent or Grazer, rng=rng)
+
+
+def _simulate(
+    agent: type[Grazer] | None,
+    point: Point,
+    plan: Plan,
+    key: bytes,
+    replicates: NDArray[np.integer],
+    record: bool,
+) -> Outcomes:
+    from stoichrisk.stochastic.agents.replicate import outcome
+
+    draws, positions = draw(point, key, replicates), point.output_steps(plan.step)
+    models = replicate_models(agent, point, plan, key, replicates, draws)
+    outcomes = Outcomes.joined([outcome(model, positions, record=record) for model in models])
+    return replace(outcomes, extras=draws.columns | outcomes.extras)
+
+
+def _biology(point: Point, agent: type[Grazer] | None) -> Biology:
+    given, parameters = point.settings.agents, point.model.defaults
+    varying = agent.varying if agent else ()
+    if not isinstance(varying, tuple | list):
+        raise InputError(f'varying = {varying!r} is not allowed: give a tuple, such as ("c",).')
+    for field, names in (("agents.heritable", given.heritable), ("varying", varying)):
+        for name in names:
+            if name not in parameters:
+                raise unknown_name(f"{field} (parameters of {point.model.id})", name, parameters)
+    traits = {name: Trait(name) for name in varying}
+    traits |= {name: Trait(name, law.sd, law.mutation) for name, law in given.heritable.items()}
+    respiring = point.settings.options.respired_fraction is not None
+    life = LifeHistory(given.newborn, given.moult_interval, given.starvation, respiring)
+    return Biology(life if given.life_history else None, tuple(traits[n] for n in sorted(traits)))
+
+
+def _model(point: Point) -> Model:
+    """Bodies that can shrink respire for real, so their model keeps its births and losses apart."""
+    settings = point.settings
+    if not settings.agents.life_history or settings.options.respired_fraction is None:
+        return point.model
+    base = building.base_model(settings.model, settings.model_text)
+    options = settings.options.model_copy(update={RESPIRED.name: None})
+    return _with_respired(building.shaped_model(base, options, tuple(settings.forcing.items())))
+
+
+@lru_cache(maxsize=32)
+def _with_respired(model: Model) -> Model:
+    return replace(model, parameters=(*model.parameters, RESPIRED))
+
+
+def _check(point: Point, design: Design) -> None:
+    model = point.model
+    shares = [share for balance in model.balances for share in balance.content.values()]
+    own = [flow for flow in model.flows if set(flow.changes) & set(design.grazers)]
+    shares += [change for flow in own for change in flow.changes.values()]
+    for name in point.settings.noise:
+        if any(sp.S(share).has(sp.Symbol(name)) for share in shares):
+            raise InputError(
+                f'noise.{name} is not allowed with method "agents": {name} fixes what a body '
+                "holds, and a change would break the mass balance."
+            )
+
+
+def _findings(point: Point, design: Design, agent: type[Grazer] | None) -> Findings:
+    given, warnings = point.settings.agents, []
+    departures = ["death by starvation"] if given.starvation else []
+    departures += [f"heritable variation in {name}" for name in given.heritable]
+    if departures:
+        warnings.append(
+            f"These agents leave the ODE, through {' and '.join(departures)}: no volume brings "
+            "them to the solution and the attractor that are shown beside them."
+        )
+    summary: dict[str, Any] = {"life_history": given.life_history}
+    if given.life_history:
+        pool = point.pool if point.pool in design.grazers else design.grazers[0]
+        summary[RESPIRED.name] = _respired(point, design, pool)
+    if agent is not None:
+        summary["agent"] = agent.__name__
+        warnings.append(
+            f"The agents are of the class {agent.__name__}, which may leave the ODE. Its code is "
+            "not stored, so scenario.toml alone does not repeat the run."
+        )
+    leaves = True if departures else None if agent else False
+    return Findings({"leaves_ode": leaves, "agents": summary}, warnings=warnings)
+
+
+def _respired(point: Point, design: Design, pool: str) -> float:
+    """The share of the grazer's death and respiration that shrinks bodies, at the start."""
+    known = point.parameters | dict.fromkeys((p.name for p in design.model.pools), 1.0)
+    flows = [f for f in design.model.flows if pool in f.changes]
+    losses = [f for f in flows if f.name.endswith(("death", "respiration"))]
+    total = sum(value_of(flow.rate, known) for flow in losses)
+    respired = sum(value_of(flow.rate * design.respired(flow, pool), known) for flow in losses)
+    return respired / total if total else 0.0

@@ -1,0 +1,292 @@
+"""Splits a model, in symbols, into what happens to individuals and what the shared pools do.
+
+Individuals with the same traits form a clone. Whatever depends on who is there enters the shared
+pools' rates as a ``Total`` over the clones, which the kernel adds up.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import sympy as sp
+
+from stoichrisk.deterministic.model import Balance, Flow, Model, Parameter, Pool
+from stoichrisk.deterministic.options import RESPIRED
+from stoichrisk.deterministic.symbolic import TIME, Least
+from stoichrisk.deterministic.values import value_of
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.agents import accounts
+from stoichrisk.stochastic.agents.accounts import Changes
+from stoichrisk.stochastic.agents.biology import RESPIRED_BY_DEFAULT, Biology
+from stoichrisk.stochastic.kernels.frame import SLACK
+from stoichrisk.stochastic.process import Channel, Process, unit_symbol
+
+
+def factor_symbol(parameter: str) -> sp.Symbol:
+    """Stands for one clone's multiple of a parameter."""
+    return sp.Symbol(f"factor {parameter}")
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum of ``term`` over the clones of a pool, each weighted by its head count, the sum of
+    its members' mortalities, or its share of the pool's carbon."""
+
+    pool: str
+    weight: Literal["heads", "exposure", "share"]
+    term: sp.Expr
+
+
+@dataclass(frozen=True)
+class Event:
+    """A birth into ``pool`` or a death in it, with its ``changes`` per unit of body carbon.
+
+    ``rate`` is in events a day. It is a ``Total`` over the parents or victims, unless the newcomer
+    has no parent.
+    """
+
+    name: str
+    pool: str
+    birth: bool
+    rate: Total | sp.Expr
+    changes: Changes
+
+
+@dataclass(frozen=True, eq=False)
+class SharedProcess(Process):
+    """The shared pools' process. Its last channels change nothing, and only call an individual."""
+
+    calls: tuple[Channel, ...] = ()
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        return (*Process(self.model, self.counted).channels, *self.calls)
+
+
+class Design:
+    """``grazers`` are the pools whose members are agents.
+
+    For each, ``growth`` is the net rate per unit of carbon at which bodies grow, and ``gain`` and
+    ``loss`` are the changes when a unit of body is built or dies. ``contents`` maps the pools that
+    stand for the nutrient in bodies of varying make-up to their grazer and their share of it.
+    ``bearers`` are the grazers whose rates each trait affects.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        counted: tuple[str, ...],
+        traits: tuple[str, ...],
+        growing: bool,
+        respiring: bool,
+    ) -> None:
+        self.model, self.traits, self.growing = model, traits, growing
+        self._counted, self._respiring = counted, respiring
+        named = [pool.name for pool in model.pools if pool.role == "grazer"] or [model.grazer]
+        self.grazers = tuple(name for name in named if name in counted)
+        if not self.grazers:
+            raise _misfit(model, f"its grazer {named[0]} has a habitat.mass of 0")
+        self._own = {sp.Symbol(name): self._own_value(name) for name in traits}
+        self.events: list[Event] = []
+        self.totals: dict[sp.Symbol, Total] = {}
+        self.contents: dict[str, tuple[str, sp.Expr]] = {}
+        self.bearers: dict[str, set[str]] = {name: set() for name in traits}
+        self.growth = dict.fromkeys(self.grazers, sp.S.Zero)
+        self.gain: dict[str, Changes] = {}
+        self.loss: dict[str, Changes] = {}
+        self.removal = {
+            pool.name: self.individual(accounts.imported(model, pool.name, -1))
+            for pool in model.pools
+            if pool.name not in model.remainders
+        }
+
+        balances = tuple(map(self._balance, model.balances))
+        flows = [part for flow in model.flows for part in self._split(flow)]
+        self._check_traits(balances)
+        for name in self.grazers:
+            self.gain.setdefault(name, self.individual(accounts.imported(model, name, 1)))
+            self.loss.setdefault(name, self.removal[name])
+        if not self.events:
+            raise _misfit(model, f"no flow gives birth to or kills {self.grazers[0]}")
+        calls = tuple(Channel(e.name, self._summed(e.rate), {}, {}, ()) for e in self.events)
+        shared = tuple(name for name in counted if name not in self.grazers)
+        self.process = SharedProcess(self._shared(flows, balances), shared, calls)
+
+    def individual(self, changes: Changes) -> Changes:
+        """The changes with an individual's own parameters in place of the model's."""
+        return {name: change.xreplace(self._own) for name, change in changes.items()}
+
+    def _own_value(self, name: str) -> sp.Expr:
+        value, high = sp.Symbol(name) * factor_symbol(name), self.model.parameter(name).high
+        return value if high == sp.oo else Least(value, high)
+
+    def _varies(self, *expressions: sp.Expr | float | None) -> list[str]:
+        """The traits that these expressions hold."""
+        given = [sp.S(expression) for expression in expressions if expression is not None]
+        return [name for name in self.traits if any(e.has(sp.Symbol(name)) for e in given)]
+
+    def _summed(self, total: Total | sp.Expr) -> sp.Expr:
+        if not isinstance(total, Total):
+            return total
+        symbol = sp.Symbol(f"total {len(self.totals)}")
+        self.totals[symbol] = total
+        return symbol
+
+    def _balance(self, balance: Balance) -> Balance:
+        content = dict(balance.content)
+        for name in self.grazers:
+            if self._varies(content.get(name)):
+                held = f"{balance.element} in {name}"
+                self.contents[held] = name, sp.S(content.pop(name))
+                content[held] = 1
+        return replace(balance, content=content)
+
+    def _split(self, flow: Flow) -> list[Flow]:
+        """The part of a flow that is left to the shared pools. Its events are noted."""
+        changes = accounts.booked(self.model, flow.changes)
+        touched = [name for name in changes if name in self.grazers]
+        if not touched:
+            if not self._varies(flow.rate, *changes.values()):
+                return [replace(flow, changes=changes)]
+            owner = self._owner(flow, self.grazers)
+            if owner is None or self._varies(*changes.values()):
+                raise _not_a_trait(self._varies(flow.rate, *changes.values())[0], flow.name)
+            total = Total(owner, "share", flow.rate.xreplace(self._own))
+            return [replace(flow, rate=self._summed(total), changes=changes)]
+
+        pool = touched[0]
+        size = value_of(changes[pool], self.model.defaults)
+        if flow.reaction and (abs(size) != 1 or sum(n in self._counted for n in changes) > 1):
+            raise _misfit(self.model, f"the reaction {flow.name!r} moves several individuals")
+        scale = changes[pool] if size > 0 else -changes[pool]
+        flow = replace(flow, rate=flow.rate * scale)
+        changes = {name: change / scale for name, change in changes.items()}
+        return (self._births if size > 0 else self._deaths)(flow, pool, changes)
+
+    def _owner(self, flow: Flow, candidates: tuple[str, ...]) -> str | None:
+        """The first of these grazers without which the flow stops, noted as bearing its traits."""
+        owner = next((name for name in candidates if _needs(flow.rate, name)), None)
+        for name in self._varies(flow.rate, *flow.changes.values()):
+            self.bearers[name] |= {owner} if owner else set()
+        return owner
+
+    def _births(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:
+        own, parent = self.individual(changes), self._owner(flow, (pool, *self.grazers))
+        self.gain.setdefault(pool, own)
+        if self.growing:
+            if parent != pool:
+                raise InputError(
+                    f"agents.life_history does not fit {self.model.id}: the flow {flow.name!r} "
+                    f"adds to {pool} without being its own growth. Use agents of fixed mass."
+                )
+            return self._steady(flow, pool, changes)
+        unit = unit_symbol(pool)
+        affordable = [
+            sp.Symbol(name) - self.model.pool(name).floor >= -own[name] * unit * (1 - SLACK)
+            for name, change in changes.items()
+            if value_of(change, self.model.defaults) < 0
+        ]
+        guard = sp.Piecewise((1, sp.And(*affordable)), (0, True))
+        if parent is None:
+            if varying := self._varies(flow.rate, *changes.values()):
+                raise _not_a_trait(varying[0], flow.name)
+            rate = guard * flow.rate / unit
+        else:
+            each = flow.rate.xreplace(self._own) / sp.Symbol(parent) * unit_symbol(parent) / unit
+            rate = Total(parent, "heads", guard * each)
+        self.events.append(Event(flow.name, pool, True, rate, own))
+        return []
+
+    def _deaths(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:
+        own, respired = self.individual(changes), self.respired(flow, pool)
+        self._owner(flow, (pool,))
+        if pool not in self.loss or flow.name.endswith("death"):
+            self.loss[pool] = own
+        if respired != 1:
+            each = (1 - respired) * flow.rate.xreplace(self._own) / sp.Symbol(pool)
+            self.events.append(Event(flow.name, pool, False, Total(pool, "exposure", each), own))
+        if respired == 0:
+            return []
+        return self._steady(replace(flow, rate=respired * flow.rate), pool, changes)
+
+    def respired(self, flow: Flow, pool: str) -> sp.Expr:
+        """The share of a loss that shrinks bodies instead of killing."""
+        if not self.growing or not flow.name.endswith(("death", "respiration")):
+            return sp.S.Zero
+        if self._respiring:
+            return sp.Symbol(RESPIRED.name)
+        if any(f.name.endswith("respiration") and pool in f.changes for f in self.model.flows):
+            return sp.S(int(flow.name.endswith("respiration")))
+        return sp.S(RESPIRED_BY_DEFAULT)
+
+    def _steady(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:
+        """A flow that changes every body of a pool in proportion to its carbon."""
+        rate = flow.rate.xreplace(self._own)
+        self.growth[pool] += changes[pool] * rate / sp.Symbol(pool)
+        for held, (name, share) in self.contents.items():
+            if name == pool:
+                changes = changes | {held: share * changes[pool]}
+        return [
+            Flow(flow.name, self._summed(Total(pool, "share", change * rate)), {name: 1})
+            for name, change in self.individual(changes).items()
+            if name not in self.model.remainders
+        ]
+
+    def _check_traits(self, balances: tuple[Balance, ...]) -> None:
+        fixed = [share for balance in balances for share in balance.content.values()]
+        fixed += [b.total for b in balances] + [pool.floor for pool in self.model.pools]
+        if varying := self._varies(*fixed):
+            raise _not_a_trait(varying[0], "the shared pools")
+        if idle := [name for name, bearers in self.bearers.items() if not bearers]:
+            raise InputError(
+                f"agents: {idle[0]} cannot differ between individuals, since no rate of "
+                f"{' or '.join(self.grazers)} holds it."
+            )
+
+    def _shared(self, flows: list[Flow], balances: tuple[Balance, ...]) -> Model:
+        model = self.model
+        units = [Parameter(unit_symbol(name).name, 1.0, "", "") for name in self.grazers]
+        bodies = [Pool(name, "", "", "species") for name in self.contents]
+        ledger = [
+            Pool(accounts.account(balance.element, side), "", "")
+            for balance in accounts.balances_of(model)
+            for side in accounts.SIDES
+            if balance.remainder is None
+        ]
+        if not model.autonomous:  # the totals hide it from the solver that rates hold the time
+            flows = [*flows, Flow("time", TIME, {})]
+        return replace(
+            model,
+            parameters=(*model.parameters, *units),
+            pools=(*model.pools, *bodies, *ledger),
+            flows=tuple(flows),
+            balances=balances,
+        )
+
+
+def _needs(rate: sp.Expr, pool: str) -> bool:
+    symbol = sp.Symbol(pool)
+    in_every_term = all(symbol in sp.Mul.make_args(term) for term in sp.Add.make_args(rate))
+    return in_every_term or (rate.has(symbol) and rate.xreplace({symbol: sp.S.Zero}) == 0)
+
+
+def _misfit(model: Model, reason: str) -> InputError:
+    return InputError(f'ensemble.method = "agents" does not fit {model.id}: {reason}. Use "auto".')
+
+
+def _not_a_trait(parameter: str, place: str) -> InputError:
+    return InputError(
+        f"agents: {parameter} cannot differ between individuals, since it also governs {place}. "
+        "Choose a parameter of the grazer alone, such as its ingestion rate or its P:C ratio."
+    )
+
+
+_remembered = lru_cache(maxsize=64)(Design)
+
+
+def design_of(model: Model, counted: tuple[str, ...], biology: Biology) -> Design:
+    """The one design for this kind of individual, so that its kernel is compiled once."""
+    life, traits = biology.life_history, tuple(trait.parameter for trait in biology.traits)
+    return _remembered(model, counted, traits, life is not None, bool(life and life.respiring))

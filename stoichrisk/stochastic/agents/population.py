@@ -1,0 +1,187 @@
+"""Births and deaths, each with its effect on the water, so that no element is made or lost."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, NamedTuple
+
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.agents.accounts import Changes
+from stoichrisk.stochastic.agents.biology import MOST_AGENTS
+from stoichrisk.stochastic.agents.clones import Genotype, Member
+from stoichrisk.stochastic.agents.design import Event
+from stoichrisk.stochastic.agents.water import Shifts, Stopped, Water
+from stoichrisk.stochastic.kernels.layout import Status
+
+if TYPE_CHECKING:
+    from stoichrisk.stochastic.agents.grazer import Grazer
+    from stoichrisk.stochastic.agents.model import AgentModel
+
+CATASTROPHE, STARVATION = "catastrophe", "starvation"
+
+
+class Arrival(NamedTuple):
+    """An individual that is paid for, and about to be made. ``body`` is in adults."""
+
+    pool: str
+    genotype: Genotype
+    body: float
+    parent: Grazer | None
+
+
+class Population:
+    """Head counts by pool: ``heads`` now, the ``lowest`` so far, and the day each was ``lost``."""
+
+    def __init__(self, model: AgentModel, water: Water, thresholds: dict[str, float]) -> None:
+        self.model, self.water, self.design, self.clones = model, water, water.design, water.clones
+        self.heads = dict.fromkeys(self.design.grazers, 0)
+        self.lowest = dict.fromkeys(self.heads, math.inf)
+        self.lost = dict.fromkeys(self.heads, math.inf)
+        self.deaths: Counter[str] = Counter()
+        self._thresholds = {pool: thresholds.get(pool, 0) for pool in self.heads}
+        self._carriers = {pool.carrier for pool in self.design.model.pools}
+        self._arrival: Arrival | None = None
+        self._called: tuple[Member, Event] | None = None
+
+    def found(self, kind: type[Grazer], heads: dict[str, int]) -> None:
+        """Make the founders, whose bodies are part of the start.
+
+        Those still to come hold their places meanwhile, so that no pool seems richer than it is.
+        """
+        plain, waiting = self.clones.plain, []
+        for pool, number in heads.items():
+            for _ in range(number):
+                waiting.append(Member())
+                self.clones.join(waiting[-1], pool, plain, 1.0)
+        for member in waiting:
+            pool = member.clone.pool
+            genotype = self._inherited(pool, plain, 1.0, True)
+            self.clones.leave(member)
+            self._make(kind, Arrival(pool, genotype, 1.0, None))
+        for pool in heads:
+            self.lowest[pool] = self.lost[pool] = math.inf
+            self._note(pool)
+
+    def happen(self, kind: type[Grazer], event: Event, clone: int) -> None:
+        """Pass an event of the model to the individual that it falls to."""
+        if clone < 0:
+            self._build(kind, event.pool, event.changes, None)
+            return
+        members, rng = self.clones.listed[clone], self.model.rng
+        member = members.anyone(rng) if event.birth else members.victim(rng)
+        if member is None:
+            return
+        self._called = member, event
+        if event.birth:
+            member.agent.reproduce()
+        else:
+            member.agent.die(event.name)
+        self._called = None
+
+    def admit(self, member: Member) -> Grazer | None:
+        """Enter a new agent and return its parent. One that a user makes is paid for as a birth."""
+        arrival, self._arrival = self._arrival, None
+        if arrival is None:
+            pool, plain = self.design.grazers[0], self.clones.plain
+            shifts = self.water.shifts(self.design.gain[pool], pool, plain)
+            if not self.water.affords(shifts):
+                raise InputError(f"the shared pools have too little to spare for one more {pool}.")
+            self.water.apply(shifts)
+            arrival = Arrival(pool, plain, 1.0, None)
+        if self.heads[arrival.pool] >= MOST_AGENTS:
+            raise Stopped(Status.UNFINISHED, self.water.day, f"it has {MOST_AGENTS:,} agents")
+        self.clones.join(member, arrival.pool, arrival.genotype, arrival.body)
+        self.heads[arrival.pool] += 1
+        return arrival.parent
+
+    def bear(self, parent: Member) -> Grazer | None:
+        """A birth of fixed mass, paid for by the shared pools if they can."""
+        pool = parent.clone.pool
+        if event := self._event_of(parent, birth=True):
+            return self._build(type(parent.agent), event.pool, event.changes, parent)
+        return self._build(type(parent.agent), pool, self.design.gain[pool], parent)
+
+    def bud(self, parent: Member, body: float) -> Grazer:
+        """A birth out of the parent's own body."""
+        pool, genotype = parent.clone.pool, parent.clone.genotype
+        genotype = self._inherited(pool, genotype, body, False)
+        parent.resize(parent.body - body)
+        return self._make(type(parent.agent), Arrival(pool, genotype, body, parent.agent))
+
+    def bury(self, member: Member, cause: str) -> None:
+        """Give the body to the pools that the model's deaths go to. A catastrophe removes it."""
+        pool, design, event = member.clone.pool, self.design, self._event_of(member, birth=False)
+        removed = event is None and cause == CATASTROPHE
+        changes = event.changes if event else (design.removal if removed else design.loss)[pool]
+        self.water.apply(self.water.shifts(changes, pool, member.clone.genotype), member.body)
+        self.heads[pool] -= 1
+        # What bodies carry is one pool, which the model's own flows drain for its own deaths.
+        if pool in self._carriers and not (event and self.heads[pool]):
+            whole = member.body * self.water.habitat.unit(pool) / self.water.densities()[pool]
+            self.water.unload(pool, min(whole, 1) if self.heads[pool] else 1, released=not removed)
+        self.clones.leave(member)
+        self.deaths[cause] += 1
+        self._note(pool)
+
+    def convert(self, member: Member, genotype: Genotype) -> bool:
+        """Give an individual another genotype, if the shared pools can pay for its make-up."""
+        pool, body = member.clone.pool, member.body
+        if not self._remade(pool, member.clone.genotype, genotype, body):
+            return False
+        self.clones.leave(member)
+        self.clones.join(member, pool, genotype, body)
+        return True
+
+    def _event_of(self, member: Member, *, birth: bool) -> Event | None:
+        called = self._called
+        return called[1] if called and called[0] is member and called[1].birth == birth else None
+
+    def _build(
+        self, kind: type[Grazer], pool: str, changes: Changes, parent: Member | None
+    ) -> Grazer | None:
+        genotype = parent.clone.genotype if parent else self.clones.plain
+        shifts = self.water.shifts(changes, pool, genotype)
+        if not self.water.affords(shifts):
+            return None
+        varied = self.clones.varied(genotype, self.model.rng, founder=parent is None)
+        if varied != genotype:
+            others = self.water.shifts(changes, pool, varied)
+            if self.water.affords(others):
+                genotype, shifts = varied, others
+        self.water.apply(shifts)
+        return self._make(kind, Arrival(pool, genotype, 1.0, parent.agent if parent else None))
+
+    def _inherited(self, pool: str, genotype: Genotype, body: float, founder: bool) -> Genotype:
+        """The genotype of a body that exists already. A change that cannot be paid for fails."""
+        varied = self.clones.varied(genotype, self.model.rng, founder=founder)
+        return varied if self._remade(pool, genotype, varied, body) else genotype
+
+    def _remade(self, pool: str, old: Genotype, new: Genotype, body: float) -> bool:
+        """A richer body is paid for as growth is. A poorer one gives back as a death does."""
+        if old == new or not self.design.contents:
+            return True
+        shifts = self._difference(self.design.gain[pool], pool, new, old)
+        if min(shifts.values()) >= 0:
+            shifts = self._difference(self.design.loss[pool], pool, old, new)
+        if affordable := self.water.affords(shifts, body):
+            self.water.apply(shifts, body)
+        return affordable
+
+    def _difference(self, changes: Changes, pool: str, one: Genotype, other: Genotype) -> Shifts:
+        first, second = (self.water.shifts(changes, pool, genotype) for genotype in (one, other))
+        return {name: shift - second[name] for name, shift in first.items()}
+
+    def _make(self, kind: type[Grazer], arrival: Arrival) -> Grazer:
+        self._arrival = arrival
+        agent = kind(self.model)
+        if self._arrival is not None:
+            raise InputError(f"{kind.__name__}.__init__ must call super().__init__(model).")
+        return agent
+
+    def _note(self, pool: str) -> None:
+        heads = self.heads[pool]
+        if heads < self.lowest[pool]:
+            self.lowest[pool] = heads
+            if heads <= self._thresholds[pool]:
+                self.lost[pool] = min(self.lost[pool], self.water.day)
