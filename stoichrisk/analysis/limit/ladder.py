@@ -1,0 +1,225 @@
+"""Chooses the volumes, horizon and replicates on which the limit can be seen.
+
+Nothing random enters: the linear-noise approximation says how large the smallest volume must be,
+and the samplers say what a replicate costs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.sampling import Sampler
+from stoichrisk.ensemble.scenario import Scenario, model_of, point_of, settings_of
+from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.stochastic.linear_noise import bends, covariances
+from stoichrisk.stochastic.planning import natural_step
+from stoichrisk.stochastic.process import Floats
+
+LINEAR = 0.1  # a standard deviation, as a share of a state's peak, up to which theory holds
+AGAIN = 0.25  # of each rung's replicates are run once more, from the attractor
+_BENT = 0.1  # the share of the time that may be spent within one standard deviation of a kink
+_FACTOR = 4
+_TIMES = 128
+_LONGEST, _MOST_STEPS = 1024.0, 8192
+_LEAST_HEADS, _LEAST_EVENTS, _MOST_HEADS = 40, 40, 1e13
+_LEAST_REPLICATES, _MOST_REPLICATES = 64, 1024
+_SECONDS_A_STRIDE = 2e-8  # for each pool
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user has fixed, and the CPU seconds that the rest should fit into."""
+
+    volumes: Sequence[float] | None
+    horizon: float | None
+    replicates: int | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Rung:
+    point: Point
+    sampler: Sampler
+    replicates: int
+
+
+@dataclass(frozen=True)
+class Theory:
+    """The ODE's ``solution`` and the linear-noise ``covariance`` in one litre."""
+
+    times: Floats
+    solution: Floats
+    covariance: Floats
+
+    @cached_property
+    def variance(self) -> Floats:
+        """By state and time, like the solution."""
+        return np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2).T, 0.0)
+
+    @cached_property
+    def peaks(self) -> Floats:
+        """The scale of each state. One that is zero throughout has none, and is left out."""
+        peaks = self.solution.max(axis=1)
+        return np.where(peaks > 0, peaks, np.nan)
+
+    @property
+    def error(self) -> float:
+        """The root mean square of the deviations in one litre, as shares of the peaks."""
+        return float(np.sqrt(np.nanmean(self.variance[:, 1:] / self.peaks[:, None] ** 2)))
+
+    def spread(self, volume: float) -> float:
+        """The largest standard deviation of any state at any time, as a share of its peak."""
+        return float(np.nanmax(np.sqrt(self.variance.max(axis=1) / volume) / self.peaks))
+
+    def holds(self, point: Point) -> bool:
+        """Whether the paths in this volume are narrow enough, and clear enough of kinks."""
+        volume = point.habitat.volume
+        bent = bends(point.microcosm, self.times, self.covariance / volume)
+        return self.spread(volume) <= LINEAR * 1.001 and bool(bent.mean() <= _BENT)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    rungs: list[Rung]
+    theory: Theory
+    notes: list[str]
+
+    @property
+    def seconds(self) -> float:
+        """The foreseen CPU time, with the further replicates that start on the attractor."""
+        return (1 + AGAIN) * sum(rung.replicates * rung.sampler.seconds for rung in self.rungs)
+
+
+def by_events(scenario: Scenario) -> bool:
+    """Whether the cost grows with the volume."""
+    method = settings_of(scenario).ensemble.method
+    return method in ("exact", "agents") and not model_of(scenario).discrete
+
+
+def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
+    """The ladder with the longest horizon that is within reach."""
+    settings, unit = settings_of(scenario), model_of(scenario).time_unit
+    reason = f"the check never looks further than {_LONGEST:g} {unit}s by itself"
+    best = None
+    for horizon in [wishes.horizon] if wishes.horizon else _horizons(scenario):
+        shortened = scenario.replace(days=horizon, output={"every": horizon / _TIMES})
+        try:
+            ladder = _ladder(shortened, wishes)
+        except ComputationError as error:
+            reason = str(error).removesuffix(".")
+            continue
+        if best and ladder.seconds > 0.9 * best.seconds:  # shorter is no longer cheaper
+            break
+        if not wishes.horizon and horizon < settings.days:
+            ladder.notes.append(
+                f"The horizon is {horizon:g} {unit}s, not the scenario's {settings.days:g}: "
+                f"{reason}."
+            )
+        best = ladder
+        if ladder.seconds <= wishes.seconds:
+            break
+        reason = (
+            f"{horizon:g} {unit}s would take about {ladder.seconds:,.0f} CPU seconds, and "
+            f"{wishes.seconds:g} are allowed"
+        )
+    if best is None:
+        raise ComputationError(f"no ladder of volumes can show the limit: {reason}.")
+    if best.seconds > max(3600 * settings.ensemble.max_hours, wishes.seconds):
+        raise InputError(
+            f"this ladder would take about {best.seconds / 3600:.2g} hours of CPU time. Use smaller "
+            "volumes, a shorter horizon or fewer replicates, or raise ensemble.max_hours."
+        )
+    return best
+
+
+def _horizons(scenario: Scenario) -> Iterator[float]:
+    """The scenario's own, and then ever shorter powers of two."""
+    horizon = min(settings_of(scenario).days, _LONGEST)
+    shortest = 1.0 if model_of(scenario).discrete else max(horizon / 2**20, 1e-6)
+    while horizon >= shortest:
+        yield horizon
+        horizon = 2.0 ** (math.ceil(math.log2(horizon / 1.2)) - 1)
+
+
+def _ladder(scenario: Scenario, wishes: Wishes) -> Ladder:
+    litre = _at(scenario, 1.0)
+    step = _step(litre)
+    if litre.settings.days > _MOST_STEPS * step and not wishes.horizon:
+        raise ComputationError(f"a longer one needs over {_MOST_STEPS:,} steps")
+    times = litre.output_times(step)
+    theory = Theory(times, litre.microcosm.solution(times), covariances(litre.microcosm, times))
+    if not theory.spread(1.0) > 1e-30:
+        raise InputError(
+            "nothing is random in this scenario: no counted pool has any individuals. Give one a "
+            "habitat.mass and an initial density above 0."
+        )
+    amounts = litre.microcosm.process.amounts(theory.solution, litre.habitat)
+    peaks = dict(zip(litre.microcosm.process.pools, amounts.max(axis=1), strict=True))
+    rarest = min((n for n in litre.habitat.counted if peaks[n] > 0), key=peaks.__getitem__)
+    volumes = wishes.volumes or _volumes(litre, theory, rarest, peaks[rarest])
+    points = [_at(scenario, volume) for volume in volumes]
+    samplers = [_sampler(point, step, peaks[rarest] * point.habitat.volume) for point in points]
+    rungs = [
+        Rung(point, sampler, wishes.replicates or _replicates(sampler, wishes.seconds))
+        for point, sampler in zip(points, samplers, strict=True)
+    ]
+    return Ladder(rungs, theory, [])
+
+
+def _at(scenario: Scenario, volume: float) -> Point:
+    return point_of(scenario.replace(habitat={"volume": volume}), 0)
+
+
+def _step(point: Point) -> float:
+    """A quarter of a run's own, since variances show the step more than risks do."""
+    if point.model.discrete or point.settings.ensemble.step:
+        return point.settings.ensemble.step or 1.0
+    return natural_step(point.microcosm, point.survey) / 4
+
+
+def _volumes(litre: Point, theory: Theory, rarest: str, heads: float) -> list[float]:
+    """Methods that pay for each event start as low as they may, and climb less far."""
+    spread, rungs = (LINEAR, 4) if by_events(litre.scenario) else (LINEAR / 5, 6)
+    least = max((theory.spread(1.0) / spread) ** 2, _LEAST_HEADS / heads)
+    if not litre.model.discrete:  # rounding the start must not outweigh the noise
+        index = litre.model.state_names.index(rarest)
+        events = theory.variance[index].max() / litre.habitat.unit(rarest) ** 2
+        least = max(least, min(_LEAST_EVENTS, events * heads * 1e6) / max(events, 1e-300))
+    if not least * _FACTOR ** (rungs - 1) * heads <= _MOST_HEADS:
+        raise ComputationError(
+            "over a longer one, deep troughs, drifting phases or chaos magnify the noise so much "
+            f"that over {_MOST_HEADS:g} individuals would be needed"
+        )
+    each = litre.habitat.unit(rarest) / (litre.microcosm.initial[rarest] or 1.0)
+    digit = 10.0 ** math.floor(math.log10(least) - 1)
+    least = math.ceil(least / digit) * digit
+    if least < 1e4 * each:  # a whole number of individuals at the start
+        least = math.ceil(least / each - 1e-9) * each
+    return [float(f"{least * _FACTOR**rung:.7g}") for rung in range(rungs)]
+
+
+def _sampler(point: Point, step: float, heads: float) -> Sampler:
+    """The method's sampler, with the solver's error held well under the noise."""
+    sampler = sampler_for(point, step=step)
+    if point.model.discrete:
+        return sampler
+    tolerance = max(min(sampler.plan.tolerance, 0.003 / math.sqrt(heads)), 1e-10)
+    strides = point.settings.days * point.survey.pace * tolerance ** (-1 / 3)
+    return replace(
+        sampler,
+        plan=replace(sampler.plan, tolerance=tolerance),
+        seconds=sampler.seconds + strides * len(point.model.states) * _SECONDS_A_STRIDE,
+    )
+
+
+def _replicates(sampler: Sampler, seconds: float) -> int:
+    """Cheap rungs get more."""
+    affordable = 16 * int(seconds / 12 / sampler.seconds / 16)
+    return min(max(affordable, _LEAST_REPLICATES), _MOST_REPLICATES)

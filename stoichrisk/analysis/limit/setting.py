@@ -1,0 +1,83 @@
+"""Turns any scenario into one that has a deterministic limit, and says what that took."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+from stoichrisk.analysis.limit.ladder import Wishes, by_events
+from stoichrisk.deterministic.values import finite_number
+from stoichrisk.ensemble.scenario import Scenario, settings_of
+from stoichrisk.errors import InputError
+
+MOST_VOLUMES, MOST_REPLICATES, LEAST_REPLICATES = 20, 20_000, 8
+_LIGHT = 0.01  # of the heaviest body: lighter ones are too many to follow event by event
+_LEFT_OUT = {
+    "sweep": "The sweep is left out: this is the limit at the scenario's own parameters.",
+    "uncertainty": "Uncertain parameters are held at the scenario's values.",
+    "noise": "Environmental noise is left out: no volume averages it away, so with it there is "
+    "no deterministic limit.",
+    "catastrophes": "Catastrophes are left out: no volume averages them away, so with them there "
+    "is no deterministic limit.",
+}
+
+
+def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """The scenario with no chance in it but that of births and deaths, and notes on the changes."""
+    settings, tables = settings_of(scenario), scenario.to_dict()
+    ensemble, mass = tables["ensemble"], tables["habitat"]["mass"]
+    if ensemble["method"] in ("master", "splitting"):
+        raise InputError(
+            f"ensemble.method = {ensemble['method']!r} is not allowed here: the limit needs plain "
+            'sample paths. Use "auto", "leap", "exact", "langevin" or "agents".'
+        )
+    heaviest = max(mass, key=mass.__getitem__)
+    if not mass[heaviest]:
+        raise InputError("habitat.mass is 0 for every pool, so nothing is random. Count one.")
+    notes = [note for key, note in _LEFT_OUT.items() if tables.pop(key, None)]
+    if not settings.ensemble.demographic_noise:
+        notes.append("Demographic noise is switched on, since it is what the check is about.")
+    ensemble["demographic_noise"] = True
+    if ensemble["method"] == "auto":
+        ensemble["method"] = "leap"
+    if settings.start.on == "attractor" and settings.start.phase == "random":
+        notes.append("Every replicate starts at phase 0 of the attractor, not at a random one.")
+        tables["start"]["phase"] = 0.0
+    for name in mass if by_events(scenario) else ():
+        if 0 < mass[name] < _LIGHT * mass[heaviest]:
+            notes.append(
+                f"{name} is kept continuous: at a mass of {mass[name]:g} its individuals are too "
+                f"many for method {ensemble['method']!r} in large volumes."
+            )
+            mass[name] = 0.0
+    pool = settings.extinction.pool
+    tables["extinction"] = {"pool": pool if mass[pool] else heaviest}
+    return Scenario(tables), notes
+
+
+def wishes_from(volumes: Any, horizon: Any, replicates: Any, seconds: Any) -> Wishes:
+    """The user's choices, checked."""
+    if volumes is not None:
+        listed = isinstance(volumes, Iterable) and not isinstance(volumes, str)
+        volumes = sorted(_positive("volumes", v) for v in (volumes if listed else [volumes]))
+        if not 3 <= len(volumes) <= MOST_VOLUMES or any(a == b for a, b in pairwise(volumes)):
+            raise InputError(
+                f"volumes is not allowed: it must hold 3 to {MOST_VOLUMES} different volumes."
+            )
+    if replicates is not None and not (
+        isinstance(replicates, Integral) and LEAST_REPLICATES <= int(replicates) <= MOST_REPLICATES
+    ):
+        raise InputError(
+            f"replicates = {replicates!r} is not allowed: it must be a whole number from "
+            f"{LEAST_REPLICATES} to {MOST_REPLICATES:,}."
+        )
+    horizon = None if horizon is None else _positive("horizon", horizon)
+    return Wishes(volumes, horizon, replicates, _positive("seconds", seconds))
+
+
+def _positive(field: str, value: Any) -> float:
+    if (number := finite_number(field, value)) <= 0:
+        raise InputError(f"{field} = {value!r} is not allowed: it must be above 0.")
+    return number
