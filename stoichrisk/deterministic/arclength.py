@@ -27,6 +27,7 @@ class Station:
     loop: Loop
     tangent: Floats
     weights: Floats
+    heading: Floats  # the direction of the flow at the first node
     multipliers: NDArray[np.complex128]
     low: Floats
     high: Floats
@@ -47,15 +48,21 @@ class Station:
 
     @property
     def bearing(self) -> Floats:
-        """The part of the tangent that does not depend on where later arcs are cut."""
-        first = self.tangent[: self.loop.present.sum()]
-        return np.append(first, [self.lengthening, self.tangent[-1]])
+        """The part of the tangent that does not depend on where the arcs are cut."""
+        first = self.tangent[: len(self.heading)]
+        first = first - (first @ self.heading) * self.heading
+        return np.append(first, [self.lengthening * min(self.size, 1.0), self.tangent[-1]])
 
     @property
     def unstable(self) -> int:
         """How many multipliers lie outside the unit circle, of those not drowned by the first."""
         sizes = np.abs(self.multipliers)
         return int(np.count_nonzero(sizes > max(1.0, 1e-8 * sizes[0])))
+
+    @property
+    def margin(self) -> float:
+        """How far, in logarithms, the nearest multiplier is from the unit circle."""
+        return float(np.abs(np.log(np.abs(self.multipliers) + 1e-300)).min())
 
     def reversed(self) -> "Station":
         return replace(self, tangent=-self.tangent)
@@ -107,6 +114,8 @@ class Walker:
         last = np.eye(unknowns)[-1]
         normal = last if normal is None else normal
         previous, total, weights = np.inf, np.zeros(unknowns), _weights(loop)
+        smallness = _smallness(loop)
+        self.system.tolerance = 1e-10 * smallness
         for iteration in range(1, 9):
             self.system.set(self.name, value)
             try:
@@ -119,7 +128,7 @@ class Walker:
             if not (size < min(0.5, max(previous, 1e-5)) and np.abs(change).max() < 3):
                 return None
             loop, value, total = loop.moved(change[:-1]), value + change[-1] * unit, total + change
-            if size < 1e-6 or previous / 2 < size < 1e-5:
+            if size < 1e-6 * smallness or previous / 2 < size < 1e-5 * smallness:
                 return Solution(value, loop, tangent, iteration, float(np.sqrt(weights @ total**2)))
             previous = size
         return None
@@ -142,11 +151,12 @@ class Walker:
         shares = np.exp(points[:, present] - high[present])
         speeds = np.linalg.norm(np.diff(shares, axis=0), axis=1) / np.diff(times)
         station = Station(
-            found.value,
+            float(found.value),
             unit,
             loop,
             tangent / np.sqrt(weights @ tangent**2),
             weights,
+            shot.headings[0],
             floquet(system, loop, shot),
             low,
             high,
@@ -155,7 +165,15 @@ class Walker:
             max(float(np.abs(block).max()) for block in shot.blocks),
         )
         arrival = replace(station, loop=found.loop, tangent=found.tangent)
-        return station if station.bearing @ arrival.bearing > 0 else station.reversed()
+        new, old = station.bearing, arrival.bearing
+        if origin is not None and abs(new @ old) < 0.5 * np.linalg.norm(new) * np.linalg.norm(old):
+            raise ComputationError("the direction of the branch is lost in rounding error.")
+        return station if new @ old > 0 else station.reversed()
+
+
+def _smallness(loop: Loop) -> float:
+    """The size of a loop, up to 1. A small one needs finer steps, and its timing matters less."""
+    return float(np.clip(np.ptp(loop.nodes[:, loop.present], axis=0).max(), 1e-3, 1.0))
 
 
 def _weights(loop: Loop) -> Floats:
@@ -163,5 +181,5 @@ def _weights(loop: Loop) -> Floats:
     count = len(loop.nodes)
     spans = np.maximum(np.ptp(loop.nodes[:, loop.present], axis=0) / 3, 1.0)
     nodes = np.tile(1 / (count * spans**2), count)
-    durations = (loop.durations / loop.period + 1 / count) / 2
+    durations = _smallness(loop) ** 2 * (loop.durations / loop.period + 1 / count) / 2
     return np.concatenate([nodes, durations, [_PARAMETER_WEIGHT**2]])

@@ -68,8 +68,7 @@ def walk(walker: Walker, first: Station) -> Walk:
             or len(stations) > _MOST_STATIONS
             or walker.system.effort > limit
         ):
-            note = "No step converged." if length < _SHORTEST_STEP else "It took too many steps."
-            return Walk(stations, events, CycleEnd(here.value, "lost", here.loop.period, note=note))
+            return Walk(stations, events, _given_up(walker, stations, length < _SHORTEST_STEP))
         length = min(length, _longest_step(here))
         there, easy = _advance(walker, here, length)
         if there is None:
@@ -88,38 +87,47 @@ def _longest_step(here: Station) -> float:
     loop = here.loop
     moves = here.tangent[: len(loop.nodes) * loop.present.sum()].reshape(len(loop.nodes), -1)
     deformation = np.abs(moves - moves.mean(axis=0)).max()
-    return min(_LONGEST_STEP, 0.2 * here.size / max(float(deformation), 1e-300))
+    delicate = here.size > 0.05 and here.margin < 0.1  # two folds could hide in one step
+    share = 0.04 if delicate else 0.2
+    return min(_LONGEST_STEP, share * here.size / max(float(deformation), 1e-300))
 
 
-def _advance(walker: Walker, here: Station, length: float) -> tuple[Station | None, bool]:
+def _advance(
+    walker: Walker, here: Station, length: float, *, strict: bool = True
+) -> tuple[Station | None, bool]:
     """The next station unless the branch bends too much on the way, and whether it came easily."""
     found = walker.step(here, length)
     if found is None:
         return None, False
     cosine = 1 / math.sqrt(here.weights @ found.tangent**2)
     at_corner = length < 1e-3 * min(here.size, 1.0)
-    if not at_corner and (cosine < 0.9 or found.correction > 0.25 * length):
+    if strict and not at_corner and (cosine < 0.9 or found.correction > 0.25 * length):
         return None, False
     try:
-        return walker.station(found, here), found.iterations <= 4 and cosine > 0.98
+        there = walker.station(found, here)
     except (ComputationError, np.linalg.LinAlgError):
         return None, False
+    turned = here.tangent[-1] * there.tangent[-1] < -1e-10
+    if turned and there.unstable == here.unstable and min(here.margin, there.margin) > 0.01:
+        return None, False  # only a fold turns a branch round, so this step would retrace it
+    return there, found.iterations <= 4 and cosine > 0.98
 
 
 def _event(
     walker: Walker, here: Station, there: Station, length: float
 ) -> tuple[Station, CycleEvent] | None:
     """Bisect a step for the cycle at which the number of unstable multipliers changes."""
-    margins = [np.abs(np.log(np.abs(s.multipliers) + 1e-300)).min() for s in (here, there)]
-    if max(margins) < 1e-5:  # a family of neutral cycles, which only rounding tells apart
+    if (
+        max(here.margin, there.margin) < 1e-5
+    ):  # a family of neutral cycles, which only rounding tells apart
         return None
     before, middle = here, there
     for _ in range(14):  # each step starts from the nearest cycle known to lie before the event
         length /= 2
-        found = walker.step(before, length)
-        if found is None:
+        between, _ = _advance(walker, before, length, strict=False)
+        if between is None:
             break
-        middle = walker.station(found, before)
+        middle = between
         if middle.unstable == here.unstable:
             before = middle
     critical = min(middle.multipliers, key=lambda value: abs(math.log(abs(value) + 1e-300)))
@@ -134,12 +142,12 @@ def _event(
     elif turned or abs(middle.tangent[-1]) < 0.05 * abs(here.tangent[-1]) + 1e-4:
         kind = "fold_of_cycles"
     low, high = map(walker.system.named, (middle.low, middle.high))
-    return middle, CycleEvent(kind, float(middle.value), middle.loop.period, low, high)
+    return middle, CycleEvent(kind, middle.value, middle.loop.period, low, high)
 
 
 def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
     here, first = stations[-1], stations[0]
-    value, period, named = float(here.value), here.loop.period, walker.system.named
+    value, period, named = here.value, here.loop.period, walker.system.named
     if (value <= walker.low and here.tangent[-1] < 0) or (
         value >= walker.high and here.tangent[-1] > 0
     ):
@@ -166,8 +174,25 @@ def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
         and any(s.tangent[-1] * first.tangent[-1] < 0 for s in stations)
         and covers(stations[-2:], first.value, first.loop.period, first.low, first.high)
     ):
-        return CycleEnd(float(first.value), "closed", first.loop.period)
+        return CycleEnd(first.value, "closed", first.loop.period)
     return None
+
+
+def _given_up(walker: Walker, stations: list[Station], stuck: bool) -> CycleEnd:
+    """The end of a branch that could be followed no further.
+
+    An equilibrium on a switching surface stops the steps before the period is very long.
+    """
+    here, period = stations[-1], stations[-1].loop.period
+    grown = period / min(station.loop.period for station in stations)
+    slope = abs(here.tangent[-1]) / here.lengthening if here.lengthening > 0 else math.inf
+    if stuck and grown > 3 and here.slowness < 1e-3 and slope < 2e-3:
+        note = "This is the last cycle found, very near the end."
+        return CycleEnd(
+            here.value, "period_diverged", period, walker.system.named(here.slowest), note
+        )
+    note = "No step converged." if stuck else "It took too many steps."
+    return CycleEnd(here.value, "lost", period, note=note)
 
 
 def _stalling(stations: list[Station]) -> float | None:
@@ -187,7 +212,7 @@ def _stalling(stations: list[Station]) -> float | None:
     if np.abs(slopes[-2:]).max() > allowed:
         return None
     if abs(slopes[-1]) < 1e-7 * here.unit:
-        return float(here.value)
+        return here.value
     power = math.log(abs(slopes[0] / slopes[-1]) + 1e-300) / math.log(
         period / recent[0].loop.period
     )

@@ -1,7 +1,8 @@
 """Closed orbits of an ODE by multiple shooting, stable or not.
 
-An orbit is cut into arcs. Each arc starts on a plane across the flow and has a duration of its
-own, so a longer wait near a saddle lengthens one arc and leaves the others alone.
+An orbit is cut into arcs. Each has a duration of its own, so a longer wait near a saddle lengthens
+one arc and leaves the others alone. A cut could slide along the orbit and change nothing, so every
+correction is made at right angles to those slides.
 """
 
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class Loop:
 class Shot:
     """The gaps between the arcs of a loop, and the derivatives that Newton's method needs.
 
-    The last rows of ``matrix`` keep each node on its plane. ``blocks`` are the derivatives of the
+    The last rows of ``matrix`` keep the nodes from sliding. ``blocks`` are the derivatives of the
     arcs, and ``headings`` the directions of the flow at the nodes.
     """
 
@@ -85,7 +86,11 @@ def shoot(
         matrix[rows, following * size : (following + 1) * size] -= np.eye(size)
         matrix[rows, count * size + j] = flow[count + j] * loop.durations[j]
         matrix[rows, unknowns:] = derivative[:, size:]
-        matrix[count * size + j, rows] = headings[j]
+        slide = matrix[count * size + j]  # what moving node j along the flow does to the unknowns
+        slide[rows] = flow[j]
+        slide[count * size + j] -= 1 / loop.durations[j]
+        slide[count * size + (j - 1) % count] += 1 / loop.durations[j - 1]
+        slide /= np.linalg.norm(slide)
     return Shot(gaps, matrix, [derivative[:, :size] for _, derivative in arcs], headings)
 
 
