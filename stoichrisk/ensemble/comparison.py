@@ -7,33 +7,36 @@ import pandas as pd
 
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.switching import attractors_at
+from stoichrisk.ensemble.troughs.course import Course, course_of
+from stoichrisk.ensemble.troughs.formula import formula_findings
 
-_FINE, _ORBIT = 4001, 256
+_ORBIT = 256
 
 
 def deterministic_findings(point: Point) -> Findings:
-    """The attractor, the solution, and whether the ODE foresees the loss by itself."""
-    names, microcosm, reached = point.model.state_names, point.microcosm, point.attractor
-    times = point.output_times(point.output_interval)
-    fine = np.union1d(times, np.linspace(0, microcosm.days, _FINE))
-    states = microcosm.solution(fine)
-    unit = point.habitat.unit(point.pool)
-    counts = states[names.index(point.pool)] / unit
-    under = counts < math.floor(point.settings.extinction.threshold) + 0.5
-    if point.pool in reached.lost:
+    """The attractors, the solution and its troughs, and whether the ODE foresees the loss."""
+    names, reached, pool = point.model.state_names, point.attractor, point.pool
+    course = course_of(point, point.settings.days)
+    under = _under(point, course)
+    if pool in reached.lost:
         cause = "deterministic"
     else:
         cause = "trough under threshold" if under.any() else "noise"
+    known, note = attractors_at(point)
     summary = {
         "attractor": reached.to_json(),
         "ode": {
-            "lowest": counts.min(),
-            "trough": reached.min[point.pool] / unit,
-            "lost_on": fine[under.argmax()] if under.any() else None,
+            "lowest": course.amounts[pool].min(),
+            "trough": reached.min[pool] / point.habitat.unit(pool),
+            "lost_on": course.times[under.argmax()] if under.any() else None,
             "cause": cause,
         },
+        "attractors": [{"name": name, **found.to_json()} for name, found in known.items()],
+        "attractors_note": note,
     }
-    shown = states[:, np.searchsorted(fine, times)]
+    times = point.output_times(point.output_interval)
+    shown = point.microcosm.solution(times)
     thinned = slice(None, None, max(1, len(reached.times) // _ORBIT) if reached.period else 1)
     tables = {
         "solution": pd.DataFrame({"time": times, **dict(zip(names, shown, strict=True))}),
@@ -42,4 +45,25 @@ def deterministic_findings(point: Point) -> Findings:
         ).iloc[thinned],
     }
     undetermined = [f"The attractor was not found: {reached.note}"]
-    return Findings(summary, tables, undetermined if reached.kind == "undetermined" else [])
+    findings = Findings(summary, tables, undetermined if reached.kind == "undetermined" else [])
+    findings.add(formula_findings(point))
+    return findings
+
+
+def foreseen_from(point: Point) -> float:
+    """The day from which a loss is one that the ODE predicts too; infinite if it predicts none.
+
+    It is the peak before the ODE first falls to the threshold, or else, if the ODE loses the pool
+    only after the horizon, its last peak.
+    """
+    course = course_of(point, point.settings.days)
+    under, peaks = _under(point, course), course.peaks[point.pool]
+    if under.any():
+        peaks = peaks[peaks < under.argmax()]
+    elif point.pool not in point.attractor.lost:
+        return math.inf
+    return float(course.times[max(peaks, default=0)])
+
+
+def _under(point: Point, course: Course) -> np.ndarray:
+    return course.amounts[point.pool] < math.floor(point.settings.extinction.threshold) + 0.5

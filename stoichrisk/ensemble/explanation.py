@@ -1,10 +1,32 @@
-"""Why replicates were lost, from the recorded paths."""
+"""Why replicates were lost: by which cause, in which trough, and from which attractor."""
 
+import numpy as np
+
+from stoichrisk.ensemble.comparison import foreseen_from
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.switching import switching_findings
+from stoichrisk.ensemble.troughs.observed import observed_findings
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
 
 
 def explained(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
-    return Findings({})
+    findings = Findings({"lost_by": _causes(point, outcomes.lost[point.pool])})
+    findings.add(observed_findings(point, outcomes, times))
+    findings.add(switching_findings(point, outcomes, times))
+    return findings
+
+
+def _causes(point: Point, lost_on: Floats) -> dict[str, int | None]:
+    """How many losses the ODE predicts too, and how many are due to noise alone.
+
+    Both are unknown if the ODE foresees a loss but differs from one replicate to the next.
+    """
+    settings, days = point.settings, lost_on[np.isfinite(lost_on)]
+    if settings.uncertainty:
+        return {"ode": None, "noise": None}
+    start = foreseen_from(point)
+    if start < np.inf and settings.start.on == "attractor" and settings.start.phase == "random":
+        return {"ode": None, "noise": None}
+    return {"ode": int((days >= start).sum()), "noise": int((days < start).sum())}

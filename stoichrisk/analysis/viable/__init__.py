@@ -1,0 +1,1 @@
+"""The smallest volume that keeps the risk at or under a target."""

@@ -1,0 +1,175 @@
+"""The viable volume at one point of a scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from typing import Any
+
+import pandas as pd
+
+from stoichrisk.analysis.viable.search import Search, Trial
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods import method_named
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.errors import ComputationError, InputError
+
+_PRECISION, _ROUGH_PRECISION, _WORST_PRECISION = 0.02, 0.05, 0.1  # relative errors of the risk
+_AMPLE = 400_000  # replicates beyond which the rough precision will do
+_PILOT_SHARE, _PILOT_LOSSES = 1 / 16, 40
+_TRIALS = 20  # about as many as a search needs, among which ensemble.max_hours is shared
+_FIELDS = ("volume", "volume_low", "volume_high", "individuals", "risk", "risk_low", "risk_high")
+
+
+def viable_findings(
+    point: Point, target: float, largest: float, workers: Workers, advance: Callable[[float], None]
+) -> Findings:
+    """The volume with its interval and a fresh measure of its risk, and the table ``trials``."""
+    meter = _Meter(point, target, workers, advance)
+    meter.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
+    start, habitat, settings = point.microcosm.initial, point.habitat, point.settings
+    crowding = {name: start[name] / habitat.mass[name] for name in habitat.counted}
+    scattered = settings.start.on == "attractor" and settings.start.phase == "random"
+    teeth = [] if scattered and point.attractor.period else [n for n in crowding.values() if n > 0]
+    search = Search(meter.measure, target, teeth)
+    stride = 100.0 if settings.ensemble.method in ("auto", "leap", "langevin") else 2.0
+    findings = Findings({"parameters": point.parameters, **dict.fromkeys(_FIELDS)})
+    if search.bracket(habitat.volume, largest, stride):
+        search.narrow()
+        volume, (low, high) = search.crossing, search.interval
+        fresh = meter.estimate(
+            meter.at(volume, seed=(int(settings.ensemble.seed or 0) + 1) % 2**63)
+        )
+        findings.warnings += fresh.warnings + _cautions(point, target, fresh.summary)
+        findings.summary |= {
+            **{name: fresh.summary[name] for name in ("risk", "risk_low", "risk_high", "method")},
+            "volume": volume,
+            "volume_low": low,
+            "volume_high": high,
+            "individuals": round(crowding[point.pool] * volume),
+            "note": _remark(search),
+        }
+    else:
+        findings.summary |= {"method": search.trials[-1].method, "note": _why_none(point, search)}
+    findings.tables["trials"] = pd.DataFrame([asdict(trial) for trial in search.trials])
+    return findings
+
+
+class _Meter:
+    """Measures the risk in a volume: roughly, and then fully if it may be near the target."""
+
+    def __init__(
+        self, point: Point, target: float, workers: Workers, advance: Callable[[float], None]
+    ) -> None:
+        self.target, self.workers, self.advance = target, workers, advance
+        ensemble = point.settings.ensemble
+        self.sampled = ensemble.method not in ("master", "splitting")
+        changes: dict[str, Any] = {"max_hours": ensemble.max_hours / _TRIALS}
+        if self.sampled:
+            changes |= {"replicates": _replicates(point, target), "target_error": None}
+        self.scenario = point.scenario.replace(
+            sweep={},
+            parameters={name: value for name, value in point.swept.items() if name != "volume"},
+            ensemble=changes,
+            analysis={"troughs": False, "attractors": False},
+            output={"paths": 0, "band_replicates": 1},
+        )
+
+    def at(self, volume: float, **ensemble: Any) -> Point:
+        return point_of(self.scenario.replace(habitat={"volume": volume}, ensemble=ensemble), 0)
+
+    def estimate(self, point: Point) -> Findings:
+        method = method_named(point.settings.ensemble.method)
+        method.check([point])
+        findings = method.estimate(point, self.workers)
+        if not 0 <= findings.summary["risk"] <= 1:
+            raise ComputationError(f"no replicate could be finished in {point.habitat.volume:g} L.")
+        return findings
+
+    def measure(self, volume: float) -> Trial:
+        self.advance(1 / _TRIALS)
+        try:
+            point = self.at(volume)
+            point.check()
+            _ = point.microcosm.start
+        except InputError:
+            return Trial(volume, 1.0, 0.0, 1.0, 1.0)
+        spread, full = self.target * (1 - self.target), point.settings.ensemble.replicates
+        pilot = math.ceil(max(full * _PILOT_SHARE, _PILOT_LOSSES / spread))
+        if self.sampled and 2 * pilot < full:
+            rough = self._trial(self.at(volume, replicates=pilot))
+            if abs(rough.risk - self.target) > 4 * math.sqrt(spread / pilot):
+                return rough
+            if rough.method == "leap":  # "auto" would check its step again in every trial
+                point = self.at(volume, method="leap")
+        return self._trial(point)
+
+    def _trial(self, point: Point) -> Trial:
+        found = self.estimate(point).summary
+        return Trial(point.habitat.volume, *(found[field.name] for field in fields(Trial)[1:]))
+
+
+def _replicates(point: Point, target: float) -> int:
+    """Enough to measure a risk near the target to ``target_error``, or to our own precision."""
+    ensemble = point.settings.ensemble
+
+    def needed(error: float) -> int:
+        return math.ceil(1 / (target * (1 - target) * error**2))
+
+    usual = max(min(needed(_PRECISION), _AMPLE), needed(_ROUGH_PRECISION))
+    wanted = needed(ensemble.target_error) if ensemble.target_error else usual
+    if (least := min(wanted, needed(_WORST_PRECISION))) > ensemble.max_replicates:
+        raise InputError(
+            f"risk = {target:g} needs at least {least:,} replicates in each volume, and "
+            f"ensemble.max_replicates is {ensemble.max_replicates:,}. For so small a risk use "
+            'ensemble.method = "splitting" or "master".'
+        )
+    return max(min(wanted, ensemble.max_replicates), ensemble.replicates, needed(0.3))
+
+
+def _remark(search: Search) -> str | None:
+    if any(t.volume == search.interval[0] and t.method is None for t in search.trials):
+        return "The smallest volume that can hold the start is already at or near the target."
+    if search.relapses:
+        return (
+            "Some smaller volumes meet the target too: the risk jumps where the start is rounded "
+            "to one more individual. From the volume given, it stays under the target."
+        )
+    return None
+
+
+def _why_none(point: Point, search: Search) -> str:
+    settings, last = point.settings, search.trials[-1]
+    if last.method is None:
+        return f"No volume up to {last.volume:g} L can hold the start. Raise max_volume."
+    if point.pool in point.attractor.lost:
+        why = f"The ODE itself loses {point.pool}, which no volume prevents."
+    elif settings.noise or settings.catastrophes:
+        why = "Environmental noise and catastrophes do not average out in a larger volume."
+    elif settings.uncertainty:
+        why = "Some draws of the uncertain parameters may lose it in any volume."
+    else:
+        fewest = point.attractor.min[point.pool] * last.volume / point.habitat.mass[point.pool]
+        why = f"There the ODE's attractor falls to {fewest:.3g} individuals of {point.pool}."
+    return (
+        f"No volume up to {last.volume:g} L keeps the risk under {search.target:g}: in the "
+        f"largest it is {last.risk:.3g}. {why}"
+    )
+
+
+def _cautions(point: Point, target: float, fresh: dict[str, Any]) -> list[str]:
+    cautions = []
+    if point.pool in point.attractor.lost:
+        cautions.append(
+            f"The ODE loses {point.pool} in the long run, so this volume only puts the loss off "
+            f"until after {point.model.time_unit} {point.settings.days:g}."
+        )
+    if fresh["risk"] > max(target + 4 * fresh["risk_se"], 1.01 * target):
+        cautions.append(
+            f"A fresh run in this volume has a risk of {fresh['risk']:.3g}, above the target. "
+            "The risk is uneven here: use volume_high."
+        )
+    return cautions

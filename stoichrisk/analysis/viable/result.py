@@ -1,0 +1,97 @@
+"""The viable volume at every point of a scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from stoichrisk.analysis.viable.finding import viable_findings
+from stoichrisk.analysis.wording import chance, interval
+from stoichrisk.deterministic.values import finite_number
+from stoichrisk.ensemble.findings import Findings, plain
+from stoichrisk.ensemble.runner import seeded
+from stoichrisk.ensemble.scenario import Scenario, model_of, points_of, settings_of
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.errors import InputError
+
+MOST_POINTS = 1000
+
+
+class Viability:
+    """The smallest volume, in litres, from which on the risk is at most ``target``.
+
+    ``volume_low`` and ``volume_high`` bound it with 95% confidence or more, and ``individuals`` is
+    the starting head count in it. All four are None if no volume will do. In a sweep they belong
+    to the point that needs the most water, and ``table`` has every point. ``trials`` has the risk
+    in each volume that was tried.
+    """
+
+    def __init__(self, scenario: Scenario, target: float, found: list[Findings]) -> None:
+        settings = settings_of(scenario)
+        self.scenario, self.target, self.seed = scenario, target, settings.ensemble.seed
+        self._points = [plain(each.summary | {"warnings": each.warnings}) for each in found]
+        self._worst = worst = max(self._points, key=lambda point: point["volume"] or math.inf)
+        self.volume: float | None = worst["volume"]
+        self.volume_low: float | None = worst["volume_low"]
+        self.volume_high: float | None = worst["volume_high"]
+        self.individuals: int | None = worst["individuals"]
+        self.warnings = [
+            self._place(point) + text for point in self._points for text in point["warnings"]
+        ]
+        table = pd.DataFrame(self._points).drop(columns=["parameters", "warnings"])
+        for name in reversed(settings.sweep):
+            values = [point["parameters"][name] for point in self._points]
+            table.insert(0, f"parameter_{name}" if name in table else name, values)
+        self.table = table.rename_axis("point")
+        trials = pd.concat(
+            dict(enumerate(each.tables["trials"] for each in found)), names=["point"]
+        )
+        self.trials = trials.reset_index("point").reset_index(drop=True)
+
+    def to_json(self) -> dict[str, Any]:
+        settings = settings_of(self.scenario)
+        run = {"model": settings.model, "days": settings.days, "seed": self.seed}
+        return {**run, "target": self.target, **self._worst, "points": self._points}
+
+    def _place(self, point: dict[str, Any]) -> str:
+        swept = [f"{n} = {point['parameters'][n]:g}" for n in settings_of(self.scenario).sweep]
+        return f"At {', '.join(swept)}: " if swept else ""
+
+    def __repr__(self) -> str:
+        settings, point = settings_of(self.scenario), self._worst
+        if self.volume is None:
+            return self._place(point) + point["note"]
+        return (
+            f"{self._place(point)}{self.volume:.5g} L (95% interval {self.volume_low:.5g} to "
+            f"{self.volume_high:.5g}) keeps the risk of losing {settings.extinction.pool} within "
+            f"{settings.days:g} {model_of(self.scenario).time_unit}s at or under "
+            f"{chance(self.target)}. It starts with {self.individuals:,} individuals. A fresh run "
+            f"there gave {chance(point['risk'])} ({interval(point)}). {point['note'] or ''}"
+        ).rstrip()
+
+
+def prepared(scenario: Scenario, risk: float, max_volume: float) -> Scenario:
+    """The scenario with a seed and without a sweep of the volume, once the request is checked."""
+    if not 0 < finite_number("risk", risk) < 1:
+        raise InputError(f"risk = {risk!r} is not allowed: it must lie between 0 and 1, as 0.05.")
+    if not 0 < finite_number("max_volume", max_volume) <= 1e18:
+        raise InputError(f"max_volume = {max_volume!r} is not allowed: it must be 0 to 1e18 L.")
+    scenario = scenario.replace(habitat={"volume": settings_of(scenario).habitat.volume})
+    if len(scenario) > MOST_POINTS:
+        raise InputError(f"sweep has {len(scenario):,} points; viable allows {MOST_POINTS:,}.")
+    return seeded(scenario)
+
+
+def viability(
+    scenario: Scenario,
+    risk: float,
+    max_volume: float,
+    workers: Workers,
+    advance: Callable[[float], None],
+) -> Viability:
+    """``advance`` is told of progress, in points."""
+    found = [viable_findings(p, risk, max_volume, workers, advance) for p in points_of(scenario)]
+    return Viability(scenario, float(risk), found)

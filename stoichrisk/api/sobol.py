@@ -1,0 +1,33 @@
+"""Which uncertain parameters the risk depends on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from stoichrisk.analysis.sobol import SobolIndices, prepared, sobol_indices
+from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.ensemble.running import progress_bar
+from stoichrisk.ensemble.workers import hired
+
+
+def sobol(
+    source: Source,
+    /,
+    *,
+    samples: int = 1024,
+    repeats: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> SobolIndices:
+    """First-order and total Sobol indices of the risk over the scenario's ``uncertainty``.
+
+    With ``k`` uncertain parameters it runs ``repeats`` replicates at each of ``samples * (k + 2)``
+    sets of values; by default as many as the sampling noise calls for, within
+    ``ensemble.max_replicates`` in all. For ``workers``, ``scheduler`` and ``options`` see ``run``.
+    """
+    point = prepared(scenario(source, **options), samples, repeats)
+    with hired(workers, scheduler) as crew, progress_bar(1, progress) as advance:
+        return sobol_indices(point, samples, repeats, replace(crew, advance=advance))

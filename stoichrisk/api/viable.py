@@ -1,0 +1,36 @@
+"""The smallest volume that is safe."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from stoichrisk.analysis.viable.result import Viability, prepared, viability
+from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.ensemble.running import progress_bar
+from stoichrisk.ensemble.workers import hired
+from stoichrisk.errors import StoichriskWarning
+
+
+def viable(
+    source: Source,
+    /,
+    *,
+    risk: float = 0.05,
+    max_volume: float = 1e9,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> Viability:
+    """The smallest volume, up to ``max_volume`` litres, that keeps the risk at or under ``risk``.
+
+    The search begins at the scenario's own volume and uses its method. A sweep of parameters
+    gives a volume for each point. For ``workers``, ``scheduler`` and ``options`` see ``run``.
+    """
+    chosen = prepared(scenario(source, **options), risk, max_volume)
+    with hired(workers, scheduler) as crew, progress_bar(len(chosen), progress) as advance:
+        found = viability(chosen, risk, max_volume, crew, advance)
+    for text in found.warnings:
+        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    return found
