@@ -185,13 +185,15 @@ def relax(
 ) -> Floats:
     """Move some states towards where they come to rest, by ever longer implicit steps.
 
-    ``weights`` turns the per-capita rates of all states into the rates of the moving ones.
+    ``weights`` turns the per-capita rates of all states into the rates of the moving ones. No step
+    overdraws a total.
     """
     logs = logs.copy()
     everything, diagonal = np.arange(field.size), np.arange(len(moving))
     reach, last = np.ones((len(logs), 1)), np.zeros((len(logs), len(moving)))
     for done in range(rounds):
-        table = field(logs, parameters, branches).rates
+        sample = field(logs, parameters, branches)
+        table, left = sample.rates, np.maximum(sample.shares[:, :, 0], 1e-12)
         table[:, everything, 1 + everything] -= table[:, :, 0]
         rates, matrix = table[:, :, 0] @ weights.T, -weights @ table[:, :, 1 + moving]
         repelling = np.maximum(-matrix[:, diagonal, diagonal], 0.0)
@@ -204,6 +206,9 @@ def relax(
         reach = np.where(turned, 0.5 * np.minimum(reach, abs(last).max(1, keepdims=True)), reach)
         reach = np.where(turned, reach, np.minimum(1.5 * reach, 1.0))
         last = step * np.minimum(1.0, reach / (length + 1e-300))
+        drawn = -(sample.shares[:, :, 1 + moving] @ np.expm1(last)[:, :, None])[:, :, 0]
+        room = np.where(drawn > left, 0.9 * left / np.maximum(drawn, 1e-300), 1.0)
+        last *= room.min(axis=1, initial=1.0, keepdims=True)
         logs[:, moving] += last
     return logs
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,8 @@ from stoichrisk.deterministic.attractor import Attractor
 from stoichrisk.deterministic.bifurcation import orbits
 from stoichrisk.deterministic.bifurcation.branches import Branch, equilibrium_branches
 from stoichrisk.deterministic.bifurcation.continuation import Node
-from stoichrisk.deterministic.bifurcation.events import NOT_BIFURCATIONS, Event, Found, spectrum_at
+from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
+from stoichrisk.deterministic.bifurcation.events import MINOR, Event, Found, spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values
 from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleSeed, follow_cycles
 from stoichrisk.deterministic.model import Model
@@ -31,8 +32,9 @@ class Diagram:
     Each table has the parameter in ``value``. In ``equilibria`` and ``cycles`` the rows follow a
     ``branch``, cut into ``segment``s of one stability that share their end points. ``attractors``
     holds the ranges of those simulated attractors that are no equilibrium and are not followed:
-    irregular motion, and the cycles of a map. ``events`` are the special points that are not
-    bifurcations. Read ``warnings``: they tell of anything that could not be followed.
+    irregular motion, and the cycles of a map. ``events`` are the other special points: changes of
+    limiting factor, neutral saddles, and pairs of folds of cycles too close to tell apart on this
+    range. Read ``warnings``: they tell of anything that could not be followed.
     """
 
     model: Model = field(repr=False)
@@ -90,14 +92,14 @@ def bifurcate(
     followed: list[CycleBranch] = []
     simulated: list[tuple[float, Attractor]] = []
     if cycles:
-        marks = [event for event in events if event.type not in NOT_BIFURCATIONS]
+        marks = [event for event in events if event.type not in MINOR]
         simulated = list(orbits.simulate(model, values, initial or {}, axis, branches, marks))
-        warnings += _unsettled(name, simulated)
+        warnings += _doubts(name, simulated)
     if cycles and not model.discrete:
         seeds = [orbits.hopf_seed(*hopf) for hopf in hopfs]
         met = [CycleSeed(*item) for item in simulated]
         followed = follow_cycles(model, values, name, axis.low, axis.high, [*seeds, *met])
-        events, more = orbits.cycle_events(model, followed, axis, events, branches)
+        events, more = cycle_events(model, followed, axis, events, branches)
         warnings += more
     events = _distinct(events, axis)
     return Diagram(
@@ -106,8 +108,8 @@ def bifurcate(
         parameter=name,
         low=axis.low,
         high=axis.high,
-        bifurcations=tuple(event for event in events if event.type not in NOT_BIFURCATIONS),
-        events=tuple(event for event in events if event.type in NOT_BIFURCATIONS),
+        bifurcations=tuple(event for event in events if event.type not in MINOR),
+        events=tuple(event for event in events if event.type in MINOR),
         warnings=tuple(dict.fromkeys(warnings)),
         equilibria=_equilibrium_table(model, branches),
         cycles=_cycle_table(model, followed),
@@ -129,12 +131,13 @@ def _with_global_type(
     return replace(event, details=event.details | {"global_type": "snic" if snic else None})
 
 
-def _unsettled(name: str, simulated: list[tuple[float, Attractor]]) -> list[str]:
+def _doubts(name: str, simulated: list[tuple[float, Attractor]]) -> Iterator[str]:
     values = sorted({value for value, found in simulated if found.kind == "undetermined"})
-    if not values:
-        return []
-    listed = ", ".join(f"{value:.6g}" for value in values[:6]) + ", ..." * (len(values) > 6)
-    return [f"A simulation reached no attractor in time at {name} = {listed}."]
+    if values:
+        listed = ", ".join(f"{value:.6g}" for value in values[:6]) + ", ..." * (len(values) > 6)
+        yield f"A simulation reached no attractor in time at {name} = {listed}."
+    if any(found.neutral and found.motion == "cycle" for _, found in simulated):
+        yield "Some cycles are not isolated, so they form no branch and are left out."
 
 
 def _distinct(events: list[Event], axis: Axis) -> list[Event]:

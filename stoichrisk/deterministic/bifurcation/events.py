@@ -15,7 +15,7 @@ from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.deterministic.faces import Spectrum
 from stoichrisk.deterministic.field import FREE, Floats
 
-NOT_BIFURCATIONS = frozenset({"switch", "switch_grazer_free", "neutral_saddle"})
+MINOR = frozenset({"switch", "switch_grazer_free", "neutral_saddle", "narrow_fold_pair"})
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def scan(space: Space, piece: list[Node]) -> tuple[list[Node], list[Found]]:
             turns = nodes[i].tangent[-1] * nodes[j].tangent[-1] < 0
             if event := _classify(space, node, column, turns):
                 found.append(Found(event, node))
-                if j == i + 1 and event.type not in NOT_BIFURCATIONS:
+                if j == i + 1 and event.type not in MINOR:
                     inserted[i + _share(nodes[i], nodes[j], node)] = node
     for end, inner in ((0, 1), (-1, -2)) if len(nodes) > 1 else ():
         for column in range(space.size, spectrum.rates.shape[1]):

@@ -1,9 +1,8 @@
-"""What a diagram learns by integrating: cycles, other attractors and global bifurcations."""
+"""What a diagram learns by integrating: attractors, and whether a fold lies on a cycle."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +13,7 @@ from stoichrisk.deterministic.bifurcation.continuation import between
 from stoichrisk.deterministic.bifurcation.events import Event, Found, spectrum_at
 from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
 from stoichrisk.deterministic.bifurcation.space import Axis, Space
-from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleEnd, HopfSeed
+from stoichrisk.deterministic.cycle_branch import HopfSeed
 from stoichrisk.deterministic.faces import VANISHING, Face
 from stoichrisk.deterministic.field import Floats
 from stoichrisk.deterministic.model import Model
@@ -70,11 +69,13 @@ def simulate(
     """
     marks = np.unique([0, *(axis.coordinate(event.value) for event in events), axis.length])
     gaps = [(a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-5]
-    even = axis.spread(80 if model.discrete else 12)
+    even = axis.spread(40 if model.discrete else 12)
     clear = abs(even[:, None] - marks[1:-1]).min(axis=1, initial=1) > 0.004 * axis.length
     for place in [*gaps, *even[clear]]:
         values = {**parameters, axis.name: float(axis.value(place))}
-        starts = [feasible_start(model, values, initial), *_beside_repellers(branches, place)]
+        starts = [feasible_start(model, values, initial)]
+        if place in gaps or not model.discrete:  # a map's chaos is slow to tell
+            starts += _beside_repellers(branches, place)
         for start in starts:
             yield values[axis.name], attractor(model, values, start)
 
@@ -121,77 +122,3 @@ def lies_on_cycle(space: Space, found: Found, parameters: Mapping[str, float]) -
     offsets = np.log(np.maximum(path[:, face.present], 1e-300)) - centre
     distances = np.linalg.norm(offsets, axis=1)
     return bool(distances[-1] < _NUDGE and offsets[-1] @ direction < 0 < distances.argmax())
-
-
-def cycle_events(
-    model: Model, cycles: list[CycleBranch], axis: Axis, local: list[Event], branches: list[Branch]
-) -> tuple[list[Event], list[str]]:
-    """The events of the equilibria with those of the cycles added, and warnings."""
-    events, warnings = list(local), []
-    for cycle in cycles:
-        for item in cycle.events:
-            row = int(np.argmin(abs(cycle.value - item.value) + abs(cycle.period - item.period)))
-            attracting = bool(cycle.stable[max(row - 1, 0) : row + 2].any())
-            details = {"period": item.period, "min": item.min, "max": item.max}
-            events.append(Event(item.type, item.value, item.max, "cycle", attracting, details))
-        for end, row in zip(cycle.ends, (0, -1), strict=True):
-            where = f"{axis.name} = {end.value:.6g}"
-            if end.reason == "lost" and not len(cycle.value) and _is_reached(end, cycles, axis):
-                continue
-            if end.reason == "lost":
-                warnings.append(f"A branch of cycles could not be followed at {where}. {end.note}")
-            elif not axis.low < end.value < axis.high:
-                continue
-            elif end.reason == "pool_lost":
-                state = dict(zip(model.state_names, cycle.max[row].tolist(), strict=True))
-                name, stable = "transcritical_of_cycles", bool(cycle.stable[row])
-                events.append(Event(name, end.value, state, "cycle", stable))
-            elif end.reason == "period_diverged":
-                explained = _stalled(end, bool(cycle.stable[row]), axis, events, branches)
-                if explained is None:
-                    warnings.append(
-                        f"The period of a cycle grows without bound near {where}, but no "
-                        "equilibrium was found where it stalls."
-                    )
-                events = explained or events
-    return events, warnings
-
-
-def _is_reached(start: CycleEnd, cycles: list[CycleBranch], axis: Axis) -> bool:
-    """Whether a Hopf point that could not be left was arrived at along a branch instead."""
-    places = [axis.coordinate(e.value) for c in cycles for e in c.ends if e.reason == "hopf"]
-    return any(abs(place - axis.coordinate(start.value)) < 1e-3 for place in places)
-
-
-def _stalled(
-    end: CycleEnd, stable: bool, axis: Axis, events: list[Event], branches: list[Branch]
-) -> list[Event] | None:
-    """The events, with the fold or the saddle at which a cycle's period diverges marked."""
-    assert end.state is not None
-    slowest, place = np.array(list(end.state.values())), axis.coordinate(end.value)
-
-    def near(states: Floats, tolerance: float) -> bool:
-        gaps = abs(states - slowest) / (np.maximum(states, slowest) + 1e-300)
-        return bool((gaps[states > 0] < tolerance).all())
-
-    for i, event in enumerate(events):
-        if (
-            event.type in ("fold", "nonsmooth_fold")
-            and abs(axis.coordinate(event.value) - place) < 1e-3
-            and near(np.array(list(event.state.values())), 0.05)
-            and event.details.get("global_type", "snic")
-        ):
-            marked = replace(event, details=event.details | {"global_type": "snic"})
-            return [*events[:i], marked, *events[i + 1 :]]
-    for branch in branches[::-1]:
-        face = branch.space.face
-        for a, b in (pair for piece in branch.curve.pieces for pair in pairwise(piece)):
-            if (a.point[-1] < place) == (b.point[-1] < place):
-                continue
-            point = a.point + (b.point - a.point) * (place - a.point[-1]) / (b.point - a.point)[-1]
-            states = face.states(face.embed(point[None, :-1])[0])
-            vanished = (slowest < 1e-3 * np.exp(face.typical))[states == 0].all()
-            if vanished and near(states * np.isin(np.arange(len(states)), face.present), 0.1):
-                name = "heteroclinic" if (slowest[states == 0] > 0).any() else "homoclinic"
-                return [*events, Event(name, end.value, end.state, "cycle", stable)]
-    return None
