@@ -159,6 +159,11 @@ def _findings(point: Point, design: Design, agent: type[Grazer] | None) -> Findi
     if given.life_history:
         pool = point.pool if point.pool in design.grazers else design.grazers[0]
         summary[RESPIRED.name] = _respired(point, design, pool)
+        if summary[RESPIRED.name] == 1 and not given.starvation:
+            warnings.append(
+                "With a respired_fraction of 1, these agents shrink without limit where they would "
+                "have died. Lower it, or set agents.starvation."
+            )
     if agent is not None:
         summary["agent"] = agent.__name__
         warnings.append(

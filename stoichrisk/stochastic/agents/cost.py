@@ -14,8 +14,8 @@ from stoichrisk.stochastic.rates import rates_at
 
 _SAMPLES = 200
 # Seconds on a current processor; benchmarks/agents.py sets the forecast beside the real cost.
-_START, _STEP, _EVENT, _MOULT, _OWN_STEP = 5e-4, 1.5e-5, 1.2e-5, 6e-6, 2e-6
-_SHARED_EVENT, _CLONE = 5e-7, 1.5e-7
+_START, _STEP, _EVENT, _MOULT, _OWN_STEP = 5e-4, 1.5e-5, 1.6e-5, 2e-6, 2e-6
+_SHARED_EVENT, _CLONE = 5e-7, 2e-7
 
 
 def seconds(

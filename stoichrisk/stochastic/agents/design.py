@@ -6,9 +6,8 @@ pools' rates as a ``Total`` over the clones, which the kernel adds up.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Literal
+from dataclasses import replace
+from functools import lru_cache
 
 import sympy as sp
 
@@ -20,49 +19,9 @@ from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.biology import RESPIRED_BY_DEFAULT, Biology
+from stoichrisk.stochastic.agents.parts import Event, SharedProcess, Total, factor_symbol
 from stoichrisk.stochastic.kernels.frame import SLACK
-from stoichrisk.stochastic.process import Channel, Process, unit_symbol
-
-
-def factor_symbol(parameter: str) -> sp.Symbol:
-    """Stands for one clone's multiple of a parameter."""
-    return sp.Symbol(f"factor {parameter}")
-
-
-@dataclass(frozen=True)
-class Total:
-    """The sum of ``term`` over the clones of a pool, each weighted by its head count, the sum of
-    its members' mortalities, or its share of the pool's carbon."""
-
-    pool: str
-    weight: Literal["heads", "exposure", "share"]
-    term: sp.Expr
-
-
-@dataclass(frozen=True)
-class Event:
-    """A birth into ``pool`` or a death in it, with its ``changes`` per unit of body carbon.
-
-    ``rate`` is in events a day. It is a ``Total`` over the parents or victims, unless the newcomer
-    has no parent.
-    """
-
-    name: str
-    pool: str
-    birth: bool
-    rate: Total | sp.Expr
-    changes: Changes
-
-
-@dataclass(frozen=True, eq=False)
-class SharedProcess(Process):
-    """The shared pools' process. Its last channels change nothing, and only call an individual."""
-
-    calls: tuple[Channel, ...] = ()
-
-    @cached_property
-    def channels(self) -> tuple[Channel, ...]:
-        return (*Process(self.model, self.counted).channels, *self.calls)
+from stoichrisk.stochastic.process import Channel, unit_symbol
 
 
 class Design:
@@ -148,13 +107,7 @@ class Design:
         changes = accounts.booked(self.model, flow.changes)
         touched = [name for name in changes if name in self.grazers]
         if not touched:
-            if not self._varies(flow.rate, *changes.values()):
-                return [replace(flow, changes=changes)]
-            owner = self._owner(flow, self.grazers)
-            if owner is None or self._varies(*changes.values()):
-                raise _not_a_trait(self._varies(flow.rate, *changes.values())[0], flow.name)
-            total = Total(owner, "share", flow.rate.xreplace(self._own))
-            return [replace(flow, rate=self._summed(total), changes=changes)]
+            return self._averaged(flow, changes)
 
         pool = touched[0]
         size = value_of(changes[pool], self.model.defaults)
@@ -164,6 +117,18 @@ class Design:
         flow = replace(flow, rate=flow.rate * scale)
         changes = {name: change / scale for name, change in changes.items()}
         return (self._births if size > 0 else self._deaths)(flow, pool, changes)
+
+    def _averaged(self, flow: Flow, changes: Changes) -> list[Flow]:
+        """A flow among the shared pools, to which each clone adds its part if traits bear on it."""
+        if not (varying := self._varies(flow.rate, *changes.values())):
+            return [replace(flow, changes=changes)]
+        owner, uneven = self._owner(flow, self.grazers), self._varies(*changes.values())
+        if owner is None or (uneven and any(name in self._counted for name in changes)):
+            raise _not_a_trait((uneven or varying)[0], f"the flow {flow.name!r}")
+        if uneven:
+            return self._pool_by_pool(flow, owner, changes)
+        total = Total(owner, "share", flow.rate.xreplace(self._own))
+        return [replace(flow, rate=self._summed(total), changes=changes)]
 
     def _owner(self, flow: Flow, candidates: tuple[str, ...]) -> str | None:
         """The first of these grazers without which the flow stops, noted as bearing its traits."""
@@ -191,7 +156,7 @@ class Design:
         guard = sp.Piecewise((1, sp.And(*affordable)), (0, True))
         if parent is None:
             if varying := self._varies(flow.rate, *changes.values()):
-                raise _not_a_trait(varying[0], flow.name)
+                raise _not_a_trait(varying[0], f"the flow {flow.name!r}")
             rate = guard * flow.rate / unit
         else:
             each = flow.rate.xreplace(self._own) / sp.Symbol(parent) * unit_symbol(parent) / unit
@@ -228,8 +193,12 @@ class Design:
         for held, (name, share) in self.contents.items():
             if name == pool:
                 changes = changes | {held: share * changes[pool]}
+        return self._pool_by_pool(flow, pool, changes)
+
+    def _pool_by_pool(self, flow: Flow, owner: str, changes: Changes) -> list[Flow]:
+        rate = flow.rate.xreplace(self._own)
         return [
-            Flow(flow.name, self._summed(Total(pool, "share", change * rate)), {name: 1})
+            Flow(flow.name, self._summed(Total(owner, "share", change * rate)), {name: 1})
             for name, change in self.individual(changes).items()
             if name not in self.model.remainders
         ]
@@ -238,7 +207,7 @@ class Design:
         fixed = [share for balance in balances for share in balance.content.values()]
         fixed += [b.total for b in balances] + [pool.floor for pool in self.model.pools]
         if varying := self._varies(*fixed):
-            raise _not_a_trait(varying[0], "the shared pools")
+            raise _not_a_trait(varying[0], "the make-up of the shared pools")
         if idle := [name for name, bearers in self.bearers.items() if not bearers]:
             raise InputError(
                 f"agents: {idle[0]} cannot differ between individuals, since no rate of "
@@ -278,7 +247,7 @@ def _misfit(model: Model, reason: str) -> InputError:
 
 def _not_a_trait(parameter: str, place: str) -> InputError:
     return InputError(
-        f"agents: {parameter} cannot differ between individuals, since it also governs {place}. "
+        f"agents: {parameter} cannot differ between individuals, since {place} depends on it too. "
         "Choose a parameter of the grazer alone, such as its ingestion rate or its P:C ratio."
     )
 

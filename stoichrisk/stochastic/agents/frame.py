@@ -12,7 +12,8 @@ from stoichrisk.compiler.expressions import Evaluator
 from stoichrisk.compiler.lanes import INTEGER, REAL, Operand, Value, maximum, where
 from stoichrisk.compiler.program import Array, Program
 from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.stochastic.agents.design import Design, Total, factor_symbol
+from stoichrisk.stochastic.agents.design import Design
+from stoichrisk.stochastic.agents.parts import Total, factor_symbol
 from stoichrisk.stochastic.kernels.frame import Frame, Moment
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row
 from stoichrisk.stochastic.process import Channel, unit_symbol

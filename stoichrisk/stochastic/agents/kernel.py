@@ -21,8 +21,9 @@ from stoichrisk.compiler.lanes import MASK, REAL, Value, maximum, minimum, where
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic import samplers
-from stoichrisk.stochastic.agents.design import Design, Total
+from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.agents.frame import BODIES, LEAD, NONE, SCALE, SHARE, AgentFrame
+from stoichrisk.stochastic.agents.parts import Total
 from stoichrisk.stochastic.kernels import dips, feasible
 from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.process import unit_symbol
@@ -40,8 +41,26 @@ def _advance(frame: AgentFrame) -> None:
         frame.tally()
         with _growing(frame):
             _Stretch(frame, active).run(until)
-        frame.tally()
+        _reconcile(frame)
         feasible.share_out(frame, frame.time, active)
+
+
+def _reconcile(frame: AgentFrame) -> None:
+    """Bodies of varying make-up hold a trace more or less nutrient than the flow has moved to them.
+
+    The water makes up the difference, as the remainder of a closed system does by itself.
+    """
+    moved = {name: frame.amounts[name].now for name in frame.design.contents}
+    frame.tally()
+    for balance in frame.model.balances:
+        nutrients = [pool for pool in map(frame.model.pool, balance.content) if not pool.living]
+        if balance.remainder is None and nutrients:
+            free = min(nutrients, key=lambda pool: pool.carrier is not None).name
+            for name in [name for name in moved if name in balance.content]:
+                surplus = (moved[name] - frame.amounts[name]) / frame.constant(
+                    balance.content[free]
+                )
+                frame.amounts[free].set(frame.amounts[free] + surplus)
 
 
 def _observe(frame: AgentFrame) -> None:
@@ -104,7 +123,7 @@ class _Stretch:
         rates = frame.at(began).rates()
         frame.check(rates, self.active)
         until = self._shortened(rates, until)
-        urge = sum(rates[-len(frame.design.events) :])
+        urge = reduce(operator.add, rates[-len(frame.design.events) :])
         half = minimum(until - began, 1.0 / maximum(urge, 1e-300)) * 0.5
         self._diffuse([rate * half for rate in rates], [0.0] * len(rates), self.active)
 
@@ -192,7 +211,7 @@ class Kernel:
     def _holding(self, name: str) -> Callable[[int, int], None]:
         """A call of a microsecond keeps the interpreter lock: handing it over would cost more."""
         kind = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
-        return ctypes.cast(self._library.functions[name], kind)  # type: ignore[type-var]
+        return ctypes.cast(self._library.functions[name], kind)
 
 
 _compiled = lru_cache(maxsize=64)(Kernel)

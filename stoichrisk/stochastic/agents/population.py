@@ -10,7 +10,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.biology import MOST_AGENTS
 from stoichrisk.stochastic.agents.clones import Genotype, Member
-from stoichrisk.stochastic.agents.design import Event
+from stoichrisk.stochastic.agents.parts import Event
 from stoichrisk.stochastic.agents.water import Shifts, Stopped, Water
 from stoichrisk.stochastic.kernels.layout import Status
 

@@ -14,9 +14,10 @@ from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.clones import Clones, Genotype
-from stoichrisk.stochastic.agents.design import Design, factor_symbol
+from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.agents.frame import rows_of
 from stoichrisk.stochastic.agents.kernel import kernel
+from stoichrisk.stochastic.agents.parts import factor_symbol
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.frame import SLACK
 from stoichrisk.stochastic.kernels.layout import Row, Status
