@@ -24,7 +24,8 @@ class Equilibrium:
 
     ``kind`` is coexistence, grazer_free, no_life or (other populations absent) boundary.
     ``eigenvalues`` are multipliers in a map. ``stability`` is stable, unstable, or neutral when the
-    linearisation does not decide; ``unstable`` counts the directions that grow. ``shape`` is node,
+    linearisation does not decide; ``unstable`` counts the directions that grow, and
+    ``invadable`` says whether one of them is an ``absent`` population. ``shape`` is node,
     focus, saddle, saddle-focus, centre or degenerate. ``limiting`` names the factor that limits
     each population, or would if it came. If not ``isolated``, this is one point of a continuum.
     """
@@ -35,6 +36,7 @@ class Equilibrium:
     eigenvalues: tuple[complex, ...]
     stability: str
     unstable: int
+    invadable: bool
     shape: str
     limiting: dict[str, str]
     isolated: bool
@@ -104,6 +106,7 @@ def _describe(face: Face, point: Floats, parameters: Floats, *, isolated: bool) 
         eigenvalues=tuple(np.sort_complex(spectrum.eigenvalues[0]).tolist()),
         stability="unstable" if unstable else "neutral" if flat.any() else "stable",
         unstable=unstable,
+        invadable=bool((spectrum.invasion > noise).any()),
         shape=shape,
         limiting=face.field.limiting(spectrum.sample.factors[0]) if face.populations else {},
         isolated=isolated,

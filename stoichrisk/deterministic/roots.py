@@ -78,10 +78,10 @@ def isolated(face: Face, roots: Floats, parameters: Floats) -> NDArray[np.bool_]
     """Whether the Jacobian within the face is regular at each root."""
     if not roots.size:
         return np.ones(len(roots), bool)
-    _, slopes = face.system(face.field(face.embed(roots), parameters))
+    slopes = face.field(face.embed(roots), parameters).rates[:, face.present][..., 1 + face.present]
     slopes = slopes / (abs(slopes).max(axis=2, keepdims=True) + 1e-15)
-    slopes = slopes / (abs(slopes).max(axis=1, keepdims=True) + 1e-6)
-    return np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[:, -1] > 1e-11
+    slopes = slopes / (abs(slopes).max(axis=1, keepdims=True) + 1e-3)
+    return np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[:, -1] > 1e-10
 
 
 def _starts(face: Face, parameters: Floats, random: np.random.Generator) -> Floats:

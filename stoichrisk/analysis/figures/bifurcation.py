@@ -64,6 +64,7 @@ def bifurcation_figure(
         raise unknown_name(f"states of {model.id}", state, model.state_names)
     figure, ax = style.canvas(ax, 9.0)
     if log:
+        ax.set_ylim(_log_limits(diagram, state))
         ax.set_yscale("log", nonpositive="mask")
     for _, rows in diagram.equilibria.groupby("segment"):
         ax.plot(
@@ -79,8 +80,6 @@ def bifurcation_figure(
         shade = {"cycle": colour, "chaotic": style.PALETTE[4]}.get(motion, style.PALETTE[9])
         label = f"{motion.replace('_', '-')}, simulated"
         ax.vlines(rows["value"], *rows[extremes].values.T, color=shade, alpha=0.5, label=label)
-    if log:
-        _trim(ax, diagram, state)
     for event in diagram.bifurcations:
         _mark(ax, event, state, log)
     ax.set_xlim(diagram.low, diagram.high)
@@ -97,16 +96,13 @@ def _line(stable: bool, what: str, colour: Any) -> dict[str, Any]:
     return {"color": colour, "lw": 1.0, "ls": "--", "alpha": 0.7, "label": f"unstable {what}"}
 
 
-def _trim(ax: Axes, diagram: Diagram, state: str) -> None:
+def _log_limits(diagram: Diagram, state: str) -> tuple[float, float]:
     """Show the deepest trough, but not the endless tail of a branch that runs to 0."""
-    top = max(
-        diagram.equilibria[state].tolist() + diagram.cycles[f"{state}_max"].tolist(), default=0
-    )
+    peaks = [*diagram.cycles[f"{state}_max"], *diagram.attractors[f"{state}_max"]]
     troughs = [*diagram.cycles[f"{state}_min"], *diagram.attractors[f"{state}_min"]]
-    top = max([top, *diagram.attractors[f"{state}_max"]])
-    if top > 0:
-        bottom = min([top / 100, *(low / 2 for low in troughs if low > 0)])
-        ax.set_ylim(max(bottom, top * 1e-30), top * 1.5)
+    top = max([0.0, *diagram.equilibria[state], *peaks]) or 1.0
+    bottom = min([top / 100, *(low / 2 for low in troughs if low > 0)])
+    return max(bottom, top * 1e-30), top * 1.5
 
 
 def _mark(ax: Axes, event: Event, state: str, log: bool) -> None:

@@ -276,8 +276,11 @@ def _labelled(
                 low, high = (middle, high) if same else (low, middle)
             nodes.append(between(space, a, b, high))
             labels.append(last)
-            low = min(high + 1e-4, 1.0)  # past the sliver in which rounding decides
-            last = condition.label(space, between(space, a, b, low))
+            for sliver in (1e-4, 1e-3, 1e-2):  # go past the stretch in which rounding decides
+                low = min(high + sliver, 1.0)
+                last = condition.label(space, between(space, a, b, low))
+                if last[0] != "hopf":
+                    break
         nodes.append(reached)
         labels.append(last := label)
     return nodes, labels

@@ -50,12 +50,13 @@ def cycle_events(
 
 def _along(cycle: CycleBranch, axis: Axis) -> list[Event]:
     """The events on a branch. Two folds that undo each other almost at once make one event."""
-    exits = [axis.coordinate(end.value) for end in cycle.ends if end.reason == "pool_lost"]
+    singular = ("pool_lost", "period_diverged")
+    exits = [axis.coordinate(end.value) for end in cycle.ends if end.reason in singular]
     events: list[Event] = []
     for item in cycle.events:
         place = axis.coordinate(item.value)
         if any(abs(place - other) < 1e-4 for other in exits):
-            continue  # the multiplier of a vanishing population is 1, give or take rounding
+            continue  # so close to such an end, rounding decides the multipliers
         if (
             events
             and events[-1].type == item.type == "fold_of_cycles"
