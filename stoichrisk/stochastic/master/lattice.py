@@ -54,6 +54,10 @@ class Box:
     def size(self, problem: Problem) -> int:
         return math.prod(self.sides(problem))
 
+    def section(self, problem: Problem) -> int:
+        """The states across the longest side. Factorising costs about the cube of this."""
+        return self.size(problem) // max(self.sides(problem))
+
 
 class Lattice:
     """The box with a margin as wide as one event, as a flat array of cells.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.master.lattice import Integers, Lattice, reachable
@@ -60,6 +60,19 @@ def long_run(lattice: Lattice) -> LongRun:
     return LongRun(mean_time, distribution, decay, errors)
 
 
+def stays_within(lattice: Lattice, days: float) -> Floats:
+    """The mean time in each live cell, up to an exponential horizon with this mean."""
+    leaving = sparse.diags_array(lattice.rates.sum(axis=0) + 1 / days)
+    factors = _factors(leaving - lattice.moves()[:, lattice.live])
+    return factors.solve(lattice.start[lattice.live], "T")
+
+
+def _factors(matrix: sparse.sparray) -> SuperLU:
+    """Pivots on the diagonal keep all the signs, so that small results keep their digits."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+
+
 def _quasi_stationary(inverse: _Inverse, shares: Floats) -> tuple[Floats, bool]:
     """Inverse iteration, until the time to the loss and every share have stopped changing."""
     for _ in range(_MOST_ROUNDS):
@@ -78,13 +91,7 @@ def _anchored(inner: sparse.csr_array, ends: Floats) -> _Inverse:
     for _ in range(_MOST_ANCHORS):
         free = np.setdiff1d(np.arange(len(total)), anchors)
         # With so slight a leak the factors always exist, and still show where paths linger.
-        leaky = generator[free][:, free] + sparse.diags_array(total[free] * 1e-15)
-        factors = splu(
-            leaky.tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        )
+        factors = _factors(generator[free][:, free] + sparse.diags_array(total[free] * 1e-15))
         if np.abs(factors.solve(total[free])).max(initial=0.0) < _MOST_EVENTS:
             return _Inverse(inner, ends, anchors, free, factors)
         visits = np.abs(factors.solve(np.ones(len(free)), "T")) * total[free]
@@ -101,7 +108,7 @@ class _Inverse:
         ends: Floats,
         anchors: Integers,
         free: Integers,
-        factors: sparse.linalg.SuperLU,
+        factors: SuperLU,
     ) -> None:
         self.anchors, self.free, self.factors = anchors, free, factors
         self.leaving = inner[anchors][:, free]

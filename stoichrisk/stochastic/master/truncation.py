@@ -9,14 +9,15 @@ import numpy as np
 
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
-from stoichrisk.stochastic.master.passage import LongRun, long_run
+from stoichrisk.stochastic.master.passage import LongRun, long_run, stays_within
 from stoichrisk.stochastic.master.transient import NEGLIGIBLE, Course, course, seconds
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.rates import rates_at
 
-MOST_SECTION = 2500  # states across the longest side: factorising costs the cube of this
+MOST_SECTION = 2500
 _SAMPLES = 400
+_WORTH_FITTING = 0.3  # seconds
 _WIDER, _FASTER = 1.25, 1.4
 _LONG = 20  # times the horizon: how far the ODE is followed for the long run
 
@@ -36,12 +37,17 @@ class Limits:
         if size > self.states:
             return f"{space}, and master.max_states is {self.states:,}"
         if box.pace == math.inf:
-            wide = size / max(box.sides(problem)) > MOST_SECTION
+            wide = box.section(problem) > MOST_SECTION
             return f"{space}, too many to factorise" if wide else None
-        hours = seconds(size, len(microcosm.process.channels), box.pace, microcosm.days) / 3600
+        hours = _seconds(problem, box) / 3600
         if hours > self.hours:
             return f"{space} and up to {hours:.2g} hours, and ensemble.max_hours is {self.hours:g}"
         return None
+
+
+def _seconds(problem: Problem, box: Box) -> float:
+    microcosm = problem.microcosm
+    return seconds(box.size(problem), len(microcosm.process.channels), box.pace, microcosm.days)
 
 
 def _count(number: int) -> str:
@@ -63,6 +69,8 @@ def first_box(problem: Problem) -> Box:
 def solve_course(problem: Problem, times: Floats, limits: Limits) -> tuple[Course, Box, str | None]:
     """The risk over time, its box, and what stood in the way if the tolerance was not met."""
     box = first_box(problem)
+    if _seconds(problem, box) > _WORTH_FITTING:
+        box = _fitted(problem, box, limits) or box
     while True:
         lattice = Lattice(problem, box)
         found = course(lattice, times)
@@ -89,6 +97,38 @@ def solve_long_run(problem: Problem, box: Box, limits: Limits) -> tuple[LongRun,
         box, obstacle = _widened(problem, box, found.errors / limits.tolerance, limits)
         if obstacle:
             raise ComputationError(obstacle)
+
+
+def _fitted(problem: Problem, box: Box, limits: Limits) -> Box | None:
+    """A close guess at the least box that will do, from a random horizon, which is cheap."""
+    box, days = Box(box.most), problem.microcosm.days
+    while not limits.excess(problem, box) and box.section(problem) <= MOST_SECTION / 3:
+        lattice = Lattice(problem, box)
+        stays = stays_within(lattice, days)
+        flow = stays @ lattice.moves()
+        allowed = limits.tolerance * flow[: lattice.lost].sum() / 10
+        if allowed < NEGLIGIBLE:
+            break
+        errors = lattice.by_face(flow[lattice.beyond]) / allowed
+        if errors.sum() > 1:
+            box, obstacle = _widened(problem, box, errors, limits)
+            if obstacle:
+                break
+            continue
+        total = lattice.rates.sum(axis=0)
+        *most, pace = (
+            _seldom_passed(sizes, stays * (total + 1 / days), allowed)
+            for sizes in (*lattice.counts(lattice.live), total)
+        )
+        box = Box(tuple(map(int, most)), max(pace, 1 / days))
+        return None if limits.excess(problem, box) else box
+    return None
+
+
+def _seldom_passed(sizes: Floats, visits: Floats, allowed: float) -> float:
+    """The least size such that larger ones have no more than the allowed visits."""
+    order = np.argsort(-sizes)
+    return float(sizes[order][np.searchsorted(np.cumsum(visits[order]), allowed)])
 
 
 def _widened(problem: Problem, box: Box, errors: Floats, limits: Limits) -> tuple[Box, str | None]:

@@ -1,0 +1,160 @@
+"""Multilevel splitting: a pilot run finds the order of the risk, and repeats then measure it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.compiler.machine import compile_seconds
+from stoichrisk.ensemble import repeats, statistics, tables
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.repeats import Design, design_for
+from stoichrisk.ensemble.sampling import sample
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.errors import InputError
+from stoichrisk.stochastic.splitting.repeat import Tally
+
+LEAST_RISK, MOST_RISK = 1e-30, 0.2  # outside these, paths are not split
+_SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths: minus the logarithm of a risk
+_FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rarer
+_AIM, _MOST_GROWTH = 0.1, 8  # without a target_error: the error aimed at, and the most effort
+_LEAST_PLAIN = 20_000
+_MOST_UNKNOWN = 0.01
+
+
+def check(points: Iterable[Point]) -> None:
+    """Refuse a run whose least number of repeats would take longer than ``max_hours``."""
+    hours = 0.0
+    for point in points:
+        design, most = design_for(point, _USUAL), point.settings.ensemble.max_hours
+        count = _least_repeats(point, design)
+        hours += count * design.seconds / 3600
+        if hours > most:
+            raise InputError(
+                f"ensemble.method = 'splitting' would take {hours:.3g} hours of CPU time or more: "
+                f"{count:,} repeats of about {design.seconds:.2g} s at each point. Lower days or "
+                'ensemble.replicates, use method "auto" or splitting.sampler "leap", or raise '
+                f"ensemble.max_hours from {most:g}."
+            )
+
+
+def _least_repeats(point: Point, design: Design) -> int:
+    asked = math.ceil(point.settings.ensemble.replicates / design.paths)
+    return max(point.settings.splitting.repeats, asked)
+
+
+def estimate(point: Point, workers: Workers) -> Findings:
+    design = design_for(point, _USUAL)
+    design.sampler.prepare()
+    began = time.perf_counter() - compile_seconds()
+    (pilot,) = _run(point, design, "pilot", range(1), LEAST_RISK, workers, 0.05)
+    if pilot.lost[-1] < math.exp(-2 * _USUAL) and pilot.unknown <= _MOST_UNKNOWN:
+        deep = design_for(point, _DEEP)
+        (pilot,) = _run(point, deep, "deep pilot", range(1), LEAST_RISK, workers, 0.05)
+    rough = float(pilot.lost[-1])
+    if LEAST_RISK <= rough <= MOST_RISK and pilot.unknown <= _MOST_UNKNOWN:
+        design = design_for(point, min(max(-math.log(rough), _SHALLOW), _DEEP))
+        findings = _split(point, design, rough * _FLOOR, workers)
+    else:
+        findings = _unsplit(point, design, rough, workers)
+
+    sampler, summary = design.sampler, findings.summary
+    stepped = sampler.method != "exact" or bool(point.environment.fluctuations)
+    target = point.settings.ensemble.target_error
+    if target and not summary["risk_se"] < target * summary["risk"]:
+        findings.warnings.append(
+            f"ensemble.target_error = {target:g} was not reached with {summary['replicates']:,} "
+            "paths. ensemble.max_replicates and ensemble.max_hours limit the effort."
+        )
+    findings.summary = {
+        "method": "splitting",
+        **summary,
+        "sampler": sampler.method,
+        "step": sampler.plan.step if stepped else None,
+        "timing": {"simulate_s": time.perf_counter() - compile_seconds() - began},
+    }
+    return findings
+
+
+def _run(
+    point: Point,
+    design: Design,
+    purpose: str,
+    numbers: range,
+    floor: float,
+    workers: Workers,
+    share: float,
+) -> list[Tally]:
+    tasks = [(point, design.strategy, design.paths, point.key(purpose, n), floor) for n in numbers]
+    return list(workers.map(repeats.repeat, tasks, share))
+
+
+def _split(point: Point, design: Design, floor: float, workers: Workers) -> Findings:
+    """The least number of repeats, and then more until the error is small enough."""
+    ensemble, least = point.settings.ensemble, _least_repeats(point, design)
+    aim = ensemble.target_error or _AIM
+    most = min(ensemble.max_replicates // design.paths, ensemble.max_hours * 3600 / design.seconds)
+    most = int(most if ensemble.target_error else min(most, _MOST_GROWTH * least))
+    tallies = _run(point, design, "repeat", range(least), floor, workers, 0.85)
+    while len(tallies) < most and (error := repeats.relative_error(tallies)) > aim:
+        wanted = math.ceil(len(tallies) * min(1.3 * (error / aim) ** 2, 4))
+        more = range(len(tallies), min(wanted, most))
+        tallies += _run(point, design, "repeat", more, floor, workers, 0.0)
+
+    risks = [tally.lost[-1] for tally in tallies]
+    if not any(risks):
+        return _unsplit(point, design, 0.0, workers)
+    survival = repeats.survival(tallies, point.output_times(point.output_interval))
+    findings = _findings(survival, len(tallies) * design.paths, len(tallies))
+    findings.tables["repeats"] = pd.DataFrame({"repeat": range(len(risks)), "risk": risks})
+    if repeats.relative_error(tallies) >= repeats.LOOSEST:
+        findings.warnings.append(
+            f"A few of the {len(tallies):,} repeats hold nearly all of the estimate, so the risk "
+            "is probably too low and its upper limit is a guess. Raise splitting.paths from "
+            f"{design.paths:,}, or lower splitting.interval from "
+            f"{design.strategy.every * design.strategy.plan.step:g}."
+        )
+    if unknown := np.mean([tally.unknown for tally in tallies]):
+        findings.warnings.append(
+            f"Paths with a chance of {unknown:.2g} in all failed (a rate was negative or "
+            "undefined) or ran out of steps. They are not in the risk, but its upper limit allows "
+            "for their loss."
+        )
+    return findings
+
+
+def _unsplit(point: Point, design: Design, rough: float, workers: Workers) -> Findings:
+    """Plain sampling: it is the quicker way to a large risk, and bounds one out of reach."""
+    ensemble = point.settings.ensemble
+    count = max(ensemble.replicates, _LEAST_PLAIN)
+    if ensemble.target_error and rough > MOST_RISK:
+        enough = math.ceil(2 / (rough * ensemble.target_error**2))
+        count = max(count, min(enough, ensemble.max_replicates))
+    outcomes = sample(point, design.sampler, point.key(), range(count), workers, share=0.9)
+    _, failed, unfinished, lost = np.bincount(tables.fates(outcomes, point.pool), minlength=4)
+    days, times = outcomes.lost[point.pool], point.output_times(point.output_interval)
+    findings = _findings(statistics.risk_over_time(days, failed + unfinished, times), count, 0)
+    findings.summary |= {"failed": failed, "unfinished": unfinished}
+    if failed or unfinished:
+        findings.warnings.append(
+            f"{failed:,} replicates failed (a rate was negative or undefined) and {unfinished:,} "
+            "ran out of steps, so paths were not split. The interval allows for any fate of theirs."
+        )
+    elif lost:
+        findings.summary["note"] = "Losses are common, so paths were sampled and not split."
+    else:
+        findings.warnings.append(
+            f"The risk is too small for splitting, which goes down to about {LEAST_RISK:g}. "
+            f"Its upper limit is from {count:,} plain replicates, of which none was lost."
+        )
+    return findings
+
+
+def _findings(survival: pd.DataFrame, paths: int, count: int) -> Findings:
+    last = survival.drop(columns="time").iloc[-1].to_dict()
+    return Findings({"replicates": paths, **last, "repeats": count}, {"survival": survival})

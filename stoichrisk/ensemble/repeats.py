@@ -1,0 +1,113 @@
+"""Independent repeats of splitting at one point: their design, their run and their interval."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtr, ndtri, stdtrit
+
+from stoichrisk.ensemble.draws import draw, drawn_batch, quantiles
+from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.sampling import Sampler
+from stoichrisk.stochastic.planning import natural_step
+from stoichrisk.stochastic.process import Floats
+from stoichrisk.stochastic.splitting.repeat import Tally, run_repeat
+from stoichrisk.stochastic.splitting.strategy import Strategy, natural_interval, strategy_for
+from stoichrisk.stochastic.streams import uniforms
+
+LOOSEST = 1 / 3  # with a larger relative error, a few repeats hold all of the estimate
+_LOOSE_FACTOR = 40  # an unbiased estimate is this much too high at most 2.5% of the time
+_PATHS_A_DEPTH = 100
+
+
+@dataclass(frozen=True)
+class Design:
+    """One repeat has so many ``paths``, and takes about so many CPU ``seconds``."""
+
+    sampler: Sampler
+    strategy: Strategy
+    paths: int
+    seconds: float
+
+
+def design_for(point: Point, depth: float) -> Design:
+    """The design that suits a risk of ``exp(-depth)``.
+
+    A leap's error in the logarithm of the risk grows with the depth, so the step shrinks with it.
+    """
+    given, ensemble = point.settings.splitting, point.settings.ensemble
+    microcosm, seen = point.microcosm, point.survey
+    interval = given.interval or natural_interval(microcosm, seen, point.pool, depth)
+    interval = min(interval, microcosm.days)
+    paths = given.paths or _PATHS_A_DEPTH * round(depth)
+
+    def design(method: str, step: float | None) -> Design:
+        sampler = sampler_for(point, method, ensemble.step or step)
+        strategy = strategy_for(
+            microcosm, seen, point.pool, sampler.plan, interval, given.look_ahead
+        )
+        return Design(sampler, strategy, paths, paths * strategy.seconds(microcosm, seen))
+
+    if point.model.discrete:
+        return design("exact", None)
+    step = 2.0 ** math.floor(math.log2(min(natural_step(microcosm, seen), interval)))
+    if given.sampler == "exact":
+        return design("exact", step)
+    leap = design("leap", step / 2)
+    if given.sampler == "leap" or ensemble.step or not ensemble.demographic_noise:
+        return leap
+    if paths * sampler_for(point, "exact").seconds > 2 * leap.seconds:
+        return leap
+    return design("exact", step)
+
+
+def repeat(point: Point, strategy: Strategy, paths: int, key: bytes, floor: float) -> Tally:
+    numbers = np.arange(paths)
+    values, weights = _widely_drawn(point, key, paths)
+    batch = drawn_batch(point, strategy.plan, key, numbers, draw(point, key, numbers, values))
+    times = point.output_times(point.output_interval)
+    return run_repeat(batch, weights, strategy, key, times, floor)
+
+
+def _widely_drawn(point: Point, key: bytes, paths: int) -> tuple[dict[str, Floats], Floats]:
+    """Uncertain parameters, and the weights of the paths.
+
+    A small risk often comes from the far tail of a law, which splitting cannot reach later. So the
+    normal scores are drawn with a wider spread, and the weights make up for it.
+    """
+    laws, values, weights = point.settings.uncertainty, {}, np.full(paths, 1 / paths)
+    for name in laws:
+        spread = math.sqrt(1 + 4 / len(laws) ** 1.5)
+        scores = ndtri(uniforms(point.key(key, "uncertainty", name), np.arange(paths)))
+        weights *= spread * np.exp(scores**2 * (1 - spread**2) / 2)
+        values[name] = quantiles(point, name, ndtr(np.clip(scores * spread, -7.5, 7.5)))
+    return values, weights
+
+
+def relative_error(tallies: list[Tally]) -> float:
+    risks = np.array([tally.lost[-1] for tally in tallies])
+    return risks.std(ddof=1) / math.sqrt(len(risks)) / risks.mean() if risks.any() else math.inf
+
+
+def survival(tallies: list[Tally], times: Floats) -> pd.DataFrame:
+    """The risk over time. The 95% interval is Student's on the logit, since repeats are skewed.
+
+    Where the error is over ``LOOSEST``, the upper limit is that of the next time at which it is
+    not. It also allows for the paths of unknown fate.
+    """
+    lost = np.array([tally.lost for tally in tallies])
+    risk = np.minimum(lost.mean(axis=0), 1.0)
+    error = lost.std(axis=0, ddof=1) / math.sqrt(len(lost))
+    firm = (error < LOOSEST * risk) & (risk < 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        reach = stdtrit(len(lost) - 1, 0.975) * error / (risk * (1 - risk))
+        low = np.where(firm, expit(logit(risk) - reach), risk / _LOOSE_FACTOR)
+        high = np.where(firm, expit(logit(risk) + reach), np.nan)
+    high = pd.Series(high).bfill().fillna(risk[-1] * _LOOSE_FACTOR).to_numpy()
+    high = np.minimum(high + np.mean([tally.unknown for tally in tallies]), 1.0)
+    columns = {"risk": risk, "risk_se": error, "risk_low": low, "risk_high": high}
+    return pd.DataFrame({"time": times, **columns})

@@ -1,0 +1,72 @@
+"""One repeat: weighted paths run side by side, and are split and thinned at checkpoints."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stoichrisk.stochastic.batch import Batch
+from stoichrisk.stochastic.process import Floats
+from stoichrisk.stochastic.splitting.levels import resample
+from stoichrisk.stochastic.splitting.scores import distances
+from stoichrisk.stochastic.splitting.strategy import Strategy
+from stoichrisk.stochastic.streams import generator, stream_key
+
+_FLOOR = 0.1  # times the risk so far: no effort goes into paths that are rarer
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The weight lost by each time, and that of the paths that failed or were given up."""
+
+    lost: Floats
+    unknown: float
+
+
+def run_repeat(
+    batch: Batch, weights: Floats, strategy: Strategy, key: bytes, times: Floats, floor: float
+) -> Tally:
+    """Take a batch to the horizon. No effort goes into paths that are rarer than ``floor``."""
+    steps, random = batch.plan.steps(batch.microcosm.days), generator(stream_key(key, "copies"))
+    lost, unknown, numbers = np.zeros(len(times)), 0.0, np.arange(batch.size)
+    for position in (*range(strategy.every, steps, strategy.every), steps):
+        weights = weights * _hasten_catastrophes(batch, position, random)
+        batch.advance(position)
+        day = batch["lost", strategy.pool]
+        gone, stopped = np.isfinite(day), batch["run", "status"] != 0
+        lost += np.bincount(np.searchsorted(times[:-1], day[gone]), weights[gone], len(times))
+        unknown += weights[stopped & ~gone].sum()
+        going = np.flatnonzero(~gone & ~stopped & (weights > 0))
+        if position == steps or not len(going):
+            break
+        far = distances(batch, strategy.lookout, strategy.ahead)
+        parents, weights = resample(
+            weights[going],
+            [far.pop(strategy.pool)[going], *(other[going] for other in far.values())],
+            batch.size,
+            max(floor, _FLOOR * lost.sum()),
+            random.random(),
+        )
+        batch.state[:, : batch.size] = batch.state[:, going[parents]]
+        batch.reseed(stream_key(key, position), numbers)
+    return Tally(np.cumsum(lost), unknown)
+
+
+def _hasten_catastrophes(batch: Batch, position: int, random: np.random.Generator) -> Floats:
+    """Let each kind of catastrophe strike about once in the horizon at least, so that none is too
+    rare to be seen. Returns the factors that make up for this in the weights."""
+    days, factors = batch.microcosm.days, np.ones(batch.size)
+    now = batch.position * batch.plan.step
+    span = min(position * batch.plan.step, days) - now
+    for number, catastrophe in enumerate(batch.microcosm.environment.catastrophes):
+        true, used = -math.expm1(-catastrophe.rate * span), -math.expm1(-span / days)
+        if 0 < true < used:
+            batch.advance(batch.position)  # the kernel makes its first draws, which we overrule
+            shares = random.random(batch.size) / used
+            struck = shares < 1
+            waits = -np.log1p(-np.minimum(shares, 1) * true) / catastrophe.rate
+            batch["strike", number] = np.where(struck, now + waits, math.inf)
+            factors *= np.where(struck, true / used, (1 - true) / (1 - used))
+    return factors

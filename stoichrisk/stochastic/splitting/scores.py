@@ -1,0 +1,123 @@
+"""How far each replicate is from a loss, judged along the ODE solution from its own state.
+
+Along that solution a pool of ``N`` is taken to be a branching process. Its chance to die out is
+about ``exp(-1 / I)``, where ``I`` integrates the death rate per head over ``N`` (Kendall 1948).
+A threshold ``h`` multiplies the exponent by ``(1 - sqrt(h / N))**2``, as in the diffusion limit.
+The distance is the least such exponent on the way. Only the order of the distances is used.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from stoichrisk.compiler.elementary import exp, sqrt
+from stoichrisk.compiler.lanes import MASK, Operand, Value, maximum, minimum
+from stoichrisk.compiler.machine import Library
+from stoichrisk.compiler.program import Program
+from stoichrisk.stochastic.batch import Batch, Plan
+from stoichrisk.stochastic.environment import link_of
+from stoichrisk.stochastic.kernels.build import LANES
+from stoichrisk.stochastic.kernels.flow import Flow
+from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks
+from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout
+from stoichrisk.stochastic.process import Floats
+
+_LOCK = threading.Lock()
+
+
+def distances(batch: Batch, plan: Plan, days: float) -> dict[str, Floats]:
+    """Each counted pool's distance from its loss, looking so many days ahead by ``plan``."""
+    now, rows = batch.position * batch.plan.step, batch.layout.rows
+    state = batch.state.copy()
+    state[:, batch.size :] = state[:, batch.size - 1 : batch.size]
+    end = min(now + days, batch.microcosm.days)
+    settings = dict.fromkeys(SETTINGS, math.inf) | {
+        "replicates": state.shape[1],
+        "first step": now / plan.step,
+        "last step": now / plan.step + plan.steps(end - now) + 0.5,
+        "step": plan.step,
+        "days": end,
+        "tolerance": plan.tolerance,
+        "budget": plan.budget,
+    }
+    given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
+    with _LOCK:
+        library = _kernel(replace(batch.layout, scheme="flow", stiff=plan.stiff))
+    library.call("advance", state, given)
+    counted = batch.microcosm.process.counted
+    return {name: state[rows["lost", name], : batch.size] for name in counted}
+
+
+@lru_cache(maxsize=128)
+def _kernel(layout: Layout) -> Library:
+    program = Program(LANES)
+    with blocks(program, layout) as frame:
+        _look_ahead(frame)
+    return Library(program)
+
+
+def _look_ahead(frame: Frame) -> None:
+    """Leave each pool's distance in its row ``lost``."""
+    program, rows, process = frame.program, frame.rows, frame.process
+    exposure = {name: program.variable(TINY, wide=True) for name in process.counted}
+    # Whatever a replicate has drawn for its future is put aside: only its state may count.
+    rows["run", "clock"].set(1.0)
+    rows["run", "work"].set(0.0)
+    rows["run", "stride"].set(frame.settings["step"])
+    for name in process.counted:
+        rows["lost", name].set(1 / TINY)
+    with program.repeat(frame.steps) as index:
+        began, ended = frame.step_times(index)
+        for name in frame.layout.fluctuating:
+            _relax(frame, name)
+        before = {name: frame.amounts[name].now for name in process.counted}
+        move = _generation if frame.model.discrete else _flow
+        deaths = move(frame, began, ended)
+        for name, total in exposure.items():
+            count, nearest = maximum(frame.amounts[name], TINY), rows["lost", name]
+            total.set(total + deaths[name] / (count * maximum(before[name], TINY)))
+            gap = maximum(1.0 - sqrt(rows["threshold", name] / count), 0.0)
+            nearest.set(minimum(nearest, gap * gap / total), frame.running)
+
+
+def _flow(frame: Frame, began: Value, ended: Value) -> dict[str, Operand]:
+    """Follow the ODE, and return the deaths in each counted pool."""
+    program, channels = frame.program, frame.process.channels
+    flow = Flow(frame, [program.constant(False, MASK, wide=True)] * len(channels), {})
+    flow.run(program.variable(began, wide=True), ended, frame.running)
+    return {
+        name: sum(
+            events * float(-channel.steps[name])
+            for channel, events in zip(channels, flow.integrals, strict=True)
+            if channel.steps.get(name, 0) < 0
+        )
+        for name in frame.process.counted
+    }
+
+
+def _generation(frame: Frame, began: Value, ended: Value) -> dict[str, Operand]:
+    """Follow a map. Poisson offspring add the noise of half a death for each parent."""
+    moment = frame.at(began)
+    for name, amount in frame.amounts.items():
+        rate = moment.evaluate(sp.Add(*frame.model.terms(name)) / sp.Symbol(name))
+        amount.set(amount * exp(rate * (ended - began)))
+    return {name: moment.amounts[name] * 0.5 for name in frame.process.counted}
+
+
+def _relax(frame: Frame, name: str) -> None:
+    """A fluctuating parameter returns towards its centre."""
+    rows, parameter = frame.rows, frame.model.parameter(name)
+    latent = rows["latent", name]
+    latent.set(latent * exp(-frame.settings["step"] / rows["memory", name]))
+    value = rows["centre", name] + rows["spread", name] * latent
+    if link_of(parameter) == "log":
+        value = exp(value) + parameter.low
+    elif link_of(parameter) == "logit":
+        value = (parameter.high - parameter.low) / (exp(-value) + 1.0) + parameter.low
+    rows["argument", name].set(value)

@@ -1,0 +1,66 @@
+"""Chooses when to split, and how far to look ahead."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.microcosm import Microcosm
+from stoichrisk.stochastic.planning import Survey, natural_step, plan_for, seconds
+from stoichrisk.stochastic.rates import effects, rates_at
+
+_LOOKS = 16  # steps of the look-ahead
+_LIFETIMES_AHEAD = 6.0
+_LIFETIMES_TO_LOSS = 2.5  # about how long the steep part of the way to a loss takes
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Paths run by ``plan`` and are split every so many of its steps. They are ranked by
+    distances that ``lookout`` finds over the next ``ahead`` days."""
+
+    pool: str
+    plan: Plan
+    every: int
+    lookout: Plan
+    ahead: float
+
+    def seconds(self, microcosm: Microcosm, seen: Survey) -> float:
+        """A rough CPU time for one path."""
+        checkpoints = self.plan.steps(microcosm.days) / self.every
+        look = seconds(replace(microcosm, days=self.ahead), seen, self.lookout) / 2
+        return seconds(microcosm, seen, self.plan) + checkpoints * look
+
+
+def natural_interval(microcosm: Microcosm, seen: Survey, pool: str, depth: float) -> float:
+    """The days in which a path to a loss of chance ``exp(-depth)`` gets about e times rarer."""
+    scale = min(_lifetime(microcosm, pool), 8 * natural_step(microcosm, seen))
+    return min(_LIFETIMES_TO_LOSS * scale, microcosm.days / 2) / depth
+
+
+def strategy_for(
+    microcosm: Microcosm, seen: Survey, pool: str, plan: Plan, interval: float, ahead: float | None
+) -> Strategy:
+    """By default the look-ahead follows from the lifetime of the individuals of ``pool``."""
+    shortest = _LOOKS * natural_step(microcosm, seen)
+    ahead = ahead or max(_LIFETIMES_AHEAD * _lifetime(microcosm, pool), shortest)
+    ahead = min(ahead, microcosm.days)
+    lookout = replace(
+        plan_for(microcosm, seen, "flow", 1.0 if microcosm.model.discrete else ahead / _LOOKS),
+        tolerance=max(0.1 / math.sqrt(seen.headcount), 1e-6),
+        budget=1000 * _LOOKS,
+    )
+    return Strategy(pool, plan, max(round(interval / plan.step), 1), lookout, ahead)
+
+
+def _lifetime(microcosm: Microcosm, pool: str) -> float:
+    """The inverse of the median rate at which individuals leave the pool, at most the horizon."""
+    process, times = microcosm.process, np.linspace(0, microcosm.days, 200)
+    amounts = process.amounts(microcosm.solution(times), microcosm.habitat)
+    row = process.pools.index(pool)
+    deaths = np.maximum(-effects(microcosm)[row], 0) @ rates_at(microcosm, amounts, times).free
+    rate = np.median(np.nan_to_num(deaths / np.maximum(amounts[row], 1e-30)))
+    return 1 / max(float(rate), 1 / microcosm.days)
