@@ -19,7 +19,7 @@ from stoichrisk.errors import ComputationError
 _FIRST_WINDOW = 200.0
 _LONGEST_TIME = 1e9
 _MOST_EFFORT = 6e6  # integration steps
-_FADED = math.log(1e-8)  # a pool this far below its peak may be on its way out
+_FADED = math.log(1e-6)  # a pool this far below its peak may be on its way out
 _IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any other is considered
 
 
@@ -67,6 +67,7 @@ def attractor(
 ) -> Attractor:
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
     system = System(model, parameters)
+    system.most_steps = int(3 * _MOST_EFFORT)
     motion = _Search(system, system.point(initial)).run()
     empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
     lost = tuple(pool.name for pool in model.living if pool.name in empty)
@@ -193,11 +194,14 @@ class _Search:
         traces = fading & np.isfinite(last)
         if not traces.any():
             return True
-        point = np.where(fading, last - max(last[traces].max() + 70, 0), found.points[0])
+        point = np.where(fading, last - max(last[traces].max() + 150, 0), found.points[0])
         unit = found.period or self.beat or 1.0
         span = unit * math.ceil((self.times[-1] - self.times[0]) / unit)
-        ends = self.system.path(point, self.start + span * np.array([1.0, 2.0]), self.start)
-        halfway, end = ends[:, traces]
+        times = np.append(np.geomspace(1.0, span, 400), 2 * span)
+        path = self.system.path(point, self.start + times, self.start)[:, traces]
+        if path.max() > -30:  # it came back, if only to crash again
+            return False
+        halfway, end = path[-2:]
         return bool((((end < halfway) & (end < point[traces])) | (end == -np.inf)).all())
 
     def _irregular(self, points: Floats) -> Motion | None:

@@ -32,21 +32,23 @@ NUDGE = 2e-6  # the step of central differences
 _EMPTY = 1e-130  # a state that is not in logarithms cannot be told from 0 below this
 _CHUNK = 20_000  # steps between looks at the progress
 _STIFF = 1e-4  # explicit steps that change the state by less are slower than LSODA's
-_MOST_STEPS = 200_000_000
 _IMPLICIT_COST = 30  # explicit steps that take as long as one call from LSODA
 _NO_TIMES = np.empty(0)
 _LSODA = threading.Lock()  # it is not re-entrant in every SciPy that we support
 
 
 class System:
-    """One thread's handle on a model. ``effort`` counts the steps taken so far."""
+    """One thread's handle on a model. ``effort`` counts the steps taken so far.
+
+    One stretch between breaks may take ``most_steps``.
+    """
 
     def __init__(
         self, model: Model, parameters: Mapping[str, float], tolerance: float = 1e-10
     ) -> None:
         self.model, self.tolerance, self.effort = model, tolerance, 0.0
         self.parameters = {**model.defaults, **parameters}
-        self.size = len(model.states)
+        self.size, self.most_steps = len(model.states), 200_000_000
         self._stepper = stepper(model)
         self._linear = ~self._stepper.logarithmic
         self._state = np.empty((self.size, COPIES))
@@ -164,7 +166,7 @@ class System:
         return out
 
     def _leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
-        control, limit = self._control, self.effort + _MOST_STEPS
+        control, limit = self._control, self.effort + self.most_steps
         inside = 1e-14 * abs(end) if self.model.breaks else 0.0  # which side of a jump counts
         control[Control.TIME], control[Control.END] = start, end
         control[Control.EARLIEST], control[Control.LATEST] = start + inside, end - inside
@@ -180,7 +182,7 @@ class System:
             if time + 1 > end if self.model.discrete else time >= end:
                 return
             if self.effort > limit:
-                raise self._failure(time, f"{_MOST_STEPS:,} steps were not enough")
+                raise self._failure(time, f"{self.most_steps:,} steps were not enough")
             if not self.model.discrete and (left > 0 or self._stiff(time)):
                 self._implicit_leg(time, end, times, out)
                 self._check(end)
@@ -246,7 +248,7 @@ class System:
                 raise self._failure(time, f"the rate of {name} is undefined")
             if value > (1 / FLOOR if linear else -LOG_FLOOR):
                 raise self._failure(time, f"{name} grows without bound")
-            if linear and value < -1e-100:
+            if value < (-1e-100 if linear else -math.inf if self.model.discrete else -1e30):
                 raise self._failure(time, f"a flow takes {name} below 0")
 
     def _failure(self, time: float, reason: str) -> ComputationError:

@@ -1,0 +1,122 @@
+import math
+
+import numpy as np
+import pytest
+
+from stoichrisk.deterministic.attractor import attractor
+from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.deterministic.cycle_branch import CycleSeed, HopfSeed, follow_cycles
+from stoichrisk.deterministic.cycles import limit_cycle
+from stoichrisk.deterministic.values import initial_state, parameter_values
+from stoichrisk.errors import ComputationError, InputError
+from tests.deterministic.known_systems import (
+    BAUTIN,
+    RICKER,
+    ROSSLER,
+    in_logarithms,
+    mu,
+    rings,
+    u,
+    v,
+    z,
+)
+
+HOPF = HopfSeed(0.0, {"x": 1.0, "y": 1.0}, 1.0, [1, -1j])
+
+
+def seed(model, name, value, start=None, **given):
+    parameters = parameter_values(model, {**given, name: value})
+    return CycleSeed(value, attractor(model, parameters, initial_state(model, parameters, start)))
+
+
+def ends(branch):
+    return {end.reason: end.value for end in branch.ends}
+
+
+@pytest.mark.parametrize("square", [0.1, 0.9])
+def test_stable_and_unstable_cycles_have_their_exact_multipliers(square):
+    radius = math.sqrt(square)
+    cycle = limit_cycle(BAUTIN, {"mu": -0.09}, {"x": math.exp(0.99 * radius), "y": 1}, 6.2)
+    assert cycle.period == pytest.approx(2 * math.pi, 1e-8)
+    assert cycle.min == pytest.approx({"x": math.exp(-radius), "y": math.exp(-radius)}, 1e-7)
+    assert cycle.multipliers == pytest.approx(
+        [math.exp(4 * math.pi * square * (1 - 2 * square))], 1e-4
+    )
+    assert cycle.stable == (square > 0.5)
+
+
+def test_no_cycle_is_invented():
+    with pytest.raises(ComputationError, match="no isolated cycle"):
+        limit_cycle(BAUTIN, {"mu": -0.5}, {"x": 1.5, "y": 1}, 6.2)
+    with pytest.raises(InputError, match="unforced ODE"):
+        follow_cycles(RICKER, {}, "mu", 1, 3, [])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_one_branch_runs_from_the_hopf_point_round_the_fold(order):
+    seeds = [HOPF, seed(BAUTIN, "mu", 0.3), seed(BAUTIN, "mu", -0.2)][::order]
+    (branch,) = follow_cycles(BAUTIN, {}, "mu", -1, 0.5, seeds)
+    assert ends(branch) == pytest.approx({"hopf": 0, "range": 0.5}, abs=1e-7)
+    assert [fold.value for fold in branch.folds] == pytest.approx([-0.25], abs=1e-7)
+    square = np.log(branch.max[:, 0]) ** 2
+    np.testing.assert_allclose(branch.value, square**2 - square, atol=1e-6)
+    clear = abs(square - 0.5) > 1e-3
+    assert (branch.stable == (square > 0.5))[clear].all()
+
+
+def test_an_island_of_cycles_closes():
+    model = rings(lambda square: (0.25 - mu**2 - (square - 1) ** 2) / 4)
+    (branch,) = follow_cycles(model, {}, "mu", -1, 1, [seed(model, "mu", 0.1, {"x": 3})])
+    assert set(ends(branch)) == {"closed"}
+    assert sorted(fold.value for fold in branch.folds) == pytest.approx([-0.5, 0.5], abs=1e-6)
+
+
+def test_period_doubling_is_met():
+    seeds = [seed(ROSSLER, "mu", 2.5, {"z": 1.01})]
+    (branch,) = follow_cycles(ROSSLER, {}, "mu", 2.4, 3, seeds)
+    (event,) = branch.events
+    assert (event.type, event.value) == ("period_doubling", pytest.approx(2.83, abs=0.01))
+
+
+def test_a_population_invades_a_cycle_and_leaves_it():
+    rate = 1 - u**2 - v**2
+    model = in_logarithms(u * rate - v, v * rate + u, mu - u**2 - z)
+    absent, present = follow_cycles(
+        model, {}, "mu", 0, 1, [seed(model, "mu", 0.2), seed(model, "mu", 0.8)]
+    )
+    (event,) = absent.events
+    assert (event.type, event.value) == ("transcritical_of_cycles", pytest.approx(0.5, abs=1e-5))
+    assert ends(present) == pytest.approx({"pool_lost": 0.5, "range": 1}, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "parameter", "span", "expected", "folds"),
+    [
+        ("lke", {}, "K", (0.1, 0.75, 2), {"hopf": 0.564070, "period_diverged": 0.979435}, []),
+        ("wkl", {}, "c", (0.1, 0.75, 2), {"nonsmooth_fold": 0.627830, "range": 2}, []),
+        (
+            "knife_edge_full",
+            {},
+            "P",
+            (0.005, 0.05, 0.2),
+            {"period_diverged": 0.031805, "hopf": 0.081661},
+            [0.085184],
+        ),
+        ("zimmermann", {}, "r", (0.3, 0.5, 1.2), {"range": 0.3, "hopf": 0.475715}, [0.9464]),
+    ],
+)
+def test_published_branches(name, given, parameter, span, expected, folds):
+    model, (low, inside, high) = MODELS[name], span
+    seeds = [seed(model, parameter, inside, **given)]
+    (branch,) = follow_cycles(model, given, parameter, low, high, seeds)
+    assert ends(branch) == pytest.approx(expected, abs=2e-6)
+    assert [fold.value for fold in branch.folds] == pytest.approx(folds, abs=1e-5)
+
+
+def test_two_stable_cycles_lie_between_the_close_folds_of_the_knife_edge():
+    model = MODELS["knife_edge"]
+    (branch,) = follow_cycles(model, {}, "P", 0.04, 0.07, [seed(model, "P", 0.05)])
+    first, second = (fold.value for fold in branch.folds)
+    between = (first + second) / 2
+    outer, inner = (seed(model, "P", between, {"x": x, "y": 0.8}).attractor for x in (0.05, 0.3))
+    assert outer.period > inner.period + 0.3

@@ -1,0 +1,168 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.special import gammainc
+
+from stoichrisk.deterministic.attractor import attractor
+from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.deterministic.forcing import Table, forced
+from stoichrisk.deterministic.limitation import limiting_factors
+from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.values import initial_state, parameter_values
+from stoichrisk.errors import ComputationError, InputError
+from tests.deterministic import published_equations
+from tests.deterministic.known_systems import RICKER, in_logarithms, mu, network, x, y, z
+
+FLOWS = [name for name, model in MODELS.items() if not model.discrete]
+
+
+def random_cases(model, seed):
+    rng = np.random.default_rng(seed)
+    while True:
+        drawn = {p.name: min(p.default * 2 ** rng.uniform(-1, 1), p.high) for p in model.parameters}
+        try:
+            yield parameter_values(model, drawn), initial_state(model, drawn)
+        except InputError:
+            continue
+
+
+def by_scipy(model, parameters, start, times, method="DOP853"):
+    """The published equations, typed apart from the package, solved in logarithms."""
+    equations, values = getattr(published_equations, model.id), SimpleNamespace(**parameters)
+    first = np.array([start[name] for name in model.state_names])
+
+    def rates(_, logs):
+        state = np.exp(np.clip(logs, -600, 50))
+        vars(values).update(zip(model.state_names, state.tolist(), strict=True))
+        return np.array(equations(values)) / state
+
+    with np.errstate(all="ignore"):
+        logs = np.log(np.where(first > 0, first, 1e-14))
+        found = solve_ivp(rates, (0, times[-1]), logs, method, times, rtol=1e-13, atol=1e-12)
+    assert found.success
+    return np.exp(found.y.T)
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", FLOWS)
+def test_solutions_match_scipy_at_random_parameters(name, count):
+    model, times, cases = MODELS[name], np.linspace(10, 150, 41), random_cases(MODELS[name], count)
+    for _ in range(count):
+        parameters, start = next(cases)
+        expected = by_scipy(model, parameters, start, times)
+        np.testing.assert_allclose(
+            trajectory(model, parameters, start, times), expected, 1e-6, 1e-120
+        )
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["lke", "knife_edge", "knife_edge_full", "wkl", "zimmermann"])
+def test_cycles_match_scipy_at_random_parameters(name, count):
+    model, cases = MODELS[name], random_cases(MODELS[name], count)
+    while count:
+        parameters, start = next(cases)
+        cycle = attractor(model, parameters, start)
+        if cycle.kind == "cycle":
+            on_it = dict(zip(model.state_names, cycle.orbit[0], strict=True))
+            turn = by_scipy(model, parameters, on_it, np.linspace(0, cycle.period, 512 * 100 + 1))
+            np.testing.assert_allclose(turn[::100], [*cycle.orbit, cycle.orbit[0]], 1e-5)
+            np.testing.assert_allclose(list(cycle.min.values()), turn.min(axis=0), 1e-5)
+            np.testing.assert_allclose(list(cycle.max.values()), turn.max(axis=0), 1e-5)
+            count -= 1
+
+
+def test_a_trough_a_hundred_decades_deep():
+    model, times = MODELS["lke"], np.linspace(0, 600, 61)
+    parameters, start = parameter_values(model, {"P": 1.0, "K": 20.0}), {"x": 0.5, "y": 0.25}
+    expected = by_scipy(model, parameters, start, times)
+    assert expected.min() < 1e-100
+    np.testing.assert_allclose(trajectory(model, parameters, start, times), expected, 1e-6)
+
+
+def test_stiff_carbon_exchange():
+    model, times = MODELS["co2_open"], np.array([0.5, 40.0, 150.0])
+    parameters = parameter_values(model, {"alpha": 1e6, "K": 2.0})
+    start = initial_state(model, parameters)
+    expected = by_scipy(model, parameters, start, times, "LSODA")
+    np.testing.assert_allclose(trajectory(model, parameters, start, times), expected, 1e-6)
+    milder = attractor(model, parameters | {"alpha": 1e3}, start)
+    assert attractor(model, parameters, start).period == pytest.approx(milder.period, 1e-5)
+
+
+def test_a_chain_fills_from_nothing():
+    model = network((1, {"x": 1}), (x, {"x": -1, "y": 1}), (y, {"y": -1, "z": 1}), (z, {"z": -1}))
+    times = np.array([0, 1e-3, 1, 30])
+    found = trajectory(model, {}, {"x": 0, "y": 0, "z": 0}, times)
+    np.testing.assert_allclose(found, gammainc([1, 2, 3], times[:, None]), 1e-8)
+
+
+@pytest.mark.parametrize("name", ["knife_edge", "knife_edge_full", "zimmermann", "lke_map"])
+def test_an_absent_population_stays_absent(name):
+    model = MODELS[name]
+    for pool in model.absorbing:
+        start = initial_state(model, model.defaults, {pool: 0})
+        found = trajectory(model, model.defaults, start, [1, 50, 5000])
+        assert np.isfinite(found).all()
+        assert not found[:, model.state_names.index(pool)].any()
+
+
+def test_a_short_pulse_is_not_stepped_over():
+    pulse = Table((0.0, 70.0, 70.001), (0.0, 1000.0, 0.0), "hold")
+    model = forced(in_logarithms(mu), "mu", pulse)
+    found = trajectory(model, {}, {"x": 1}, [70, 70.0005, 100])
+    np.testing.assert_allclose(found[:, 0], np.exp([0, 0.5, 1]), 1e-9)
+
+
+def test_a_map_holds_its_value_through_the_day():
+    first = 0.3 * np.exp(2 * 0.7)
+    second = first * np.exp(2 * (1 - first))
+    found = trajectory(RICKER, {"mu": 2}, {"x": 0.3}, [0, 0.9, 1, 1.5, 2, 2.9])
+    np.testing.assert_allclose(found[:, 0], np.repeat([0.3, first, second], 2), 1e-14)
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.floats(0.02, 0.2), st.lists(st.floats(0, 150), max_size=20))
+def test_solutions_are_positive_and_do_not_depend_on_the_output_times(total, times):
+    model = MODELS["knife_edge_full"]
+    parameters = parameter_values(model, {"P": total})
+    start = initial_state(model, parameters)
+    found = trajectory(model, parameters, start, [*sorted(times), 150])
+    assert (found > 0).all()
+    assert (found[-1] == trajectory(model, parameters, start, [150])[0]).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (in_logarithms(x), "beyond day 0.666"),
+        (in_logarithms(mu), "x grows without bound"),
+        (network((1, {"x": 1}), (2, {"x": -1})), "x below 0"),
+        (network((1, {"x": -1})), "x below 0"),
+        (in_logarithms((1 - x) ** 0.5), "the rate of x is undefined"),
+    ],
+)
+def test_a_solution_that_ends_is_reported(model, message):
+    with pytest.raises(ComputationError, match=message):
+        trajectory(model, {}, {"x": 1.5}, [1000])
+    assert attractor(model, {}, {"x": 1.5}).kind == "undetermined"
+
+
+@pytest.mark.parametrize("times", [[-1, 0], [2, 1], [np.nan], [np.inf], [[1]]])
+def test_bad_times_are_refused(times):
+    with pytest.raises(InputError, match="times"):
+        trajectory(RICKER, {}, {"x": 1}, times)
+
+
+def test_limiting_factors_follow_the_published_borders():
+    model = MODELS["knife_edge"]
+    p = SimpleNamespace(**model.defaults)
+    table = limiting_factors(model, model.defaults, {"x": 0.5, "y": 0.25}, np.arange(0, 60, 0.1))
+    quota, eaten = (p.P - p.theta * table.y) / table.x, p.c * table.x / (p.a + table.x)
+    assert ((table.x_limit == "light") == (quota * table.x / p.q > p.K)).all()
+    assert ((table.y_limit == "food quality") == (quota < p.e * p.theta)).all()
+    assert ((table.y_limit == "phosphorus excess") == (eaten > p.c * p.theta / quota)).all()
+    assert table.y_limit.nunique() == 3
