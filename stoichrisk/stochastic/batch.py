@@ -31,7 +31,7 @@ class Plan:
     leap: float = math.inf
     tolerance: float = 1e-6
     stiff: bool = False
-    budget: float = math.inf
+    budget: float = 1e8
 
     def steps(self, days: float) -> int:
         return math.ceil(days / self.step - 1e-9)

@@ -81,6 +81,30 @@ class Process:
         }
         return {pool: rate for pool, rate in rates.items() if rate != 0}
 
+    @cached_property
+    def free_pools(self) -> dict[str, dict[str, sp.Expr]]:
+        """For each balance without a remainder: its free nutrient pool, and what a unit of the
+        amount of each other pool is worth in it."""
+        found = {}
+        for balance in self.model.balances:
+            pools = [self.model.pool(name) for name in balance.content]
+            free = [pool.name for pool in pools if not (pool.living or pool.carrier)]
+            if (
+                balance.remainder is None
+                and free
+                and not set(balance.content) & {*found, *self.model.remainders}
+            ):
+                found[free[0]] = {
+                    name: sp.S(share) / balance.content[free[0]] * self.unit(name)
+                    for name, share in balance.content.items()
+                    if name != free[0]
+                }
+        return found
+
+    def unit(self, pool: str) -> sp.Expr:
+        """The density of one unit of a pool's amount."""
+        return unit_symbol(pool) if pool in self.counted else sp.S.One
+
     @property
     def only_jumps(self) -> bool:
         """Whether every rate stays as it is between events."""

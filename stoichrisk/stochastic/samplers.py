@@ -15,7 +15,7 @@ def exponential(uniform: Value) -> Value:
 
 
 def normal(uniform: Value) -> Value:
-    """The normal quantile to 1e-7, with the coefficients of Wichura (1988), PPND7."""
+    """The normal quantile (Wichura 1988, PPND7): good to 2e-7, and to 1e-5 beyond 6.7."""
     program = uniform.program
     centred = uniform - 0.5
     r = 0.180625 - centred * centred

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from stoichrisk.compiler.lanes import REAL, Value, Variable
 
 WORDS = 4
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_GOLDEN = 0x9E3779B97F4A7C15
+_MIXERS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 
 
 def stream_key(*identity: object) -> bytes:
@@ -23,9 +24,9 @@ def stream_key(*identity: object) -> bytes:
 def seed_words(key: bytes, replicates: NDArray[np.integer]) -> NDArray[np.uint64]:
     """The generator's four words for each replicate, from SplitMix64 on each quarter of the key."""
     quarters = np.frombuffer(key, "<u8").astype(np.uint64)
-    z = quarters[:, None] + replicates.astype(np.uint64) * _GOLDEN
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    z = quarters[:, None] + replicates.astype(np.uint64) * np.uint64(_GOLDEN)
+    for places, factor in _MIXERS:
+        z = (z ^ (z >> np.uint64(places))) * np.uint64(factor)
     return z ^ (z >> np.uint64(31))
 
 
@@ -62,6 +63,19 @@ class Stream:
         return result
 
     def uniform(self, mask: Value) -> Value:
-        """The centre of one of 2**52 equal parts of (0, 1)."""
-        one_to_two = ((self.bits(mask) >> 12) | (1023 << 52)).bits(REAL)
-        return one_to_two - (1.0 - 2.0**-53)
+        return _uniform(self.bits(mask))
+
+    def aside(self, number: int) -> Value:
+        """A further uniform, hashed from the state, which it leaves as it is.
+
+        Bookkeeping draws these, so that what is recorded never changes a path.
+        """
+        z = self.words[1] + (number + 1) * _GOLDEN
+        for places, factor in _MIXERS:
+            z = (z ^ (z >> places)) * factor
+        return _uniform(z)
+
+
+def _uniform(bits: Value) -> Value:
+    """The centre of one of 2**52 equal parts of (0, 1)."""
+    return ((bits >> 12) | (1023 << 52)).bits(REAL) - (1.0 - 2.0**-53)

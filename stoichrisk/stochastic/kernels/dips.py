@@ -6,6 +6,10 @@ from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.samplers import exponential
 
 
+def _uniform(frame: Frame, pool: str) -> Value:
+    return frame.stream.aside(frame.process.counted.index(pool))
+
+
 def _note(
     frame: Frame, pool: str, start: Value, low: Value, span: tuple[Value, Value], mask: Value
 ) -> None:
@@ -33,7 +37,7 @@ def counted_dip(
     lower, few = minimum(start, frame.amounts[pool]), minimum(ups, downs)
     possible = mask & (lower - few < frame.rows["lowest", pool])
     with program.when(possible):
-        odds = program.variable(frame.stream.uniform(possible))
+        odds = program.variable(_uniform(frame, pool))
         falls, rises = program.variable(few), program.variable(maximum(ups, downs) + 1.0)
         low, going = program.variable(lower), program.variable(possible)
         with program.loop() as go_on:
@@ -55,5 +59,5 @@ def diffusive_dip(
     possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
     with frame.program.when(possible):
         gap = start - end
-        spread = sqrt(gap * gap + variance * 2.0 * exponential(frame.stream.uniform(possible)))
+        spread = sqrt(gap * gap + variance * 2.0 * exponential(_uniform(frame, pool)))
         _note(frame, pool, start, maximum((start + end - spread) * 0.5, 0.0), span, possible)

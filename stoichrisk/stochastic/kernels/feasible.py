@@ -55,3 +55,16 @@ def cushioned(frame: Frame) -> Iterator[None]:
         frame.amounts[pool.name].set(frame.amounts[pool.name] + short)
         if pool.release in frame.amounts:
             frame.amounts[pool.release].set(frame.amounts[pool.release] - short)
+
+
+@contextmanager
+def conserving(frame: Frame) -> Iterator[None]:
+    """Charge whatever the block does to the other pools of a balance to its free pool.
+
+    A remainder pool does this by itself.
+    """
+    before = {name: amount.now for name, amount in frame.amounts.items()}
+    yield
+    gains = {name: frame.amounts[name] - amount for name, amount in before.items()}
+    for free in frame.process.free_pools:
+        frame.amounts[free].set(frame.amounts[free] - frame.worth(free, gains))

@@ -17,7 +17,6 @@ from stoichrisk.stochastic.kernels import steppers
 from stoichrisk.stochastic.kernels.frame import NEVER, TINY, Frame
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.steppers import Vector
-from stoichrisk.stochastic.process import unit_symbol
 from stoichrisk.stochastic.samplers import exponential
 
 SHORTEST_STRIDE = 1e-13
@@ -50,7 +49,8 @@ class Flow:
             if (carrier := frame.model.pool(name).carrier) in self.logarithmic
         }
         self.exp_degree = 9 if all_exact else 6
-        self.miss = 1e-3 if all_exact else 0.05  # of one stride, in the time of an exact event
+        # An exact event may be early or late by this share of its last stride; none of it adds up.
+        self.miss = minimum(sqrt(frame.settings["tolerance"]), 0.05)
         self.integrals = [self._zero() for _ in self.channels]
         self.fired = [self._zero() for _ in self.channels]
         self.first = [self._zero() for _ in range(len(self.pools) + len(self.channels))]
@@ -120,11 +120,17 @@ class Flow:
                 amounts[name] *= growth[self.carried[name]]
             if name in self.frame.model.absorbing:
                 amounts[name] = where(start > 0.0, amounts[name], 0.0)
+        for free in self.process.free_pools:
+            gains = {name: amounts[name] - start for name, start in self.frame.amounts.items()}
+            amounts[free] = self.frame.amounts[free] + moves[free] - self.frame.worth(free, gains)
         return amounts, growth
 
     def _slopes(self, time: Value, amounts: dict[str, Value], growth: dict[str, Value]) -> Vector:
         moment = self.frame.at(time, amounts)
-        rates = [maximum(rate, 0.0) for rate in moment.rates()]
+        rates = [
+            maximum(moment.rate(channel, exact), 0.0)
+            for channel, exact in zip(self.channels, self.exact, strict=True)
+        ]
         terms: dict[str, Vector] = {name: [] for name in self.pools}
         for name, drift in self.process.drifts.items():
             terms[name].append(moment.evaluate(drift).widened())
@@ -134,9 +140,11 @@ class Flow:
                 terms[name].append(flowing * effect)
         zero = self.program.constant(0.0, wide=True)
         slopes = {name: sum(t[1:], t[0]) if t else zero for name, t in terms.items()}
+        # A free pool's variable is its element's total, which the solver then conserves exactly.
+        for free in self.process.free_pools:
+            slopes[free] += self.frame.worth(free, slopes)
         for name in self.logarithmic:
-            unit = unit_symbol(name) if name in self.process.counted else 1
-            per_head = slopes[name] * moment.evaluate(unit / sp.Symbol(name))
+            per_head = slopes[name] * moment.evaluate(self.process.unit(name) / sp.Symbol(name))
             slopes[name] = where(amounts[name] > 0.0, per_head, 0.0)
         for name, carrier in self.carried.items():
             slopes[name] -= amounts[name] * slopes[carrier]
@@ -157,10 +165,17 @@ class Flow:
         if not self.frame.layout.stiff:
             return steppers.explicit(slopes, first, dt)
         nudges = [
-            dt * 0.0 + 1e-7 if name in self.logarithmic else amount * 1e-7 + 1e-30
-            for name, amount in self.frame.amounts.items()
+            dt * 0.0 + 1e-7 if name in self.logarithmic else self._scale(name) * 1e-8 + 1e-30
+            for name in self.pools
         ]
         return steppers.implicit(slopes, first, dt, nudges, not self.frame.model.autonomous)
+
+    def _scale(self, name: str) -> Value:
+        """The size against which a pool's variable is judged."""
+        amount = self.frame.amounts[name]
+        if name in self.process.free_pools:
+            return amount + self.frame.worth(name, self.frame.amounts)
+        return amount
 
     def _error(self, errors: Vector, amounts: dict[str, Value]) -> Value:
         """The largest relative error as a multiple of the tolerance; NaN if any is NaN."""
@@ -169,9 +184,8 @@ class Flow:
             if name in self.logarithmic:
                 parts.append(abs(error))
             elif name not in self.process.counted or self.frame.layout.scheme != "exact":
-                start = self.frame.amounts[name]
                 least = 1.0 if name in self.process.counted else TINY * 1e10
-                parts.append(abs(error) / (maximum(start, amounts[name]) + least))
+                parts.append(abs(error) / (maximum(self._scale(name), amounts[name]) + least))
         return sum(parts[1:], parts[0]) * (1.0 / self.frame.settings["tolerance"])
 
     def _adapt(self, dt: Value, error: Value, active: Value) -> None:

@@ -75,6 +75,11 @@ class Frame:
     def arguments(self) -> dict[sp.Basic, Value]:
         return {symbol: self.rows["argument", symbol.name] for symbol in self.process.arguments}
 
+    def worth(self, free: str, amounts: Mapping[str, Value]) -> Value | float:
+        """What these amounts of the other pools of a balance are worth in its free pool."""
+        shares = self.process.free_pools[free].items()
+        return sum(amounts[name] * self.constant(share) for name, share in shares)
+
     def effects(self, channel: Channel) -> dict[str, Operand]:
         """What one event adds to each simulated pool."""
         shifts = {n: self.constant(s) for n, s in channel.shifts.items() if n in self.amounts}
@@ -137,6 +142,8 @@ class Moment:
 
     def room(self, channel: Channel) -> Value | None:
         """How many events of a channel its payers can afford, if it has any."""
+        if self.frame.layout.scheme == "flow":
+            return None
         rooms = [
             (self.densities[name] - self.evaluate(self.frame.model.pool(name).floor))
             * self.evaluate(-1 / channel.shifts[name])
@@ -144,10 +151,19 @@ class Moment:
         ]
         return minimum(*rooms) if rooms else None
 
-    def rate(self, channel: Channel) -> Value:
+    def rate(self, channel: Channel, sharp: Value | None = None) -> Value:
+        """The rate, or zero if one event cannot be paid for.
+
+        Outside the lanes of ``sharp`` it gets there over a ramp instead, one step's events wide
+        and at most one event, or a mean flow could chatter on the edge without end.
+        """
         rate = self.evaluate(channel.rate).widened()
         if (room := self.room(channel)) is not None:
-            rate = where(room < 1.0 - SLACK, 0.0, rate)
+            cut = where(room < 1.0 - SLACK, 0.0, rate)
+            if sharp is not None:
+                slope = maximum(rate, 1.0 / self.frame.settings["step"])
+                cut = where(sharp, cut, minimum(rate, rate * 0.5 + (room - 1.0) * slope))
+            rate = cut
         for name, step in channel.steps.items():
             if step < -1:
                 rate = where(self.amounts[name] < -step - 0.5, 0.0, rate)

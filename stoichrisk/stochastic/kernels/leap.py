@@ -106,13 +106,16 @@ class Leap:
             range(len(self.channels)),
             key=lambda j: (bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0),
         )
+        drawn = [self.program.variable(0.0, wide=True) for _ in self.channels]
+        for count, mask, mean in zip(drawn, self.poisson, means, strict=True):
+            with self.program.when(mask):
+                count.set(samplers.poisson(frame.stream.uniform(mask), where(mask, mean, 0.0)))
         for j in order:
             channel, mask = self.channels[j], self.poisson[j]
-            if mend and channel.payers:
-                feasible.share_out(frame, self.time, self.mask)
             with self.program.when(mask):
-                drawn = samplers.poisson(frame.stream.uniform(mask), where(mask, means[j], 0.0))
-                events = feasible.affordable(frame, channel, drawn, self.time)
+                if mend and channel.payers:
+                    feasible.share_out(frame, self.time, mask)
+                events = feasible.affordable(frame, channel, drawn[j], self.time)
                 frame.happen(channel, events)
                 self.events[j].set(self.events[j] + events)
 
@@ -129,7 +132,8 @@ class Leap:
             events: list[Value] = [a + b for a, b in zip(self.events, fired, strict=True)]
             for name, start in self.start.items():
                 count = start + self._touching(name, events, 1) - self._touching(name, events, -1)
-                self.frame.amounts[name].set(maximum(count, 0.0), ~self.many[name])
+                with feasible.conserving(self.frame):
+                    self.frame.amounts[name].set(maximum(count, 0.0), self.mask & ~self.many[name])
 
     def _diffuse(self, variances: list[Value]) -> None:
         """Add Gaussian noise. Channels with opposite effects share one variate."""
@@ -167,6 +171,9 @@ class Leap:
                 continue
             undone.append(where(mask & ~exact, maximum(minimum(room, 0.5) - after, 0.0), 0.0))
             frame.happen(channel, -undone[-1])
+        with feasible.conserving(frame):
+            for name in self.start:
+                frame.amounts[name].set(maximum(frame.amounts[name], 0.0))
         for amount in frame.amounts.values():
             amount.set(maximum(amount, 0.0))
         return undone
@@ -188,11 +195,13 @@ class Leap:
             if self.whole:
                 shrunk = many & (count <= MANY)
                 with self.program.when(shrunk):
-                    count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
+                    with feasible.conserving(frame):
+                        count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
                     frame.reach(name, count, span[1], shrunk)
                     feasible.share_out(frame, self.time, shrunk)
             elif name in frame.model.absorbing:
                 gone = self.mask & (frame.rows["lowest", name] < 0.5)
-                count.set(0.0, gone)
+                with feasible.conserving(frame):
+                    count.set(0.0, gone)
                 frame.reach(name, count, span[1], gone)
         frame.release(self.mask)

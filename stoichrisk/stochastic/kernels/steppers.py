@@ -24,7 +24,10 @@ def _blend(scale: Value | float, weights: Sequence[float], vectors: Sequence[Vec
 
 
 def explicit(slopes: Slopes, first: Vector, dt: Value) -> Trial:
-    """The third-order pair of Bogacki and Shampine (1989)."""
+    """The third-order method of Bogacki and Shampine (1989), checked against the trapezoid.
+
+    Their own error estimate is blind to a pool that relaxes at exactly ``1 / dt``.
+    """
     second = slopes(_blend(dt, [1 / 2], [first]), dt * 0.5)
     third = slopes(_blend(dt, [3 / 4], [second]), dt * 0.75)
     increments = _blend(dt, [2 / 9, 1 / 3, 4 / 9], [first, second, third])

@@ -2,13 +2,18 @@
 
 import math
 
+import sympy as sp
+
 from stoichrisk.compiler.elementary import exp, floor, sqrt
 from stoichrisk.compiler.lanes import MASK, Value, Variable, minimum, where
+from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.environment import link_of
+from stoichrisk.stochastic.kernels import feasible
 from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.kernels.generations import generation
+from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.leap import Leap
 
 
@@ -30,6 +35,7 @@ def advance(frame: Frame) -> None:
                 _move(frame, time, minimum(ended.widened(), *strikes), active)
             for number in range(len(layout.struck)):
                 _strike(frame, number, time, active)
+            _check_totals(frame, time, active)
 
 
 def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
@@ -42,6 +48,17 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
     smooth = [pool.name for pool in frame.model.living if pool.name not in frame.process.counted]
     flow = Flow(frame, [always] * len(frame.process.channels), dict.fromkeys(smooth, always))
     flow.run(time, until, active)
+    feasible.share_out(frame, time, active)
+
+
+def _check_totals(frame: Frame, time: Value, active: Value) -> None:
+    """Fail a replicate whose total has been moved under what its populations hold."""
+    moving = [TIME, *map(sp.Symbol, frame.layout.fluctuating)]
+    for name, rest in frame.model.remainders.items():
+        if rest.has(*moving):
+            total = rest.xreplace(dict.fromkeys(map(sp.Symbol, frame.amounts), sp.S.Zero))
+            moment = frame.at(time)
+            frame.stop(Status.FAILED, active & (moment.densities[name] < moment.raw(total) * -1e-6))
 
 
 def _wind_clocks(frame: Frame) -> None:

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from stoichrisk.compiler.lanes import INTEGER
+from stoichrisk.compiler.machine import Library
+from stoichrisk.compiler.program import Program
+from stoichrisk.stochastic import samplers
+from stoichrisk.stochastic.streams import Stream, seed_words, stream_key, uniforms
+
+WIDTH, SIZE = 8, 400_000
+
+
+def compiled(function, *columns):
+    """``function`` applied to the columns, lane by lane."""
+    program, size = Program(WIDTH), len(columns[0])
+    with program.function("f", 2) as (source, target), program.repeat(size // WIDTH) as block:
+        values = [source.lanes(block * WIDTH + row * size) for row in range(len(columns))]
+        target[block * WIDTH] = function(*values)
+    result = np.empty(size)
+    Library(program).call("f", np.array(columns), result)
+    return result
+
+
+def drawn(draw, *columns, key="a"):
+    """``draw(stream, everywhere, *columns)`` on the streams of ``SIZE`` replicates."""
+
+    def function(*values):
+        program = values[0].program
+        stream = Stream([program.variable(word.bits(INTEGER)) for word in values[:4]])
+        return draw(stream, program.constant(True, "i1", wide=True), *values[4:])
+
+    words = seed_words(stream_key(key), np.arange(SIZE)).view(float)
+    return compiled(function, *words, *(np.full(SIZE, float(value)) for value in columns))
+
+
+def nth_uniform(n, key="a"):
+    return drawn(lambda stream, mask: [stream.uniform(mask) for _ in range(n)][-1], key=key)
+
+
+@pytest.mark.parametrize("mean", [0, 1e-7, 0.01, 0.7, 5, 11.999, 12, 30, 500, 1e5, 1e9, 1e14])
+def test_poisson_has_the_right_distribution_function(mean):
+    """On an even grid of uniforms there is no sampling error, so the bound can be tight."""
+    grid = (np.arange(SIZE) + 0.5) / SIZE
+    counts = compiled(samplers.poisson, grid, np.full(SIZE, float(mean)))
+    values, frequencies = np.unique(counts, return_counts=True)
+    assert values.min() >= 0 and (values % 1 == 0).all()
+    truth = (
+        stats.poisson.cdf(values, mean)
+        if mean < 1e7
+        else stats.norm.cdf(values + 0.5, mean, mean**0.5)
+    )
+    allowed = 1e-4 if mean >= samplers.LARGE_MEAN else 1 / SIZE
+    assert np.abs(np.cumsum(frequencies) / SIZE - truth).max() < allowed
+
+
+@pytest.mark.parametrize("mean", [1e-12, 1e-4, 0.3, 4, 11.9, 12, 200])
+def test_poisson_tails_hold_no_outliers(mean):
+    tails = np.geomspace(2.0**-53, 1e-3, 4000)
+    upper = compiled(samplers.poisson, 1 - tails, np.full(len(tails), float(mean)))
+    lower = compiled(samplers.poisson, tails, np.full(len(tails), float(mean)))
+    assert (stats.poisson.sf(upper - 2, mean) >= tails).all()
+    assert (stats.poisson.sf(upper + 1, mean) <= tails + 2e-9 * mean).all()
+    assert np.abs(lower - stats.poisson.ppf(tails, mean)).max() <= 1
+
+
+def test_normal_quantiles():
+    tails = np.geomspace(2.0**-53, 0.5, 4000)
+    grid = np.concatenate([tails, 1 - tails])
+    truth = stats.norm.ppf(grid)
+    allowed = np.where(np.abs(truth) < 6.7, 2e-7, 1e-5) * np.abs(truth)
+    assert (np.abs(compiled(samplers.normal, grid) - truth) <= allowed).all()
+
+
+def test_bell_has_the_first_three_moments_of_a_normal():
+    z = drawn(lambda stream, mask: samplers.bell(stream.bits(mask)))
+    for power, moment in ((1, 0), (2, 1), (3, 0)):
+        assert abs(np.mean(z**power) - moment) < 4 * stats.sem(z**power)
+
+
+@pytest.mark.parametrize(("trials", "chance"), [(1, 0.3), (40, 0.9), (1e7, 2e-6), (1e6, 0.4)])
+def test_binomial(trials, chance):
+    counts = drawn(lambda s, mask, n, p: samplers.binomial(s, n, p, mask), trials, chance)
+    values, frequencies = np.unique(counts, return_counts=True)
+    distance = np.abs(np.cumsum(frequencies) / SIZE - stats.binom.cdf(values, trials, chance)).max()
+    assert distance < stats.kstwo.isf(1e-4, SIZE)
+
+
+def test_streams_are_uniform_and_independent():
+    first = nth_uniform(1)
+    others = {
+        "the next draw": nth_uniform(2),
+        "a later draw": nth_uniform(9),
+        "the next replicate": np.roll(first, 1),
+        "a replicate 65,536 on": np.roll(first, 65536),
+        "another seed": nth_uniform(1, key="b"),
+        "the draw aside": drawn(lambda stream, mask: stream.aside(0)),
+        "the draw before the start": uniforms(stream_key("a", "phase"), np.arange(SIZE)),
+    }
+    for name, second in others.items():
+        cells = np.histogram2d(first, second, bins=24, range=[(0, 1), (0, 1)])[0]
+        assert stats.chisquare(cells.ravel()).pvalue > 1e-4, name
+    assert len(np.unique(first)) == SIZE

@@ -1,0 +1,146 @@
+"""The second-order leap: half of the noise, the mean flow, the other half of the noise."""
+
+import math
+
+import numpy as np
+from scipy.stats import norm, poisson
+
+from stoichrisk.deterministic.values import value_of
+from tests.twins.exact import follow
+
+FEW, MANY = 4, 1000
+
+
+def leaping(replicate, days, plan):
+    replicate.clock = replicate.random.exponential()
+    for number in range(plan.steps(days)):
+        end = min((number + 1) * plan.step, days)
+        while replicate.time < end:
+            Leap(replicate, plan).run(end)
+            replicate.check()
+
+
+class Leap:
+    def __init__(self, replicate, plan):
+        self.replicate, self.plan, self.channels = replicate, plan, replicate.channels
+        self.langevin = plan.scheme == "langevin"
+        self.start = {name: replicate.amounts[name] for name in replicate.process.counted}
+        self.kinds = [self.kind(min(self.start[name] for name in c.steps)) for c in self.channels]
+        self.events = np.zeros(len(self.channels))
+
+    def kind(self, count):
+        if count > MANY or self.langevin:
+            return "gaussian"
+        return "exact" if count <= FEW else "poisson"
+
+    def steps(self, name):
+        return np.array([channel.steps.get(name, 0) for channel in self.channels])
+
+    def run(self, end):
+        replicate = self.replicate
+        rates, began = np.array(replicate.rates()), replicate.time
+        until = self.shortened(rates, end)
+        half = (until - began) / 2
+
+        self.jump(rates * half, mend=False)
+        rooms = [replicate.room(channel) for channel in self.channels]
+        self.withdraw(rates * half)
+        self.diffuse(rates * half)
+        lent = self.retreat(rooms)
+
+        exact = [kind == "exact" for kind in self.kinds]
+        integrals, fired = follow(replicate, until, exact, self.plan.step)
+        final_rates = replicate.flowing_rates(exact, self.plan.step)
+        rest = integrals - rates * half
+
+        self.withdraw(rest - lent)
+        for name, count in self.start.items():
+            if self.kind(count) != "gaussian":
+                replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
+        self.jump(np.maximum(rest, 0), mend=True)
+        rooms = [replicate.room(channel) for channel in self.channels]
+        self.diffuse(final_rates * half)
+        self.share_out()
+        if "poisson" not in self.kinds:
+            self.retreat(rooms)
+        for name, count in self.start.items():
+            if count > MANY >= replicate.amounts[name] and not self.langevin:
+                rounded = math.floor(replicate.amounts[name] + replicate.random.uniform())
+                replicate.amounts[name] = rounded
+                self.share_out()
+        replicate.release()
+
+    def shortened(self, rates, end):
+        left, pieces = end - self.replicate.time, 1
+        for name, count in self.start.items():
+            steps, scale = self.steps(name), max(count, 8)
+            turnover = max(np.maximum(steps, 0) @ rates, np.maximum(-steps, 0) @ rates)
+            allowed = self.plan.leap * scale * max(scale / MANY, 1)
+            pieces = max(pieces, math.ceil(turnover * left / allowed))
+        return end if pieces == 1 else self.replicate.time + left / pieces
+
+    def jump(self, means, mend):
+        replicate = self.replicate
+        leaping = [j for j, kind in enumerate(self.kinds) if kind == "poisson"]
+        drawn = {j: poisson.ppf(replicate.random.uniform(), means[j]) for j in leaping}
+
+        def turn(j):  # gains, then losses, then events that must be paid for
+            return bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0
+
+        for j in sorted(leaping, key=turn):
+            channel = self.channels[j]
+            if mend and channel.payers:
+                self.share_out()
+            limits = [replicate.amounts[n] / -step for n, step in channel.steps.items() if step < 0]
+            events = min(drawn[j], max(np.floor(min([replicate.room(channel), *limits]) + 1e-9), 0))
+            replicate.happen(channel, events)
+            self.events[j] += events
+
+    def withdraw(self, means):
+        amounts = self.replicate.amounts
+        before = dict(amounts)
+        for channel, kind, mean in zip(self.channels, self.kinds, means, strict=True):
+            if kind == "poisson":
+                self.replicate.happen(channel, -mean)
+        for pool in self.replicate.model.pools:
+            if pool.carrier and pool.name in amounts:
+                short = max(before[pool.name] / 2 - amounts[pool.name], 0)
+                amounts[pool.name] += short
+                if pool.release in amounts:
+                    amounts[pool.release] -= short
+
+    def diffuse(self, variances):
+        replicate, waiting = (
+            self.replicate,
+            [j for j, k in enumerate(self.kinds) if k == "gaussian"],
+        )
+        effects = [replicate.effect(channel) for channel in self.channels]
+        while waiting:
+            first = effects[waiting[0]]
+            alike = [
+                j for j in waiting if (effects[j] == first).all() or (effects[j] == -first).all()
+            ]
+            random = replicate.random
+            variate = norm.ppf(random.uniform()) if self.langevin else random.bell()
+            replicate.happen(self.channels[alike[0]], math.sqrt(variances[alike].sum()) * variate)
+            waiting = [j for j in waiting if j not in alike]
+
+    def share_out(self):
+        replicate = self.replicate
+        for balance in replicate.model.balances:
+            names = [name for name in balance.content if not replicate.model.pool(name).living]
+            content = {n: value_of(balance.content[n], replicate.constants) for n in names}
+            held = {name: replicate.densities()[name] * content[name] for name in names}
+            change = {name: max(-amount, 0) for name, amount in held.items()}
+            change[max(held, key=held.get)] -= sum(change.values())
+            for name in set(names) & set(replicate.amounts):
+                replicate.amounts[name] += change[name] / content[name]
+
+    def retreat(self, rooms):
+        self.share_out()
+        undone = np.zeros(len(self.channels))
+        for j, channel in enumerate(self.channels):
+            if channel.payers and self.kinds[j] != "exact":
+                undone[j] = max(min(rooms[j], 0.5) - self.replicate.room(channel), 0)
+                self.replicate.happen(channel, -undone[j])
+        return undone
