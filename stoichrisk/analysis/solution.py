@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from typing import Any
 
-import pandas as pd
-
-from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.limitation import limiting_factors
+from stoichrisk.deterministic.values import value_of
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.point import Point
 
 
 class Solution:
-    """``table`` has the states over time, and ``final`` those on the last day."""
+    """``table`` has the states, limiting factors and observables over time, and ``final`` the
+    states on the last day."""
 
     def __init__(self, point: Point) -> None:
-        self._point, names = point, point.model.state_names
         point.check_output(0)
+        self._point, model = point, point.model
         times = point.output_times(point.output_interval)
-        states = trajectory(point.model, point.parameters, point.microcosm.initial, times)
-        self.table = pd.DataFrame({"time": times, **dict(zip(names, states.T, strict=True))})
-        self.final = dict(zip(names, map(float, states[-1]), strict=True))
+        self.table = limiting_factors(model, point.parameters, point.microcosm.initial, times)
+        states = self.table[list(model.state_names)].to_dict("records")
+        for name, observable in model.observables.items():
+            expression = model.in_states(observable)
+            self.table[name] = [
+                value_of(expression, {**point.parameters, **state, "t": time})
+                for state, time in zip(states, times, strict=True)
+            ]
+        self.final: dict[str, float] = states[-1]
         self.attractor = point.attractor
 
     def to_json(self) -> dict[str, Any]:

@@ -2,13 +2,147 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
 
-from stoichrisk.analysis.solution import Solution
+from numpy.typing import ArrayLike
+
 from stoichrisk.api.scenarios import Source, scenario
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario import base_point, model_of, settings_of, spelled_parameter
+from stoichrisk.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from stoichrisk.analysis.solution import Solution
+    from stoichrisk.deterministic.bifurcation import Diagram, RegimeMap
+    from stoichrisk.deterministic.coexistence import Basins, Coexistence
+
+Range = tuple[str, float, float]
+
+
+def _point(source: Source, options: dict[str, Any]) -> Point:
+    return base_point(scenario(source, **options))
 
 
 def solve(source: Source, /, **options: Any) -> Solution:
     """The ODE's solution over ``days``, and the attractor that it reaches."""
-    return Solution(base_point(scenario(source, **options)))
+    from stoichrisk.analysis.solution import Solution
+
+    return Solution(_point(source, options))
+
+
+def equilibria(source: Source, /, **options: Any) -> pd.DataFrame:
+    """Every feasible equilibrium, one a row, with its stability and limiting factors."""
+    import pandas as pd
+
+    from stoichrisk.deterministic.equilibria import equilibria as find
+
+    point = _point(source, options)
+    shown = ("kind", "stability", "shape", "isolated", "eigenvalues")
+    return pd.DataFrame(
+        {
+            **found.state,
+            **{name: getattr(found, name) for name in shown},
+            **{f"{pool}_limit": factor for pool, factor in found.limiting.items()},
+        }
+        for found in find(point.model, point.parameters)
+    )
+
+
+def attractors(source: Source, /, *, starts: int = 48, **options: Any) -> Coexistence:
+    """The attractors reached from many starts, and the unstable cycles between them."""
+    from stoichrisk.deterministic.coexistence import coexisting
+
+    point = _point(source, options)
+    return coexisting(point.model, point.parameters, point.settings.initial, starts=starts)
+
+
+def basins(source: Source, /, axes: Mapping[str, ArrayLike], **options: Any) -> Basins:
+    """The attractor reached from each point of a grid of two starting states."""
+    from stoichrisk.deterministic.coexistence import basins as find
+
+    point = _point(source, options)
+    return find(point.model, point.parameters, point.settings.initial, axes)
+
+
+def bifurcate(
+    source: Source,
+    /,
+    parameter: str | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    cycles: bool = True,
+    **options: Any,
+) -> Diagram:
+    """The branches of equilibria and cycles, and their bifurcations, as a parameter varies.
+
+    The parameter and its range default to those of the scenario's sweep.
+    """
+    from stoichrisk.deterministic.bifurcation import bifurcate as follow
+
+    given = scenario(source, **options)
+    settings, model = settings_of(given), model_of(given)
+    swept = [name for name in settings.sweep if name != "volume"]
+    if parameter is None and not swept:
+        raise InputError("parameter is missing: name the one to vary, as the scenario sweeps none.")
+    name = spelled_parameter(model, parameter or swept[0])
+    if low is None or high is None:
+        if name not in swept:
+            raise InputError(f"the range of {name} is missing, and the scenario does not sweep it.")
+        low = min(settings.sweep[name]) if low is None else low
+        high = max(settings.sweep[name]) if high is None else high
+    return follow(
+        model, settings.parameters, name, low, high, initial=settings.initial, cycles=cycles
+    )
+
+
+def regimes(
+    source: Source, /, first: Range, second: Range, *, count: int = 24, **options: Any
+) -> RegimeMap:
+    """The attractors on a grid of two parameters, each ``(name, low, high)``, with the
+    bifurcation curves."""
+    from stoichrisk.deterministic.bifurcation import regime_map
+
+    given = scenario(source, **options)
+    settings, model = settings_of(given), model_of(given)
+    first, second = ((spelled_parameter(model, n), low, high) for n, low, high in (first, second))
+    return regime_map(
+        model, settings.parameters, first, second, count=count, initial=settings.initial
+    )
+
+
+def sensitivity(
+    source: Source,
+    /,
+    quantity: Literal["state", "amplitude", "period"] = "state",
+    *,
+    names: Iterable[str] | None = None,
+    change: float = 0.01,
+    since: float | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Normalised sensitivity indices (Davies 2020 sec 2.4.2), one row for each parameter.
+
+    The quantity is the state on the last day, or the amplitude or period of the cycle reached.
+    With ``since``, the amplitude is taken from that day on. Parameters move by the share ``change``.
+    """
+    from stoichrisk.deterministic.sensitivity import sensitivity as indices
+
+    point = _point(source, options)
+    settings = point.settings
+    chosen: dict[str, Any] = {"days": settings.days, "since": since, "step": change, "names": names}
+    return indices(point.model, point.parameters, settings.initial, quantity, **chosen)
+
+
+def export(source: Source, /, to: Literal["sbml", "xpp"], **options: Any) -> str:
+    """The model, with the scenario's parameters and start, as SBML or as an XPPAUT .ode file."""
+    from stoichrisk.deterministic.formats import to_sbml, to_xpp
+
+    point = _point(source, options)
+    if str(to).lower() not in ("sbml", "xpp"):
+        raise unknown_name("to", to, ("sbml", "xpp"))
+    parts = point.model, point.parameters, point.microcosm.initial
+    return to_sbml(*parts) if to.lower() == "sbml" else to_xpp(*parts, point.settings.days)

@@ -52,7 +52,7 @@ def load(folder: str | Path) -> Result:
 
 def report(result: Result, path: str | Path = "report.html") -> Path:
     """Write the result's report, one HTML file that needs no other, and return its path."""
-    from stoichrisk.analysis.report import report_html
+    from stoichrisk.analysis.report.risk import report_html
 
     target = Path(path).expanduser()
     write_text(target, report_html(result))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.deterministic.model import Model
 from stoichrisk.ensemble.scenario import Scenario, load_scenario
 from stoichrisk.ensemble.settings import Settings
 from stoichrisk.ensemble.sources import bundled
@@ -16,7 +17,7 @@ from stoichrisk.files import read_toml
 if TYPE_CHECKING:
     import pandas as pd
 
-Source = str | Path | Scenario | Mapping[str, Any]
+Source = str | Path | Scenario | Model | Mapping[str, Any]
 
 _SHORTCUTS = {
     **dict.fromkeys(("volume", "mass"), "habitat"),
@@ -33,6 +34,10 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
     (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``target_error``, ``pool`` and
     ``threshold`` (individuals). Every other verb takes the same.
     """
+    if isinstance(source, Model):
+        source = _naming(source)
+    if isinstance(options.get("model"), Model):
+        options |= _naming(options["model"])
     if not isinstance(source, str | Path | Scenario | Mapping):
         raise InputError(f"scenario = {source!r} is not allowed: give a path, a name or tables.")
     overrides = {key: value for key, value in options.items() if key not in _SHORTCUTS}
@@ -43,6 +48,16 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
         if key in options:
             overrides[table] = {**overrides.get(table, {}), key: options[key]}
     return load_scenario(source, overrides)
+
+
+def _naming(model: Model) -> dict[str, str]:
+    """The keys by which a scenario holds a model: its name, and its text if it is a user's."""
+    if model.origin is None:
+        if MODELS.get(model.id) is not model:
+            raise InputError(f"model: make {model.id!r} with define_model or load_model.")
+        return {"model": model.id}
+    text, kind = model.origin
+    return {"model": f"{model.id}.{kind}", "model_text": text}
 
 
 def model_entries() -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ import sys
 import typer
 
 from stoichrisk._version import __version__
-from stoichrisk.cli import listings, ode, risk
+from stoichrisk.cli import limit, listings, ode, risk, sobol, viable
 from stoichrisk.errors import InputError, StoichriskError
 
 app = typer.Typer(
@@ -18,7 +18,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (risk.run, risk.report, ode.solve, listings.models, listings.scenarios):
+for _command in (
+    risk.run,
+    risk.report,
+    ode.solve,
+    ode.equilibria,
+    ode.bifurcate,
+    ode.regimes,
+    ode.sensitivity,
+    ode.export,
+    viable.viable,
+    limit.limit,
+    sobol.sobol,
+    listings.models,
+    listings.scenarios,
+):
     app.command()(_command)
 
 

@@ -1,18 +1,43 @@
 """Commands about the deterministic model."""
 
+import sys
+from typing import Annotated, Any
+
+import typer
+
 from stoichrisk.cli.common import (
     AsJson,
     Assignments,
+    FigurePath,
     Source,
+    check_figure,
     print_json,
     print_table,
+    save_figure,
     say,
     scenario_from,
+    warn,
 )
 
+Range = tuple[str, float, float]
 
-def solve(source: Source, assignments: Assignments = None, as_json: AsJson = False) -> None:
+
+def _text(value: Any) -> str:
+    if isinstance(value, complex):
+        return f"{value:.4g}" if value.imag else f"{value.real:.4g}"
+    if isinstance(value, tuple):
+        return " ".join(map(_text, value))
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def solve(
+    source: Source,
+    assignments: Assignments = None,
+    figure: FigurePath = None,
+    as_json: AsJson = False,
+) -> None:
     """Solve the ODE alone, and find the attractor that it reaches."""
+    check_figure(figure)
     scenario = scenario_from(source, assignments)
     from stoichrisk.api import ode
 
@@ -21,14 +46,131 @@ def solve(source: Source, assignments: Assignments = None, as_json: AsJson = Fal
     found = ode.solve(scenario).to_json()
     if as_json:
         print_json(found)
-        return
-    reached = found["attractor"]
-    period = f" of period {reached['period']:.6g}" if reached["period"] else ""
-    values = ", ".join(f"{name} = {value:g}" for name, value in found["parameters"].items())
-    print(f"{found['model']} with {values}")
-    print(f"Attractor: {reached['kind'].replace('_', ' ')}{period}. {reached['note']}".strip())
-    columns = (found["initial"], found["final"], reached["min"], reached["max"])
-    print_table(
-        ["state", "start", f"day {found['days']:g}", "attractor min", "attractor max"],
-        [[n, *("" if c[n] is None else f"{c[n]:.6g}" for c in columns)] for n in found["final"]],
-    )
+    else:
+        reached = found["attractor"]
+        period = f" of period {reached['period']:.6g}" if reached["period"] else ""
+        values = ", ".join(f"{name} = {value:g}" for name, value in found["parameters"].items())
+        print(f"{found['model']} with {values}")
+        print(f"Attractor: {reached['kind'].replace('_', ' ')}{period}. {reached['note']}".strip())
+        columns = (found["initial"], found["final"], reached["min"], reached["max"])
+        print_table(
+            ["state", "start", f"day {found['days']:g}", "attractor min", "attractor max"],
+            [[name, *(_text(column[name]) for column in columns)] for name in found["final"]],
+        )
+    if figure:
+        from stoichrisk.api import plot
+
+        save_figure(plot.phase_plane(scenario), figure)
+
+
+def equilibria(source: Source, assignments: Assignments = None, as_json: AsJson = False) -> None:
+    """List every equilibrium, with its eigenvalues and limiting factors."""
+    scenario = scenario_from(source, assignments)
+    from stoichrisk.api import ode
+
+    table = ode.equilibria(scenario)
+    if as_json:
+        print_json({"equilibria": table.to_dict("records")})
+    else:
+        print_table(list(table), [list(map(_text, row)) for row in table.itertuples(index=False)])
+
+
+def bifurcate(
+    source: Source,
+    assignments: Assignments = None,
+    parameter: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The one to vary. [default: the swept one]")
+    ] = None,
+    span: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--range", metavar="LOW HIGH", help="[default: that of the sweep]"),
+    ] = None,
+    no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow equilibria only.")] = False,
+    figure: FigurePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Follow equilibria and cycles in one parameter, and find their bifurcations."""
+    check_figure(figure)
+    scenario = scenario_from(source, assignments)
+    from stoichrisk.api import ode
+
+    diagram = ode.bifurcate(scenario, parameter, *(span or ()), cycles=not no_cycles)
+    if as_json:
+        print_json(diagram.to_json())
+    else:
+        for events, heading in (
+            (diagram.bifurcations, "bifurcation"),
+            (diagram.events, "no bifurcation"),
+        ):
+            rows = [
+                [f"{e.value:.8g}", e.type, e.details.get("global_type") or "", e.kind]
+                for e in events
+            ]
+            if rows:
+                print_table([diagram.parameter, heading, "", "on"], rows)
+                print()
+        if not diagram.bifurcations:
+            print("There is no bifurcation in this range.")
+    warn(diagram.warnings)
+    if figure:
+        from stoichrisk.api import plot
+
+        save_figure(plot.bifurcation(diagram), figure)
+
+
+def regimes(
+    source: Source,
+    first: Annotated[Range, typer.Option(metavar="NAME LOW HIGH", help="The parameter across.")],
+    second: Annotated[Range, typer.Option(metavar="NAME LOW HIGH", help="The parameter up.")],
+    assignments: Assignments = None,
+    count: Annotated[int, typer.Option(metavar="N", help="Cells along each axis.")] = 24,
+    figure: FigurePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Map the attractors and the bifurcation curves over two parameters."""
+    check_figure(figure)
+    scenario = scenario_from(source, assignments)
+    from stoichrisk.api import ode
+
+    found = ode.regimes(scenario, first, second, count=count)
+    if as_json:
+        print_json(found.to_json())
+    else:
+        shares = found.grid["regime"].value_counts(normalize=True)
+        print_table(
+            ["attractors", "share of the plane"], [[n, f"{s:.1%}"] for n, s in shares.items()]
+        )
+    warn(found.warnings)
+    if figure:
+        from stoichrisk.api import plot
+
+        save_figure(plot.regimes(found), figure)
+
+
+def sensitivity(
+    source: Source,
+    assignments: Assignments = None,
+    of: Annotated[str, typer.Option(metavar="state|amplitude|period")] = "state",
+    as_json: AsJson = False,
+) -> None:
+    """Give normalised sensitivity indices of the last state, or of the cycle."""
+    scenario = scenario_from(source, assignments)
+    from stoichrisk.api import ode
+
+    table = ode.sensitivity(scenario, of)  # type: ignore[arg-type]
+    if as_json:
+        print_json({"quantity": of, "indices": table.to_dict()})
+    else:
+        print_table(["parameter", *table], [list(map(_text, row)) for row in table.itertuples()])
+
+
+def export(
+    source: Source,
+    to: Annotated[str, typer.Option(metavar="sbml|xpp", help="The format.")],
+    assignments: Assignments = None,
+) -> None:
+    """Print the model as SBML, or as an XPPAUT .ode file."""
+    scenario = scenario_from(source, assignments)
+    from stoichrisk.api import ode
+
+    sys.stdout.buffer.write(ode.export(scenario, to).encode())  # type: ignore[arg-type]

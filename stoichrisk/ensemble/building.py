@@ -9,6 +9,7 @@ from stoichrisk.deterministic.catalogue import MODELS, find_model
 from stoichrisk.deterministic.model import Model
 from stoichrisk.ensemble.settings import OptionSettings, Settings
 from stoichrisk.ensemble.settings.variation import ForcingSettings
+from stoichrisk.errors import InputError
 from stoichrisk.files import read_text
 
 _FORCINGS = {
@@ -17,14 +18,13 @@ _FORCINGS = {
     "step": forcing.Step,
     "table": forcing.Table,
 }
-_MODEL_FILES = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
 
 
 def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
     """Settings that take the place of the files named, so that a scenario stands alone."""
     found: dict[str, Any] = {}
     path = Path(settings.model)
-    if path.suffix.lower() in _MODEL_FILES and settings.model_text is None:
+    if path.suffix and settings.model_text is None:
         found |= {"model": path.name, "model_text": read_text(folder / path.expanduser())}
     elif settings.model.strip().lower() in MODELS and settings.model_text is None:
         found["model"] = settings.model.strip().lower()
@@ -43,9 +43,12 @@ def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
 def base_model(name: str, text: str | None) -> Model:
     if text is None:
         return find_model(name)
-    from stoichrisk.deterministic.formats import parse_model
+    from stoichrisk.deterministic.formats import KINDS, parse_model
 
-    return parse_model(text, _MODEL_FILES.get(Path(name).suffix.lower(), "toml"))
+    try:
+        return parse_model(text, KINDS.get(Path(name).suffix.lower(), "toml"))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 @lru_cache(maxsize=32)

@@ -30,4 +30,6 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, complex):
+        return plain([value.real, value.imag])
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -47,6 +47,11 @@ def run_point(point: Point, workers: Workers) -> Findings:
         findings.add(deterministic_findings(point))
     except StoichriskError as error:
         raise _placed(error, point) from None
+    for name, course in point.settings.forcing.items():
+        if course.times and course.times[-1] < point.settings.days:
+            findings.warnings.append(
+                f"The table of {name} ends on day {course.times[-1]:g}; its last value holds from then on."
+            )
     findings.summary["timing"]["compile_s"] = compile_seconds() - compiled
     findings.summary = plain(findings.summary | {"warnings": findings.warnings})
     return findings

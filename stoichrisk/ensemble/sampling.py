@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,8 @@ class Sampler:
     """One way to run replicates, and what one costs.
 
     ``simulate(point, plan, key, replicates, record)`` must be a function that pickles.
-    ``findings`` are what the method has to say of itself in the result.
+    ``prepare`` compiles ahead, so that this is not timed as simulation. ``findings`` are
+    what the method has to say of itself in the result.
     """
 
     method: str
@@ -35,6 +37,7 @@ class Sampler:
     simulate: Simulate
     seconds: float
     lanes: int = 1
+    prepare: Callable[[], object] = tuple
     findings: Findings = field(default_factory=lambda: Findings({}))
 
 
@@ -49,13 +52,16 @@ def simulate_kernel(
 
 def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
     cost = seconds(point.microcosm, point.survey, plan)
-    return Sampler(method, plan, simulate_kernel, cost, LANES)
+    compile_ = partial(_compile, point, plan)
+    return Sampler(method, plan, simulate_kernel, cost, LANES, compile_)
+
+
+def _compile(point: Point, plan: Plan) -> None:
+    kernel(layout_of(point.microcosm, plan))
 
 
 def prepare(point: Point, sampler: Sampler) -> None:
-    """Compile ahead, so that it is not timed as simulation."""
-    if sampler.simulate is simulate_kernel:
-        kernel(layout_of(point.microcosm, sampler.plan))
+    sampler.prepare()
 
 
 def sample(

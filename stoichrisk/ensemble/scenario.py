@@ -125,10 +125,18 @@ def base_point(scenario: Scenario) -> Point:
     return point_of(scenario.replace(sweep={}), 0)
 
 
+def spelled_parameter(model: Model, name: str) -> str:
+    return _spelled(f"parameters of {model.id}", name, model.defaults, _symbols(model))
+
+
+def _symbols(model: Model) -> set[str]:
+    return {*model.defaults, *model.state_names, *(pool.name for pool in model.pools)}
+
+
 def _resolved(given: Settings) -> tuple[Settings, Model]:
     """The settings with each name spelled as the model does, and the model's defaults added."""
     base = building.base_model(given.model, given.model_text)
-    symbols = {*base.defaults, *base.state_names, *(pool.name for pool in base.pools)}
+    symbols = _symbols(base)
 
     def spelled(field: str, table: Mapping[str, Item], allowed: Collection[str]) -> dict[str, Item]:
         found = {_spelled(field, name, allowed, symbols): item for name, item in table.items()}

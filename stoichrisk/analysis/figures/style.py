@@ -16,6 +16,7 @@ from matplotlib.rcsetup import cycler
 from stoichrisk.deterministic.model import Model
 
 PALETTE = sns.color_palette("colorblind")
+RISK_COLOURS = sns.blend_palette(["#ffffff", "#fde3b8", "#ee8a62", "#9c2a4a"], as_cmap=True)
 INK, FAINT = "#222222", "#8a8a8a"
 _ROLES = {"producer": 2, "grazer": 3, "predator": 4}
 _LOOK: Any = {
@@ -90,3 +91,8 @@ def state_colour(model: Model, state: str) -> Any:
     """Green for producers, red for grazers, and blue for nutrients."""
     role = next((pool.role for pool in model.pools if pool.name == state), "nutrient")
     return PALETTE[_ROLES.get(role, 0)]
+
+
+def ordered_colours(count: int) -> list[Any]:
+    """Colours for values that have an order, from dark to light."""
+    return [PALETTE[3]] if count == 1 else list(sns.color_palette("viridis", count + 1))[:count]

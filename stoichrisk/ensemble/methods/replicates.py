@@ -13,7 +13,7 @@ from stoichrisk.ensemble.explanation import explained
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, prepare, sample
+from stoichrisk.ensemble.sampling import Sampler, sample
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.outcomes import Outcomes
@@ -47,7 +47,7 @@ def _duration(hours: float) -> str:
 def estimate(point: Point, workers: Workers) -> Findings:
     sampler = sampler_for(point)
     checked = point.settings.ensemble.method == "auto" and sampler.method == "leap"
-    prepare(point, sampler)
+    sampler.prepare()
     began = time.perf_counter()
     outcomes = _sample_enough(point, sampler, workers, 2 / 3 if checked else 1.0)
     step_check = _step_check(point, sampler, outcomes, workers) if checked else Findings({})
@@ -126,6 +126,13 @@ def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict)
                 f"{share:.1%} of the replicates fell under {_DIFFUSION_FLOOR} individuals, too few "
                 'for the diffusion approximation, so its risk cannot be trusted. Use method "leap".'
             )
+    if point.pool not in point.model.absorbing and summary["lost"]:
+        rows = [point.model.state_names.index(pool.name) for pool in point.model.living if pool.role == point.model.pool(point.pool).role]
+        gone = (outcomes.final[rows] == 0).all(axis=0).mean()
+        cautions.append(
+            f"{point.pool} can be refilled, so the risk is that of its running out once, not of "
+            f"extinction. Every pool of its role is empty on the last day in {gone:.2%} of replicates."
+        )
     if ensemble.target_error and _relative_error(summary) > ensemble.target_error:
         cautions.append(
             f"ensemble.target_error = {ensemble.target_error:g} was not reached in "

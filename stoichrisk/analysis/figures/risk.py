@@ -1,0 +1,68 @@
+"""Risk against time and against the threshold of loss."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stoichrisk.analysis.figures import style
+from stoichrisk.analysis.selection import alongside, axes_of, focus
+from stoichrisk.analysis.wording import place
+from stoichrisk.ensemble.results import Result
+from stoichrisk.ensemble.scenario import model_of, settings_of
+
+_MOST_CURVES = 6
+
+
+def _curves(result: Result, point: int | None) -> list[tuple[int, Any]]:
+    """The given point, or a few along the last axis of the sweep, each with a colour."""
+    chosen = [focus(result, point)]
+    if point is None:
+        chosen = alongside(result, chosen[0], axes_of(result)[-1:])
+        places = np.unique(np.linspace(0, len(chosen) - 1, _MOST_CURVES).round().astype(int))
+        chosen = [chosen[index] for index in places]
+    return list(zip(chosen, style.ordered_colours(len(chosen)), strict=True))
+
+
+@style.styled
+def survival(result: Result, *, point: int | None = None, ax: Axes | None = None) -> Figure:
+    """The share of replicates not yet lost, with its 95% interval. Tiny risks show as risks."""
+    given_axes, curves = ax is not None, _curves(result, point)
+    figure, ax = style.canvas(ax, 8, 4)
+    largest = max(result.points[index]["risk"] or 0 for index, _ in curves)
+    tiny = 0 < largest < 1e-3 and not given_axes
+    for index, colour in curves:
+        rows = result.table("survival", index)
+        shown = rows[["risk", "risk_low", "risk_high"]]
+        middle, low, high = (shown.where(shown > 0) if tiny else 1 - shown).to_numpy().T
+        ax.fill_between(rows["time"], low, high, color=colour, alpha=0.2, lw=0)
+        ax.plot(rows["time"], middle, color=colour, lw=2, label=style.as_text(place(result, index)))
+    ax.set(xlabel=style.time_label(model_of(result.scenario)), xlim=(0, rows["time"].max()))
+    if tiny:
+        ax.set(ylabel="risk of loss by then", yscale="log", ylim=(largest * 1e-4, None))
+    else:
+        ax.set_ylabel("share of replicates surviving")
+    ax.legend()
+    return figure
+
+
+@style.styled
+def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = None) -> Figure:
+    """The risk of falling to each number of individuals, beside the ODE's least number."""
+    figure, ax = style.canvas(ax, 8, 4)
+    pool = settings_of(result.scenario).extinction.pool
+    for number, (index, colour) in enumerate(_curves(result, point)):
+        lowest = np.sort(result.table("replicates", index)[f"min_{pool}"].to_numpy())
+        levels = np.unique([0, *lowest[np.linspace(0, len(lowest) - 1, 500).astype(int)]])
+        shares = np.searchsorted(lowest, levels, side="right") / len(lowest)
+        label = style.as_text(place(result, index))
+        ax.step(levels, shares, where="post", color=colour, lw=2, label=label)
+        label = None if number else "least in the ODE"
+        ax.axvline(result.points[index]["ode"]["lowest"], color=colour, ls=":", label=label)
+    ax.set(xlabel="threshold (individuals)", ylabel="risk of falling to the threshold")
+    ax.set(xlim=(0, None), ylim=(0, 1.02))
+    ax.legend()
+    return figure
