@@ -21,7 +21,6 @@ from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.sampling import prepare
 from stoichrisk.ensemble.scenario import Scenario, point_of, settings_of
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
@@ -178,7 +177,7 @@ def _indices(
             'fewer samples or repeats, or method "leap", or raise ensemble.max_hours from '
             f"{allowed:g}."
         )
-    prepare(point, sampler)
+    sampler.prepare()
     rows = max(1, _CHUNK // (repeats * (size + 2)))
     tasks = [
         (point, sampler.plan, first, design[first : first + rows], repeats)

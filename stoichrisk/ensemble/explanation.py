@@ -21,7 +21,7 @@ def explained(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
 def _causes(point: Point, lost_on: Floats) -> dict[str, int | None]:
     """How many losses the ODE predicts too, and how many are due to noise alone.
 
-    Both are unknown if the ODE foresees a loss but differs from one replicate to the next.
+    Both are unknown if the ODE's verdict differs from one replicate to the next.
     """
     settings, days = point.settings, lost_on[np.isfinite(lost_on)]
     if settings.uncertainty:

@@ -19,11 +19,12 @@ from stoichrisk.stochastic.process import Floats
 
 _PHASES = 48
 _LEAST_SWING = 2.0  # peak over trough: in shallower cycles feedback decides the risk
+_DEEP_SWING = 15.0  # under this the estimate has been seen to be off tenfold
 _NEGLIGIBLE = 1e-3  # another pool's risk, as a share of the target's own, that is left out
 
 
 def formula_findings(point: Point) -> Findings:
-    """The table ``troughs``, and ``risk_estimate`` or the reason that there is none."""
+    """The table ``troughs``, and ``risk_estimate`` with a note if it is absent or doubtful."""
 
     def found(risk: float | None, note: str | None, **tables: pd.DataFrame) -> Findings:
         return Findings({"risk_estimate": risk, "risk_estimate_note": note}, tables)
@@ -37,7 +38,7 @@ def formula_findings(point: Point) -> Findings:
     if obstacle := _obstacle(point, course):
         return found(None, obstacle, troughs=table)
     try:
-        return found(_estimate(point, course), None, troughs=table)
+        return found(_estimate(point, course), _caution(point, course), troughs=table)
     except ComputationError as error:
         return found(None, str(error), troughs=table)
 
@@ -76,6 +77,16 @@ def _obstacle(point: Point, course: Course) -> str | None:
     if _random_phase(point) and not reached.period:
         return "A random start on an attractor without a period has no one course to follow."
     return None
+
+
+def _caution(point: Point, course: Course) -> str | None:
+    low, high = swing(point, course)
+    if point.pool in point.attractor.lost or high >= _DEEP_SWING * low:
+        return None
+    return (
+        f"The peaks of {point.pool} are only {high / low:.2g} times its troughs, so the formula "
+        "can be off by orders of magnitude."
+    )
 
 
 def swing(point: Point, course: Course) -> tuple[float, float]:
