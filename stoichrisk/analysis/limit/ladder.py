@@ -97,6 +97,10 @@ class Ladder:
         return (1 + AGAIN) * sum(rung.replicates * rung.sampler.seconds for rung in self.rungs)
 
 
+class _Refused(Exception):
+    """The method will not run a rung, though it may run that of a shorter horizon."""
+
+
 def by_events(scenario: Scenario) -> bool:
     """Whether the cost grows with the volume."""
     method = settings_of(scenario).ensemble.method
@@ -107,7 +111,7 @@ def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
     """The ladder with the longest horizon that is within reach."""
     settings, unit = settings_of(scenario), model_of(scenario).time_unit
     reason = f"the check never looks further than {_LONGEST:g} {unit}s by itself"
-    best = None
+    best = refusal = None
     for horizon in [wishes.horizon] if wishes.horizon else _horizons(scenario):
         shortened = scenario.replace(days=horizon, output={"every": horizon / _TIMES})
         try:
@@ -115,12 +119,15 @@ def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
         except ComputationError as error:
             reason = str(error).removesuffix(".")
             continue
+        except _Refused as refused:
+            reason = "a longer one needs more individuals than the method can hold"
+            refusal = refused
+            continue
         if best and ladder.seconds > 0.9 * best.seconds:  # shorter is no longer cheaper
             break
         if not wishes.horizon and horizon < settings.days:
             ladder.notes.append(
-                f"The horizon is {horizon:g} {unit}s, not the scenario's {settings.days:g}: "
-                f"{reason}."
+                f"The horizon is cut from {unit} {settings.days:g} to {unit} {horizon:g}: {reason}."
             )
         best = ladder
         if ladder.seconds <= wishes.seconds:
@@ -129,12 +136,14 @@ def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
             f"{horizon:g} {unit}s would take about {ladder.seconds:,.0f} CPU seconds, and "
             f"{wishes.seconds:g} are allowed"
         )
+    if best is None and refusal:
+        raise InputError(str(refusal))
     if best is None:
         raise ComputationError(f"no ladder of volumes can show the limit: {reason}.")
     if best.seconds > max(3600 * settings.ensemble.max_hours, wishes.seconds):
         raise InputError(
-            f"this ladder would take about {best.seconds / 3600:.2g} hours of CPU time. Use smaller "
-            "volumes, a shorter horizon or fewer replicates, or raise ensemble.max_hours."
+            f"this ladder would take about {best.seconds / 3600:.2g} hours of CPU time. Use "
+            "smaller volumes, a shorter horizon or fewer replicates, or raise ensemble.max_hours."
         )
     return best
 
@@ -142,7 +151,7 @@ def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
 def _horizons(scenario: Scenario) -> Iterator[float]:
     """The scenario's own, and then ever shorter powers of two."""
     horizon = min(settings_of(scenario).days, _LONGEST)
-    shortest = 1.0 if model_of(scenario).discrete else max(horizon / 2**20, 1e-6)
+    shortest = min(horizon, 1.0) if model_of(scenario).discrete else max(horizon / 2**20, 1e-6)
     while horizon >= shortest:
         yield horizon
         horizon = 2.0 ** (math.ceil(math.log2(horizon / 1.2)) - 1)
@@ -157,8 +166,8 @@ def _ladder(scenario: Scenario, wishes: Wishes) -> Ladder:
     theory = Theory(times, litre.microcosm.solution(times), covariances(litre.microcosm, times))
     if not theory.spread(1.0) > 1e-30:
         raise InputError(
-            "nothing is random in this scenario: no counted pool has any individuals. Give one a "
-            "habitat.mass and an initial density above 0."
+            "nothing is random in this scenario: no individual is born or dies by the horizon. "
+            "A pool needs a habitat.mass and an initial density above 0."
         )
     amounts = litre.microcosm.process.amounts(theory.solution, litre.habitat)
     peaks = dict(zip(litre.microcosm.process.pools, amounts.max(axis=1), strict=True))
@@ -207,7 +216,10 @@ def _volumes(litre: Point, theory: Theory, rarest: str, heads: float) -> list[fl
 
 def _sampler(point: Point, step: float, heads: float) -> Sampler:
     """The method's sampler, with the solver's error held well under the noise."""
-    sampler = sampler_for(point, step=step)
+    try:
+        sampler = sampler_for(point, step=step)
+    except InputError as error:
+        raise _Refused(str(error)) from None
     if point.model.discrete:
         return sampler
     tolerance = max(min(sampler.plan.tolerance, 0.003 / math.sqrt(heads)), 1e-10)

@@ -112,9 +112,15 @@ class Limit:
             return checks
         living = {pool.name for pool in top.point.model.living}
         for name, ratio, se in self.variances.itertuples(index=False):
+            factor = math.exp(_VARIANCE_ALLOWED + _SURE * se / max(ratio, 1e-300))
+            check = _Check(f"variance of {name} over theory", ratio, 1 / factor, factor)
             if name in living:
-                factor = math.exp(_VARIANCE_ALLOWED + _SURE * se / max(ratio, 1e-300))
-                checks.append(_Check(f"variance of {name} over theory", ratio, 1 / factor, factor))
+                checks.append(check)
+            elif not check.passed:
+                self.warnings.append(
+                    f"The variance of {name} is {ratio:.3g} times the theory's. Only populations "
+                    "are judged, since a nutrient that relaxes within one step is not resolved."
+                )
         return checks
 
     def _add_distances(self, workers: Workers) -> None:

@@ -1,0 +1,95 @@
+"""The log-rank test between two sets of extinction times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from stoichrisk.analysis.observations import Observations, censored_data, group_rows
+from stoichrisk.ensemble.findings import plain
+from stoichrisk.ensemble.results import Result
+from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.errors import ComputationError, InputError
+
+Times = Result | Observations | tuple[Result, int] | tuple[Observations, object]
+_FEW = 5  # extinctions expected in a sample, under which the normal approximation is rough
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LogRank:
+    """``statistic`` is standard normal if the hazards are equal, and positive if the first is the
+    higher. ``pvalue`` is two-sided. ``table`` has a row for each sample."""
+
+    statistic: float
+    pvalue: float
+    table: pd.DataFrame
+    warnings: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        found = {"statistic": self.statistic, "pvalue": self.pvalue}
+        return plain(found | {"samples": self.table.to_dict("records"), "warnings": self.warnings})
+
+    def __repr__(self) -> str:
+        return f"Log-rank z = {self.statistic:.3f}, p = {self.pvalue:.3g}\n{self.table}"
+
+
+def log_rank(first: Times, second: Times) -> LogRank:
+    (a, key_a), (b, key_b) = _sample(first), _sample(second)
+    cautions = []
+    if key_a is not None and key_a == key_b:
+        cautions.append(
+            "Both runs drew the same random numbers, but the test needs independent samples. "
+            "Give one of them another seed."
+        )
+    if unknown := int(a["time"].isna().sum() + b["time"].isna().sum()):
+        cautions.append(f"{unknown:,} replicates of unknown fate are left out, which may bias it.")
+    a, b = a.dropna(), b.dropna()
+    losses = np.concatenate([rows["time"][rows["extinct"]] for rows in (a, b)])
+    at_risk = np.array([len(r) - np.searchsorted(np.sort(r["time"]), losses) for r in (a, b)])
+    statistic = pvalue = np.nan
+    if at_risk.all(axis=0).any():
+        with np.errstate(all="ignore"):
+            test = stats.logrank(censored_data(a), censored_data(b))
+        statistic, pvalue = float(test.statistic), float(test.pvalue)
+    if not np.isfinite(statistic):
+        raise ComputationError(
+            "there is nothing to test: no extinction tells the samples apart while both are at risk."
+        )
+    table = pd.DataFrame(
+        {
+            "populations": [len(a), len(b)],
+            "extinct": [int(rows["extinct"].sum()) for rows in (a, b)],
+            "expected": (at_risk / at_risk.sum(axis=0)).sum(axis=1),
+        },
+        index=["first", "second"],
+    )
+    if table["expected"].min() < _FEW:
+        cautions.append(f"Under {_FEW} extinctions are expected in a sample: the p-value is rough.")
+    return LogRank(statistic, pvalue, table, cautions)
+
+
+def _sample(given: Times) -> tuple[pd.DataFrame, bytes | None]:
+    """Times and fates, and the key of the random numbers behind them."""
+    source, part = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
+    if isinstance(source, Observations):
+        return group_rows(source, part)[["time", "extinct"]], None
+    if not isinstance(source, Result):
+        raise InputError(
+            f"a {type(source).__name__} cannot be tested: give a result, observations, "
+            "(result, point) or (observations, group)."
+        )
+    if part is None and len(source.points) > 1:
+        raise InputError(f"give (result, point), with a point of 0 to {len(source.points) - 1}.")
+    if "replicates" not in source.tables:
+        raise InputError(
+            f"method {source.points[0]['method']!r} gives no extinction times to test. "
+            'Use a sampling method, such as "auto".'
+        )
+    index: Any = 0 if part is None else part
+    rows = source.table("replicates", index)
+    times = pd.DataFrame({"time": rows["time"], "extinct": rows["outcome"] == "lost"})
+    return times, point_of(source.scenario, int(index)).key()

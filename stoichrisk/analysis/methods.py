@@ -1,0 +1,111 @@
+"""Several methods on one scenario: risk, interval and cost side by side."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import pandas as pd
+
+from stoichrisk.ensemble.findings import plain
+from stoichrisk.ensemble.methods import method_named
+from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario import Scenario, base_point
+from stoichrisk.ensemble.settings import Method
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.errors import InputError, StoichriskError, unknown_name
+
+USUAL = ("exact", "leap", "langevin", "agents", "splitting", "master")
+_NUMBERS = ("replicates", "risk", "risk_se", "risk_low", "risk_high")
+
+
+def method_names(methods: Sequence[str] | str | None) -> list[str]:
+    """The methods asked for, each once. One text may hold several, between commas."""
+    given = methods.split(",") if isinstance(methods, str) else methods
+    names = [str(name).strip().lower() for name in (USUAL if given is None else given)]
+    for name in names or [""]:
+        if name not in get_args(Method):
+            raise unknown_name("methods", name, get_args(Method))
+    return list(dict.fromkeys(names))
+
+
+class Comparison:
+    """``table`` has a row for each method, with the ``reason`` if it gave no risk.
+
+    ``seconds`` is elapsed time without compilation. ``seconds_for_1_percent`` is what a relative
+    standard error of 1% would take at that pace, which puts the methods on one scale.
+    """
+
+    def __init__(
+        self, scenario: Scenario, methods: list[str], seconds: float, workers: Workers
+    ) -> None:
+        self._point = point = base_point(scenario)
+        point.check()
+        self.seed = point.settings.ensemble.seed
+        self.warnings = ["The sweep is left out."] if len(scenario) > 1 else []
+        rows = [self._row(method, seconds, workers) for method in methods]
+        columns = ["method", *_NUMBERS, "seconds", "seconds_for_1_percent", "reason"]
+        self.table = pd.DataFrame(rows, columns=columns).astype({"replicates": "Int64"})
+        self._rows = [dict.fromkeys(columns) | row for row in rows]
+
+    def _row(self, method: str, seconds: float, workers: Workers) -> dict[str, Any]:
+        tables = {
+            "ensemble": {"method": method, "max_hours": seconds / 3600},
+            "analysis": {"troughs": False, "attractors": False},
+        }
+        try:
+            point = base_point(self._point.scenario.replace(**tables))
+            _check(point, method, seconds)
+            findings = method_named(method).estimate(point, workers)
+        except StoichriskError as error:
+            limit = r"ensemble\.max_hours(?: (?:from|=) [\d.e-]*\d)?"
+            return {"method": method, "reason": re.sub(limit, "seconds", str(error))}
+        self.warnings += [f"{method}: {text}" for text in findings.warnings]
+        if method == "agents" and point.settings.agents.life_history:
+            self.warnings.append("agents: with a life history their risk is meant to differ.")
+        found, taken = findings.summary, findings.summary["timing"]["simulate_s"]
+        relative = found["risk_se"] / found["risk"] if 0 < found["risk"] < 1 else math.nan
+        return {
+            "method": method,
+            **{name: found[name] for name in _NUMBERS},
+            "seconds": taken,
+            "seconds_for_1_percent": taken if method == "master" else taken * relative**2 * 1e4,
+            "reason": "",
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        point = self._point
+        return plain(
+            {
+                "model": point.settings.model,
+                "days": point.settings.days,
+                "parameters": point.parameters,
+                "volume": point.habitat.volume,
+                "seed": self.seed,
+                "methods": self._rows,
+                "warnings": self.warnings,
+            }
+        )
+
+    def __repr__(self) -> str:
+        ran = self.table["reason"] == ""
+        left = [f"{row.method}: {row.reason}" for row in self.table[~ran].itertuples()]
+        shown = self.table[ran].drop(columns="reason").to_string(index=False)
+        return "\n".join([shown, *left] if ran.any() else left)
+
+
+def _check(point: Point, method: str, seconds: float) -> None:
+    if method not in ("master", "splitting"):
+        sampler, replicates = sampler_for(point), point.settings.ensemble.replicates
+        if method not in ("auto", sampler.method):
+            raise InputError(f"for this scenario it is the same as {sampler.method!r}.")
+        if (needed := sampler.seconds * max(replicates, sampler.lanes)) > seconds:
+            raise InputError(
+                f"{replicates:,} replicates would take about {needed:,.0f} CPU seconds, and "
+                f"seconds = {seconds:g}. Raise that, use fewer replicates, or make a numerous pool "
+                "continuous with a habitat.mass of 0."
+            )
+    method_named(method).check([point])

@@ -1,0 +1,179 @@
+"""Observed extinction times, some of them censored, and their survival curve."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from stoichrisk.ensemble.findings import plain
+from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.files import matching_name, numbers_in, read_table
+
+MOST_GROUPS = 100
+_TIMES = ("time", "day", "days", "last day", "extinction time", "time to extinction", "duration")
+_EVENTS = ("extinct", "event", "status", "outcome", "lost", "dead", "censored")
+_YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
+_FATES = dict.fromkeys(("extinct", "lost", "dead"), True)
+_FATES |= dict.fromkeys(("censored", "alive", "survived"), False)
+
+
+class Observations:
+    """``table`` has each population's ``group``, ``time`` and whether it went ``extinct`` then.
+
+    ``survival`` is the Kaplan-Meier estimate with its 95% interval, and ``summary`` has a row for
+    each group. ``notes`` say how the file was read.
+    """
+
+    def __init__(self, table: pd.DataFrame, grouped_by: str | None, notes: list[str]) -> None:
+        self.table, self.notes, self._grouped_by = table, notes, grouped_by
+        curves, rows = {}, []
+        for label, part in table.groupby("group", sort=False):
+            curve = curves[label] = _kaplan_meier(part)
+            count, lost = len(part), int(part["extinct"].sum())
+            median = curve["time"][curve["survival"] <= 0.5 + 1e-12].min()
+            rows.append((label, count, lost, count - lost, median))
+        joined = pd.concat(curves, names=["group"])
+        self.survival = joined.reset_index("group").reset_index(drop=True)
+        columns = ["group", "populations", "extinct", "censored", "median_time"]
+        self.summary = pd.DataFrame(rows, columns=columns)
+
+    def to_json(self) -> dict[str, Any]:
+        curves = self.survival.set_index("group")
+        groups = [
+            row | {"survival": curves.loc[[row["group"]]].to_dict("list")}
+            for row in self.summary.to_dict("records")
+        ]
+        return plain({"groups": groups, "notes": self.notes})
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary.to_string(index=False), *self.notes])
+
+
+def censored_data(rows: pd.DataFrame) -> stats.CensoredData:
+    return stats.CensoredData.right_censored(rows["time"].to_numpy(), ~rows["extinct"].to_numpy())
+
+
+def group_rows(observations: Observations, group: object) -> pd.DataFrame:
+    labels = list(observations.summary["group"])
+    if group is None and len(labels) > 1:
+        raise InputError(f"give (observations, group), with one of {', '.join(labels)}.")
+    label = labels[0] if group is None else _label(group)
+    if label not in labels:
+        raise unknown_name("group", label, labels)
+    return observations.table[observations.table["group"] == label]
+
+
+def _kaplan_meier(rows: pd.DataFrame) -> pd.DataFrame:
+    """The interval is Greenwood's on the log-log scale. There is none at a survival of 0 or 1."""
+    curve = stats.ecdf(censored_data(rows)).sf
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        interval = curve.confidence_interval(method="log-log")
+    return pd.DataFrame(
+        {
+            "time": curve.quantiles,
+            "at_risk": len(rows) - np.searchsorted(np.sort(rows["time"]), curve.quantiles),
+            "survival": curve.probabilities,
+            "survival_low": interval.low.probabilities,
+            "survival_high": interval.high.probabilities,
+        }
+    )
+
+
+def read_observations(
+    path: str | Path,
+    *,
+    time: str | None,
+    extinct: str | None,
+    censored: str | None,
+    group: str | None,
+    start: str | None,
+    last_alive: str | None,
+) -> Observations:
+    """Each argument names a column. See ``stoichrisk.observed``."""
+    if extinct and censored:
+        raise InputError("extinct and censored are both given; one column is enough.")
+    table = read_table(path)
+    time = _column(table, "time", time, _TIMES)
+    event = _column(table, "censored" if censored else "extinct", extinct or censored, _EVENTS)
+    inverted = bool(censored) or (not extinct and event.lower().startswith("censored"))
+    days, lost = _days(table, time), _extinct(table, event, inverted)
+    notes = [
+        f"Times are from {time!r} and fates from {event!r}, in which 1, true or yes means "
+        f"{'censored' if inverted else 'extinct'}."
+    ]
+    if last_alive:
+        last_alive = _column(table, "last_alive", last_alive)
+        seen = _days(table[lost], last_alive)
+        _require(table, seen <= days[lost], f"{last_alive!r} is after {time!r}")
+        days[lost] = (seen + days[lost]) / 2
+        notes.append(f"Each extinction is placed midway between {last_alive!r} and {time!r}.")
+    if start:
+        start = _column(table, "start", start)
+        days -= _days(table, start)
+        _require(table, days >= 0, f"the population ends before its {start!r}")
+        notes.append(f"Each population's time is counted from its {start!r}.")
+    labels = pd.Series("all", table.index)
+    if group:
+        group = _column(table, "group", group)
+        labels = table[group].map(_label)
+        _require(table, labels != "", f"{group!r} is empty")
+        if labels.nunique() > MOST_GROUPS:
+            raise InputError(f"group = {group!r} is not allowed: it has over {MOST_GROUPS} values.")
+    if unused := [c for c in table.columns if c not in (time, event, last_alive, start, group)]:
+        notes.append(f"Not used: {', '.join(map(repr, unused))}.")
+    return Observations(
+        pd.DataFrame({"group": labels, "time": days, "extinct": lost}), group, notes
+    )
+
+
+def _column(table: pd.DataFrame, option: str, name: str | None, usual: Sequence[str] = ()) -> str:
+    """The column named, or else the only one that has a usual name."""
+    field, found = f"{option} (columns of {table.attrs['path']})", []
+    if name:
+        return matching_name(field, str(name), table.columns)
+    for column in table.columns:
+        for candidate in usual:
+            with suppress(InputError):
+                found.append(matching_name(field, candidate, [column.rstrip("?")]) and column)
+    if len(found) != 1:
+        problem = f"{' and '.join(map(repr, found))} both fit" if found else "none has a usual name"
+        raise InputError(
+            f"{field}: {problem}. Give {option} as one of {', '.join(map(repr, table.columns))}."
+        )
+    return found[0]
+
+
+def _days(table: pd.DataFrame, column: str) -> pd.Series:
+    days = pd.to_numeric(numbers_in(table, column), errors="coerce").astype(float)
+    _require(table, days >= 0, f"{column!r} must be a time of 0 or more, and may not be empty")
+    return days
+
+
+def _extinct(table: pd.DataFrame, column: str, inverted: bool) -> pd.Series:
+    meanings = _FATES | dict.fromkeys(_YES, not inverted) | dict.fromkeys(_NO, inverted)
+    words = table[column].map(_label).str.lower()
+    for line, word in words[~words.isin(meanings)].items():
+        raise InputError(
+            f"{table.attrs['path']}, line {line}: {word[:60]!r} in {column!r} is not allowed: "
+            "write 1 or 0, true or false, yes or no, or extinct or censored."
+        )
+    return words.map(meanings).astype(bool)
+
+
+def _label(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.15g}"
+    return str(cell)
+
+
+def _require(table: pd.DataFrame, fine: pd.Series, problem: str) -> None:
+    if not fine.all():
+        raise InputError(f"{table.attrs['path']}, line {fine.idxmin()}: {problem}.")

@@ -1,0 +1,68 @@
+"""The command that reads observed extinction times."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stoichrisk.cli import common
+from stoichrisk.errors import InputError
+
+
+def _column(meaning: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=meaning)
+
+
+def observed(
+    file: Annotated[Path, typer.Argument(metavar="CSV", help="A row for each population.")],
+    time: Annotated[str | None, _column("Day of extinction, or of the last look.")] = None,
+    extinct: Annotated[str | None, _column("1, true or yes if it died out.")] = None,
+    censored: Annotated[str | None, _column("1, true or yes if it did not.")] = None,
+    group: Annotated[str | None, _column("One curve for each value.")] = None,
+    start: Annotated[str | None, _column("Day of founding, if not 0.")] = None,
+    last_alive: Annotated[str | None, _column("Last day seen alive.")] = None,
+    results: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Results of a run, to draw underneath.")
+    ] = None,
+    point: Annotated[int | None, typer.Option(metavar="N", help="One point of its sweep.")] = None,
+    figure: common.FigurePath = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Estimate survival from observed extinction times, and lay it over a simulated curve."""
+    common.check_figure(figure)
+    if (results and not figure) or (point is not None and not results):
+        raise InputError("--point needs --results, and --results needs --figure FILE to draw in.")
+    from stoichrisk.api import observed as api
+
+    found = api.observed(
+        file,
+        time=time,
+        extinct=extinct,
+        censored=censored,
+        group=group,
+        start=start,
+        last_alive=last_alive,
+    )
+    if figure is not None:
+        from stoichrisk.analysis.figures import observed as figures
+        from stoichrisk.ensemble.results import Result
+
+        simulated = None if results is None else Result(results)
+        common.save_figure(figures.observed(found, simulated, point=point), figure)
+    document = found.to_json()
+    if as_json:
+        common.print_json(document)
+    else:
+        headings = ["group", "populations", "extinct", "censored", "median time", "last survival"]
+        common.print_table(headings, [_cells(row) for row in document["groups"]])
+    for note in found.notes:
+        common.say(note)
+
+
+def _cells(row: dict) -> list[str]:
+    curve, median = row["survival"], row["median_time"]
+    return [
+        *(str(row[key]) for key in ("group", "populations", "extinct", "censored")),
+        "not reached" if median is None else f"{median:g}",
+        f"{curve['survival'][-1]:.3f} on day {curve['time'][-1]:g}",
+    ]
