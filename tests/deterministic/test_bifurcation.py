@@ -250,6 +250,8 @@ def test_bad_starts_and_planes_are_refused():
         bifurcate(KNIFE_EDGE, {}, "P", 0.01, 0.1, initial={"z": 1})
     with pytest.raises(InputError, match="Q_max"):
         bifurcate(MODELS["knife_edge_full"], {}, "Q_max", 0.001, 1)
+    with pytest.raises(InputError, match="rename the state"):
+        bifurcate(toy(value=m - sp.Symbol("value")), {}, "m", 1, 2)
     with pytest.raises(InputError, match="must differ"):
         bifurcation_curves(KNIFE_EDGE, {}, ("P", 0.01, 0.1), ("P", 0.01, 0.1))
     with pytest.raises(InputError, match="name, low, high"):

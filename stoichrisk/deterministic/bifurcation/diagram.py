@@ -19,10 +19,15 @@ from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_valu
 from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleSeed, follow_cycles
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.values import initial_state
-from stoichrisk.errors import ComputationError
+from stoichrisk.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BEFORE, _AFTER = (
+    ("branch", "segment", "kind", "value"),
+    ("stable", "unstable"),
+)  # beside the states
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +82,8 @@ def bifurcate(
     """
     axis = Axis(model, name, low, high)
     values = checked_values(model, parameters, [axis])
+    if taken := sorted({*model.state_names} & {*_BEFORE, *_AFTER}):
+        raise InputError(f"model: a diagram's tables need the name {taken[0]!r}; rename the state.")
     if initial:
         initial_state(model, values, initial)
     branches, warnings = equilibrium_branches(model, values, axis)
@@ -184,8 +191,7 @@ def _equilibrium_table(model: Model, branches: list[Branch]) -> pd.DataFrame:
                     rows.append([number, segment, face.kind, value, *state, *label])
                 segment += 1
     limits = [f"{pool}_limit" for pool in dict.fromkeys(limit.pool for limit in model.limits)]
-    columns = ["branch", "segment", "kind", "value", *model.state_names, "stable", "unstable"]
-    return _table(rows, [*columns, *limits])
+    return _table(rows, [*_BEFORE, *model.state_names, *_AFTER, *limits])
 
 
 def _gap_labels(space: Space, piece: list[Node]) -> list[tuple[Any, ...]]:

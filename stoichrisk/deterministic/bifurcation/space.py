@@ -34,7 +34,7 @@ class Axis:
                 f"range of {name}: {low!r} to {high!r} is not allowed: the high end must be above "
                 "the low end, by at least a millionth of its size."
             )
-        self._unit = self.low if self.low > 0 else width / 1000
+        self._unit = self.low if self.low > 0 else width / (10 if self.low else 1000)
         self._start = math.asinh(self.low / self._unit)
         span = math.asinh(self.high / self._unit) - self._start
         self.length = max(span, 4.0)
