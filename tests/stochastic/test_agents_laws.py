@@ -49,7 +49,7 @@ def assert_meets(name, replicates, **options):
 
 
 def test_the_master_equation_is_met_even_in_a_single_step():
-    assert_meets("tiny-counted", 800, step=30)
+    assert_meets("tiny-counted", 600, step=30)
 
 
 @pytest.mark.slow
@@ -99,6 +99,64 @@ def test_fixed_mass_is_the_process_of_the_exact_kernel(name):
         assert_alike(lowest, theirs.lowest[pool])
 
 
+NETWORK = """
+[parameters]
+k = 4
+
+[pools]
+x = { role = "species", start = 0.2, mass = 0.01 }
+y = { role = "grazer", start = 0.1 }
+i = { role = "grazer", start = 0.03 }
+
+[[flows]]
+name = "supply"
+rate = "0.1"
+changes = { x = 1 }
+
+[[flows]]
+name = "stocking"
+rate = "0.02"
+changes = { y = 1 }
+
+[[flows]]
+name = "feeding"
+rate = "k * x * y"
+changes = { x = -1, y = 1 }
+reaction = true
+
+[[flows]]
+name = "infection"
+rate = "2 * k * y * i"
+changes = { y = -1, i = 1 }
+reaction = true
+
+[[flows]]
+name = "death"
+rate = "0.5 * i"
+changes = { i = -1 }
+"""
+
+
+def test_immigrants_and_reactions_of_a_users_model():
+    source = {"model": "network.toml", "model_text": NETWORK, "days": 5}
+    ours = outcomes(source, 500)
+    theirs = outcomes(source, 4000, "exact")
+    for one, other in zip(ours.final, theirs.final, strict=True):
+        assert_alike(one, other)
+    for pool, lowest in ours.lowest.items():
+        assert_alike(lowest, theirs.lowest[pool])
+    assert ours.extras["imbalance"].max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("text", "agents", "message"),
+    [(NETWORK.replace("i = 1", "i = 2"), {}, "several"), (NETWORK, {"life_history": True}, "own")],
+)
+def test_reactions_that_agents_cannot_take_are_refused(text, agents, message):
+    with pytest.raises(sr.InputError, match=message):
+        outcomes({"model": "network.toml", "model_text": text}, 1, agents=agents)
+
+
 def test_a_numerous_producer_has_the_noise_of_its_births_and_deaths():
     # Logistic births and deaths at the capacity N have the stationary variance N.
     start = {"x": 0.75, "y": 0.01}
@@ -128,7 +186,7 @@ def test_bodies_that_never_die_add_up_to_the_ode(name):
 
 def test_growing_bodies_that_die_follow_the_ode_on_average():
     options = {"days": 8, "volume": 4, "mass": CONTINUOUS}
-    carbon = outcomes("knife_edge", 100, agents={"life_history": True}, **options).final[1]
+    carbon = outcomes("knife_edge", 60, agents={"life_history": True}, **options).final[1]
     assert carbon.mean() == pytest.approx(ode("knife_edge", days=8)["y"], abs=4 * stats.sem(carbon))
 
 

@@ -24,6 +24,7 @@ from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.stochastic.agents.biology import Biology, LifeHistory, Trait
 from stoichrisk.stochastic.agents.cost import seconds
 from stoichrisk.stochastic.agents.design import Design, design_of
+from stoichrisk.stochastic.agents.kernel import kernel
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.planning import plan_for
@@ -43,7 +44,8 @@ def agents_sampler(point: Point, step: float | None) -> Sampler:
     plan = plan_for(point.microcosm, point.survey, "exact", step)
     cost = seconds(point.microcosm, design, biology, plan, stepping=agent is not None)
     findings = _findings(point, design, agent)
-    return Sampler("agents", plan, partial(_simulate, agent), cost, findings=findings)
+    simulate, prepare = partial(_simulate, agent), partial(_prepare, agent, point, plan)
+    return Sampler("agents", plan, simulate, cost, prepare=prepare, findings=findings)
 
 
 def agent_class(point: Point) -> type[Grazer] | None:
@@ -84,6 +86,10 @@ def replicate_models(
         microcosm = replace(point.microcosm, model=model, parameters=point.parameters | drawn)
         rng = generator(key, number)
         yield AgentModel(microcosm, start, plan, biology, agent=agent or Grazer, rng=rng)
+
+
+def _prepare(agent: type[Grazer] | None, point: Point, plan: Plan) -> None:
+    kernel(design_of(_model(point), point.habitat.counted, _biology(point, agent)), plan.stiff)
 
 
 def _simulate(

@@ -11,15 +11,21 @@ from functools import lru_cache
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Balance, Flow, Model, Parameter, Pool
+from stoichrisk.deterministic.model import Balance, Flow, Model
 from stoichrisk.deterministic.options import RESPIRED
-from stoichrisk.deterministic.symbolic import TIME, Least
+from stoichrisk.deterministic.symbolic import Least
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.biology import RESPIRED_BY_DEFAULT, Biology
-from stoichrisk.stochastic.agents.parts import Event, SharedProcess, Total, factor_symbol
+from stoichrisk.stochastic.agents.parts import (
+    Event,
+    SharedProcess,
+    Total,
+    factor_symbol,
+    shared_model,
+)
 from stoichrisk.stochastic.kernels.frame import SLACK
 from stoichrisk.stochastic.process import Channel, unit_symbol
 
@@ -71,7 +77,9 @@ class Design:
             raise _misfit(model, f"no flow gives birth to or kills {self.grazers[0]}")
         calls = tuple(Channel(e.name, self._summed(e.rate), {}, {}, ()) for e in self.events)
         shared = tuple(name for name in counted if name not in self.grazers)
-        self.process = SharedProcess(self._shared(flows, balances), shared, calls)
+        self.process = SharedProcess(
+            shared_model(model, flows, balances, self.grazers, self.contents), shared, calls
+        )
 
     def individual(self, changes: Changes) -> Changes:
         """The changes with an individual's own parameters in place of the model's."""
@@ -109,10 +117,14 @@ class Design:
         if not touched:
             return self._averaged(flow, changes)
 
-        pool = touched[0]
-        size = value_of(changes[pool], self.model.defaults)
-        if flow.reaction and (abs(size) != 1 or sum(n in self._counted for n in changes) > 1):
-            raise _misfit(self.model, f"the reaction {flow.name!r} moves several individuals")
+        sizes = {name: value_of(changes[name], self.model.defaults) for name in touched}
+        pool, size = touched[0], sizes[touched[0]]
+        if flow.reaction and self.growing and sum(name in self._counted for name in changes) > 1:
+            raise self._needs_fixed_mass(f"the reaction {flow.name!r} takes whole individuals")
+        if flow.reaction and sorted(sizes.values()) == [-1, 1]:
+            return self._moves(flow, *sorted(sizes, key=sizes.__getitem__), changes=changes)
+        if flow.reaction and (len(sizes) > 1 or abs(size) != 1):
+            raise _misfit(self.model, f"the reaction {flow.name!r} takes several agents at once")
         scale = changes[pool] if size > 0 else -changes[pool]
         flow = replace(flow, rate=flow.rate * scale)
         changes = {name: change / scale for name, change in changes.items()}
@@ -139,21 +151,13 @@ class Design:
 
     def _births(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:
         own, parent = self.individual(changes), self._owner(flow, (pool, *self.grazers))
-        self.gain.setdefault(pool, own)
+        if not flow.reaction:
+            self.gain.setdefault(pool, own)
         if self.growing:
             if parent != pool:
-                raise InputError(
-                    f"agents.life_history does not fit {self.model.id}: the flow {flow.name!r} "
-                    f"adds to {pool} without being its own growth. Use agents of fixed mass."
-                )
+                raise self._needs_fixed_mass(f"the flow {flow.name!r} is not {pool}'s own growth")
             return self._steady(flow, pool, changes)
-        unit = unit_symbol(pool)
-        affordable = [
-            sp.Symbol(name) - self.model.pool(name).floor >= -own[name] * unit * (1 - SLACK)
-            for name, change in changes.items()
-            if value_of(change, self.model.defaults) < 0
-        ]
-        guard = sp.Piecewise((1, sp.And(*affordable)), (0, True))
+        unit, guard = unit_symbol(pool), self._guard(pool, changes)
         if parent is None:
             if varying := self._varies(flow.rate, *changes.values()):
                 raise _not_a_trait(varying[0], f"the flow {flow.name!r}")
@@ -161,20 +165,44 @@ class Design:
         else:
             each = flow.rate.xreplace(self._own) / sp.Symbol(parent) * unit_symbol(parent) / unit
             rate = Total(parent, "heads", guard * each)
-        self.events.append(Event(flow.name, pool, True, rate, own))
+        self.events.append(Event(flow.name, pool, "birth", rate, own))
         return []
 
     def _deaths(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:
         own, respired = self.individual(changes), self.respired(flow, pool)
         self._owner(flow, (pool,))
-        if pool not in self.loss or flow.name.endswith("death"):
+        if not flow.reaction and (pool not in self.loss or flow.name.endswith("death")):
             self.loss[pool] = own
         if respired != 1:
             each = (1 - respired) * flow.rate.xreplace(self._own) / sp.Symbol(pool)
-            self.events.append(Event(flow.name, pool, False, Total(pool, "exposure", each), own))
+            rate = Total(pool, "exposure", self._guard(pool, changes) * each)
+            self.events.append(Event(flow.name, pool, "death", rate, own))
         if respired == 0:
             return []
         return self._steady(replace(flow, rate=respired * flow.rate), pool, changes)
+
+    def _moves(self, flow: Flow, source: str, target: str, *, changes: Changes) -> list[Flow]:
+        """A reaction that turns one agent into a member of another pool, as an infection does."""
+        self._owner(flow, (source,))
+        each = self._guard(source, changes) * flow.rate.xreplace(self._own) / sp.Symbol(source)
+        rate = Total(source, "heads", each)
+        self.events.append(Event(flow.name, target, "move", rate, self.individual(changes)))
+        return []
+
+    def _guard(self, pool: str, changes: Changes) -> sp.Expr:
+        """1 if the shared pools can pay for one event and stay above their floors, and else 0."""
+        own, least = self.individual(changes), unit_symbol(pool) * (1 - SLACK)
+        affordable = [
+            sp.Symbol(name) - self.model.pool(name).floor >= -own[name] * least
+            for name, change in changes.items()
+            if name not in self.grazers and value_of(change, self.model.defaults) < 0
+        ]
+        return sp.Piecewise((1, sp.And(*affordable)), (0, True))
+
+    def _needs_fixed_mass(self, reason: str) -> InputError:
+        return InputError(
+            f"agents.life_history does not fit {self.model.id}: {reason}. Use agents of fixed mass."
+        )
 
     def respired(self, flow: Flow, pool: str) -> sp.Expr:
         """The share of a loss that shrinks bodies instead of killing."""
@@ -213,26 +241,6 @@ class Design:
                 f"agents: {idle[0]} cannot differ between individuals, since no rate of "
                 f"{' or '.join(self.grazers)} holds it."
             )
-
-    def _shared(self, flows: list[Flow], balances: tuple[Balance, ...]) -> Model:
-        model = self.model
-        units = [Parameter(unit_symbol(name).name, 1.0, "", "") for name in self.grazers]
-        bodies = [Pool(name, "", "", "species") for name in self.contents]
-        ledger = [
-            Pool(accounts.account(balance.element, side), "", "")
-            for balance in accounts.balances_of(model)
-            for side in accounts.SIDES
-            if balance.remainder is None
-        ]
-        if not model.autonomous:  # the totals hide it from the solver that rates hold the time
-            flows = [*flows, Flow("time", TIME, {})]
-        return replace(
-            model,
-            parameters=(*model.parameters, *units),
-            pools=(*model.pools, *bodies, *ledger),
-            flows=tuple(flows),
-            balances=balances,
-        )
 
 
 def _needs(rate: sp.Expr, pool: str) -> bool:

@@ -41,26 +41,10 @@ def _advance(frame: AgentFrame) -> None:
         frame.tally()
         with _growing(frame):
             _Stretch(frame, active).run(until)
-        _reconcile(frame)
+        # Bodies of varying make-up hold a trace more or less than the flow has moved to them.
+        with feasible.conserving(frame):
+            frame.tally()
         feasible.share_out(frame, frame.time, active)
-
-
-def _reconcile(frame: AgentFrame) -> None:
-    """Bodies of varying make-up hold a trace more or less nutrient than the flow has moved to them.
-
-    The water makes up the difference, as the remainder of a closed system does by itself.
-    """
-    moved = {name: frame.amounts[name].now for name in frame.design.contents}
-    frame.tally()
-    for balance in frame.model.balances:
-        nutrients = [pool for pool in map(frame.model.pool, balance.content) if not pool.living]
-        if balance.remainder is None and nutrients:
-            free = min(nutrients, key=lambda pool: pool.carrier is not None).name
-            for name in [name for name in moved if name in balance.content]:
-                surplus = (moved[name] - frame.amounts[name]) / frame.constant(
-                    balance.content[free]
-                )
-                frame.amounts[free].set(frame.amounts[free] + surplus)
 
 
 def _observe(frame: AgentFrame) -> None:

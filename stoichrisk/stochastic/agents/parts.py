@@ -1,13 +1,16 @@
 """The symbolic pieces that a model is split into for its agents."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import sympy as sp
 
-from stoichrisk.stochastic.agents.accounts import Changes
-from stoichrisk.stochastic.process import Channel, Process
+from stoichrisk.deterministic.model import Balance, Flow, Model, Parameter, Pool
+from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.stochastic.agents.accounts import SIDES, Changes, account, balances_of
+from stoichrisk.stochastic.process import Channel, Process, unit_symbol
 
 
 def factor_symbol(parameter: str) -> sp.Symbol:
@@ -27,15 +30,15 @@ class Total:
 
 @dataclass(frozen=True)
 class Event:
-    """A birth into ``pool`` or a death in it, with its ``changes`` per unit of body carbon.
+    """A birth into ``pool``, a death in it or a move to it, and its ``changes`` per unit of body.
 
-    ``rate`` is in events a day. It is a ``Total`` over the parents or victims, unless the newcomer
-    has no parent.
+    ``rate`` is in events a day. It is a ``Total`` over those who bear, die or move, unless the
+    newborn has no parent.
     """
 
     name: str
     pool: str
-    birth: bool
+    kind: Literal["birth", "death", "move"]
     rate: Total | sp.Expr
     changes: Changes
 
@@ -49,3 +52,30 @@ class SharedProcess(Process):
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
         return (*Process(self.model, self.counted).channels, *self.calls)
+
+
+def shared_model(
+    model: Model,
+    flows: list[Flow],
+    balances: tuple[Balance, ...],
+    grazers: Iterable[str],
+    contents: Iterable[str],
+) -> Model:
+    """The model of the shared pools, with pools for the ledger and for what varied bodies hold."""
+    units = [Parameter(unit_symbol(name).name, 1.0, "", "") for name in grazers]
+    bodies = [Pool(name, "", "", "species") for name in contents]
+    ledger = [
+        Pool(account(balance.element, side), "", "")
+        for balance in balances_of(model)
+        for side in SIDES
+        if balance.remainder is None
+    ]
+    if not model.autonomous:  # the totals hide it from the solver that rates hold the time
+        flows = [*flows, Flow("time", TIME, {})]
+    return replace(
+        model,
+        parameters=(*model.parameters, *units),
+        pools=(*model.pools, *bodies, *ledger),
+        flows=tuple(flows),
+        balances=balances,
+    )

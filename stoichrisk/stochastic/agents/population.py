@@ -69,14 +69,16 @@ class Population:
             self._build(kind, event.pool, event.changes, None)
             return
         members, rng = self.clones.listed[clone], self.model.rng
-        member = members.anyone(rng) if event.birth else members.victim(rng)
+        member = members.victim(rng) if event.kind == "death" else members.anyone(rng)
         if member is None:
             return
         self._called = member, event
-        if event.birth:
+        if event.kind == "birth":
             member.agent.reproduce()
-        else:
+        elif event.kind == "death":
             member.agent.die(event.name)
+        else:
+            self._move(member, event)
         self._called = None
 
     def admit(self, member: Member) -> Grazer | None:
@@ -98,7 +100,7 @@ class Population:
     def bear(self, parent: Member) -> Grazer | None:
         """A birth of fixed mass, paid for by the shared pools if they can."""
         pool = parent.clone.pool
-        if event := self._event_of(parent, birth=True):
+        if event := self._event_of(parent, "birth"):
             return self._build(type(parent.agent), event.pool, event.changes, parent)
         return self._build(type(parent.agent), pool, self.design.gain[pool], parent)
 
@@ -111,7 +113,7 @@ class Population:
 
     def bury(self, member: Member, cause: str) -> None:
         """Give the body to the pools that the model's deaths go to. A catastrophe removes it."""
-        pool, design, event = member.clone.pool, self.design, self._event_of(member, birth=False)
+        pool, design, event = member.clone.pool, self.design, self._event_of(member, "death")
         removed = event is None and cause == CATASTROPHE
         changes = event.changes if event else (design.removal if removed else design.loss)[pool]
         self.water.apply(self.water.shifts(changes, pool, member.clone.genotype), member.body)
@@ -133,9 +135,20 @@ class Population:
         self.clones.join(member, pool, genotype, body)
         return True
 
-    def _event_of(self, member: Member, *, birth: bool) -> Event | None:
+    def _move(self, member: Member, event: Event) -> None:
+        source, genotype = member.clone.pool, member.clone.genotype
+        self.water.apply(self.water.shifts(event.changes, source, genotype))
+        self.clones.leave(member)
+        self.clones.join(member, event.pool, genotype, 1.0)
+        self.heads[source] -= 1
+        self.heads[event.pool] += 1
+        if not self.heads[source]:
+            self.water.unload(source, 1.0, released=True)
+        self._note(source)
+
+    def _event_of(self, member: Member, kind: str) -> Event | None:
         called = self._called
-        return called[1] if called and called[0] is member and called[1].birth == birth else None
+        return called[1] if called and called[0] is member and called[1].kind == kind else None
 
     def _build(
         self, kind: type[Grazer], pool: str, changes: Changes, parent: Member | None

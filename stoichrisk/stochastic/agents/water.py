@@ -132,13 +132,15 @@ class Water:
         """Remainders follow by themselves, and so do the pools that are made of individuals."""
         state, amounts = self._state, self._amounts
         for name, shift in shifts.items():
-            if name in amounts:
+            if name in self.design.process.counted:
+                self._react(name, round(shift * times / self.habitat.unit(name)))
+            elif name in amounts:
                 state[amounts[name]] = max(state[amounts[name]] + shift * times, 0.0)
 
     def reduce(self, pool: str, left: float) -> None:
         """Take all but this much of a shared pool out of the water: individuals, if counted."""
         shifts = self.shifts(self.design.removal[pool], pool, self.clones.plain)
-        self.apply(shifts, self["amount", pool] - left)
+        self.apply(shifts | {pool: 0.0}, self["amount", pool] - left)
         self["amount", pool] = left
         if self.design.model.pool(pool).living:
             self._note(pool)
@@ -205,6 +207,12 @@ class Water:
     def _observe(self) -> None:
         self._state[self._count] = len(self.clones.listed)
         self._kernel.observe(self._state.buffer_info()[0], self.clones.table.buffer_info()[0])
+
+    def _react(self, pool: str, step: int) -> None:
+        self["amount", pool] = max(self["amount", pool] + step, 0.0)
+        self._note(pool)
+        if step and not self["amount", pool]:
+            self.unload(pool, 1.0, released=True)
 
     def _note(self, pool: str) -> None:
         amount = self["amount", pool]
