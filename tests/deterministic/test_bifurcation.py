@@ -153,6 +153,12 @@ def test_a_diagram_agrees_with_search_and_simulation(model, parameters, name, lo
         )
 
 
+def test_two_branches_that_cross_with_no_invader_give_one_transcritical_point():
+    """Without grazers, free phosphorus is left over once the quota is full: P > K Q_max."""
+    found = bifurcate(MODELS["knife_edge_full"], {}, "Q_max", 0.02, 3, cycles=False)
+    assert listed(found) == [("transcritical", near(0.05 / 1.5, 1e-5))]
+
+
 def test_an_isolated_loop_of_equilibria_is_found():
     model = toy(u=u * (0.01 - (u - 3) ** 2 - (m - 0.7) ** 2))
     found = bifurcate(model, {}, "m", -5, 5, cycles=False)

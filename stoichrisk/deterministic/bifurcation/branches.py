@@ -117,7 +117,7 @@ def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:
     long = [piece for piece in pieces if len(piece) > 1]
     found += filter(None, (at_kink(space, *pair) for pair in pairwise(long)))
     for end, node in curve.tips:
-        if end in FAILURES:
+        if end in FAILURES and 1e-5 < node.point[-1] < space.axes[0].length - 1e-5:
             warnings.append(_lost(space, node.point, FAILURES[end]))
     return Branch(space, Curve(pieces, curve.ends), found)
 

@@ -152,6 +152,8 @@ def _distinct(events: list[Event], axis: Axis) -> list[Event]:
     kept: list[Event] = []
     for event in sorted(events, key=lambda event: (event.value, event.type)):
         apart, unlike = (1e-3, 0.05) if event.kind == "cycle" else (1e-6, 1e-4)
+        if event.type == "transcritical" and "invader" not in event.details:
+            apart = 1e-4  # two branches cross on one face, where neither is well conditioned
         state = np.array(list(event.state.values()))
         if not any(
             other.type == event.type
