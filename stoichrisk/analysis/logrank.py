@@ -57,7 +57,7 @@ def log_rank(first: Times, second: Times) -> LogRank:
         statistic, pvalue = float(test.statistic), float(test.pvalue)
     if not np.isfinite(statistic):
         raise ComputationError(
-            "there is nothing to test: no extinction tells the samples apart while both are at risk."
+            "there is nothing to test: no extinction sets the samples apart while both are at risk."
         )
     table = pd.DataFrame(
         {

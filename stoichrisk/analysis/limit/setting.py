@@ -74,7 +74,12 @@ def wishes_from(volumes: Any, horizon: Any, replicates: Any, seconds: Any) -> Wi
             f"{LEAST_REPLICATES} to {MOST_REPLICATES:,}."
         )
     horizon = None if horizon is None else _positive("horizon", horizon)
-    return Wishes(volumes, horizon, replicates, _positive("seconds", seconds))
+    return Wishes(
+        volumes,
+        horizon,
+        None if replicates is None else int(replicates),
+        _positive("seconds", seconds),
+    )
 
 
 def _positive(field: str, value: Any) -> float:
