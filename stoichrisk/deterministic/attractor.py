@@ -164,6 +164,8 @@ class _Search:
         self.points = self.system.path(self.points[-1], self.start + times, self.start)
         self.times, self.elapsed = times, self.elapsed + times[-1]
         self.peak = np.maximum(self.peak, self.points.max(axis=0))
+        if (np.isfinite(self.points) & (self.points < -1e14)).any():
+            raise ComputationError("A population crashed too deep for its recovery to be followed.")
 
     def _settled(self) -> Motion | None:
         system, times, start = self.system, self.times, self.start
@@ -194,14 +196,15 @@ class _Search:
         traces = fading & np.isfinite(last)
         if not traces.any():
             return True
-        point = np.where(fading, last - max(last[traces].max() + 150, 0), found.points[0])
+        point = found.points[0].copy()
+        point[traces] = np.maximum(last[traces] - last[traces].max() - 150, -250)
         unit = found.period or self.beat or 1.0
         span = unit * math.ceil((self.times[-1] - self.times[0]) / unit)
-        times = np.append(np.geomspace(1.0, span, 400), 2 * span)
+        times = np.union1d(np.geomspace(1.0, 2 * span, 400)[:-1], [span, 2 * span])
         path = self.system.path(point, self.start + times, self.start)[:, traces]
         if path.max() > -30:  # it came back, if only to crash again
             return False
-        halfway, end = path[-2:]
+        halfway, end = path[[times.searchsorted(span), -1]]
         return bool((((end < halfway) & (end < point[traces])) | (end == -np.inf)).all())
 
     def _irregular(self, points: Floats) -> Motion | None:

@@ -24,6 +24,7 @@ from stoichrisk.deterministic.stepper import (
     Control,
     stepper,
 )
+from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import ComputationError
 
 Floats = NDArray[np.floating[Any]]
@@ -189,7 +190,7 @@ class System:
                 return
 
     def _stiff(self, time: float) -> bool:
-        """Whether the last steps changed little, and not because they traced a small spiral."""
+        """Whether the last steps changed little, other than by tracing a small oscillation."""
         travel = self._control[Control.TRAVEL] / _CHUNK
         if not 10 * self.tolerance < travel < _STIFF:
             return bool(travel < _STIFF)
@@ -197,6 +198,9 @@ class System:
         jacobian = self.jacobian(self._points(state.T[:1])[0], time)
         self._state[:] = state
         turning = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0)).imag.max(initial=0)
+        if self.model.forcing_period is not None:
+            period = value_of(self.model.forcing_period, self.parameters)
+            turning = max(turning, 2 * math.pi / period) if period > 0 else turning
         return bool(turning * self._control[Control.STEP] < 0.003)
 
     def _implicit_leg(self, start: float, end: float, times: Floats, out: Floats) -> None:

@@ -191,6 +191,10 @@ def test_sensitivity_of_a_known_amplitude_and_at_the_end_of_a_range():
         sensitivity(model, {"K": 0.25}, None, "period")
 
 
-def test_an_invader_that_crashes_again_is_not_lost():
-    boom_and_bust = in_logarithms(1 - x, x - 0.5 - y**40, discrete=True)
-    assert reached(boom_and_bust, {"y": 1.28}).lost == ()
+@pytest.mark.parametrize(
+    ("power", "rate", "kind"),
+    [(10, 1.3, "chaotic"), (20, 0.7, "chaotic"), (40, 1.3, "undetermined")],
+)
+def test_an_invader_that_crashes_again_is_not_lost(power, rate, kind):
+    found = reached(in_logarithms(1 - x, rate * (x - y**power), discrete=True), {"y": 1.3})
+    assert (found.kind, found.lost) == (kind, ())

@@ -68,8 +68,8 @@ def test_cycles_match_scipy_at_random_parameters(name, count):
         cycle = attractor(model, parameters, start)
         if cycle.kind == "cycle":
             on_it = dict(zip(model.state_names, cycle.orbit[0], strict=True))
-            turn = by_scipy(model, parameters, on_it, np.linspace(0, cycle.period, 512 * 100 + 1))
-            np.testing.assert_allclose(turn[::100], [*cycle.orbit, cycle.orbit[0]], 1e-5)
+            turn = by_scipy(model, parameters, on_it, np.linspace(0, cycle.period, 512 * 400 + 1))
+            np.testing.assert_allclose(turn[::400], [*cycle.orbit, cycle.orbit[0]], 1e-5)
             np.testing.assert_allclose(list(cycle.min.values()), turn.min(axis=0), 1e-5)
             np.testing.assert_allclose(list(cycle.max.values()), turn.max(axis=0), 1e-5)
             count -= 1
