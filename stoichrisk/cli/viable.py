@@ -32,7 +32,7 @@ def viable(
         common.print_json(found.to_json())
     else:
         if len(found.table) > 1:
-            shown = found.table.loc[:, :"individuals"].astype(float)  # type: ignore[misc]
+            shown = found.table.loc[:, :"individuals"].astype(float)
             rows = [
                 [f"{value:.6g}".replace("nan", "none") for value in row] for row in shown.values
             ]

@@ -94,7 +94,7 @@ def _sightings(point: Point, known: list[Attractor], paths: Floats) -> np.ndarra
     model, states = point.model, paths.reshape(len(paths), -1).T
     scale = np.max([reached.orbit.max(axis=0) for reached in known], axis=0)
 
-    def scaled(rows: Floats) -> Floats:
+    def scaled(rows: np.ndarray) -> Floats:
         return np.sqrt(np.maximum(np.nan_to_num(rows), 0) / np.where(scale > 0, scale, 1.0))
 
     losable = [name for name in point.habitat.counted if name in model.absorbing]

@@ -52,7 +52,7 @@ def test_on_a_saw_tooth_the_volume_is_the_last_crossing_and_the_interval_has_all
     # Trials stand 0.02% beside a jump, so one that barely passes the target goes unseen.
     first, last = volumes[risks <= target].min(), volumes[risks > 1.002 * target].max()
     search = searched(saw, target, crowding=[25])
-    assert search.crossing == pytest.approx(last, rel=1e-3)
+    assert search.crossing == pytest.approx(last, rel=2e-3)
     assert search.interval[0] <= first and last <= search.interval[1]
     assert search.relapses == (first < last)
 

@@ -20,6 +20,7 @@ from stoichrisk.ensemble.troughs.peaks import path_peaks, solution_peaks
 from tests.microcosms import BIRTH_DEATH, RISKS, reference
 
 FULL = "knife_edge_full"
+SEASONS = {"kind": "seasonal", "amplitude": 0.5}
 QUICK = {"seed": 1, "workers": 1, "method": "leap", "analysis": {"attractors": False}}
 
 
@@ -129,6 +130,7 @@ def test_a_risk_too_small_for_a_float_keeps_its_logarithm():
         (FULL, {"volume": 100, "threshold": 201}, "at most 200"),
         (FULL, {"analysis": {"troughs": False, "attractors": False}}, "analysis.troughs"),
         ("knife_edge", {"days": 5e4}, "horizon"),
+        ("knife_edge", {"days": 800, "forcing": {"K": SEASONS}}, "lifetimes"),
         ("lke_map", {}, "map"),
         ("lotka_volterra", {}, "neutral"),
         ("stage_structured", {}, "refill"),
@@ -138,6 +140,12 @@ def test_there_is_no_estimate_where_the_formula_does_not_apply(source, options, 
     summary = formula(source, **options).summary
     assert summary["risk_estimate"] is None
     assert reason in summary["risk_estimate_note"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("threshold", [0, 3])
+def test_a_collapse_through_hundreds_of_decades_is_a_certain_loss(threshold):
+    assert estimate("knife_edge", parameters={"d": 5}, days=400, threshold=threshold) == 1
 
 
 def test_an_estimate_for_a_shallow_cycle_carries_a_caution():

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.troughs.branching import FEWEST
 from stoichrisk.ensemble.troughs.peaks import Indices, solution_peaks
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
@@ -50,7 +51,7 @@ class Course:
         for name in process.counted:
             steps = np.array([channel.steps.get(name, 0) for channel in process.channels])
             if name in model.absorbing and (abs(steps) <= 1).all():
-                each = rates[steps < 0].sum(axis=0) / np.maximum(self.amounts[name], 1e-300)
+                each = rates[steps < 0].sum(axis=0) / np.maximum(self.amounts[name], FEWEST)
                 found[name] = np.where(np.isfinite(each) & (each > 0), each, 0.0)
         return found
 

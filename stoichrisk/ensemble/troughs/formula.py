@@ -20,6 +20,7 @@ from stoichrisk.stochastic.process import Floats
 _PHASES = 48
 _LEAST_SWING = 2.0  # peak over trough: in shallower cycles feedback decides the risk
 _DEEP_SWING = 15.0  # under this the estimate has been seen to be off tenfold
+_LINGERING = 10.0  # lifetimes at the bottom of a trough: longer, and feedback has time to act
 _NEGLIGIBLE = 1e-3  # another pool's risk, as a share of the target's own, that is left out
 
 
@@ -35,16 +36,16 @@ def formula_findings(point: Point) -> Findings:
     if not course.resolved:
         return found(None, f"The horizon needs over {MOST_STEPS:,} points to resolve its troughs.")
     table = _table(point, course)
-    if obstacle := _obstacle(point, course):
+    if obstacle := _misfit(point, course) or _feedback(point, course, table):
         return found(None, obstacle, troughs=table)
     try:
-        return found(_estimate(point, course), _caution(point, course), troughs=table)
+        return found(_estimate(point, course), _caution(point, course, table), troughs=table)
     except ComputationError as error:
         return found(None, str(error), troughs=table)
 
 
-def _obstacle(point: Point, course: Course) -> str | None:
-    settings, reached, pool = point.settings, point.attractor, point.pool
+def _misfit(point: Point, course: Course) -> str | None:
+    settings, pool = point.settings, point.pool
     if point.model.discrete:
         return "A map has generations, not the births and deaths that the formula needs."
     if not settings.ensemble.demographic_noise:
@@ -62,12 +63,20 @@ def _obstacle(point: Point, course: Course) -> str | None:
         return f"{pool} is no branching process: other pools refill it, or it changes in groups."
     if _threshold(point, pool) > MOST_THRESHOLD:
         return f"The formula is for thresholds of at most {MOST_THRESHOLD} individuals."
+    return None
+
+
+def _feedback(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+    """Why the lines of descent do not live and die apart, as the formula takes them to."""
+    reached, pool = point.attractor, point.pool
     if pool in reached.lost:
-        return None
+        return None if point.model.autonomous else _lingering(point, course, table)
     if reached.motion == "equilibrium":
         return "The formula ignores feedback, which decides the risk at a stable equilibrium."
     if reached.neutral:
         return "The cycles are neutral, so noise changes their size without limit."
+    if not reached.period and not len(course.peaks[pool]):
+        return f"The ODE neither loses {pool} nor shows a cycle of it."
     low, high = swing(point, course)
     if high < _LEAST_SWING * low:
         return (
@@ -76,12 +85,28 @@ def _obstacle(point: Point, course: Course) -> str | None:
         )
     if _random_phase(point) and not reached.period:
         return "A random start on an attractor without a period has no one course to follow."
-    return None
+    return _lingering(point, course, table)
 
 
-def _caution(point: Point, course: Course) -> str | None:
+def _lingering(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+    own = table[table["pool"] == point.pool]
+    worst = own.iloc[own["log10_risk"].to_numpy().argmax()]
+    lifetimes = worst["duration"] * np.interp(
+        worst["time"], course.times, course.deaths[point.pool]
+    )
+    if lifetimes <= _LINGERING:
+        return None
+    return (
+        f"{point.pool} stays near its lowest for {lifetimes:.0f} lifetimes. The formula ignores "
+        "any feedback in that time."
+    )
+
+
+def _caution(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+    if point.pool in point.attractor.lost:
+        return _lingering(point, course, table)
     low, high = swing(point, course)
-    if point.pool in point.attractor.lost or high >= _DEEP_SWING * low:
+    if high >= _DEEP_SWING * low:
         return None
     return (
         f"The peaks of {point.pool} are only {high / low:.2g} times its troughs, so the formula "

@@ -20,7 +20,8 @@ from stoichrisk.stochastic.process import Floats
 _LEAST_SWING = 3.0
 _REVERSAL, _LEAST_REVERSAL = 0.4, 1.5
 _FEWEST_LOOKS, _ENOUGH_LOOKS = 6, 40  # output times in a cycle
-_BINS, _LAST_PHASE = 30, 1.5
+_ENOUGH_LOSSES = 20  # to tell how long after a peak they come
+_DEPTH_BINS, _PHASE_BINS, _LAST_PHASE = 30, 50, 2.5
 _SUMMARY = ("replicates", "troughs", "hazard", "hazard_low", "hazard_high", "median_depth")
 
 
@@ -99,7 +100,10 @@ def _reduced(
     troughs: dict[str, np.ndarray], replicates: int, days: float, period: float
 ) -> Findings:
     # Troughs begun late are left out whatever came of them: a loss shows sooner than a recovery.
-    timely = (troughs["start"] <= days - period) | ~troughs["whole"]
+    waits = troughs["lost_on"] - troughs["start"]
+    waits = waits[np.isfinite(waits) & troughs["whole"] & (troughs["start"] < days / 2)]
+    margin = max(period, np.quantile(waits, 0.95)) if len(waits) >= _ENOUGH_LOSSES else period
+    timely = (troughs["start"] <= days - margin) | ~troughs["whole"]
     number, start, whole, depth, lost_on = (column[timely] for column in troughs.values())
     lost = np.isfinite(lost_on)
     phases = (lost_on - start)[lost & whole] / period
@@ -142,7 +146,7 @@ def _by_number(number: np.ndarray, start: Floats, depth: Floats, lost: np.ndarra
 
 def _depths(depth: Floats) -> pd.DataFrame:
     """Bins of whole numbers of individuals, both ends included."""
-    width = max(math.ceil((np.ptp(depth) + 1) / _BINS), 1.0)
+    width = max(math.ceil((np.ptp(depth) + 1) / _DEPTH_BINS), 1.0)
     troughs = np.bincount(((depth - depth.min()) // width).astype(int))
     low = depth.min() + float(width) * np.arange(len(troughs))
     return pd.DataFrame(
@@ -151,8 +155,8 @@ def _depths(depth: Floats) -> pd.DataFrame:
 
 
 def _phases(phases: Floats) -> pd.DataFrame:
-    """The last bin has no upper end: a few survivors can linger for longer than a cycle."""
-    edges = np.r_[np.linspace(0, _LAST_PHASE, _BINS + 1), np.inf]
+    """The last bin has no upper end: a few survivors can linger for several cycles."""
+    edges = np.r_[np.linspace(0, _LAST_PHASE, _PHASE_BINS + 1), np.inf]
     lost = np.histogram(phases, edges)[0]
     return pd.DataFrame(
         {"low": edges[:-1], "high": edges[1:], "lost": lost, "share": lost / len(phases)}
