@@ -52,8 +52,6 @@ def design_for(point: Point, depth: float) -> Design:
         )
         return Design(sampler, strategy, paths, paths * strategy.seconds(microcosm, seen))
 
-    if point.model.discrete:
-        return design("exact", None)
     step = 2.0 ** math.floor(math.log2(min(natural_step(microcosm, seen), interval)))
     if given.sampler == "exact":
         return design("exact", step)

@@ -112,6 +112,9 @@ def _solved(point: Point) -> Findings:
 
 def _long_run(point: Point, problem: Problem, box: Box) -> Findings:
     findings = Findings({"mean_time": None, "mean_time_reason": None, "decay_rate": None})
+    if not point.settings.master.long_run:
+        findings.summary["mean_time_reason"] = "master.long_run is false"
+        return findings
     if (problem.starts[problem.axis] < problem.least[problem.axis]).all():
         findings.summary["mean_time"] = 0.0
         return findings

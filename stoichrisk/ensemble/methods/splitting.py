@@ -16,21 +16,27 @@ from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.repeats import Design, design_for
 from stoichrisk.ensemble.sampling import sample
 from stoichrisk.ensemble.workers import Workers
-from stoichrisk.errors import InputError
+from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.splitting.repeat import Tally
 
 LEAST_RISK, MOST_RISK = 1e-30, 0.2  # outside these, paths are not split
 _SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths: minus the logarithm of a risk
 _FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rarer
-_AIM, _MOST_GROWTH = 0.1, 8  # without a target_error: the error aimed at, and the most effort
+_AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and the most effort
+_MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
 _LEAST_PLAIN = 20_000
 _MOST_UNKNOWN = 0.01
 
 
 def check(points: Iterable[Point]) -> None:
-    """Refuse a run whose least number of repeats would take longer than ``max_hours``."""
+    """Refuse maps, and a run whose least number of repeats would take over ``max_hours``."""
     hours = 0.0
     for point in points:
+        if point.model.discrete:
+            raise InputError(
+                f"ensemble.method = 'splitting' is not allowed for {point.model.id}, a map: one "
+                'generation can cause the loss, and cannot be split. Use method "auto".'
+            )
         design, most = design_for(point, _USUAL), point.settings.ensemble.max_hours
         count = _least_repeats(point, design)
         hours += count * design.seconds / 3600
@@ -58,8 +64,8 @@ def estimate(point: Point, workers: Workers) -> Findings:
         (pilot,) = _run(point, deep, "deep pilot", range(1), LEAST_RISK, workers, 0.05)
     rough = float(pilot.lost[-1])
     if LEAST_RISK <= rough <= MOST_RISK and pilot.unknown <= _MOST_UNKNOWN:
-        design = design_for(point, min(max(-math.log(rough), _SHALLOW), _DEEP))
-        findings = _split(point, design, rough * _FLOOR, workers)
+        design, tallies = _split(point, rough, workers)
+        findings = _measured(point, design, tallies)
     else:
         findings = _unsplit(point, design, rough, workers)
 
@@ -94,21 +100,37 @@ def _run(
     return list(workers.map(repeats.repeat, tasks, share))
 
 
-def _split(point: Point, design: Design, floor: float, workers: Workers) -> Findings:
-    """The least number of repeats, and then more until the error is small enough."""
-    ensemble, least = point.settings.ensemble, _least_repeats(point, design)
-    aim = ensemble.target_error or _AIM
-    most = min(ensemble.max_replicates // design.paths, ensemble.max_hours * 3600 / design.seconds)
-    most = int(most if ensemble.target_error else min(most, _MOST_GROWTH * least))
+def _split(point: Point, rough: float, workers: Workers) -> tuple[Design, list[Tally]]:
+    """The least number of repeats, and then more until the error is small enough.
+
+    Repeats that scatter widely are skewed too. They are set aside, once, for a finer design.
+    """
+    ensemble, floor = point.settings.ensemble, rough * _FLOOR
+    depth, budget = min(max(-math.log(rough), _SHALLOW), _DEEP), ensemble.max_hours * 3600
+    design, finer = design_for(point, depth), design_for(point, min(2 * depth, _DEEP))
+    least = _least_repeats(point, design)
     tallies = _run(point, design, "repeat", range(least), floor, workers, 0.85)
+    scattered = repeats.relative_error(tallies) * math.sqrt(least) > _MOST_SCATTER
+    if scattered and design.seconds < finer.seconds < budget / least:
+        design, least = finer, _least_repeats(point, finer)
+        tallies = _run(point, design, "finer repeat", range(least), floor, workers, 0.0)
+    aim = ensemble.target_error or _AIM
+    most = min(ensemble.max_replicates // design.paths, budget / design.seconds)
+    most = int(most if ensemble.target_error else min(most, _MOST_GROWTH * least))
     while len(tallies) < most and (error := repeats.relative_error(tallies)) > aim:
         wanted = math.ceil(len(tallies) * min(1.3 * (error / aim) ** 2, 4))
         more = range(len(tallies), min(wanted, most))
         tallies += _run(point, design, "repeat", more, floor, workers, 0.0)
+    return design, tallies
 
+
+def _measured(point: Point, design: Design, tallies: list[Tally]) -> Findings:
     risks = [tally.lost[-1] for tally in tallies]
     if not any(risks):
-        return _unsplit(point, design, 0.0, workers)
+        raise ComputationError(
+            f"method 'splitting' reached a loss in its pilot run but in none of {len(risks):,} "
+            f"repeats. Raise splitting.paths from {design.paths:,}."
+        )
     survival = repeats.survival(tallies, point.output_times(point.output_interval))
     findings = _findings(survival, len(tallies) * design.paths, len(tallies))
     findings.tables["repeats"] = pd.DataFrame({"repeat": range(len(risks)), "risk": risks})

@@ -96,7 +96,7 @@ def _anchored(inner: sparse.csr_array, ends: Floats) -> _Inverse:
             return _Inverse(inner, ends, anchors, free, factors)
         visits = np.abs(factors.solve(np.ones(len(free)), "T")) * total[free]
         anchors = np.append(anchors, free[visits.argmax()])
-    raise ComputationError("the system has too many long-lived regions")
+    raise ComputationError("the system wanders too widely, or has too many long-lived regions")
 
 
 class _Inverse:

@@ -5,8 +5,6 @@ it is a level, so tied paths are always on one level. Copies are drawn so that e
 is passed on in expectation, and every level's exactly. No choice of distance can bias the result.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,17 +12,17 @@ from stoichrisk.stochastic.process import Floats
 
 
 def resample(
-    weights: Floats, distances: Sequence[Floats], size: int, floor: float, uniform: float
+    weights: Floats, distances: Floats, size: int, floor: float, uniform: float
 ) -> tuple[NDArray[np.intp], Floats]:
     """The parent and the weight of each of ``size`` new paths.
 
-    Two thirds of the effort follow the first of the ``distances``, and the rest guards against a
-    loss by way of the others. No path is favoured for being rarer than ``floor``. ``uniform``, in
-    [0, 1), is all the randomness that is needed.
+    Half of the effort follows the first row of ``distances``, and the others share the rest. No
+    path is favoured for being rarer than ``floor``. ``uniform``, in [0, 1), is all the randomness
+    that is needed.
     """
     favour, *others = (1 / (_rarity(weights, distance) + floor) for distance in distances)
     if others:
-        favour += np.mean(others, axis=0) / 2
+        favour += np.mean(others, axis=0)
     order = np.argsort(-favour, kind="stable")
     weights, favour = weights[order], favour[order]
     heights = np.floor(np.log2(favour))
@@ -41,7 +39,7 @@ def resample(
 
 
 def _rarity(weights: Floats, distance: Floats) -> Floats:
-    order = np.argsort(distance, kind="stable")
+    order = np.argsort(distance)
     ascending, rarity = distance[order], np.empty_like(weights)
     last_tied = np.searchsorted(ascending, ascending, side="right") - 1
     rarity[order] = np.cumsum(weights[order])[last_tied]

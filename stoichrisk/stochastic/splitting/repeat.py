@@ -41,10 +41,9 @@ def run_repeat(
         going = np.flatnonzero(~gone & ~stopped & (weights > 0))
         if position == steps or not len(going):
             break
-        far = distances(batch, strategy.lookout, strategy.ahead)
         parents, weights = resample(
             weights[going],
-            [far.pop(strategy.pool)[going], *(other[going] for other in far.values())],
+            distances(batch, strategy.pool, strategy.lookout, strategy.ahead)[:, going],
             batch.size,
             max(floor, _FLOOR * lost.sum()),
             random.random(),

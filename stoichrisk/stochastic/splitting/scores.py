@@ -14,10 +14,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, sqrt
-from stoichrisk.compiler.lanes import MASK, Operand, Value, maximum, minimum
+from stoichrisk.compiler.lanes import MASK, maximum, minimum
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.batch import Batch, Plan
@@ -28,11 +27,16 @@ from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout
 from stoichrisk.stochastic.process import Floats
 
+_NEAR = 2  # steps of the look-ahead
 _LOCK = threading.Lock()
 
 
-def distances(batch: Batch, plan: Plan, days: float) -> dict[str, Floats]:
-    """Each counted pool's distance from its loss, looking so many days ahead by ``plan``."""
+def distances(batch: Batch, pool: str, plan: Plan, days: float) -> Floats:
+    """Rows of distances: of ``pool``, looking so many days ahead by ``plan``, and then of every
+    counted pool over the first few steps.
+
+    The first row sees a trough coming. The others see a sudden fall, which may take ``pool`` along.
+    """
     now, rows = batch.position * batch.plan.step, batch.layout.rows
     state = batch.state.copy()
     state[:, batch.size :] = state[:, batch.size - 1 : batch.size]
@@ -50,8 +54,8 @@ def distances(batch: Batch, plan: Plan, days: float) -> dict[str, Floats]:
     with _LOCK:
         library = _kernel(replace(batch.layout, scheme="flow", stiff=plan.stiff))
     library.call("advance", state, given)
-    counted = batch.microcosm.process.counted
-    return {name: state[rows["lost", name], : batch.size] for name in counted}
+    near = (rows["lowest", name] for name in batch.microcosm.process.counted)
+    return state[[rows["lost", pool], *near], : batch.size]
 
 
 @lru_cache(maxsize=128)
@@ -63,8 +67,9 @@ def _kernel(layout: Layout) -> Library:
 
 
 def _look_ahead(frame: Frame) -> None:
-    """Leave each pool's distance in its row ``lost``."""
+    """Leave each pool's distance in its row ``lost``, and that of the first steps in ``lowest``."""
     program, rows, process = frame.program, frame.rows, frame.process
+    never = program.constant(False, MASK, wide=True)
     exposure = {name: program.variable(TINY, wide=True) for name in process.counted}
     # Whatever a replicate has drawn for its future is put aside: only its state may count.
     rows["run", "clock"].set(1.0)
@@ -77,37 +82,16 @@ def _look_ahead(frame: Frame) -> None:
         for name in frame.layout.fluctuating:
             _relax(frame, name)
         before = {name: frame.amounts[name].now for name in process.counted}
-        move = _generation if frame.model.discrete else _flow
-        deaths = move(frame, began, ended)
+        flow = Flow(frame, [never] * len(process.channels), {})
+        flow.run(program.variable(began, wide=True), ended, frame.running)
         for name, total in exposure.items():
             count, nearest = maximum(frame.amounts[name], TINY), rows["lost", name]
-            total.set(total + deaths[name] / (count * maximum(before[name], TINY)))
+            for channel, events in zip(process.channels, flow.integrals, strict=True):
+                if (step := channel.steps.get(name, 0)) < 0:
+                    total.set(total - events * float(step) / (count * maximum(before[name], TINY)))
             gap = maximum(1.0 - sqrt(rows["threshold", name] / count), 0.0)
             nearest.set(minimum(nearest, gap * gap / total), frame.running)
-
-
-def _flow(frame: Frame, began: Value, ended: Value) -> dict[str, Operand]:
-    """Follow the ODE, and return the deaths in each counted pool."""
-    program, channels = frame.program, frame.process.channels
-    flow = Flow(frame, [program.constant(False, MASK, wide=True)] * len(channels), {})
-    flow.run(program.variable(began, wide=True), ended, frame.running)
-    return {
-        name: sum(
-            events * float(-channel.steps[name])
-            for channel, events in zip(channels, flow.integrals, strict=True)
-            if channel.steps.get(name, 0) < 0
-        )
-        for name in frame.process.counted
-    }
-
-
-def _generation(frame: Frame, began: Value, ended: Value) -> dict[str, Operand]:
-    """Follow a map. Poisson offspring add the noise of half a death for each parent."""
-    moment = frame.at(began)
-    for name, amount in frame.amounts.items():
-        rate = moment.evaluate(sp.Add(*frame.model.terms(name)) / sp.Symbol(name))
-        amount.set(amount * exp(rate * (ended - began)))
-    return {name: moment.amounts[name] * 0.5 for name in frame.process.counted}
+            rows["lowest", name].set(nearest, (index < _NEAR).widened())
 
 
 def _relax(frame: Frame, name: str) -> None:

@@ -49,7 +49,7 @@ def strategy_for(
     ahead = ahead or max(_LIFETIMES_AHEAD * _lifetime(microcosm, pool), shortest)
     ahead = min(ahead, microcosm.days)
     lookout = replace(
-        plan_for(microcosm, seen, "flow", 1.0 if microcosm.model.discrete else ahead / _LOOKS),
+        plan_for(microcosm, seen, "flow", ahead / _LOOKS),
         tolerance=max(0.1 / math.sqrt(seen.headcount), 1e-6),
         budget=1000 * _LOOKS,
     )
