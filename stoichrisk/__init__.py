@@ -24,6 +24,8 @@ _HOMES = {
     ),
     "api.agents": ("agent_model", "AgentModel", "Grazer"),
     "api.limit": ("limit",),
+    "api.compare": ("compare",),
+    "api.observed": ("observed", "logrank"),
     "api.viable": ("viable",),
     "api.sobol": ("sobol",),
     "deterministic.formats": ("define_model", "load_model"),

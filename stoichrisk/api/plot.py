@@ -13,6 +13,8 @@ from stoichrisk.analysis.figures import sweeps
 from stoichrisk.analysis.figures.bifurcation import bifurcation_figure as bifurcation
 from stoichrisk.analysis.figures.growth_curve import growth_curve_figure
 from stoichrisk.analysis.figures.limit import limit
+from stoichrisk.analysis.figures.methods import comparison
+from stoichrisk.analysis.figures.observed import observed
 from stoichrisk.analysis.figures.paths import paths, phase
 from stoichrisk.analysis.figures.phase_plane import phase_plane_figure
 from stoichrisk.analysis.figures.regimes import basins_figure
@@ -30,8 +32,10 @@ __all__ = [
     "attractor_shares",
     "basins",
     "bifurcation",
+    "comparison",
     "growth_curve",
     "limit",
+    "observed",
     "paths",
     "phase",
     "phase_plane",

@@ -9,7 +9,7 @@ import sys
 import typer
 
 from stoichrisk._version import __version__
-from stoichrisk.cli import limit, listings, ode, risk, sobol, viable
+from stoichrisk.cli import compare, limit, listings, observed, ode, risk, sobol, viable
 from stoichrisk.errors import InputError, StoichriskError
 
 app = typer.Typer(
@@ -30,6 +30,8 @@ for _command in (
     viable.viable,
     limit.limit,
     sobol.sobol,
+    compare.compare,
+    observed.observed,
     listings.models,
     listings.scenarios,
 ):

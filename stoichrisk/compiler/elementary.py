@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -26,11 +27,15 @@ def ceil(x: Value) -> Value:
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    """The polynomial with these coefficients, constant term first."""
-    total = x * coefficients[-1] + coefficients[-2]
-    for coefficient in coefficients[-3::-1]:
-        total = total * x + coefficient
-    return total
+    """The polynomial with these coefficients, constant term first.
+
+    Estrin's scheme pairs the terms, which the processor can then work on at the same time.
+    """
+    terms: list[Value | float] = list(coefficients)
+    while len(terms) > 1:
+        pairs = [x * high + low for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = [*pairs, *terms[2 * len(pairs) :]], x * x
+    return cast(Value, terms[0])
 
 
 @cache

@@ -184,6 +184,13 @@ class Model:
         """The pool whose loss counts by default: the first grazer, or the last living pool."""
         return next((p for p in self.pools if p.role == "grazer"), self.living[-1]).name
 
+    @property
+    def bookkeeping(self) -> list[sp.Expr | float]:
+        """The totals, contents and yields on which the mass balances rest."""
+        parts = [share for flow in self.flows for share in flow.changes.values()]
+        parts += [share for balance in self.balances for share in balance.content.values()]
+        return parts + [balance.total for balance in self.balances if balance.total is not None]
+
     @cached_property
     def autonomous(self) -> bool:
         moving = [*(flow.rate for flow in self.flows), *self.remainders.values()]

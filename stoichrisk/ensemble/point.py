@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from stoichrisk.deterministic.attractor import Attractor, attractor
 from stoichrisk.deterministic.model import Model
@@ -134,6 +135,11 @@ class Point:
             _ = self.microcosm.start
         for noise in self.environment.fluctuations:
             name = noise.parameter
+            if any(sp.S(part).has(sp.Symbol(name)) for part in self.model.bookkeeping):
+                raise InputError(
+                    f"noise.{name} is not allowed: {name} fixes how much of an element there is, or "
+                    "how much of it a pool holds, and noise in it would break the mass balance."
+                )
             latent_for(self.model.parameter(name), self.parameters[name], noise)
         self.check_output(min(self.recorded, settings.ensemble.replicates))
 

@@ -62,7 +62,8 @@ class Scenario:
                 moving.add(state.name)
         start = initial_state(model, point_of(self, 0).parameters, settings.initial)
         tables["initial"] = {name: value for name, value in start.items() if name not in moving}
-        return tomli_w.dumps(tables, multiline_strings=True)
+        ordered = {key: tables[key] for key in Settings.model_fields if key in tables}
+        return tomli_w.dumps(ordered, multiline_strings=True)
 
     def replace(self, **overrides: Any) -> Scenario:
         """A copy with other settings, given as tables: ``replace(habitat={"volume": 2})``."""

@@ -18,6 +18,7 @@ from stoichrisk.stochastic.rates import effects, jacobians, rates_at
 MOST_STEPS = 10_000_000
 _SAMPLES = 400
 _TURN = 0.42  # step times pace: how far feedback may turn a fluctuation in one step
+_OUTLIER = 10.0  # a sample that lands beside a singular state counts only this much
 _LEAP = 0.35
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
 _SECONDS_AN_EVENT = {"gillespie": 8e-9, "exact": 6e-8}
@@ -46,7 +47,9 @@ def survey(microcosm: Microcosm) -> Survey:
         )
     times = (np.arange(_SAMPLES) + 0.5) * microcosm.days / _SAMPLES
     amounts = process.amounts(microcosm.solution(times), microcosm.habitat)
-    counts = amounts[[process.pools.index(name) for name in process.counted]]
+    counted = [process.pools.index(name) for name in process.counted]
+    # No replicate goes where the ODE has a minute fraction of an individual.
+    amounts[counted] = counts = np.where(amounts[counted] < 1e-3, 0.0, amounts[counted])
     headcount = 1 / np.mean(1 / np.maximum(counts, 10), axis=1).max()
     if microcosm.model.discrete:
         return Survey(0.0, 0.0, 0.0, headcount)
@@ -59,6 +62,7 @@ def survey(microcosm: Microcosm) -> Survey:
     growth[[pool.name not in microcosm.model.absorbing for pool in microcosm.model.living]] = 0.0
     feedback = full[:, living][:, :, living] - growth.T[:, :, None] * np.eye(len(living))
     turning = np.abs(np.linalg.eigvals(np.nan_to_num(feedback))).max(axis=1)
+    turning = np.minimum(turning, _OUTLIER * np.quantile(turning, 0.8))
     return Survey(
         events=float(np.abs(rates.free).sum(axis=0).mean() * microcosm.days),
         pace=float(max(np.sqrt(np.mean(turning**2)), np.quantile(np.abs(growth), 0.99) / 5)),
@@ -73,18 +77,9 @@ def natural_step(microcosm: Microcosm, seen: Survey) -> float:
         return 1.0
     limits = [1.0, microcosm.days / 32, _TURN / max(seen.pace, 1e-300)]
     limits += [noise.correlation_time / 8 for noise in microcosm.environment.fluctuations]
-    limits += forcing_scales(microcosm)
+    if microcosm.model.forcing_period is not None:
+        limits.append(value_of(microcosm.model.forcing_period, microcosm.parameters) / 12)
     return 2.0 ** math.floor(math.log2(min(limits)))
-
-
-def forcing_scales(microcosm: Microcosm) -> list[float]:
-    """Steps short enough that no stretch of a forcing is stepped over."""
-    model = microcosm.model
-    gaps = np.diff([day for day in model.breaks if day < microcosm.days])
-    scales = [float(gaps.min()) / 2] if len(gaps) else []
-    if model.forcing_period is not None:
-        scales.append(value_of(model.forcing_period, microcosm.parameters) / 12)
-    return scales
 
 
 def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | None = None) -> Plan:
@@ -94,7 +89,8 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
     if microcosm.days / step > MOST_STEPS:
         raise InputError(
             f"days = {microcosm.days:g} at a step of {step:g} is {microcosm.days / step:.3g} "
-            f"steps; at most {MOST_STEPS:,} are allowed. Shorten days or lengthen ensemble.step."
+            f"steps; at most {MOST_STEPS:,} are allowed. The populations change at up to "
+            f"{seen.pace:.3g} a day. Check the parameters, shorten days or set ensemble.step."
         )
     fineness = min(step / natural, 1.0)
     tolerance = max(0.04 / math.sqrt(seen.headcount) * fineness**2, 1e-9)

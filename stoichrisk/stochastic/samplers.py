@@ -1,13 +1,14 @@
 """Random variates across lanes. Most are inverse distribution functions of one uniform."""
 
 import math
+from collections.abc import Sequence
 
 from stoichrisk.compiler.elementary import exp, floor, log, log_positive, polynomial, sqrt
 from stoichrisk.compiler.lanes import INTEGER, REAL, Value, maximum, minimum, where
 from stoichrisk.stochastic.streams import Stream
 
 LARGE_MEAN = 12.0
-_TERMS, _TERMS_A_ROUND = 60, 3
+_TERMS, _TERMS_A_ROUND = 60, 4
 
 
 def exponential(uniform: Value) -> Value:
@@ -46,33 +47,47 @@ def bell(bits: Value) -> Value:
 
 
 def poisson(uniform: Value, mean: Value) -> Value:
-    """The Poisson quantile: by summing terms, or from ``LARGE_MEAN`` on by Giles's (2016) series.
+    return poissons([uniform], [mean])[0]
+
+
+def poissons(uniforms: Sequence[Value], means: Sequence[Value]) -> list[Value]:
+    """Poisson quantiles: by summing terms, or from ``LARGE_MEAN`` on by Giles's (2016) series.
 
     The series misplaces the distribution function by under 1e-4, and less as the mean grows.
+    Several quantiles share one loop, which keeps the processor busier than one loop each.
     """
-    program = uniform.program
-    large = mean >= LARGE_MEAN
-    small = where(large, 0.0, mean)
+    program = means[0].program
+    smalls = [where(mean < LARGE_MEAN, mean, 0.0) for mean in means]
     # Erring low keeps the target under the sum of all the terms, whatever the rounding.
-    left = program.variable(uniform * exp(small * (1 - 1e-9), degree=7) - 1.0)
-    count, power = program.variable(0.0, wide=True), program.variable(small)
+    lefts = [
+        program.variable(uniform * exp(small * (1 - 1e-9), degree=7) - 1.0)
+        for uniform, small in zip(uniforms, smalls, strict=True)
+    ]
+    counts = [program.variable(0.0, wide=True) for _ in means]
+    powers = [program.variable(small) for small in smalls]
     weights = program.table([1 / math.factorial(k) for k in range(1, _TERMS + 1)])
     index = program.variable(program.constant(0, INTEGER))
     with program.loop() as go_on:
-        go_on((left > 0.0).any() & (index < _TERMS))
         for term in range(_TERMS_A_ROUND):
-            count.set(count + 1.0, left > 0.0)
-            left.set(left - power * weights[index + term])
-            power.set(power * small)
+            for count, left, power, small in zip(counts, lefts, powers, smalls, strict=True):
+                count.set(count + 1.0, left > 0.0)
+                left.set(left - power * weights[index + term])
+                power.set(power * small)
         index.set(index + _TERMS_A_ROUND)
-    with program.when(large):
-        w, root = normal(uniform), sqrt(mean)
-        square, inverse = w * w, 1.0 / root
-        third = polynomial(square, [-8 / 405, 7 / 810, 1 / 270])
-        second = w * polynomial(square, [-1 / 36, -1 / 72]) + third * inverse
-        quantile = mean + root * w + (square * (1 / 6) + 1 / 3) + second * inverse
-        count.set(maximum(floor(quantile), 0.0), large)
-    return count.now
+        go_on((maximum(*lefts) > 0.0).any() & (index < _TERMS))
+    for count, uniform, mean in zip(counts, uniforms, means, strict=True):
+        large = mean >= LARGE_MEAN
+        with program.when(large):
+            count.set(_large_poisson(normal(uniform), mean), large)
+    return [count.now for count in counts]
+
+
+def _large_poisson(w: Value, mean: Value) -> Value:
+    root = sqrt(mean)
+    square, inverse = w * w, 1.0 / root
+    third = polynomial(square, [-8 / 405, 7 / 810, 1 / 270])
+    second = w * polynomial(square, [-1 / 36, -1 / 72]) + third * inverse
+    return maximum(floor(mean + root * w + (square * (1 / 6) + 1 / 3) + second * inverse), 0.0)
 
 
 def binomial(stream: Stream, trials: Value, chance: Value, mask: Value) -> Value:

@@ -82,10 +82,12 @@ class Leap:
     def jump(self, means, mend):
         replicate = self.replicate
         leaping = [j for j, kind in enumerate(self.kinds) if kind == "poisson"]
+        pools = [set(channel.steps) for channel in self.channels]
+        leaping.sort(key=lambda j: pools.index(pools[j]))
         drawn = {j: poisson.ppf(replicate.random.uniform(), means[j]) for j in leaping}
 
         def turn(j):  # gains, then losses, then events that must be paid for
-            return bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0
+            return bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0, j
 
         for j in sorted(leaping, key=turn):
             channel = self.channels[j]

@@ -127,7 +127,11 @@ def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict)
                 'for the diffusion approximation, so its risk cannot be trusted. Use method "leap".'
             )
     if point.pool not in point.model.absorbing and summary["lost"]:
-        rows = [point.model.state_names.index(pool.name) for pool in point.model.living if pool.role == point.model.pool(point.pool).role]
+        rows = [
+            point.model.state_names.index(pool.name)
+            for pool in point.model.living
+            if pool.role == point.model.pool(point.pool).role
+        ]
         gone = (outcomes.final[rows] == 0).all(axis=0).mean()
         cautions.append(
             f"{point.pool} can be refilled, so the risk is that of its running out once, not of "

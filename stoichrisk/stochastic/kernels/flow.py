@@ -8,6 +8,7 @@ variate, the row ``clock``. Each lane adapts its own ``stride``.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import sympy as sp
 
@@ -53,56 +54,58 @@ class Flow:
         self.miss = minimum(sqrt(frame.settings["tolerance"]), 0.05)
         self.integrals = [self._zero() for _ in self.channels]
         self.fired = [self._zero() for _ in self.channels]
-        self.first = [self._zero() for _ in range(len(self.pools) + len(self.channels))]
-        self.rates = self.first[len(self.pools) :]
+        self.rates = [self._zero() for _ in self.channels]
 
     def run(self, time: Variable, until: Value, mask: Value) -> None:
-        frame, program = self.frame, self.program
+        frame, program, size = self.frame, self.program, len(self.pools)
         clock, stride = frame.rows["run", "clock"], frame.rows["run", "stride"]
-        aim = program.variable(math.inf, wide=True)
-        self._restart(time)
+        aim, trend = program.variable(math.inf, wide=True), self._zero()
+        active = program.variable(mask & (time < until) & frame.running)
         with program.loop() as go_on:
-            active = mask & (time < until) & frame.running
-            go_on(active)
             frame.spend(active)
+            first = self._slopes(time, dict(frame.amounts), {})
             left, waiting = until - time, maximum(clock, 0.0)
             dt = program.variable(minimum(left, stride, aim))
-            urge = self._exact_total(self.rates)
+            urge = self._exact_total(first[size:])
             soon = active & (urge * dt > waiting) & (urge > NEVER)
             with program.when(soon):
-                dt.set(maximum(waiting / urge, SHORTEST_STRIDE), soon)
-            increments, errors, last = self._trial(time, dt.now)
-            amounts, growth = self._amounts(increments)
+                wait = waiting / urge
+                wait /= minimum(maximum(trend * wait * 0.5 + 1.0, 0.5), 2.0)
+                dt.set(minimum(dt, maximum(wait, SHORTEST_STRIDE)), soon)
+            increments, errors, last = self._trial(time, first, dt.now)
+            amounts, _ = self._amounts(increments)
             error = self._error(errors, amounts)
-            accurate = error <= 1.0
             self._adapt(dt, error, active)
 
-            used = self._exact_total(increments[len(self.pools) :])
-            late = (used * (1 - self.miss) > waiting) & (used > NEVER) & (dt > SHORTEST_STRIDE)
+            used = self._exact_total(increments[size:])
+            accept = program.variable(active & (error <= 1.0))
+            early = where(soon | (aim < math.inf), 1 + self.miss, 1.0)
+            due = active & (used * early >= waiting) & (used > NEVER)
             aim.set(math.inf)
-            with program.when(active & late):
+            with program.when(due):
+                late = due & (used * (1 - self.miss) > waiting) & (dt > SHORTEST_STRIDE)
                 aim.set(maximum(dt * waiting / used, SHORTEST_STRIDE), late)
-            accept = active & accurate & ~late
-            self._note_dips(time, dt, amounts, last, accept)
+                accept.set(accept & ~late)
+                change = (self._exact_total(last[size:]) - urge) / used
+                trend.set(change, due & (dt > 1e-6))
+
+            self._note_dips(time, dt, amounts, first, last, accept)
             for name, amount in amounts.items():
                 frame.amounts[name].set(amount, accept)
-            for integral, part in zip(self.integrals, increments[len(self.pools) :], strict=True):
-                integral.set(integral + part, accept)
-            for name, carrier in self.carried.items():
-                last[self.pools.index(name)] *= growth[carrier]
-            for slope, value in zip(self.first, last, strict=True):
-                slope.set(value, accept)
+            for j, (integral, rate) in enumerate(zip(self.integrals, self.rates, strict=True)):
+                integral.set(integral + increments[size + j], accept)
+                rate.set(maximum(last[size + j], 0.0), accept)
             time.set(where(dt < left, time + dt, until), accept)
             clock.set(clock - used, accept)
-            firing = accept & (used * (1 + self.miss) >= waiting)
-            firing &= self._exact_total(self.rates) > NEVER
-            with program.when(firing):
-                self._fire(time, firing)
+            with program.when(due & accept):
+                self._fire(time, due & accept)
+            active.set(active & (time < until) & frame.running)
+            go_on(active)
 
     def _zero(self) -> Variable:
         return self.program.variable(0.0, wide=True)
 
-    def _exact_total(self, parts: Vector | list[Variable]) -> Value:
+    def _exact_total(self, parts: Sequence[Value]) -> Value:
         terms = [where(exact, part, 0.0) for exact, part in zip(self.exact, parts, strict=True)]
         return sum(terms[1:], terms[0])
 
@@ -152,18 +155,13 @@ class Flow:
                 slopes[name] /= growth[carrier]
         return [*slopes.values(), *rates]
 
-    def _restart(self, time: Value) -> None:
-        slopes = self._slopes(time, dict(self.frame.amounts), {})
-        for slope, value in zip(self.first, slopes, strict=True):
-            slope.set(value)
-
-    def _trial(self, time: Value, dt: Value) -> steppers.Trial:
+    def _trial(self, time: Value, first: Vector, dt: Value) -> steppers.Trial:
         def slopes(increments: Vector, elapsed: Value) -> Vector:
             return self._slopes(time + elapsed, *self._amounts(increments))
 
-        first = [slope.now for slope in self.first]
         if not self.frame.layout.stiff:
-            return steppers.explicit(slopes, first, dt)
+            careful = self.frame.layout.scheme == "exact"
+            return steppers.explicit(slopes, first, dt, careful=careful)
         nudges = [
             dt * 0.0 + 1e-7 if name in self.logarithmic else self._scale(name) * 1e-8 + 1e-30
             for name in self.pools
@@ -179,7 +177,7 @@ class Flow:
 
     def _error(self, errors: Vector, amounts: dict[str, Value]) -> Value:
         """The largest relative error as a multiple of the tolerance; NaN if any is NaN."""
-        parts = [abs(self._exact_total(errors[len(self.pools) :]))]
+        parts = [self._exact_total([abs(error) for error in errors[len(self.pools) :]])]
         for name, error in zip(self.pools, errors, strict=False):
             if name in self.logarithmic:
                 parts.append(abs(error))
@@ -198,11 +196,17 @@ class Flow:
             self.frame.stop(Status.FAILED, telling & rough & (dt <= SHORTEST_STRIDE))
 
     def _note_dips(
-        self, time: Value, dt: Value, amounts: dict[str, Value], last: Vector, accept: Value
+        self,
+        time: Value,
+        dt: Value,
+        amounts: dict[str, Value],
+        first: Vector,
+        last: Vector,
+        accept: Value,
     ) -> None:
         for name, smooth in self.smooth.items():
             index, start, end = self.pools.index(name), self.frame.amounts[name], amounts[name]
-            falling, rising = self.first[index], last[index]
+            falling, rising = first[index], last[index]
             lowest = self.frame.rows["lowest", name]
             turning = (falling < 0.0) & (rising > 0.0)
             lower = accept & smooth & ((end < lowest) | (turning & (start < lowest * 1.2)))
@@ -215,8 +219,12 @@ class Flow:
 
     def _fire(self, time: Value, firing: Value) -> None:
         frame = self.frame
-        rates = [where(exact, r, 0.0) for exact, r in zip(self.exact, self.rates, strict=True)]
-        chosen = frame.choose(rates, self._exact_total(self.rates), firing)
+        careful = frame.layout.scheme == "exact"
+        current: Sequence[Value] = self.rates if careful else frame.at(time).rates()
+        rates = [where(e, maximum(r, 0.0), 0.0) for e, r in zip(self.exact, current, strict=True)]
+        total = sum(rates[1:], rates[0])
+        firing &= total > NEVER
+        chosen = frame.choose(rates, total, firing)
         for channel, mask, fired in zip(self.channels, chosen, self.fired, strict=True):
             event = where(mask, 1.0, 0.0)
             frame.happen(channel, event)
@@ -228,6 +236,3 @@ class Flow:
                 frame.reach(name, frame.amounts[name], time, mask)
         clock = frame.rows["run", "clock"]
         clock.set(clock + exponential(frame.stream.uniform(firing)), firing)
-        slopes = self._slopes(time, dict(frame.amounts), {})
-        for slope, value in zip(self.first, slopes, strict=True):
-            slope.set(value, firing)

@@ -27,7 +27,7 @@ from stoichrisk.stochastic.streams import WORDS, Stream
 
 TINY = 1e-100  # rates see this in place of an empty pool, which settles every 0/0 by its limit
 NEVER = 1e-50  # a rate under this is a trace of TINY, and means zero
-SLACK = 1e-9  # individuals: rounding may not decide whether a pool can pay for an event
+SLACK = 1e-7  # individuals: rounding may not decide whether a pool can pay for an event
 
 
 class Frame:
@@ -144,11 +144,12 @@ class Moment:
         """How many events of a channel its payers can afford, if it has any."""
         if self.frame.layout.scheme == "flow":
             return None
-        rooms = [
-            (self.densities[name] - self.evaluate(self.frame.model.pool(name).floor))
-            * self.evaluate(-1 / channel.shifts[name])
-            for name in channel.payers
-        ]
+        rooms = []
+        for name in channel.payers:
+            floor = self.frame.model.pool(name).floor
+            spare = self.densities[name] - self.evaluate(floor)
+            room = spare * self.evaluate(-1 / channel.shifts[name])
+            rooms.append(room - 2 * SLACK if floor == 0 else room)  # 0 may not even be touched
         return minimum(*rooms) if rooms else None
 
     def rate(self, channel: Channel, sharp: Value | None = None) -> Value:

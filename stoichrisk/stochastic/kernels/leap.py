@@ -101,22 +101,26 @@ class Leap:
         """Apply Poisson events: gains, then losses, then those that a pool must pay for."""
         if not self.whole:
             return
-        frame = self.frame
-        order = sorted(
-            range(len(self.channels)),
-            key=lambda j: (bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0),
-        )
-        drawn = [self.program.variable(0.0, wide=True) for _ in self.channels]
-        for count, mask, mean in zip(drawn, self.poisson, means, strict=True):
+        frame, channels = self.frame, self.channels
+        # Channels that change the same pools are of one kind in a lane, and are drawn together.
+        groups: dict[frozenset[str], list[int]] = {}
+        for j, channel in enumerate(channels):
+            groups.setdefault(frozenset(channel.steps), []).append(j)
+        drawn = [self.program.variable(0.0, wide=True) for _ in channels]
+        for group in groups.values():
+            mask = self.poisson[group[0]]
             with self.program.when(mask):
-                count.set(samplers.poisson(frame.stream.uniform(mask), where(mask, mean, 0.0)))
-        for j in order:
-            channel, mask = self.channels[j], self.poisson[j]
-            with self.program.when(mask):
-                if mend and channel.payers:
-                    feasible.share_out(frame, self.time, mask)
-                events = feasible.affordable(frame, channel, drawn[j], self.time)
-                frame.happen(channel, events)
+                uniforms = [frame.stream.uniform(mask) for _ in group]
+                counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
+                for j, count in zip(group, counts, strict=True):
+                    drawn[j].set(count)
+        turns = [(bool(c.payers), min(c.steps.values()) < 0) for c in channels]
+        for j in sorted(range(len(channels)), key=turns.__getitem__):
+            with self.program.when(self.poisson[j]):
+                if mend and channels[j].payers:
+                    feasible.share_out(frame, self.time, self.poisson[j])
+                events = feasible.affordable(frame, channels[j], drawn[j], self.time)
+                frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
 
     def _withdraw(self, means: list[Value]) -> None:

@@ -23,17 +23,22 @@ def _blend(scale: Value | float, weights: Sequence[float], vectors: Sequence[Vec
     return blended
 
 
-def explicit(slopes: Slopes, first: Vector, dt: Value) -> Trial:
-    """The third-order method of Bogacki and Shampine (1989), checked against the trapezoid.
+def explicit(slopes: Slopes, first: Vector, dt: Value, *, careful: bool) -> Trial:
+    """Ralston's third-order method, checked against the midpoint rule.
 
-    Their own error estimate is blind to a pool that relaxes at exactly ``1 / dt``.
+    The slopes at the end are extrapolated. If ``careful`` they are evaluated, and the check then
+    also sees a jump in the last quarter of the step, by the weights of Bogacki and Shampine (1989).
     """
     second = slopes(_blend(dt, [1 / 2], [first]), dt * 0.5)
     third = slopes(_blend(dt, [3 / 4], [second]), dt * 0.75)
     increments = _blend(dt, [2 / 9, 1 / 3, 4 / 9], [first, second, third])
+    # The midpoint rule errs several times more than the method whose result is kept.
+    errors = _blend(dt * (1 / 6), [2 / 9, -2 / 3, 4 / 9], [first, second, third])
+    if not careful:
+        return increments, errors, _blend(1.0, [-1.0, 2.0], [second, third])
     last = slopes(increments, dt)
-    errors = _blend(dt, [-5 / 72, 1 / 12, 1 / 9, -1 / 8], [first, second, third, last])
-    return increments, errors, last
+    more = _blend(dt, [-5 / 72, 1 / 12, 1 / 9, -1 / 8], [first, second, third, last])
+    return increments, [abs(a) + abs(b) for a, b in zip(errors, more, strict=True)], last
 
 
 def implicit(slopes: Slopes, first: Vector, dt: Value, nudges: Vector, timed: bool) -> Trial:

@@ -5,7 +5,7 @@ import math
 import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, floor, sqrt
-from stoichrisk.compiler.lanes import MASK, Value, Variable, minimum, where
+from stoichrisk.compiler.lanes import INTEGER, MASK, Value, Variable, minimum, where
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.environment import link_of
@@ -20,22 +20,41 @@ from stoichrisk.stochastic.kernels.leap import Leap
 def advance(frame: Frame) -> None:
     program, layout = frame.program, frame.layout
     _wind_clocks(frame)
-    strikes = [frame.rows["strike", index] for index in range(len(layout.struck))]
+    breaks = program.table([*frame.model.breaks, math.inf])
+    passed = program.variable(program.constant(0, INTEGER))
     with program.repeat(frame.steps) as index:
         began, ended = frame.step_times(index)
         for name in layout.fluctuating:
             _fluctuate(frame, name)
-        time = program.variable(began, wide=True)
-        with program.loop() as go_on:
-            active = (time < ended) & frame.running
-            go_on(active)
-            if layout.scheme == "generations":
-                generation(frame, time, ended, active)
-            else:
-                _move(frame, time, minimum(ended.widened(), *strikes), active)
-            for number in range(len(layout.struck)):
-                _strike(frame, number, time, active)
-            _check_totals(frame, time, active)
+        if not frame.model.breaks or layout.scheme == "generations":
+            _cross(frame, began, ended)
+            return
+        reached = program.variable(began)
+        with program.loop() as go_on:  # no leap straddles a jump or a bend of the forcing
+            with program.loop() as skip:
+                skip(breaks[passed] <= reached)
+                passed.set(passed + 1)
+            until = minimum(breaks[passed], ended)
+            _cross(frame, reached.now, until)
+            reached.set(until)
+            go_on(reached < ended)
+
+
+def _cross(frame: Frame, began: Value, ended: Value) -> None:
+    """Take every lane from one time to another, each in as many moves as it needs."""
+    program, layout = frame.program, frame.layout
+    strikes = [frame.rows["strike", index] for index in range(len(layout.struck))]
+    time = program.variable(began, wide=True)
+    with program.loop() as go_on:
+        active = (time < ended) & frame.running
+        go_on(active)
+        if layout.scheme == "generations":
+            generation(frame, time, ended, active)
+        else:
+            _move(frame, time, minimum(ended.widened(), *strikes), active)
+        for number in range(len(layout.struck)):
+            _strike(frame, number, time, active)
+        _check_totals(frame, time, active)
 
 
 def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
@@ -53,9 +72,8 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
 
 def _check_totals(frame: Frame, time: Value, active: Value) -> None:
     """Fail a replicate whose total has been moved under what its populations hold."""
-    moving = [TIME, *map(sp.Symbol, frame.layout.fluctuating)]
     for name, rest in frame.model.remainders.items():
-        if rest.has(*moving):
+        if rest.has(TIME):
             total = rest.xreplace(dict.fromkeys(map(sp.Symbol, frame.amounts), sp.S.Zero))
             moment = frame.at(time)
             frame.stop(Status.FAILED, active & (moment.densities[name] < moment.raw(total) * -1e-6))
