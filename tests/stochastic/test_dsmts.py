@@ -1,0 +1,32 @@
+import pytest
+
+import stoichrisk as sr
+from tests import dsmts
+
+pytestmark = pytest.mark.skipif(not dsmts.FOLDER.is_dir(), reason="the DSMTS files are not here")
+
+SKEWED = 3  # the suite's guide warns that Y, which assumes normal amounts, fails on this case
+
+
+@pytest.mark.parametrize("case", dsmts.CASES)
+def test_exact(case):
+    """The suite's rule: a case may miss one point by chance, and a few if they do not recur."""
+
+    def worst(found):
+        assert found["true Y"].abs().max() < 5
+        means, deviations = dsmts.misses(found)
+        return means if case == SKEWED else max(means, deviations)
+
+    first = worst(dsmts.scores(case, "exact"))
+    assert first <= 1 or (first <= 3 and worst(dsmts.scores(case, "exact", repeat=1)) <= 1)
+
+
+@pytest.mark.parametrize("case", dsmts.CASES)
+def test_leap_is_within_two_percent_beyond_sampling_error(case):
+    assert dsmts.scores(case, "leap")[["mean", "sd"]].max().max() < 0.02
+
+
+@pytest.mark.parametrize("case", dsmts.WITH_EVENTS)
+def test_events_are_refused_by_name(case):
+    with pytest.raises(sr.InputError, match="event"):
+        dsmts.model_of(case)
