@@ -91,11 +91,10 @@ def test_the_volume_has_the_risk_under_another_seed(model, target):
     assert again["risk"] == pytest.approx(target, abs=3 * math.hypot(again["risk_se"], target / 25))
 
 
-@pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
 def test_the_master_equation_serves_for_a_small_target():
-    options = {"days": 1, "parameters": {"birth": 0.0001, "death": 1}, "method": "master"}
+    options = {"days": 5, "parameters": {"birth": 0.5, "death": 0.5}, "method": "master"}
     found = sr.viable(BIRTH_DEATH, risk=1e-6, workers=1, **options)
-    assert found.individuals == math.ceil(math.log(1e-6) / math.log(1 - math.exp(-1)))
+    assert found.individuals == math.ceil(math.log(1e-6) / math.log(2.5 / 3.5))
 
 
 @pytest.mark.slow

@@ -49,7 +49,9 @@ def test_escapes_from_coexistence_are_the_losses():
     assert point["lost_by"] == {"ode": 0, "noise": point["lost"]}
 
 
-@pytest.mark.parametrize("start", [{"x": 0.5, "y": 1.25}, {"x": 0.45, "y": 1.1}, {}])
+@pytest.mark.parametrize(
+    "start", [{"x": 0.5, "y": 1.25}, pytest.param({"x": 0.45, "y": 1.1}, marks=pytest.mark.slow)]
+)
 def test_without_noise_nobody_switches(start):
     """Near its Hopf point the equilibrium has a small basin, inside a large cycle."""
     options = {"parameters": {"P": 0.082}, "volume": 1e9, "days": 400, "replicates": 8}

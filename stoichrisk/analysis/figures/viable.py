@@ -83,4 +83,4 @@ def _along_sweep(found: Viability, ax: Axes) -> None:
     if len(none) < len(table):
         ax.set_yscale("log")
     if (others and len(groups) <= 12) or len(none):
-        ax.legend()
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)

@@ -75,6 +75,7 @@ class _Meter:
             parameters={name: value for name, value in point.swept.items() if name != "volume"},
             ensemble=changes,
             analysis={"troughs": False, "attractors": False},
+            master={"long_run": False},
             output={"paths": 0, "band_replicates": 1},
         )
 
