@@ -1,0 +1,29 @@
+import ast
+from pathlib import Path
+
+import stoichrisk
+
+ORDER = ["_version", "errors", "files", "compiler", "deterministic", "stochastic", "ensemble"]
+ORDER += ["analysis", "api", "cli"]
+ROOT = Path(stoichrisk.__file__).parent
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module == "stoichrisk":
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("stoichrisk."):
+            yield node.module.split(".")[1]
+
+
+def test_layers_import_in_one_direction():
+    for rank, layer in enumerate(ORDER):
+        paths = [*(ROOT / layer).rglob("*.py"), *ROOT.glob(f"{layer}.py")]
+        assert paths
+        for path in paths:
+            assert set(imported_layers(path)) <= set(ORDER[: rank + 1]), path
+
+
+def test_every_public_name_exists():
+    for module in (stoichrisk, stoichrisk.plot):
+        assert all(getattr(module, name) for name in module.__all__)
