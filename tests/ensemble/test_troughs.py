@@ -106,7 +106,7 @@ def test_the_table_describes_the_cycle():
     assert third["depth"] == pytest.approx(cycle["min"]["y"] * 200, rel=1e-3)
     assert third["end"] - third["start"] == pytest.approx(cycle["period"], abs=0.1)
     assert third["limit"] == "food quantity"
-    solution = sr.solve(FULL, output={"every": 0.01}).table
+    solution = sr.solve(FULL, output={"every": 0.01}).table.reset_index()
     solution = solution[solution["time"].between(third["start"], third["end"])]
     low = (solution["y"] < 2 * cycle["min"]["y"]).sum() * 0.01
     assert third["duration"] == pytest.approx(low, abs=0.1)
