@@ -8,7 +8,10 @@ import pytest
 from scipy.stats import binom
 
 import stoichrisk as sr
+from stoichrisk.ensemble.scenario import point_of
 from stoichrisk.errors import ComputationError, InputError, StoichriskWarning
+from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
+from stoichrisk.stochastic.master.transient import course
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "risk.json").read_text())
 QUIET = {"progress": False, "workers": 1, "analysis": {"troughs": False, "attractors": False}}
@@ -94,13 +97,16 @@ def test_a_very_long_horizon_follows_the_exponential_law():
     np.testing.assert_allclose(survival["risk"], expected, rtol=2e-4)
 
 
-def test_a_coarse_truncation_brackets_a_fine_one():
-    options = {"parameters": {"K": 0.5}, "mass": {"x": 0.01, "y": 0.02}, "days": 60}
-    coarse = master("lke", master={"tolerance": 0.01}, **options).survival
-    fine = master("lke", master={"tolerance": 1e-10}, **options).survival["risk"]
-    assert (coarse["risk_high"] - coarse["risk_low"]).iloc[-1] > 1e-8
-    assert (coarse["risk_low"] <= fine * (1 + 1e-9)).all()
-    assert (coarse["risk_high"] >= fine * (1 - 1e-9)).all()
+@pytest.mark.parametrize("box", [Box((27, 60)), Box((60, 18)), Box((60, 60), pace=130.0)])
+def test_a_box_that_is_too_small_brackets_the_risk(box):
+    fine = master("lke", master={"tolerance": 1e-10, "long_run": False}, **SMALL).survival
+    microcosm = point_of(sr.scenario("lke", **SMALL), 0).microcosm
+    problem = Problem(microcosm, "y", np.array([[n] for n in microcosm.start.values()]))
+    coarse = course(Lattice(problem, box), fine["time"].to_numpy())
+    assert coarse.risk[-1] < fine["risk"].iloc[-1] * (1 - 1e-4)
+    assert coarse.escape[-1] < 0.9
+    assert (coarse.risk <= fine["risk"] * (1 + 1e-9)).all()
+    assert (coarse.risk + coarse.escape >= fine["risk"] * (1 - 1e-9)).all()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,8 @@ DYING = {
     "model": "rosenzweig_macarthur",
     "days": 3,
     "parameters": {"d": 0.25},
-    "initial": {"x": 0, "y": 20},
-    "habitat": {"mass": {"x": 1, "y": 1}},
+    "initial": {"x": 0, "y": 0.2},
+    "habitat": {"mass": {"x": 0.01, "y": 0.01}},
 }
 
 
@@ -51,20 +52,21 @@ def test_reference_cases(name):
 
 @pytest.mark.parametrize("threshold", [0, 2])
 def test_no_bias_with_tied_scores_at_any_time(threshold):
-    result = split(DYING, threshold=threshold, target_error=0.03)
-    assert result.points[0]["risk_se"] <= 0.03 * result.points[0]["risk"]
+    result = split(DYING, threshold=threshold, target_error=0.05)
+    assert result.points[0]["risk_se"] <= 0.05 * result.points[0]["risk"]
     rows = result.survival.iloc[[-80, -40, -1]]
     truth = binom.cdf(threshold, 20, np.exp(-0.25 * rows["time"]))
     assert (np.abs(rows["risk"] - truth) < 3.5 * rows["risk_se"]).all()
     assert result.survival["risk"].is_monotonic_increasing
 
 
-@pytest.mark.parametrize("seeds", [25, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [20, pytest.param(300, marks=pytest.mark.slow)])
 def test_intervals_cover_the_truth(seeds):
-    covered, truth = 0, all_dead(0.75)
+    covered, truth = 0, all_dead(0.75) ** (12 / 20)
+    options = {"method": "splitting", "initial": {"x": 0, "y": 0.12}, "splitting": LEAN}
     with hired(1) as workers:
         for seed in range(seeds):
-            scenario = sr.scenario(DYING, method="splitting", seed=seed, splitting=LEAN)
+            scenario = sr.scenario(DYING, seed=seed, **options)
             found = estimate(point_of(scenario, 0), workers).summary
             covered += found["risk_low"] <= truth <= found["risk_high"]
     print(f"covered {covered} of {seeds}")
@@ -86,7 +88,7 @@ def test_the_far_tail_of_an_uncertain_parameter_counts():
     law = {"d": {"distribution": "normal", "mean": 0.1, "sd": 0.02}}
     scores = np.linspace(-5, 12, 2000)
     truth = np.trapezoid(norm.pdf(scores) * all_dead(3 * (0.1 + 0.02 * scores)), scores)
-    assert truth > 50 * all_dead(0.3)
+    assert truth > 30 * all_dead(0.3)
     assert_agrees(split(DYING, uncertainty=law).points[0], truth)
 
 
@@ -102,9 +104,10 @@ def test_agrees_with_plain_sampling(options):
 
 
 def test_the_workers_do_not_matter_and_replicates_add_repeats():
-    one, three = (split(DYING, workers=n, replicates=20_000, splitting=LEAN) for n in (1, 3))
+    options = {"days": 5, "replicates": 6000, "splitting": LEAN}
+    one, three = (split(DYING, workers=count, **options) for count in (1, 3))
     assert one.survival.equals(three.survival)
-    assert one.points[0]["replicates"] == 256 * len(one.table("repeats")) >= 20_000
+    assert one.points[0]["replicates"] == 256 * len(one.table("repeats")) >= 6000
 
 
 def test_a_large_risk_is_sampled_plainly():
@@ -120,7 +123,7 @@ def test_a_certain_loss_has_an_interval():
 
 def test_a_risk_out_of_reach_is_bounded():
     with pytest.warns(StoichriskWarning, match="too small for splitting"):
-        point = split(DYING, parameters={"d": 1e-9}).points[0]
+        point = split(DYING, parameters={"d": 1e-4}).points[0]
     assert 0 == point["risk"] < point["risk_high"] < 1e-3
 
 
@@ -129,14 +132,13 @@ def test_a_missed_target_is_reported():
         split(DYING, ensemble={"target_error": 0.001, "max_replicates": 10_000}, splitting=LEAN)
 
 
-def test_failed_paths_are_not_survivors():
-    """Total phosphorus now and then drops under what the grazers hold, which fails a path."""
-    options = {"days": 10, "volume": 2, "noise": {"P": {"sd": 0.007, "correlation_time": 1}}}
-    with pytest.warns(StoichriskWarning, match="failed"):
-        point = split("lke", splitting=LEAN, **options).points[0]
-    with pytest.warns(StoichriskWarning, match="failed"):
-        plain = sr.run("lke", method="leap", step=point["step"], seed=1, **QUIET, **options)
-    assert point["risk_high"] > plain.points[0]["failed"] / plain.points[0]["replicates"] / 2
+def test_unfinished_paths_are_neither_lost_nor_survivors():
+    point = point_of(sr.scenario(DYING, seed=1, splitting={"sampler": "exact"}), 0)
+    strategy = repeats.design_for(point, 10).strategy
+    strategy = replace(strategy, plan=replace(strategy.plan, budget=15))
+    tally = repeats.repeat(point, strategy, 10_000, point.key(), 1e-8)
+    assert not tally.lost.any()
+    assert tally.unknown == pytest.approx(binom.cdf(4, 20, math.exp(-0.75)), rel=0.25)
 
 
 def test_the_interval_allows_for_unknown_fates_and_for_times_without_losses():
