@@ -100,18 +100,24 @@ def bifurcate(
 
 
 def regimes(
-    source: Source, /, first: Range, second: Range, *, count: int = 24, **options: Any
+    source: Source,
+    /,
+    first: Range,
+    second: Range,
+    *,
+    count: int = 24,
+    cycle_slices: int = 0,
+    **options: Any,
 ) -> RegimeMap:
     """The attractors on a grid of two parameters, each ``(name, low, high)``, with the
-    bifurcation curves."""
+    bifurcation curves. Bifurcations of cycles are added from ``cycle_slices`` whole diagrams."""
     from stoichrisk.deterministic.bifurcation import regime_map
 
     given = scenario(source, **options)
     settings, model = settings_of(given), model_of(given)
     first, second = ((spelled_parameter(model, n), low, high) for n, low, high in (first, second))
-    return regime_map(
-        model, settings.parameters, first, second, count=count, initial=settings.initial
-    )
+    chosen: dict[str, Any] = {"count": count, "cycle_slices": cycle_slices}
+    return regime_map(model, settings.parameters, first, second, initial=settings.initial, **chosen)
 
 
 def sensitivity(
@@ -127,7 +133,7 @@ def sensitivity(
     """Normalised sensitivity indices (Davies 2020 sec 2.4.2), one row for each parameter.
 
     The quantity is the state on the last day, or the amplitude or period of the cycle reached.
-    With ``since``, the amplitude is taken from that day on. Parameters move by the share ``change``.
+    With ``since``, the amplitude is taken from that day on. ``change`` is the relative step.
     """
     from stoichrisk.deterministic.sensitivity import sensitivity as indices
 
