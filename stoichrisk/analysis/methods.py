@@ -55,6 +55,7 @@ class Comparison:
         tables = {
             "ensemble": {"method": method, "max_hours": seconds / 3600},
             "analysis": {"troughs": False, "attractors": False},
+            "master": {"long_run": False},
         }
         try:
             point = base_point(self._point.scenario.replace(**tables))

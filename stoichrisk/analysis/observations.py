@@ -125,6 +125,8 @@ def read_observations(
         group = _column(table, "group", group)
         labels = table[group].map(_label)
         _require(table, labels != "", f"{group!r} is empty")
+        first = labels.groupby(labels.str.casefold()).transform("first")
+        _require(table, labels == first, f"{group!r} differs from an earlier one only in its case")
         if labels.nunique() > MOST_GROUPS:
             raise InputError(f"group = {group!r} is not allowed: it has over {MOST_GROUPS} values.")
     if unused := [c for c in table.columns if c not in (time, event, last_alive, start, group)]:

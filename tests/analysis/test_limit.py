@@ -92,7 +92,7 @@ def test_it_fails_when_any_one_rate_is_off_by_5_percent(miscount, number):
 @slow
 @pytest.mark.parametrize("method", ["exact", "langevin"])
 def test_a_wrong_rate_fails_with_other_methods_too(miscount, method):
-    miscount(-1 % len(MODELS["knife_edge"].flows))
+    miscount(-1)
     assert "slope" in failed(limit("knife_edge", method=method, seconds=5))
 
 

@@ -76,6 +76,7 @@ def test_other_spellings_give_the_same_curve(read, text, encoding):
         ("day,extinct\n3,1\n>40,0\n", {}, "line 3.*not a number"),
         ("day,jar\n3,1\n", {}, "extinct.*none has a usual name"),
         ("day,time,extinct\n3,4,1\n", {}, "both fit"),
+        ("food,day,extinct\nlow,3,1\nLOW,4,1\n", {"group": "food"}, "line 3.*case"),
         (JARS, {"group": "jr"}, "Did you mean 'jar'"),
         (JARS, {"extinct": "extinct", "censored": "jar"}, "one column is enough"),
         ("born,day,extinct\n5,3,1\n", {"start": "born"}, "line 2.*ends before"),

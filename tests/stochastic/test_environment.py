@@ -123,9 +123,7 @@ FORCINGS = [
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("course", "exposure"), FORCINGS, ids=[c["kind"] for c, _ in FORCINGS])
-def test_a_forced_death_rate_leaves_binomial_survivors(course, exposure, method, request):
-    if course["kind"] == "table" and method != "exact":
-        request.applymarker(pytest.mark.xfail(reason="a leap may straddle a jump of the forcing"))
+def test_a_forced_death_rate_leaves_binomial_survivors(course, exposure, method):
     heads, alive = (2000 if method == "langevin" else 60), math.exp(-exposure)
     left = starve(method, heads, forcing={"d": course})["final_y"] / 0.25 * heads
     assert_mean(left, heads * alive)
