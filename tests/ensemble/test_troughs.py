@@ -17,7 +17,7 @@ from stoichrisk.ensemble.scenario import base_point
 from stoichrisk.ensemble.troughs.branching import log_risk
 from stoichrisk.ensemble.troughs.observed import replicate_troughs
 from stoichrisk.ensemble.troughs.peaks import path_peaks, solution_peaks
-from tests.microcosms import BIRTH_DEATH, RISKS, reference
+from tests.microcosms import BIRTH_DEATH, RISKS, microcosm, reference
 
 FULL = "knife_edge_full"
 SEASONS = {"kind": "seasonal", "amplitude": 0.5}
@@ -106,9 +106,9 @@ def test_the_table_describes_the_cycle():
     assert third["depth"] == pytest.approx(cycle["min"]["y"] * 200, rel=1e-3)
     assert third["end"] - third["start"] == pytest.approx(cycle["period"], abs=0.1)
     assert third["limit"] == "food quantity"
-    solution = sr.solve(FULL, output={"every": 0.01}).table.reset_index()
-    solution = solution[solution["time"].between(third["start"], third["end"])]
-    low = (solution["y"] < 2 * cycle["min"]["y"]).sum() * 0.01
+    times = np.arange(third["start"], third["end"], 0.01)
+    _, grazers, _ = microcosm(FULL).solution(times)
+    low = (grazers < 2 * cycle["min"]["y"]).sum() * 0.01
     assert third["duration"] == pytest.approx(low, abs=0.1)
 
 
