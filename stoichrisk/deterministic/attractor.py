@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic import settling
+from stoichrisk.deterministic.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.lyapunov import BLOCKS, stretching
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.settling import SAMPLES, Motion
@@ -18,7 +19,7 @@ from stoichrisk.errors import ComputationError
 
 _FIRST_WINDOW = 200.0
 _LONGEST_TIME = 1e9
-_MOST_EFFORT = 6e6  # integration steps
+_MOST_STEPS = 6e6
 _FADED = math.log(1e-6)  # a pool this far below its peak may be on its way out
 _IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any other is considered
 
@@ -63,11 +64,15 @@ class Attractor:
 
 
 def attractor(
-    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]
+    model: Model,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    *,
+    budget: Budget | None = None,
 ) -> Attractor:
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
     system = System(model, parameters)
-    system.most_steps = int(3 * _MOST_EFFORT)
+    system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
     motion = _Search(system, system.point(initial)).run()
     empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
     lost = tuple(pool.name for pool in model.living if pool.name in empty)
@@ -122,7 +127,7 @@ class _Search:
     def run(self) -> Motion:
         try:
             return self._follow()
-        except ComputationError as error:
+        except (ComputationError, ExhaustedError) as error:
             return self._sample("undetermined", str(error))
 
     def _follow(self) -> Motion:
@@ -132,7 +137,7 @@ class _Search:
             self._advance(_FIRST_WINDOW)
             return self._sample("undetermined", "The rates never stop changing, nor repeat.")
         window = _FIRST_WINDOW
-        while self.elapsed < _LONGEST_TIME and system.effort < _MOST_EFFORT:
+        while self.elapsed < _LONGEST_TIME and system.steps < _MOST_STEPS:
             self._advance(window)
             if found := self._settled():
                 return found
@@ -211,7 +216,7 @@ class _Search:
         """Chaos if neighbours part steadily; quasi-periodicity if they neither part nor meet."""
         system, present = self.system, np.isfinite(points[-1])
         patience = _IRREGULAR_AFTER * (10 if system.model.discrete else 1)
-        if self.elapsed < max(patience, 300 * self.beat) and system.effort < _MOST_EFFORT / 3:
+        if self.elapsed < max(patience, 300 * self.beat) and system.steps < _MOST_STEPS / 3:
             return None
         if present.sum() < (1 if self.beat else 3) or len(points) < 50:
             return None

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stoichrisk.deterministic.arclength import ARCS, Station, Walker
 from stoichrisk.deterministic.attractor import Attractor
+from stoichrisk.deterministic.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.cycle_walk import CycleEnd, CycleEvent, Walk, covers, walk
 from stoichrisk.deterministic.cycles import require_unforced_ode
 from stoichrisk.deterministic.model import Model
@@ -17,6 +18,8 @@ from stoichrisk.deterministic.system import Floats, System
 from stoichrisk.errors import ComputationError, InputError, unknown_name
 
 __all__ = ["CycleBranch", "CycleEnd", "CycleEvent", "CycleSeed", "HopfSeed", "follow_cycles"]
+
+_SHARE = 0.7  # of the budget left, for one walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,8 @@ def follow_cycles(
     low: float,
     high: float,
     seeds: Iterable[HopfSeed | CycleSeed],
+    *,
+    budget: Budget | None = None,
 ) -> list[CycleBranch]:
     """Follow the cycles of each seed as ``name`` varies, skipping seeds on an earlier branch."""
     require_unforced_ode(model)
@@ -73,18 +78,20 @@ def follow_cycles(
     if not -math.inf < low < high < math.inf:
         raise InputError(f"range = {low!r} to {high!r} is not allowed: it must be finite and rise.")
     walker = Walker(System(model, parameters), name, low, high)
+    budget = budget or Budget.of(1.0)
     walks: list[Walk] = []
     branches = []
     for seed in seeds:
         if not low <= seed.value <= high or _known(walker, seed, walks):
             continue
+        walker.system.budget = budget.part(_SHARE)
         try:
             back, forth = (
                 _from_hopf(walker, seed)
                 if isinstance(seed, HopfSeed)
-                else _from_cycle(walker, seed)
+                else _from_cycle(walker, seed, budget)
             )
-        except ComputationError as error:
+        except (ComputationError, ExhaustedError) as error:
             back = forth = Walk([], [], CycleEnd(seed.value, "lost", note=str(error)))
         walks += [back, forth]
         branches.append(_joined(back, forth, len(model.states)))
@@ -124,7 +131,7 @@ def _from_hopf(walker: Walker, seed: HopfSeed) -> tuple[Walk, Walk]:
     raise ComputationError("No small cycle was found beside the Hopf point.")
 
 
-def _from_cycle(walker: Walker, seed: CycleSeed) -> tuple[Walk, Walk]:
+def _from_cycle(walker: Walker, seed: CycleSeed, budget: Budget) -> tuple[Walk, Walk]:
     system, cycle = walker.system, seed.attractor
     system.set(walker.name, seed.value)
     times = np.linspace(0, cycle.period or 0.0, 8192)
@@ -140,6 +147,7 @@ def _from_cycle(walker: Walker, seed: CycleSeed) -> tuple[Walk, Walk]:
     forth = walk(walker, first)
     if forth.end.reason == "closed":
         return Walk([], [], forth.end), forth
+    system.budget = budget.part(_SHARE)
     return walk(walker, first.reversed()), forth
 
 

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from stoichrisk.deterministic.arclength import Station, Walker
+from stoichrisk.deterministic.budget import ExhaustedError
 from stoichrisk.deterministic.system import Floats
 from stoichrisk.errors import ComputationError
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.25, 1e-6
-_MOST_STATIONS, _MOST_EFFORT = 1500, 5e7
 _VANISHED = 2e-3  # the relative size at which a shrinking cycle counts as an equilibrium
 
 Reason = Literal[
@@ -57,18 +57,22 @@ class Walk:
 
 
 def walk(walker: Walker, first: Station) -> Walk:
-    """Follow the tangent of ``first`` until the branch ends."""
+    """Follow the tangent of ``first`` until the branch ends, or the system's budget does."""
     stations = [first]
     events: list[CycleEvent] = []
-    length, limit = 0.05, walker.system.effort + _MOST_EFFORT
+    try:
+        end = _extend(walker, stations, events)
+    except ExhaustedError as error:
+        end = CycleEnd(stations[-1].value, "lost", stations[-1].loop.period, note=str(error))
+    return Walk(stations, events, end)
+
+
+def _extend(walker: Walker, stations: list[Station], events: list[CycleEvent]) -> CycleEnd:
+    length = 0.05
     while (end := _end(walker, stations)) is None:
         here = stations[-1]
-        if (
-            length < _SHORTEST_STEP
-            or len(stations) > _MOST_STATIONS
-            or walker.system.effort > limit
-        ):
-            return Walk(stations, events, _given_up(walker, stations, length < _SHORTEST_STEP))
+        if length < _SHORTEST_STEP:
+            return _stuck(walker, stations)
         length = min(length, _longest_step(here))
         there, easy = _advance(walker, here, length)
         if there is None:
@@ -79,7 +83,7 @@ def walk(walker: Walker, first: Station) -> Walk:
             events.append(located[1])
         stations.append(there)
         length *= 1.8 if easy else 1.1
-    return Walk(stations, events, end)
+    return end
 
 
 def _longest_step(here: Station) -> float:
@@ -117,10 +121,8 @@ def _event(
     walker: Walker, here: Station, there: Station, length: float
 ) -> tuple[Station, CycleEvent] | None:
     """Bisect a step for the cycle at which the number of unstable multipliers changes."""
-    if (
-        max(here.margin, there.margin) < 1e-5
-    ):  # a family of neutral cycles, which only rounding tells apart
-        return None
+    if max(here.margin, there.margin) < 1e-5:
+        return None  # a family of neutral cycles, which only rounding tells apart
     before, middle = here, there
     for _ in range(14):  # each step starts from the nearest cycle known to lie before the event
         length /= 2
@@ -178,7 +180,7 @@ def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
     return None
 
 
-def _given_up(walker: Walker, stations: list[Station], stuck: bool) -> CycleEnd:
+def _stuck(walker: Walker, stations: list[Station]) -> CycleEnd:
     """The end of a branch that could be followed no further.
 
     An equilibrium on a switching surface stops the steps before the period is very long.
@@ -186,13 +188,12 @@ def _given_up(walker: Walker, stations: list[Station], stuck: bool) -> CycleEnd:
     here, period = stations[-1], stations[-1].loop.period
     grown = period / min(station.loop.period for station in stations)
     slope = abs(here.tangent[-1]) / here.lengthening if here.lengthening > 0 else math.inf
-    if stuck and grown > 3 and here.slowness < 1e-3 and slope < 2e-3:
+    if grown > 3 and here.slowness < 1e-3 and slope < 2e-3:
         note = "This is the last cycle found, very near the end."
         return CycleEnd(
             here.value, "period_diverged", period, walker.system.named(here.slowest), note
         )
-    note = "No step converged." if stuck else "It took too many steps."
-    return CycleEnd(here.value, "lost", period, note=note)
+    return CycleEnd(here.value, "lost", period, note="No step converged.")
 
 
 def _stalling(stations: list[Station]) -> float | None:

@@ -19,6 +19,7 @@ from stoichrisk.compiler.lanes import INTEGER, Value, maximum, minimum, where
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Array, Program
 from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.smooth import Soft
 from stoichrisk.deterministic.symbolic import TIME
 
 COPIES = 8
@@ -65,10 +66,12 @@ class Stepper:
     ``rates(state, constants, moving, control, out)`` gives the rates of change.
     ``advance(state, constants, moving, control, times, out, work)`` moves on until the end, until
     it has no steps left or until the step is too short, and writes the first copy at ``times``.
+    ``cost`` is about how many steps of a small model take as long as one of this.
     """
 
     library: Library
     logarithmic: NDArray[np.bool_]
+    cost: float
 
 
 def stepper(model: Model) -> Stepper:
@@ -86,7 +89,13 @@ def _compile(model: Model) -> Stepper:
             out[i * COPIES] = rate
     with program.function("advance", 7) as arrays:
         (recorder.iterate if model.discrete else recorder.integrate)(*arrays)
-    return Stepper(Library(program), np.array(recorder.logarithmic))
+    return Stepper(Library(program), np.array(recorder.logarithmic), _cost(model))
+
+
+def _cost(model: Model) -> float:
+    nodes = {node for item in model.equations.values() for node in sp.preorder_traversal(item)}
+    operations = sum(30 if isinstance(node, Soft) else 1 for node in nodes if node.args)
+    return (operations + 15 * len(model.states)) / (300 if model.discrete else 80)
 
 
 class _Recorder:

@@ -8,12 +8,13 @@ import math
 import threading
 import warnings
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stoichrisk.deterministic.budget import Budget
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.stepper import (
     COPIES,
@@ -32,22 +33,25 @@ Floats = NDArray[np.floating[Any]]
 NUDGE = 2e-6  # the step of central differences
 _EMPTY = 1e-130  # a state that is not in logarithms cannot be told from 0 below this
 _CHUNK = 20_000  # steps between looks at the progress
+_GLANCE = 200  # steps before the first look, if the last leg was stiff
+_LEG_COST = 500  # steps that take as long as the array work around one leg
 _STIFF = 1e-4  # explicit steps that change the state by less are slower than LSODA's
-_IMPLICIT_COST = 30  # explicit steps that take as long as one call from LSODA
+_IMPLICIT_COST = 15  # explicit steps that take as long as one call from LSODA
 _NO_TIMES = np.empty(0)
 _LSODA = threading.Lock()  # it is not re-entrant in every SciPy that we support
 
 
 class System:
-    """One thread's handle on a model. ``effort`` counts the steps taken so far.
+    """One thread's handle on a model. ``steps`` counts those taken so far.
 
-    One stretch between breaks may take ``most_steps``.
+    One stretch between breaks may take ``most_steps``. All work is spent from ``budget``.
     """
 
     def __init__(
         self, model: Model, parameters: Mapping[str, float], tolerance: float = 1e-10
     ) -> None:
-        self.model, self.tolerance, self.effort = model, tolerance, 0.0
+        self.model, self.tolerance, self.steps = model, tolerance, 0.0
+        self.budget, self._was_stiff = Budget(), False
         self.parameters = {**model.defaults, **parameters}
         self.size, self.most_steps = len(model.states), 200_000_000
         self._stepper = stepper(model)
@@ -167,31 +171,37 @@ class System:
         return out
 
     def _leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
-        control, limit = self._control, self.effort + self.most_steps
+        control, limit = self._control, self.steps + self.most_steps
         inside = 1e-14 * abs(end) if self.model.breaks else 0.0  # which side of a jump counts
         control[Control.TIME], control[Control.END] = start, end
         control[Control.EARLIEST], control[Control.LATEST] = start + inside, end - inside
         control[Control.STEP] = max(0.01, 1e-12 * start)
         control[Control.TOLERANCE] = self.tolerance
         addresses = (*self._inputs, times.ctypes.data, out.ctypes.data, self._work_address)
+        chunk, self._was_stiff = _GLANCE if self._was_stiff else _CHUNK, False
+        self.budget.spend(_LEG_COST + len(times) / 8)
         while True:
-            control[Control.STEPS_LEFT], control[Control.TRAVEL] = _CHUNK, 0.0
+            control[Control.STEPS_LEFT], control[Control.TRAVEL] = chunk, 0.0
             self._stepper.library.functions["advance"](*addresses)
             time, left = control[Control.TIME], control[Control.STEPS_LEFT]
-            self.effort += _CHUNK - left
+            self.steps += chunk - left
+            self.budget.spend((chunk - left) * self._stepper.cost)
             self._check(time)
             if time + 1 > end if self.model.discrete else time >= end:
                 return
-            if self.effort > limit:
+            if self.steps > limit:
                 raise self._failure(time, f"{self.most_steps:,} steps were not enough")
-            if not self.model.discrete and (left > 0 or self._stiff(time)):
+            worthwhile = chunk == _CHUNK or (end - time) * chunk > _CHUNK * (time - start)
+            if not self.model.discrete and (left > 0 or (worthwhile and self._stiff(time, chunk))):
                 self._implicit_leg(time, end, times, out)
                 self._check(end)
+                self._was_stiff = True
                 return
+            chunk = _CHUNK
 
-    def _stiff(self, time: float) -> bool:
+    def _stiff(self, time: float, steps: int) -> bool:
         """Whether the last steps changed little, other than by tracing a small oscillation."""
-        travel = self._control[Control.TRAVEL] / _CHUNK
+        travel = self._control[Control.TRAVEL] / steps
         if not 10 * self.tolerance < travel < _STIFF:
             return bool(travel < _STIFF)
         state = self._state.copy()
@@ -213,10 +223,17 @@ class System:
         earliest, latest = control[Control.EARLIEST], control[Control.LATEST]
         first, last = int(control[Control.WRITTEN]), int(times.searchsorted(end, "right"))
 
+        compiled, slopes = self._stepper.library.functions["rates"], self._work[0].T[:copies]
+        addresses, clock, calls = (*self._inputs, self._work_address), int(Control.TIME), count()
+
         def rates(values: Floats, elapsed: float) -> Floats:
-            self.effort += _IMPLICIT_COST
-            state[:] = values.reshape(state.shape)
-            return self._rates(min(max(start + elapsed, earliest), latest)).T[:copies].flatten()
+            if next(calls) % 64 == 0:
+                self.steps += 64 * _IMPLICIT_COST
+                self.budget.spend(64 * _IMPLICIT_COST)
+            state.flat = values
+            control[clock] = min(max(start + elapsed, earliest), latest)
+            compiled(*addresses)
+            return slopes.flatten()
 
         linear, tolerance = np.tile(self._linear, copies), max(self.tolerance / 10, 1e-13)
         band = self.size - 1 if copies > 1 else None

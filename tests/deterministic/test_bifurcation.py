@@ -251,6 +251,13 @@ def test_bad_ranges_are_refused(name, low, high, message):
         bifurcate(KNIFE_EDGE, {}, name, low, high)
 
 
+def test_a_start_needs_to_be_feasible_on_the_range_but_not_at_the_default():
+    start = {"y": 2.0}  # it holds more phosphorus than the default P = 0.05
+    assert bifurcate(KNIFE_EDGE, {}, "P", 0.15, 0.2, initial=start).warnings == ()
+    with pytest.raises(InputError, match="initial"):
+        bifurcate(KNIFE_EDGE, {}, "P", 0.01, 0.04, initial=start)
+
+
 def test_bad_starts_and_planes_are_refused():
     with pytest.raises(InputError, match="initial"):
         bifurcate(KNIFE_EDGE, {}, "P", 0.01, 0.1, initial={"z": 1})

@@ -28,9 +28,11 @@ from stoichrisk.deterministic.bifurcation.continuation import (
     locate,
     start_at,
 )
-from stoichrisk.deterministic.bifurcation.diagram import bifurcate, runs
+from stoichrisk.deterministic.bifurcation.diagram import bifurcate
 from stoichrisk.deterministic.bifurcation.events import Found
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values, whole_number
+from stoichrisk.deterministic.bifurcation.tables import runs
+from stoichrisk.deterministic.budget import Budget
 from stoichrisk.deterministic.faces import Face
 from stoichrisk.deterministic.field import Floats, Indices
 from stoichrisk.deterministic.model import Model
@@ -100,6 +102,7 @@ def bifurcation_curves(
     *,
     slices: int = 4,
     cycle_slices: int = 0,
+    effort: float = 1.0,
 ) -> Curves:
     """Follow the bifurcations of equilibria in two parameters.
 
@@ -113,12 +116,13 @@ def bifurcation_curves(
     values = checked_values(model, parameters, axes)
     whole_number("slices", slices, 2, 100)
     whole_number("cycle_slices", cycle_slices, 0, 100)
+    Budget.of(effort)  # refuses a bad one before any work is done
     tracer = _Tracer(values, axes)
     with np.errstate(all="ignore"):
         tracer.run(deque(_sliced(model, values, axes, slices, tracer.warnings)))
     for share in (np.arange(cycle_slices) + 0.5) / max(cycle_slices, 1):
         level = axes[1].low + share * (axes[1].high - axes[1].low)
-        diagram = bifurcate(model, {**values, axes[1].name: level}, *first)
+        diagram = bifurcate(model, {**values, axes[1].name: level}, *first, effort=effort)
         tracer.warnings += [f"At {axes[1].name} = {level:.6g}: {w}" for w in diagram.warnings]
         tracer.segments += [
             (event.type, "cycle", event.attracting, [[event.value, level]])

@@ -30,7 +30,10 @@ def cycle_events(
             where = f"{axis.name} = {end.value:.6g}"
             if end.reason == "lost":
                 if not _is_birth(cycle, row, cycles, axis, local):
-                    warnings.append(f"A cycle could not be followed at {where}. {end.note}")
+                    warnings.append(
+                        f"A cycle could not be followed at {where}, so the rest of its branch and "
+                        f"any bifurcations on it are left out. {end.note}"
+                    )
             elif not axis.low < end.value < axis.high:
                 continue
             elif end.reason == "pool_lost":

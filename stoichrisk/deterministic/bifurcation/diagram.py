@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stoichrisk.deterministic.attractor import Attractor
-from stoichrisk.deterministic.bifurcation import orbits
-from stoichrisk.deterministic.bifurcation.branches import Branch, equilibrium_branches
-from stoichrisk.deterministic.bifurcation.continuation import Node
+from stoichrisk.deterministic.bifurcation import orbits, tables
+from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
 from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
-from stoichrisk.deterministic.bifurcation.events import MINOR, Event, Found, spectrum_at
-from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values
+from stoichrisk.deterministic.bifurcation.events import MINOR, Event, Found
+from stoichrisk.deterministic.bifurcation.space import Axis, Space, check_start, checked_values
+from stoichrisk.deterministic.budget import ADVICE, Budget, ExhaustedError
 from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleSeed, follow_cycles
 from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import initial_state
 from stoichrisk.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BEFORE, _AFTER = (
-    ("branch", "segment", "kind", "value"),
-    ("stable", "unstable"),
-)  # beside the states
+_FOLD_SHARE, _SIMULATION_SHARE = 0.1, 0.45  # of the budget left; cycles get the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,21 +69,23 @@ def bifurcate(
     *,
     initial: Mapping[str, float] | None = None,
     cycles: bool = True,
+    effort: float = 1.0,
 ) -> Diagram:
     """Follow every equilibrium and cycle as the parameter ``name`` varies.
 
     Cycles are met at Hopf points and by simulation, from ``initial`` among other starts. With
-    ``cycles=False`` only equilibria are followed, which is many times quicker.
+    ``cycles=False`` only equilibria are followed, which is many times quicker. Integration stops
+    after ``effort`` times the usual work (about half a minute), and warnings say what is left out.
     """
-    axis = Axis(model, name, low, high)
+    axis, budget = Axis(model, name, low, high), Budget.of(effort)
     values = checked_values(model, parameters, [axis])
-    if taken := sorted({*model.state_names} & {*_BEFORE, *_AFTER}):
+    if taken := sorted({*model.state_names} & tables.RESERVED):
         raise InputError(f"model: a diagram's tables need the name {taken[0]!r}; rename the state.")
     if initial:
-        initial_state(model, values, initial)
+        check_start(model, values, [axis], initial)
     branches, warnings = equilibrium_branches(model, values, axis)
     found = [(branch.space, item) for branch in branches for item in branch.found]
-    events = [_with_global_type(space, item, values, warnings) for space, item in found]
+    events = [_with_global_type(space, item, values, budget, warnings) for space, item in found]
     hopfs = [(space, item) for space, item in found if item.event.type.startswith("hopf")]
     warnings += [
         f"At the Hopf point {name} = {item.event.value:.6g} the first Lyapunov coefficient cannot "
@@ -100,12 +97,15 @@ def bifurcate(
     simulated: list[tuple[float, Attractor]] = []
     if cycles:
         marks = [event for event in events if event.type not in MINOR]
-        simulated = list(orbits.simulate(model, values, initial or {}, axis, branches, marks))
+        part = budget.part(1.0 if model.discrete else _SIMULATION_SHARE)
+        simulated = list(orbits.simulate(model, values, initial or {}, axis, branches, marks, part))
         warnings += _doubts(name, simulated)
     if cycles and not model.discrete:
         seeds = [orbits.hopf_seed(*hopf) for hopf in hopfs]
         met = [CycleSeed(*item) for item in simulated]
-        followed = follow_cycles(model, values, name, axis.low, axis.high, [*seeds, *met])
+        followed = follow_cycles(
+            model, values, name, axis.low, axis.high, [*seeds, *met], budget=budget
+        )
         events, more = cycle_events(model, followed, axis, events, branches)
         warnings += more
     events = _distinct(events, axis)
@@ -118,31 +118,35 @@ def bifurcate(
         bifurcations=tuple(event for event in events if event.type not in MINOR),
         events=tuple(event for event in events if event.type in MINOR),
         warnings=tuple(dict.fromkeys(warnings)),
-        equilibria=_equilibrium_table(model, branches),
-        cycles=_cycle_table(model, followed),
-        attractors=_attractor_table(model, simulated),
+        equilibria=tables.equilibrium_table(model, branches),
+        cycles=tables.cycle_table(model, followed),
+        attractors=tables.attractor_table(model, simulated),
     )
 
 
 def _with_global_type(
-    space: Space, found: Found, values: Mapping[str, float], warnings: list[str]
+    space: Space, found: Found, values: Mapping[str, float], budget: Budget, warnings: list[str]
 ) -> Event:
     event = found.event
     if event.type != "fold" or not event.attracting or space.field.model.discrete:
         return event
     try:
-        snic = orbits.lies_on_cycle(space, found, values)
-    except ComputationError as error:
+        snic = orbits.lies_on_cycle(space, found, values, budget.part(_FOLD_SHARE))
+    except (ComputationError, ExhaustedError) as error:
         warnings.append(f"Whether the fold at {event.value:.6g} lies on a cycle is open. {error}")
         return event
     return replace(event, details=event.details | {"global_type": "snic" if snic else None})
 
 
 def _doubts(name: str, simulated: list[tuple[float, Attractor]]) -> Iterator[str]:
-    values = sorted({value for value, found in simulated if found.kind == "undetermined"})
-    if values:
+    unsettled = [(value, found.note) for value, found in simulated if found.kind == "undetermined"]
+    if values := sorted({value for value, _ in unsettled}):
         listed = ", ".join(f"{value:.6g}" for value in values[:6]) + ", ..." * (len(values) > 6)
-        yield f"A simulation reached no attractor in time at {name} = {listed}."
+        advice = f" {ADVICE}" if any(ADVICE in note for _, note in unsettled) else ""
+        yield (
+            f"A simulation reached no attractor in time at {name} = {listed}, so one may be "
+            f"missing there.{advice}"
+        )
     if any(found.neutral and found.motion == "cycle" for _, found in simulated):
         yield "Some cycles are not isolated, so they form no branch and are left out."
 
@@ -163,76 +167,3 @@ def _distinct(events: list[Event], axis: Axis) -> list[Event]:
         ):
             kept.append(event)
     return kept
-
-
-def runs(labels: Iterable[Any]) -> Iterable[tuple[Any, slice]]:
-    """Each run of equal labels, of the gaps between points, with the points at its ends."""
-    start = 0
-    for label, run in groupby(labels):
-        stop = start + len(list(run))
-        yield label, slice(start, stop + 1)
-        start = stop
-
-
-def _table(rows: list[list[Any]], columns: list[str]) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _equilibrium_table(model: Model, branches: list[Branch]) -> pd.DataFrame:
-    rows: list[list[Any]] = []
-    segment = 0
-    for number, branch in enumerate(branches):
-        face = branch.space.face
-        for piece in (piece for piece in branch.curve.pieces if len(piece) > 1):
-            states = face.states(spectrum_at(branch.space, piece).logs).tolist()
-            values = [branch.space.values(node.point)[0] for node in piece]
-            for label, part in runs(_gap_labels(branch.space, piece)):
-                for value, state in zip(values[part], states[part], strict=True):
-                    rows.append([number, segment, face.kind, value, *state, *label])
-                segment += 1
-    limits = [f"{pool}_limit" for pool in dict.fromkeys(limit.pool for limit in model.limits)]
-    return _table(rows, [*_BEFORE, *model.state_names, *_AFTER, *limits])
-
-
-def _gap_labels(space: Space, piece: list[Node]) -> list[tuple[Any, ...]]:
-    """Stability and limiting factors between each node and the next."""
-    spectrum = spectrum_at(space, piece)
-    every = spectrum.rates
-    neutral = (abs(every) <= spectrum.noise[:, None]).all(axis=0).any()
-    labels = []
-    for i, j in pairwise(range(len(piece))):
-        rates = every[i] + every[j]
-        limiting = space.field.limiting(spectrum.sample.factors[i] + spectrum.sample.factors[j])
-        factors = [factor if space.face.populations else None for factor in limiting.values()]
-        unstable = int((rates > spectrum.noise[i]).sum())
-        labels.append((not unstable and not neutral, unstable, *factors))
-    return labels
-
-
-def _extremes(model: Model) -> list[str]:
-    return [f"{name}_{end}" for end in ("min", "max") for name in model.state_names]
-
-
-def _cycle_table(model: Model, cycles: list[CycleBranch]) -> pd.DataFrame:
-    rows: list[list[Any]] = []
-    segment = 0
-    for number, cycle in enumerate(cycles):
-        numbers = np.column_stack([cycle.value, cycle.period, cycle.min, cycle.max]).tolist()
-        at_event = np.isin(cycle.value, [event.value for event in cycle.events])
-        gaps = np.where(at_event[:-1], cycle.stable[1:], cycle.stable[:-1])
-        for stable, part in runs(gaps.tolist()):
-            rows += [[number, segment, *row, stable] for row in numbers[part]]
-            segment += 1
-    return _table(rows, ["branch", "segment", "value", "period", *_extremes(model), "stable"])
-
-
-def _attractor_table(model: Model, simulated: list[tuple[float, Attractor]]) -> pd.DataFrame:
-    shown = {"chaotic", "quasi_periodic"} | ({"cycle"} if model.discrete else set())
-    rows = [
-        [value, found.motion, *found.min.values(), *found.max.values()]
-        for value, found in sorted(simulated, key=lambda item: item[0])
-        if found.motion in shown
-    ]
-    return _table(rows, ["value", "motion", *_extremes(model)])

@@ -13,15 +13,17 @@ from stoichrisk.deterministic.bifurcation.continuation import between
 from stoichrisk.deterministic.bifurcation.events import Event, Found, spectrum_at
 from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
 from stoichrisk.deterministic.bifurcation.space import Axis, Space
+from stoichrisk.deterministic.budget import Budget
 from stoichrisk.deterministic.cycle_branch import HopfSeed
 from stoichrisk.deterministic.faces import VANISHING, Face
 from stoichrisk.deterministic.field import Floats
 from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.system import System
 from stoichrisk.deterministic.values import initial_state, value_of
 from stoichrisk.errors import ComputationError, InputError
 
 _NUDGE = 3e-3  # how far from an equilibrium, in log states, an orbit is started
+_EVEN_SHARES = 8  # one simulation may spend about so many even shares of the budget left
 _TRACE = -12.0  # the log of an invader's share of its typical density
 
 
@@ -62,6 +64,7 @@ def simulate(
     axis: Axis,
     branches: list[Branch],
     events: list[Event],
+    budget: Budget,
 ) -> Iterator[tuple[float, Attractor]]:
     """Attractors reached from the start and from beside each equilibrium that repels in a turn.
 
@@ -71,13 +74,16 @@ def simulate(
     gaps = [(a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-5]
     even = axis.spread(40 if model.discrete else 12)
     clear = abs(even[:, None] - marks[1:-1]).min(axis=1, initial=1) > 0.004 * axis.length
+    tasks = []
     for place in [*gaps, *even[clear]]:
         values = {**parameters, axis.name: float(axis.value(place))}
         starts = [feasible_start(model, values, initial)]
         if place in gaps or not model.discrete:  # a map's chaos is slow to tell
             starts += _beside_repellers(branches, place)
-        for start in starts:
-            yield values[axis.name], attractor(model, values, start)
+        tasks += [(values, start) for start in starts]
+    for done, (values, start) in enumerate(tasks):
+        allowed = budget.part(_EVEN_SHARES / (len(tasks) - done + _EVEN_SHARES))
+        yield values[axis.name], attractor(model, values, start, budget=allowed)
 
 
 def _beside_repellers(branches: list[Branch], place: float) -> Iterator[dict[str, float]]:
@@ -107,7 +113,9 @@ def hopf_seed(space: Space, found: Found) -> HopfSeed:
     return HopfSeed(found.event.value, state, frequency, mode * list(state.values()))
 
 
-def lies_on_cycle(space: Space, found: Found, parameters: Mapping[str, float]) -> bool:
+def lies_on_cycle(
+    space: Space, found: Found, parameters: Mapping[str, float], budget: Budget
+) -> bool:
     """Whether the one orbit that leaves an otherwise attracting fold comes back to it."""
     model, face = space.field.model, space.face
     direction, speed = fold_departure(space, found.node)
@@ -116,9 +124,8 @@ def lies_on_cycle(space: Space, found: Found, parameters: Mapping[str, float]) -
     logs[face.present] += _NUDGE * direction
     start = dict(zip(model.state_names, face.states(logs).tolist(), strict=True))
     times = np.linspace(0, min(4 / (speed * _NUDGE + 1e-12) + 2000, 1e6), 400)
-    path = trajectory(
-        model, {**parameters, space.axes[0].name: found.event.value}, start, times, tolerance=1e-10
-    )
-    offsets = np.log(np.maximum(path[:, face.present], 1e-300)) - centre
+    system = System(model, {**parameters, space.axes[0].name: found.event.value})
+    system.budget = budget
+    offsets = np.maximum(system.path(system.point(start), times)[:, face.present], -700) - centre
     distances = np.linalg.norm(offsets, axis=1)
     return bool(distances[-1] < _NUDGE and offsets[-1] @ direction < 0 < distances.argmax())

@@ -12,16 +12,17 @@ from stoichrisk.deterministic import roots
 from stoichrisk.deterministic.attractor import Attractor, attractor
 from stoichrisk.deterministic.bifurcation.curves import Curves, Range, bifurcation_curves, plane
 from stoichrisk.deterministic.bifurcation.orbits import feasible_start, nudged
-from stoichrisk.deterministic.bifurcation.space import checked_values, whole_number
+from stoichrisk.deterministic.bifurcation.space import check_start, checked_values, whole_number
+from stoichrisk.deterministic.budget import ADVICE, Budget
 from stoichrisk.deterministic.faces import Face, faces
 from stoichrisk.deterministic.field import FREE, Floats, field_of
 from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import initial_state
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _STARTS_PER_STATE = 16
+_CELLS_PER_BUDGET, _SHARE = 300, 0.1  # one simulation may spend this share of the budget left
 _KINDS = {"no_life": "total_extinction", "grazer_free": "grazer_extinction"}
 
 
@@ -51,11 +52,13 @@ def regime_map(
     count: int = 24,
     initial: Mapping[str, float] | None = None,
     cycle_slices: int = 0,
+    effort: float = 1.0,
 ) -> RegimeMap:
     """The regimes on ``count`` by ``count`` cells, and the bifurcation curves between them.
 
     A cell's attractors are its stable equilibria, and what is reached from ``initial`` and from
-    beside each equilibrium that repels in a turn.
+    beside each equilibrium that repels in a turn. The simulations may do the work of one diagram
+    and of one more for every 300 cells, times ``effort``.
     """
     import pandas as pd
 
@@ -63,28 +66,32 @@ def regime_map(
     values = checked_values(model, parameters, axes)
     whole_number("count", count, 2, 200)
     if initial:
-        initial_state(model, values, initial)
-    curves = bifurcation_curves(model, values, first, second, cycle_slices=cycle_slices)
+        check_start(model, values, axes, initial)
+    curves = bifurcation_curves(
+        model, values, first, second, cycle_slices=cycle_slices, effort=effort
+    )
     shares = (np.arange(count) + 0.5) / count
     across, up = (axis.low + shares * (axis.high - axis.low) for axis in axes)
     middle = values | {axis.name: (axis.low + axis.high) / 2 for axis in axes}
     every = faces(field_of(model), middle)
-    rows = []
+    budget, rows, stinted = Budget.of(effort), [], False
+    income = budget.left / _CELLS_PER_BUDGET
     for level in up:
         cells = [values | {axes[0].name: float(a), axes[1].name: float(level)} for a in across]
         table = np.array([list(cell.values()) for cell in cells])
         found = [_equilibria(face, table) for face in every]
         for i, cell in enumerate(cells):
-            reached = _name(attractor(model, cell, feasible_start(model, cell, initial or {})))
-            names = {reached, *(name for stable, _ in found for name in stable[i])}
-            for start in (start for _, starts in found for start in starts[i]):
-                names.add(_name(attractor(model, cell, start)))
-            rows.append([across[i], level, " + ".join(sorted(names)), reached])
+            budget.left += income
+            starts = [feasible_start(model, cell, initial or {})]
+            starts += [start for _, beside in found for start in beside[i]]
+            ends = [attractor(model, cell, start, budget=budget.part(_SHARE)) for start in starts]
+            stinted |= any(ADVICE in end.note for end in ends)
+            names = {*map(_name, ends), *(name for stable, _ in found for name in stable[i])}
+            rows.append([across[i], level, " + ".join(sorted(names)), _name(ends[0])])
     grid = pd.DataFrame(rows, columns=["first", "second", "regime", "reached"])
     unsettled = int(grid["regime"].str.contains("undetermined").sum())
-    warnings = [f"In {unsettled} cells a simulation reached no attractor in time."] * (
-        unsettled > 0
-    )
+    doubt = f"In {unsettled} cells a simulation reached no attractor in time."
+    warnings = [f"{doubt} {ADVICE}" if stinted else doubt] if unsettled else []
     return RegimeMap(grid, curves, (*curves.warnings, *warnings))
 
 

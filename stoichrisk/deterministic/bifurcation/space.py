@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -12,7 +13,7 @@ import numpy as np
 from stoichrisk.deterministic.faces import Face, Spectrum
 from stoichrisk.deterministic.field import DIRECTIONS, Floats, Indices, Sample
 from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import check_parameter, parameter_values
+from stoichrisk.deterministic.values import check_parameter, initial_state, parameter_values
 from stoichrisk.errors import InputError, unknown_name
 
 _DIFFERENCE = 1e-6
@@ -63,9 +64,25 @@ def checked_values(
     names = [axis.name for axis in axes]
     if len(set(names)) < len(names):
         raise InputError(f"parameters: both axes are {names[0]}; they must differ.")
-    for corner in product(*((axis.low, axis.high) for axis in axes)):
-        parameter_values(model, {**(parameters or {}), **dict(zip(names, corner, strict=True))})
+    for corner in _corners(axes):
+        parameter_values(model, {**(parameters or {}), **corner})
     return parameter_values(model, parameters)
+
+
+def check_start(
+    model: Model, values: Mapping[str, float], axes: Sequence[Axis], initial: Mapping[str, float]
+) -> None:
+    """Refuse a start unless it is allowed at a corner of the ranges, or at ``values``."""
+    for corner in _corners(axes):
+        with suppress(InputError):
+            initial_state(model, {**values, **corner}, initial)
+            return
+    initial_state(model, values, initial)
+
+
+def _corners(axes: Sequence[Axis]) -> list[dict[str, float]]:
+    ends = ([(axis.name, axis.low), (axis.name, axis.high)] for axis in axes)
+    return [dict(corner) for corner in product(*ends)]
 
 
 def whole_number(field: str, value: object, low: int, high: int) -> None:
