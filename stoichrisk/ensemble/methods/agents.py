@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.model import Model
@@ -40,7 +39,6 @@ def agents_sampler(point: Point, step: float | None) -> Sampler:
     agent = agent_class(point)
     biology = _biology(point, agent)
     design = design_of(_model(point), point.habitat.counted, biology)
-    _check(point, design)
     plan = plan_for(point.microcosm, point.survey, "exact", step)
     cost = seconds(point.microcosm, design, biology, plan, stepping=agent is not None)
     findings = _findings(point, design, agent)
@@ -137,19 +135,6 @@ def _model(point: Point) -> Model:
 @lru_cache(maxsize=32)
 def _with_respired(model: Model) -> Model:
     return replace(model, parameters=(*model.parameters, RESPIRED))
-
-
-def _check(point: Point, design: Design) -> None:
-    model = point.model
-    shares = [share for balance in model.balances for share in balance.content.values()]
-    own = [flow for flow in model.flows if set(flow.changes) & set(design.grazers)]
-    shares += [change for flow in own for change in flow.changes.values()]
-    for name in point.settings.noise:
-        if any(sp.S(share).has(sp.Symbol(name)) for share in shares):
-            raise InputError(
-                f'noise.{name} is not allowed with method "agents": {name} fixes what a body '
-                "holds, and a change would break the mass balance."
-            )
 
 
 def _findings(point: Point, design: Design, agent: type[Grazer] | None) -> Findings:

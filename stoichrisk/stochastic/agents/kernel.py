@@ -112,7 +112,8 @@ class _Stretch:
         self._diffuse([rate * half for rate in rates], [0.0] * len(rates), self.active)
 
         shared = [p.name for p in frame.design.model.living if p.name not in frame.design.grazers]
-        flow = Flow(frame, self.exact, {name: self.many.get(name, self.active) for name in shared})
+        smooth = {name: self.many.get(name, self.active) for name in shared}
+        flow = Flow(frame, self.exact, smooth, {name: ~many for name, many in self.many.items()})
         flow.run(frame.time, until, self.active)
         with frame.program.when(frame.event > NONE):
             _call(frame)
