@@ -184,6 +184,14 @@ def test_bodies_that_never_die_add_up_to_the_ode(name):
     assert len(model.agents) > 30
 
 
+def test_a_short_pulse_of_a_forcing_is_not_stepped_over():
+    pulse = {"kind": "table", "times": [0, 3.1, 3.11, 3.12], "values": [0, 0, 50, 0]}
+    options = {"parameters": {"c": 0}, "initial": {"x": 0.75, "y": 0.01}, "mass": CONTINUOUS}
+    model = agent_model("lke", forcing={"d": pulse}, days=8, step=8, **options, **DEATHLESS)
+    model.step()
+    assert model.state["y"] == pytest.approx(0.01 * math.exp(-0.5), rel=1e-4)
+
+
 def test_growing_bodies_that_die_follow_the_ode_on_average():
     options = {"days": 8, "volume": 4, "mass": CONTINUOUS}
     carbon = outcomes("knife_edge", 60, agents={"life_history": True}, **options).final[1]

@@ -113,7 +113,7 @@ class _Stretch:
 
         shared = [p.name for p in frame.design.model.living if p.name not in frame.design.grazers]
         smooth = {name: self.many.get(name, self.active) for name in shared}
-        flow = Flow(frame, self.exact, smooth, {name: ~many for name, many in self.many.items()})
+        flow = Flow(frame, self.exact, smooth)
         flow.run(frame.time, until, self.active)
         with frame.program.when(frame.event > NONE):
             _call(frame)

@@ -48,6 +48,8 @@ class AgentModel(mesa.Model):
         self._last_step, self._taken = plan.steps(microcosm.days), 0
         self._calendar: list[tuple[float, int, Callable[[], None]]] = []
         self._entries = count()
+        for day in microcosm.model.breaks:  # no stride may pass over a turn of a forcing
+            self._schedule(day, lambda: None)
         design = design_of(microcosm.model, microcosm.habitat.counted, biology)
         clones = Clones(design.grazers, biology.traits)
         self._water = Water(design, microcosm, start, plan, clones, self.rng)
