@@ -56,13 +56,11 @@ def gain() -> None:
 
 
 def steps() -> None:
-    """Splitting on leaps, at the step of plain sampling and at its own."""
-    print("| Case | Step | Risk |")
-    for name, error in (("lke, counted", 0.04), ("knife_edge_full, 19 L", 0.05)):
-        for step in ({"step": 0.5}, {}):
-            options = {"splitting": {"sampler": "leap"}, "target_error": error, **step}
-            point = timed(CASES[name], method="splitting", **options)[0]
-            print(f"| {name} | {point['step']} | {shown(point)} |", flush=True)
+    """Splitting on leaps, at the step of plain sampling and at its own. Compare with ``master``."""
+    for step in ({"step": 0.5}, {}):
+        options = {"splitting": {"sampler": "leap"}, "target_error": 0.04, **step}
+        point = timed(COUNTED, method="splitting", **options)[0]
+        print(f"leaps of {point['step']} days: {shown(point)}", flush=True)
 
 
 def master() -> None:

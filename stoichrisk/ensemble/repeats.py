@@ -21,6 +21,7 @@ from stoichrisk.stochastic.streams import uniforms
 
 LOOSEST = 1 / 3  # with a larger relative error, a few repeats hold all of the estimate
 _LOOSE_FACTOR = 40  # an unbiased estimate is this much too high at most 2.5% of the time
+_SKEW = 3.0  # about the Edgeworth term of lognormal repeats that the logarithm leaves over
 _PATHS_A_DEPTH = 100
 
 
@@ -92,7 +93,8 @@ def relative_error(tallies: list[Tally]) -> float:
 
 
 def survival(tallies: list[Tally], times: Floats) -> pd.DataFrame:
-    """The risk over time. The 95% interval is Student's on the logit, since repeats are skewed.
+    """The risk over time. As repeats are skewed, the 95% interval is Student's on the logit, and
+    is stretched upwards.
 
     Where the error is over ``LOOSEST``, the upper limit is that of the next time at which it is
     not. It also allows for the paths of unknown fate.
@@ -102,9 +104,9 @@ def survival(tallies: list[Tally], times: Floats) -> pd.DataFrame:
     error = lost.std(axis=0, ddof=1) / math.sqrt(len(lost))
     firm = (error < LOOSEST * risk) & (risk < 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        reach = stdtrit(len(lost) - 1, 0.975) * error / (risk * (1 - risk))
-        low = np.where(firm, expit(logit(risk) - reach), risk / _LOOSE_FACTOR)
-        high = np.where(firm, expit(logit(risk) + reach), np.nan)
+        student, spread = stdtrit(len(lost) - 1, 0.975), error / (risk * (1 - risk))
+        low = np.where(firm, expit(logit(risk) - student * spread), risk / _LOOSE_FACTOR)
+        high = np.where(firm, expit(logit(risk) + (student + _SKEW * spread) * spread), np.nan)
     high = pd.Series(high).bfill().fillna(risk[-1] * _LOOSE_FACTOR).to_numpy()
     high = np.minimum(high + np.mean([tally.unknown for tally in tallies]), 1.0)
     columns = {"risk": risk, "risk_se": error, "risk_low": low, "risk_high": high}

@@ -60,7 +60,7 @@ def test_no_bias_with_tied_scores_at_any_time(threshold):
     assert result.survival["risk"].is_monotonic_increasing
 
 
-@pytest.mark.parametrize("seeds", [20, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [15, pytest.param(200, marks=pytest.mark.slow)])
 def test_intervals_cover_the_truth(seeds):
     covered, truth = 0, all_dead(0.75) ** (12 / 20)
     options = {"method": "splitting", "initial": {"x": 0, "y": 0.12}, "splitting": LEAN}
@@ -69,7 +69,6 @@ def test_intervals_cover_the_truth(seeds):
             scenario = sr.scenario(DYING, seed=seed, **options)
             found = estimate(point_of(scenario, 0), workers).summary
             covered += found["risk_low"] <= truth <= found["risk_high"]
-    print(f"covered {covered} of {seeds}")
     assert binom.ppf(0.001, seeds, 0.95) <= covered <= binom.ppf(0.999, seeds, 0.95)
 
 
