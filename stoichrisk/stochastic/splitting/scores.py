@@ -82,7 +82,7 @@ def _look_ahead(frame: Frame) -> None:
         for name in frame.layout.fluctuating:
             _relax(frame, name)
         before = {name: frame.amounts[name].now for name in process.counted}
-        flow = Flow(frame, [never] * len(process.channels), {}, {})
+        flow = Flow(frame, [never] * len(process.channels), {})
         flow.run(program.variable(began, wide=True), ended, frame.running)
         for name, total in exposure.items():
             count, nearest = maximum(frame.amounts[name], TINY), rows["lost", name]
