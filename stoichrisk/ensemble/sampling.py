@@ -60,10 +60,6 @@ def _compile(point: Point, plan: Plan) -> None:
     kernel(layout_of(point.microcosm, plan))
 
 
-def prepare(point: Point, sampler: Sampler) -> None:
-    sampler.prepare()
-
-
 def sample(
     point: Point,
     sampler: Sampler,

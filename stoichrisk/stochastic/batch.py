@@ -24,6 +24,7 @@ class Plan:
     Replicates meet every ``step`` days, and can be looked at only then. One leap turns over at
     most the share ``leap`` of a modest population. ``tolerance`` bounds the relative error of one
     stride of the ODE solver. A replicate that needs over ``budget`` strides or events is given up.
+    A leap treats a population of ``few`` or less event by event.
     """
 
     scheme: Scheme
@@ -32,6 +33,7 @@ class Plan:
     tolerance: float = 1e-6
     stiff: bool = False
     budget: float = 1e8
+    few: float = 4.0
 
     def steps(self, days: float) -> int:
         return math.ceil(days / self.step - 1e-9)
@@ -96,6 +98,7 @@ class Batch:
             "step": plan.step,
             "days": self.microcosm.days,
             "leap": plan.leap,
+            "few": plan.few,
             "tolerance": plan.tolerance,
             "budget": plan.budget,
         }

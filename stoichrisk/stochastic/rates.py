@@ -18,11 +18,12 @@ class Rates:
     """Events a day, by channel and state, and the continuous flows, by pool and state.
 
     ``guarded`` is zero where a payer cannot afford the event. ``free`` is the rate without that
-    rule, as in the ODE.
+    rule, as in the ODE, and ``room`` the number of events that can be paid for.
     """
 
     guarded: Floats
     free: Floats
+    room: Floats
     drift: Floats
 
 
@@ -34,12 +35,12 @@ def rates_at(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> R
     batch.amounts[:] = amounts
     batch["time", 0] = times
     batch.advance(0)
-    guarded, free = (
+    guarded, free, room = (
         np.array([batch[row, index] for index in range(len(process.channels))])
-        for row in ("rate", "free rate")
+        for row in ("rate", "free rate", "room")
     )
     guarded[np.abs(guarded) < NEVER] = 0.0
-    return Rates(guarded, free, np.array([batch["drift", name] for name in process.pools]))
+    return Rates(guarded, free, room, np.array([batch["drift", name] for name in process.pools]))
 
 
 def effects(microcosm: Microcosm) -> Floats:

@@ -40,3 +40,16 @@ def test_ten_animals_beside_ten_million_cells():
 @pytest.mark.parametrize(("method", "replicates"), [("exact", 60_000), ("leap", 1_000_000)])
 def test_reference_risk_closely(name, method, replicates):
     assert_meets(name, method, replicates)
+
+
+def test_births_that_can_drain_the_producer_do_not_leap():
+    """With ten grazers in wkl, one birth takes a sixth of the producer's phosphorus. Leaping
+    through that loses a tenth of the risk."""
+    parameters = {"r": 1.12, "d": 0.0389, "d_hat": 0.207, "c": 0.758, "T": 0.0317}
+    options = {"parameters": parameters, "volume": 0.27, "mass": {"x": 0}, "days": 60}
+    exact, leap = (
+        sr.run("wkl", method=method, replicates=40_000, seed=seed, **options).points[0]
+        for seed, method in enumerate(("exact", "leap"))
+    )
+    assert leap["failed"] == leap["unfinished"] == 0
+    assert abs(leap["risk"] - exact["risk"]) < 3.5 * np.hypot(leap["risk_se"], exact["risk_se"])

@@ -8,7 +8,7 @@ from scipy.stats import norm, poisson
 from stoichrisk.deterministic.values import value_of
 from tests.twins.exact import follow
 
-FEW, MANY = 4, 1000
+MANY = 1000
 
 
 def leaping(replicate, days, plan):
@@ -31,7 +31,7 @@ class Leap:
     def kind(self, count):
         if count > MANY or self.langevin:
             return "gaussian"
-        return "exact" if count <= FEW else "poisson"
+        return "exact" if count <= self.plan.few else "poisson"
 
     def steps(self, name):
         return np.array([channel.steps.get(name, 0) for channel in self.channels])

@@ -26,6 +26,15 @@ _METHODS = {
     "splitting": "The risk comes from multilevel splitting, and its interval from independent "
     "repeats.",
 }
+_TROUGH_COLUMNS = {
+    "pool": "pool",
+    "time": "ODE's low (day)",
+    "peak": "falls from (N)",
+    "depth": "to (N)",
+    "duration": "duration (days)",
+    "limit": "limited by",
+    "risk": "risk by formula",
+}
 Overlay = TypeVar("Overlay")
 
 
@@ -139,12 +148,16 @@ def _troughs(result: Result, point: int) -> Section | None:
             "Treating each trough of the ODE as a branching process (Kendall 1948) gives a risk of "
             f"{wording.chance(found['risk_estimate'])}, against {wording.chance(found['risk'])} here."
         )
+        text += f" {found['risk_estimate_note'] or ''}"
     section = Section(f"Trough by trough at {wording.place(result, point)}", [text])
     section.figures.append((figure, "Each replicate's troughs are counted on its own cycle."))
     if "troughs" in result.tables and len(rows := result.table("troughs", point)):
-        shown = rows.drop(columns="point").head(_MOST_ROWS)
+        shown = rows[list(_TROUGH_COLUMNS)].head(_MOST_ROWS)
         cells = shown.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else str(cell))
-        section.table = (list(shown.columns), cells.where(shown.notna(), "").to_numpy().tolist())
+        section.table = (
+            list(_TROUGH_COLUMNS.values()),
+            cells.where(shown.notna(), "").to_numpy().tolist(),
+        )
     return section
 
 

@@ -14,7 +14,17 @@ from stoichrisk.stochastic.streams import WORDS
 Scheme = Literal["gillespie", "exact", "leap", "langevin", "flow", "generations", "rates"]
 Row = tuple[str, object]
 
-SETTINGS = ("replicates", "first step", "last step", "step", "days", "leap", "tolerance", "budget")
+SETTINGS = (
+    "replicates",
+    "first step",
+    "last step",
+    "step",
+    "days",
+    "leap",
+    "few",
+    "tolerance",
+    "budget",
+)
 
 
 class Status(IntEnum):
@@ -54,6 +64,7 @@ class Layout:
         }
         if self.scheme == "rates":
             channels = range(len(process.channels))
-            groups |= {"time": [0], "drift": process.pools, "rate": channels, "free rate": channels}
+            groups |= {"time": [0], "drift": process.pools}
+            groups |= dict.fromkeys(("rate", "free rate", "room"), channels)
         names = [(group, item) for group, items in groups.items() for item in items]
         return {name: index for index, name in enumerate(names)}

@@ -9,7 +9,7 @@ With ``a`` a channel's rate at the start of a leap of length ``tau``:
 This is the trapezoidal leap of Hu, Li and Min (2011), with an adaptive ODE solver in place of its
 fixed stages. The mean path is therefore right at any step, and stiff nutrients stay stable.
 
-A pool of ``FEW`` or less has exact events instead, and one of over ``MANY`` Gaussian noise.
+A pool of ``Plan.few`` or less has exact events instead, and one of over ``MANY`` Gaussian noise.
 The schemes ``langevin`` and ``flow`` treat every pool as the latter, with and without the noise.
 """
 
@@ -25,7 +25,7 @@ from stoichrisk.stochastic.kernels import dips, feasible
 from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import Frame
 
-FEW, MANY = 4.0, 1000.0
+MANY = 1000.0
 LEAST_SCALE = 8.0  # individuals: smaller pools do not shorten the leap further
 
 
@@ -37,8 +37,9 @@ class Leap:
         self.noisy = frame.layout.scheme != "flow"
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
         always = self.program.constant(True, MASK, wide=True)
+        few = frame.settings["few"]
         self.many = {n: count > MANY if self.whole else always for n, count in self.start.items()}
-        self.few = {n: count <= FEW if self.whole else ~always for n, count in self.start.items()}
+        self.few = {n: count <= few if self.whole else ~always for n, count in self.start.items()}
         self.exact, self.gaussian, self.poisson = [], [], []
         for channel in self.channels:
             self.exact.append(reduce(operator.or_, (self.few[name] for name in channel.steps)))

@@ -1,5 +1,7 @@
 """Evaluates the rates at many states, and advances nothing."""
 
+import math
+
 from stoichrisk.stochastic.kernels.frame import Frame
 
 
@@ -8,5 +10,7 @@ def evaluate(frame: Frame) -> None:
     for index, channel in enumerate(frame.process.channels):
         frame.rows["rate", index].set(moment.rate(channel))
         frame.rows["free rate", index].set(moment.evaluate(channel.rate))
+        room = moment.room(channel)
+        frame.rows["room", index].set(math.inf if room is None else room)
     for name, drift in frame.process.drifts.items():
         frame.rows["drift", name].set(moment.evaluate(drift))
