@@ -64,6 +64,12 @@ class Station:
         """How far, in logarithms, the nearest multiplier is from the unit circle."""
         return float(np.abs(np.log(np.abs(self.multipliers) + 1e-300)).min())
 
+    @property
+    def too_unstable(self) -> bool:
+        """Whether even the most arcs stretch a difference too much for Newton's method."""
+        strained = len(self.loop.nodes) == _MOST_ARCS and self.amplification > 3e4
+        return bool(strained and abs(self.multipliers[0]) > 1e10)
+
     def reversed(self) -> "Station":
         return replace(self, tangent=-self.tangent)
 

@@ -19,7 +19,7 @@ from stoichrisk.errors import ComputationError, InputError, unknown_name
 
 __all__ = ["CycleBranch", "CycleEnd", "CycleEvent", "CycleSeed", "HopfSeed", "follow_cycles"]
 
-_SHARE = 0.7  # of the budget left, for one walk
+_SHARE = 0.8  # of the budget left, for one walk
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,7 @@ def _extend(walker: Walker, stations: list[Station], events: list[CycleEvent]) -
     length = 0.05
     while (end := _end(walker, stations)) is None:
         here = stations[-1]
-        if length < _SHORTEST_STEP:
+        if length < _SHORTEST_STEP or here.too_unstable:
             return _stuck(walker, stations)
         length = min(length, _longest_step(here))
         there, easy = _advance(walker, here, length)
@@ -193,7 +193,8 @@ def _stuck(walker: Walker, stations: list[Station]) -> CycleEnd:
         return CycleEnd(
             here.value, "period_diverged", period, walker.system.named(here.slowest), note
         )
-    return CycleEnd(here.value, "lost", period, note="No step converged.")
+    note = "It has become too unstable." if here.too_unstable else "No step converged."
+    return CycleEnd(here.value, "lost", period, note=note)
 
 
 def _stalling(stations: list[Station]) -> float | None:

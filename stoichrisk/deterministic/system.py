@@ -5,8 +5,6 @@ between points are therefore relative, however deep a trough is.
 """
 
 import math
-import threading
-import warnings
 from collections.abc import Mapping
 from itertools import count, pairwise
 from typing import Any
@@ -20,11 +18,11 @@ from stoichrisk.deterministic.stepper import (
     COPIES,
     FLOOR,
     LOG_FLOOR,
-    NEGLIGIBLE,
     WORK_ROWS,
     Control,
     stepper,
 )
+from stoichrisk.deterministic.stiff import solve_stiff
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import ComputationError
 
@@ -38,7 +36,6 @@ _LEG_COST = 500  # steps that take as long as the array work around one leg
 _STIFF = 1e-4  # explicit steps that change the state by less are slower than LSODA's
 _IMPLICIT_COST = 15  # explicit steps that take as long as one call from LSODA
 _NO_TIMES = np.empty(0)
-_LSODA = threading.Lock()  # it is not re-entrant in every SciPy that we support
 
 
 class System:
@@ -215,8 +212,6 @@ class System:
 
     def _implicit_leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
         """Finish a stiff leg with LSODA, on the compiled rates."""
-        from scipy.integrate import ODEintWarning, odeint
-
         control, before = self._control, self._state.copy()
         copies = 1 if (before == before[:, :1]).all() else COPIES
         state = self._state.T[:copies]
@@ -230,28 +225,20 @@ class System:
             if next(calls) % 64 == 0:
                 self.steps += 64 * _IMPLICIT_COST
                 self.budget.spend(64 * _IMPLICIT_COST)
-            state.flat = values
+            state[:] = values.reshape(state.shape)
             control[clock] = min(max(start + elapsed, earliest), latest)
             compiled(*addresses)
             return slopes.flatten()
 
-        linear, tolerance = np.tile(self._linear, copies), max(self.tolerance / 10, 1e-13)
-        band = self.size - 1 if copies > 1 else None
-        with _LSODA, warnings.catch_warnings():
-            warnings.simplefilter("ignore", ODEintWarning)
-            found, report = odeint(
-                rates,
-                state.flatten(),
-                np.concatenate([[start], times[first:last], [end]]) - start,
-                rtol=np.where(linear, tolerance, 1e-13),
-                atol=np.where(linear, NEGLIGIBLE, tolerance),
-                ml=band,
-                mu=band,
-                h0=min(control[Control.STEP], end - start),
-                mxstep=int(min(2e6, 5e4 + 1e3 * (end - start))),
-                full_output=True,
-            )
-        if report["message"] != "Integration successful." or not np.isfinite(found).all():
+        found = solve_stiff(
+            rates,
+            state,
+            np.concatenate([[start], times[first:last], [end]]) - start,
+            linear=self._linear,
+            tolerance=self.tolerance,
+            step=control[Control.STEP],
+        )
+        if found is None:
             self._state[:] = before
             speeds = np.abs(self._rates(start)[:, 0])
             speeds[self._linear] /= np.maximum(before[self._linear, 0], FLOOR)

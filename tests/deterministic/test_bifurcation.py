@@ -202,6 +202,23 @@ def test_a_jump_in_stability_at_a_kink_is_not_called_a_hopf_point():
     assert before.limiting != after.limiting
 
 
+@pytest.mark.parametrize(
+    ("total", "name", "low", "high", "types"),
+    [
+        (0.05, "Q_max", 0.07, 0.09, []),
+        (0.15, "Q_max", 0.07, 0.09, ["transcritical"]),
+        (0.09, "e", 0.7, 0.75, ["stability_jump"]),
+    ],
+)
+def test_the_ends_of_a_continuum_are_not_two_bifurcations(total, name, low, high, types):
+    """On capped food the grazer's net growth is e c theta / Q_max - d, whatever the state."""
+    found = bifurcate(MODELS["knife_edge_capped"], {"P": total}, name, low, high, cycles=False)
+    value = {"Q_max": 0.8 * 0.81 * 0.03 / 0.25, "e": 0.25 * 0.07 / (0.81 * 0.03)}[name]
+    assert listed(found) == [(kind, near(value)) for kind in types]
+    (warning,) = found.warnings
+    assert f"{value:.6g}" in warning and "continuum" in warning
+
+
 def test_a_cycle_that_ends_on_a_saddle_is_homoclinic():
     model, values = MODELS["co2_closed"], MODELS["co2_closed"].defaults | {"K": 2.0}
     found = bifurcate(model, values, "T_P", 0.018, 0.03)

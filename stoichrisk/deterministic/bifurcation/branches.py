@@ -107,15 +107,23 @@ def _invasions(space: Space, known: list[Branch]) -> Iterator[Floats]:
 def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:
     pieces: list[list[Node]] = []
     found: list[Found] = []
+    sloping: list[list[Node]] = []
     for piece in curve.pieces:
+        if len(piece) > 1 and all(node.upright for node in piece):
+            warnings.append(
+                f"At {space.axes[0].name} = {space.values(piece[0].point)[0]:.6g} the "
+                f"{space.face.kind} equilibria form a continuum, across which their branch jumps."
+            )
+            pieces.append(piece)
+            continue
         try:
             piece, events = scan(space, piece)
             found += events
         except ComputationError as error:
             warnings.append(_lost(space, piece[0].point, f"{error}, and events may be missing"))
         pieces.append(piece)
-    long = [piece for piece in pieces if len(piece) > 1]
-    found += filter(None, (at_kink(space, *pair) for pair in pairwise(long)))
+        sloping += [piece] if len(piece) > 1 else []
+    found += filter(None, (at_kink(space, *pair) for pair in pairwise(sloping)))
     for end, node in curve.tips:
         if end in FAILURES and 1e-5 < node.point[-1] < space.axes[0].length - 1e-5:
             warnings.append(_lost(space, node.point, FAILURES[end]))

@@ -34,6 +34,11 @@ class Node:
     branches: Indices
     local: Local
 
+    @property
+    def upright(self) -> bool:
+        """Whether only the states change along a curve in one parameter."""
+        return bool(abs(self.tangent[-1]) < 1e-12)
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -166,7 +171,8 @@ def _march(space: Space, start: Node) -> tuple[list[list[Node]], str]:
         turn = np.linalg.norm(reached.tangent - node.tangent)
         node, length = reached, length * min(2.0, 0.6 * _SHARPEST / (turn + 1e-9))
         still = still + 1 if abs(node.tangent[space.size :]).max() < 1e-7 else 0
-        if still > 2 and length > 0.1:
+        continuum = not space.condition and pieces[-1][0].upright  # a kink may end it
+        if still > (16 if continuum else 2) and length > 0.1:
             return pieces, "limit"
         if wall is None:
             continue
