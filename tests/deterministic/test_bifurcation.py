@@ -108,7 +108,9 @@ def test_rosenzweig_macarthur_meets_its_closed_forms(seed):
 @pytest.mark.parametrize(
     ("model", "parameters", "name", "low", "high"),
     [
-        (KNIFE_EDGE, {"b": 1.05, "a": 0.21, "P": 0.04}, "K", 0.1, 3.0),
+        pytest.param(
+            KNIFE_EDGE, {"b": 1.05, "a": 0.21, "P": 0.04}, "K", 0.1, 3.0, marks=pytest.mark.slow
+        ),
         pytest.param(
             MODELS["knife_edge_capped"],
             {"d": 0.3, "K": 1.3},

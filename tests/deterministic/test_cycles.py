@@ -94,15 +94,24 @@ def test_a_population_invades_a_cycle_and_leaves_it():
     [
         ("lke", {}, "K", (0.1, 0.75, 2), {"hopf": 0.564070, "period_diverged": 0.979435}, []),
         ("wkl", {}, "c", (0.1, 0.75, 2), {"nonsmooth_fold": 0.627830, "range": 2}, []),
-        (
+        pytest.param(
             "knife_edge_full",
             {},
             "P",
             (0.005, 0.05, 0.2),
             {"period_diverged": 0.031805, "hopf": 0.081661},
             [0.085184],
+            marks=pytest.mark.slow,
         ),
-        ("zimmermann", {}, "r", (0.3, 0.5, 1.2), {"range": 0.3, "hopf": 0.475715}, [0.9464]),
+        pytest.param(
+            "zimmermann",
+            {},
+            "r",
+            (0.3, 0.5, 1.2),
+            {"range": 0.3, "hopf": 0.475715},
+            [0.9464],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_published_branches(name, given, parameter, span, expected, folds):

@@ -139,7 +139,16 @@ def test_the_knife_edge_has_the_equilibria_that_a_scan_finds(seed):
     np.testing.assert_allclose(found, expected, rtol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["knife_edge_full", "wkl", "two_grazers", "zimmermann", "grover"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "knife_edge_full",
+        "wkl",
+        "two_grazers",
+        "zimmermann",
+        pytest.param("grover", marks=pytest.mark.slow),
+    ],
+)
 def test_the_indices_of_uninvadable_equilibria_sum_to_one(name):
     """Hofbauer's (1990) index theorem: a missed equilibrium would almost always break it."""
     model, random = MODELS[name], np.random.default_rng(2)
