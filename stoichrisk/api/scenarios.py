@@ -43,7 +43,10 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
     overrides = {key: value for key, value in options.items() if key not in _SHORTCUTS}
     for key in overrides:
         if key not in Settings.model_fields:
-            raise unknown_name("option", key, [*Settings.model_fields, *_SHORTCUTS])
+            error = unknown_name("option", key, [*Settings.model_fields, *_SHORTCUTS])
+            raise InputError(f'{error} A parameter is given as parameters={{"{key}": ...}}.')
+    if isinstance(options.get("volume"), list | tuple | range):
+        raise InputError('volume must be one number. For several, give sweep={"volume": [...]}.')
     for key, table in _SHORTCUTS.items():
         if key in options:
             overrides[table] = {**overrides.get(table, {}), key: options[key]}
