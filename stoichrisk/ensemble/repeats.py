@@ -57,7 +57,7 @@ def design_for(point: Point, depth: float) -> Design:
     if given.sampler == "exact":
         return design("exact", step)
     leap = design("leap", step / 2)
-    if given.sampler == "leap" or ensemble.step or not ensemble.demographic_noise:
+    if given.sampler == "leap" or ensemble.step:
         return leap
     if paths * sampler_for(point, "exact").seconds > 2 * leap.seconds:
         return leap

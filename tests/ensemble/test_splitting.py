@@ -151,6 +151,7 @@ def test_the_interval_allows_for_unknown_fates_and_for_times_without_losses():
     ("model", "options", "cause"),
     [
         ("lke_map", {}, "a map"),
+        ("lke", {"ensemble": {"demographic_noise": False}}, "demographic_noise"),
         ("lke", {"splitting": {"sampler": "exact"}}, "max_hours"),
         ("lke", {"splitting": {"repeats": 2}}, "splitting.repeats"),
     ],

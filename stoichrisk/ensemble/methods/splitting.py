@@ -29,13 +29,18 @@ _MOST_UNKNOWN = 0.01
 
 
 def check(points: Iterable[Point]) -> None:
-    """Refuse maps, and a run whose least number of repeats would take over ``max_hours``."""
+    """Refuse what cannot be split, and a run that would take longer than ``max_hours``."""
     hours = 0.0
     for point in points:
         if point.model.discrete:
             raise InputError(
                 f"ensemble.method = 'splitting' is not allowed for {point.model.id}, a map: one "
                 'generation can cause the loss, and cannot be split. Use method "auto".'
+            )
+        if not point.settings.ensemble.demographic_noise:
+            raise InputError(
+                "ensemble.method = 'splitting' is not allowed with ensemble.demographic_noise = "
+                'false: it ranks paths by the noise of their individuals. Use method "auto".'
             )
         design, most = design_for(point, _USUAL), point.settings.ensemble.max_hours
         count = _least_repeats(point, design)
