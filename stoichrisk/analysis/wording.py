@@ -91,6 +91,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
 
     def cells(point: dict[str, Any]) -> dict[str, str]:
         reached, error = point["attractor"], point.get("step_error")
+        doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
         period = f" {reached['period']:.3g} d" if reached["period"] else ""
         return {
             **{name: f"{point['parameters'][name]:g}" for name in swept},
@@ -98,7 +99,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             "risk": number(point["risk"], ".4g") or "unknown",
             "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
             "step error": "" if error is None else f"{error:+.1g} ± {point['step_error_se']:.1g}",
-            "formula": number(point.get("risk_estimate"), ".2g"),
+            "formula": number(point["risk_estimate"], ".2g") + ("?" if doubtful else ""),
             "mean time (d)": number(point.get("mean_time"), ".5g"),
             "attractor": reached["kind"].replace("_", " ") + period,
             "trough (N)": number(point["ode"]["trough"]),

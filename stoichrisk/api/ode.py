@@ -75,11 +75,13 @@ def bifurcate(
     high: float | None = None,
     *,
     cycles: bool = True,
+    effort: float = 1.0,
     **options: Any,
 ) -> Diagram:
     """The branches of equilibria and cycles, and their bifurcations, as a parameter varies.
 
-    The parameter and its range default to those of the scenario's sweep.
+    The parameter and its range default to those of the scenario's sweep. ``effort`` is a multiple
+    of the usual bound on the work; warnings say what that left out.
     """
     from stoichrisk.deterministic.bifurcation import bifurcate as follow
 
@@ -95,7 +97,14 @@ def bifurcate(
         low = min(settings.sweep[name]) if low is None else low
         high = max(settings.sweep[name]) if high is None else high
     return follow(
-        model, settings.parameters, name, low, high, initial=settings.initial, cycles=cycles
+        model,
+        settings.parameters,
+        name,
+        low,
+        high,
+        initial=settings.initial,
+        cycles=cycles,
+        effort=effort,
     )
 
 
@@ -107,6 +116,7 @@ def regimes(
     *,
     count: int = 24,
     cycle_slices: int = 0,
+    effort: float = 1.0,
     **options: Any,
 ) -> RegimeMap:
     """The attractors on a grid of two parameters, each ``(name, low, high)``, with the
@@ -116,7 +126,7 @@ def regimes(
     given = scenario(source, **options)
     settings, model = settings_of(given), model_of(given)
     first, second = ((spelled_parameter(model, n), low, high) for n, low, high in (first, second))
-    chosen: dict[str, Any] = {"count": count, "cycle_slices": cycle_slices}
+    chosen: dict[str, Any] = {"count": count, "cycle_slices": cycle_slices, "effort": effort}
     return regime_map(model, settings.parameters, first, second, initial=settings.initial, **chosen)
 
 

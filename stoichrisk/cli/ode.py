@@ -20,6 +20,7 @@ from stoichrisk.cli.common import (
 )
 
 Range = tuple[str, float, float]
+Effort = Annotated[float, typer.Option(metavar="X", help="A multiple of the usual bound on work.")]
 
 
 def _text(value: Any) -> str:
@@ -86,6 +87,7 @@ def bifurcate(
         typer.Option("--range", metavar="LOW HIGH", help="[default: that of the sweep]"),
     ] = None,
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow equilibria only.")] = False,
+    effort: Effort = 1.0,
     figure: FigurePath = None,
     as_json: AsJson = False,
 ) -> None:
@@ -94,7 +96,7 @@ def bifurcate(
     scenario = scenario_from(source, assignments)
     from stoichrisk.api import ode
 
-    diagram = ode.bifurcate(scenario, parameter, *(span or ()), cycles=not no_cycles)
+    diagram = ode.bifurcate(scenario, parameter, *(span or ()), cycles=not no_cycles, effort=effort)
     if as_json:
         print_json(diagram.to_json())
     else:
@@ -124,6 +126,7 @@ def regimes(
     second: Annotated[Range, typer.Option(metavar="NAME LOW HIGH", help="The parameter up.")],
     assignments: Assignments = None,
     count: Annotated[int, typer.Option(metavar="N", help="Cells along each axis.")] = 24,
+    effort: Effort = 1.0,
     figure: FigurePath = None,
     as_json: AsJson = False,
 ) -> None:
@@ -132,7 +135,7 @@ def regimes(
     scenario = scenario_from(source, assignments)
     from stoichrisk.api import ode
 
-    found = ode.regimes(scenario, first, second, count=count)
+    found = ode.regimes(scenario, first, second, count=count, effort=effort)
     if as_json:
         print_json(found.to_json())
     else:

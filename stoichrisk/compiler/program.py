@@ -8,6 +8,9 @@ from itertools import count
 
 from stoichrisk.compiler.lanes import INTEGER, MASK, REAL, Operand, Value, Variable, literal
 
+# A frame pointer lets LLVM align the stack, without which each spilled vector spans two cache lines.
+_ATTRIBUTES = 'nounwind "frame-pointer"="all" "probe-stack"="inline-asm"'
+
 
 class Array:
     """A pointer to float64 values. Nothing checks the indices."""
@@ -73,7 +76,7 @@ class Program:
         arguments = [Array(self, f"%array{i}") for i in range(arrays)]
         yield arguments
         signature = ", ".join(f"ptr noalias {argument.name}" for argument in arguments)
-        head = f'define void @{name}({signature}) nounwind "probe-stack"="inline-asm" {{'
+        head = f'define void @{name}({signature}) {_ATTRIBUTES} {{'
         self._definitions += [head, *self._entry, *self._body, "ret void", "}"]
         self.functions[name] = arrays
 

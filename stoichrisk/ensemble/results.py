@@ -137,7 +137,7 @@ class Result:
         return self.summary[[*columns[1 : columns.index("volume")], *_SHOWN]]
 
     def __repr__(self) -> str:
-        return repr(self._brief())
+        return self._brief().to_string(max_rows=60)
 
     def _repr_html_(self) -> str:
         return self._brief().to_html(max_rows=60, float_format="{:.4g}".format)

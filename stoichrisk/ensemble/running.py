@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import sys
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
@@ -24,7 +25,7 @@ def progress_bar(total: float, shown: bool) -> Iterator[Callable[[float], None]]
     from rich.progress import Progress
 
     console = Console(stderr=True, force_jupyter=False)
-    hidden = not (shown and console.is_terminal)
+    hidden = not (shown and console.is_terminal and sys.stderr.isatty())
     with Progress(console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task("Simulating", total=total)
         yield lambda amount: bar.advance(task, amount)

@@ -104,7 +104,7 @@ def test_unfinished_replicates_are_not_survivors(monkeypatch):
 
 def test_auto_notices_a_step_that_is_too_long():
     with pytest.warns(sr.StoichriskWarning, match="Halving the step"):
-        (point,) = sr.run(reference("real", step=2, replicates=40_000)).points
+        (point,) = sr.run(reference("real", step=4, replicates=40_000)).points
     assert abs(point["step_error"]) > 3.5 * point["step_error_se"]
 
 

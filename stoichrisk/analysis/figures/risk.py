@@ -54,14 +54,14 @@ def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = No
     """The risk of falling to each number of individuals, beside the ODE's least number."""
     figure, ax = style.canvas(ax, 8, 4)
     pool = settings_of(result.scenario).extinction.pool
-    for number, (index, colour) in enumerate(_curves(result, point)):
+    for index, colour in _curves(result, point):
         lowest = np.sort(result.table("replicates", index)[f"min_{pool}"].to_numpy())
         levels = np.unique([0, *lowest[np.linspace(0, len(lowest) - 1, 500).astype(int)]])
         shares = np.searchsorted(lowest, levels, side="right") / len(lowest)
         label = style.as_text(place(result, index))
         ax.step(levels, shares, where="post", color=colour, lw=2, label=label)
-        label = None if number else "least in the ODE"
-        ax.axvline(result.points[index]["ode"]["lowest"], color=colour, ls=":", label=label)
+        ax.axvline(result.points[index]["ode"]["lowest"], color=colour, ls=":")
+    ax.plot([], [], color=style.FAINT, ls=":", label="least in the ODE")
     ax.set(xlabel="threshold (individuals)", ylabel="risk of falling to the threshold")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     ax.legend()

@@ -56,6 +56,7 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
         raise InputError("a risk curve needs a sweep with at least two values.")
     free = [axes[0], *(["volume"] if "volume" in axes[1:] else axes[1:2])]
     rows = _rows(result, free)
+    rows["risk_estimate"] = rows["risk_estimate"].where(rows["risk_estimate_note"].isna())
     groups: list[tuple[Any, pd.DataFrame]] = [(None, rows)]
     if len(free) > 1:
         groups = list(rows.groupby("axis 1"))

@@ -169,7 +169,10 @@ def _attractors(result: Result) -> Section | None:
 
 
 def _numbers(result: Result) -> Section:
-    text = "The trough is the attractor's least head count. summary.csv has more columns and digits"
+    text = (
+        "The trough is the attractor's least head count. The formula is that of the troughs, and "
+    )
+    text += "has a ? where the cycle is too shallow to trust it. summary.csv has more columns and digits"
     text += ", and all the rows." if len(result.points) > _MOST_ROWS else "."
     return Section("The numbers", [text], table=wording.summary_rows(result, _MOST_ROWS))
 
