@@ -7,11 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from stoichrisk.compiler.lanes import INTEGER, REAL, Value, maximum, minimum, where
+from stoichrisk.compiler.lanes import DOUBLE, INTEGER, REAL, Value, maximum, minimum, where
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def sqrt(x: Value) -> Value:
@@ -49,23 +47,33 @@ def _exp_coefficients(degree: int) -> list[float]:
 
 
 def exp(x: Value, degree: int = 12) -> Value:
-    """Exact to rounding by default, and to 1e-8 at degree 6. Arguments are cut to [-708, 709]."""
-    x = minimum(maximum(x, -708.0), 709.0)
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    twos = shifted - _ROUNDER
+    """Exact to rounding by default, and to 1e-8 at degree 6. It stops short of 0 and infinity."""
+    real = x.program.precision
+    degree = degree if real is DOUBLE else 5
+    limit, rounder = math.floor((real.bias - 1) * math.log(2)), 1.5 * 2**real.mantissa
+    x = minimum(maximum(x, -limit), limit + 1)
+    shifted = x * (1 / math.log(2)) + rounder  # which leaves the nearest integer in the low bits
+    twos = shifted - rounder
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW if degree > 9 else x - twos * math.log(2)
-    scale = ((shifted.bits(INTEGER) + 1023) << 52).bits(REAL)
+    scale = ((shifted.bits(INTEGER) + real.bias) << real.mantissa).bits(REAL)
     return polynomial(rest, _exp_coefficients(degree)) * scale
+
+
+def small_integer(number: Value) -> Value:
+    """An integer that fits a mantissa as a real. A plain conversion has no AVX2 instruction."""
+    real = number.program.precision
+    return (number | ((real.bias + real.mantissa) << real.mantissa)).bits(REAL) - 2.0**real.mantissa
 
 
 def log_positive(x: Value, terms: int = 11) -> Value:
     """The logarithm of a positive, finite, normal number; good to 2e-11 with 6 terms."""
-    biased = (x.bits(INTEGER) + ((1023 << 52) - _SQRT_HALF_BITS)) >> 52
-    mantissa = (x.bits(INTEGER) - ((biased - 1023) << 52)).bits(REAL)
-    twos = (biased | (1075 << 52)).bits(REAL) - (2.0**52 + 1023)
+    real = x.program.precision
+    offset = round((2 - math.sqrt(2)) * 2**real.mantissa)  # centres the mantissa on 1
+    biased = (x.bits(INTEGER) + offset) >> real.mantissa
+    mantissa = (x.bits(INTEGER) - ((biased - real.bias) << real.mantissa)).bits(REAL)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     series = polynomial(ratio * ratio, [2 / (2 * k + 1) for k in range(terms)])
-    return twos * math.log(2) + ratio * series
+    return (small_integer(biased) - real.bias) * math.log(2) + ratio * series
 
 
 def log(x: Value) -> Value:

@@ -7,18 +7,34 @@ Python numbers, as in NumPy. Comparisons give masks, which combine with ``&``, `
 from __future__ import annotations
 
 import struct
+from dataclasses import dataclass
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stoichrisk.compiler.program import Program
 
-REAL, INTEGER, MASK = "double", "i64", "i1"
+REAL, INTEGER, MASK = "real", "i64", "i1"
 
 
-def literal(number: float, kind: str) -> str:
+@dataclass(frozen=True)
+class Precision:
+    """A floating-point format: its LLVM name, its size and mantissa in bits, and exponent bias."""
+
+    name: str
+    size: int
+    mantissa: int
+    bias: int
+
+
+DOUBLE, SINGLE = Precision("double", 64, 52, 1023), Precision("float", 32, 23, 127)
+
+
+def literal(number: float, kind: str, precision: Precision = DOUBLE) -> str:
     """A Python number in LLVM's spelling."""
     if kind == REAL:
+        if precision is SINGLE:
+            (number,) = struct.unpack("f", struct.pack("f", number))
         return "0x" + struct.pack(">d", float(number)).hex().upper()
     if kind == MASK:
         return "true" if number else "false"
@@ -95,7 +111,7 @@ class Value:
 
     def intrinsic(self, function: str) -> Value:
         """Apply one of LLVM's one-argument functions: sqrt, floor, ceil, rint or fabs."""
-        suffix = f"v{self.program.width}f64" if self.wide else "f64"
+        suffix = f"v{self.program.width}" * self.wide + f"f{self.program.precision.size}"
         return self.program.call(f"llvm.{function}.{suffix}", REAL, self.wide, self)
 
     def to(self, kind: str) -> Value:
@@ -104,11 +120,15 @@ class Value:
             return self.now
         if self.kind == MASK:
             return where(self, self.program.constant(1, kind), 0)
-        return self._cast("sitofp" if kind == REAL else "fptosi", kind)
+        return self.cast("sitofp" if kind == REAL else "fptosi", kind)
 
     def bits(self, kind: str) -> Value:
-        """The same 64 bits read as another kind."""
-        return self._cast("bitcast", kind)
+        """The same bits read as another kind. A single-precision real has the low 32."""
+        if self.program.precision is DOUBLE:
+            return self.cast("bitcast", kind)
+        if kind == REAL:
+            return self.cast("trunc", "i32").cast("bitcast", kind)
+        return self.cast("bitcast", "i32").cast("zext", kind)
 
     def any(self) -> Value:
         """Whether a mask is set in any lane."""
@@ -129,7 +149,7 @@ class Value:
             f"shufflevector {first.typed}, {vector} poison, {zeros}", self.kind, True
         )
 
-    def _cast(self, instruction: str, kind: str) -> Value:
+    def cast(self, instruction: str, kind: str) -> Value:
         target = self.program.type_of(kind, self.wide)
         return self.program.emit(f"{instruction} {self.typed} to {target}", kind, self.wide)
 

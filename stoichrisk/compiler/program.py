@@ -6,7 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 
-from stoichrisk.compiler.lanes import INTEGER, MASK, REAL, Operand, Value, Variable, literal
+from stoichrisk.compiler.lanes import (
+    DOUBLE,
+    INTEGER,
+    MASK,
+    REAL,
+    Operand,
+    Precision,
+    Value,
+    Variable,
+    literal,
+)
 
 # A frame pointer lets LLVM align the stack, without which each spilled vector spans two cache lines.
 _ATTRIBUTES = 'nounwind "frame-pointer"="all" "probe-stack"="inline-asm"'
@@ -28,7 +38,7 @@ class Array:
         """One element; with an index for each lane, one element for each lane."""
         program = self.program
         if not (isinstance(index, Value) and index.wide):
-            return program.emit(f"load double, {self._address(index)}", REAL, False)
+            return self._load(index, REAL, wide=False)
         vector = program.type_of(REAL, True)
         gathered = "poison"
         for lane in range(program.width):
@@ -38,15 +48,23 @@ class Array:
         return Value(program, gathered, REAL, True)
 
     def __setitem__(self, index: Value | int, value: Operand) -> None:
-        """Store a scalar, or all the lanes side by side from ``index`` on."""
+        """Store a scalar, or all the lanes side by side from ``index`` on. Integers keep their bits."""
         if not isinstance(value, Value):
             value = self.program.constant(value)
+        if value.kind == REAL and self.program.precision is not DOUBLE:
+            value = value.cast("fpext", DOUBLE.name)
         self.program.write(f"store {value.typed}, {self._address(index)}, align 8")
 
-    def lanes(self, index: Value | int) -> Value:
-        """As many consecutive elements as there are lanes."""
-        vector = self.program.type_of(REAL, True)
-        return self.program.emit(f"load {vector}, {self._address(index)}, align 8", REAL, True)
+    def lanes(self, index: Value | int, kind: str = REAL) -> Value:
+        """As many consecutive elements as there are lanes, or their bits as integers."""
+        return self._load(index, kind, wide=True)
+
+    def _load(self, index: Value | int, kind: str, *, wide: bool) -> Value:
+        narrowed = kind == REAL and self.program.precision is not DOUBLE
+        stored = DOUBLE.name if narrowed else kind
+        instruction = f"load {self.program.type_of(stored, wide)}, {self._address(index)}, align 8"
+        value = self.program.emit(instruction, stored, wide)
+        return value.cast("fptrunc", REAL) if narrowed else value
 
 
 class Program:
@@ -54,11 +72,12 @@ class Program:
 
     Python's own loops and conditions run once, while the program is recorded, and so unroll.
     ``when``, ``loop`` and ``repeat`` run in the compiled code. A value made inside one of
-    their blocks leaves it only through a ``variable``.
+    their blocks leaves it only through a ``variable``. Arrays are float64 whatever the
+    ``precision`` of the arithmetic.
     """
 
-    def __init__(self, width: int = 1) -> None:
-        self.width = width
+    def __init__(self, width: int = 1, precision: Precision = DOUBLE) -> None:
+        self.width, self.precision = width, precision
         self.functions: dict[str, int] = {}
         self._numbers = count()
         self._globals: dict[object, str] = {}
@@ -76,13 +95,15 @@ class Program:
         arguments = [Array(self, f"%array{i}") for i in range(arrays)]
         yield arguments
         signature = ", ".join(f"ptr noalias {argument.name}" for argument in arguments)
-        head = f'define void @{name}({signature}) {_ATTRIBUTES} {{'
+        head = f"define void @{name}({signature}) {_ATTRIBUTES} {{"
         self._definitions += [head, *self._entry, *self._body, "ret void", "}"]
         self.functions[name] = arrays
 
     def constant(self, number: float, kind: str = REAL, *, wide: bool = False) -> Value:
-        text = literal(number, kind)
-        return Value(self, f"splat ({kind} {text})" if wide else text, kind, wide)
+        text = literal(number, kind, self.precision)
+        return Value(
+            self, f"splat ({self.type_of(kind, False)} {text})" if wide else text, kind, wide
+        )
 
     def table(self, numbers: Sequence[float]) -> Array:
         """A read-only array that is part of the program."""
@@ -129,7 +150,8 @@ class Program:
             index.set(index + 1)
 
     def type_of(self, kind: str, wide: bool) -> str:
-        return f"<{self.width} x {kind}>" if wide else kind
+        name = self.precision.name if kind == REAL else kind
+        return f"<{self.width} x {name}>" if wide else name
 
     def write(self, instruction: str) -> None:
         self._body.append(instruction)

@@ -100,7 +100,7 @@ class Batch:
             "leap": plan.leap,
             "few": plan.few,
             "tolerance": plan.tolerance,
-            "budget": plan.budget,
+            "budget": min(plan.budget, 2**24 - 2) if self.layout.single else plan.budget,
         }
         given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
         kernel(self.layout).call("advance", self.state, given)
@@ -120,4 +120,28 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
         plan.stiff,
         tuple(noise.parameter for noise in environment.fluctuations),
         tuple(catastrophe.pool for catastrophe in environment.catastrophes),
+        _fits_single_precision(microcosm, plan),
+    )
+
+
+def _fits_single_precision(microcosm: Microcosm, plan: Plan) -> bool:
+    """Whether seven digits are plenty, and no number can leave their range.
+
+    That is so when a closed system's whole state is head counts, of a size at which their own
+    noise is thousands of times the rounding. No continuous amount is ever rounded to seven digits.
+    """
+    process, model = microcosm.process, microcosm.model
+    units = [microcosm.habitat.unit(name) for name in process.counted]
+    return (
+        plan.scheme == "leap"
+        and plan.tolerance >= 1e-3
+        and plan.steps(microcosm.days) <= 500_000
+        and not (plan.stiff or microcosm.environment or model.origin)
+        and model.autonomous
+        and bool(model.remainders)
+        and process.pools == process.counted
+        and all(1e-9 <= unit <= 1e2 for unit in units)
+        and all(1e-4 <= value <= 1e2 for value in (*microcosm.parameters.values(), plan.step))
+        and all(count <= 1e11 for count in microcosm.start.values())
+        and all(threshold <= 1e6 for threshold in microcosm.thresholds.values())
     )

@@ -53,9 +53,13 @@ def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
             amounts[:, index] = np.where(batch["run", "status"] == 0, batch.amounts, np.nan)
     batch.advance(positions[-1])
     lowest = {pool.name: batch["lowest", pool.name].copy() for pool in microcosm.model.living}
+    lost = {name: batch["lost", name] for name in process.counted}  # rounding may pass the horizon
     return Outcomes(
         status=batch["run", "status"].copy(),
-        lost={name: batch["lost", name].copy() for name in process.counted},
+        lost={
+            name: np.where(day < np.inf, np.minimum(day, microcosm.days), day)
+            for name, day in lost.items()
+        },
         lowest=lowest | {name: np.floor(lowest[name] + 0.5) for name in process.counted},
         final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
         paths=process.states(amounts, habitat),

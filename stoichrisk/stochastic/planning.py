@@ -114,7 +114,7 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
             f"{seen.pace:.3g} a day. Check the parameters, shorten days or set ensemble.step."
         )
     fineness = min(step / natural, 1.0)
-    tolerance = max(0.04 / math.sqrt(seen.headcount) * fineness**2, 1e-9)
+    tolerance = max(0.06 / math.sqrt(seen.headcount) * fineness**2, 1e-9)
     if scheme in ("exact", "flow"):
         tolerance = min(tolerance, 1e-6)
     budget = 5000 * (microcosm.days / step + 1000)

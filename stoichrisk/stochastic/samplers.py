@@ -3,12 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from stoichrisk.compiler.elementary import exp, floor, log, log_positive, polynomial, sqrt
-from stoichrisk.compiler.lanes import INTEGER, REAL, Value, maximum, minimum, where
+from stoichrisk.compiler.elementary import (
+    exp,
+    floor,
+    log,
+    log_positive,
+    polynomial,
+    small_integer,
+    sqrt,
+)
+from stoichrisk.compiler.lanes import DOUBLE, INTEGER, Value, maximum, minimum, where
 from stoichrisk.stochastic.streams import Stream
 
 LARGE_MEAN = 12.0
-_TERMS, _TERMS_A_ROUND = 60, 4
+_TERMS_A_ROUND = 4
 
 
 def exponential(uniform: Value) -> Value:
@@ -42,8 +50,7 @@ def bell(bits: Value) -> Value:
     """A cheap stand-in for a normal: the sum of four uniforms, with mean 0 and variance 1."""
     pairs = (bits & 0x0000FFFF0000FFFF) + ((bits >> 16) & 0x0000FFFF0000FFFF)
     total = (pairs + (pairs >> 32)) & 0xFFFFFFFF
-    centred = (total | (1075 << 52)).bits(REAL) - (2.0**52 + 2 * 65535)
-    return centred * math.sqrt(3 / (65536**2 - 1))
+    return (small_integer(total) - 2 * 65535) * math.sqrt(3 / (65536**2 - 1))
 
 
 def poisson(uniform: Value, mean: Value) -> Value:
@@ -58,14 +65,15 @@ def poissons(uniforms: Sequence[Value], means: Sequence[Value]) -> list[Value]:
     """
     program = means[0].program
     smalls = [where(mean < LARGE_MEAN, mean, 0.0) for mean in means]
+    terms, margin = (60, 0.0) if program.precision is DOUBLE else (32, 1e-6)
     # Erring low keeps the target under the sum of all the terms, whatever the rounding.
     lefts = [
-        program.variable(uniform * exp(small * (1 - 1e-9), degree=7) - 1.0)
+        program.variable((uniform - margin) * exp(small * (1 - 1e-9), degree=7) - 1.0)
         for uniform, small in zip(uniforms, smalls, strict=True)
     ]
     counts = [program.variable(0.0, wide=True) for _ in means]
     powers = [program.variable(small) for small in smalls]
-    weights = program.table([1 / math.factorial(k) for k in range(1, _TERMS + 1)])
+    weights = program.table([1 / math.factorial(k) for k in range(1, terms + 1)])
     index = program.variable(program.constant(0, INTEGER))
     with program.loop() as go_on:
         for term in range(_TERMS_A_ROUND):
@@ -74,7 +82,7 @@ def poissons(uniforms: Sequence[Value], means: Sequence[Value]) -> list[Value]:
                 left.set(left - power * weights[index + term])
                 power.set(power * small)
         index.set(index + _TERMS_A_ROUND)
-        go_on((maximum(*lefts) > 0.0).any() & (index < _TERMS))
+        go_on((maximum(*lefts) > 0.0).any() & (index < terms))
     for count, uniform, mean in zip(counts, uniforms, means, strict=True):
         large = mean >= LARGE_MEAN
         with program.when(large):

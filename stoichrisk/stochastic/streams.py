@@ -77,5 +77,7 @@ class Stream:
 
 
 def _uniform(bits: Value) -> Value:
-    """The centre of one of 2**52 equal parts of (0, 1)."""
-    return ((bits >> 12) | (1023 << 52)).bits(REAL) - (1.0 - 2.0**-53)
+    """The centre of one of the equal parts of (0, 1) that a mantissa can tell apart."""
+    real = bits.program.precision
+    one_to_two = ((bits >> (64 - real.mantissa)) | (real.bias << real.mantissa)).bits(REAL)
+    return one_to_two - (1.0 - 0.5 ** (real.mantissa + 1))

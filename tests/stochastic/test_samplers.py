@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stoichrisk.compiler.lanes import INTEGER
+from stoichrisk.compiler.lanes import DOUBLE, INTEGER, SINGLE
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic import samplers
@@ -11,9 +11,9 @@ from stoichrisk.stochastic.streams import Stream, seed_words, stream_key, unifor
 WIDTH, SIZE = 8, 400_000
 
 
-def compiled(function, *columns):
+def compiled(function, *columns, precision=DOUBLE):
     """``function`` applied to the columns, lane by lane."""
-    program, size = Program(WIDTH), len(columns[0])
+    program, size = Program(WIDTH, precision), len(columns[0])
     with program.function("f", 2) as (source, target), program.repeat(size // WIDTH) as block:
         values = [source.lanes(block * WIDTH + row * size) for row in range(len(columns))]
         target[block * WIDTH] = function(*values)
@@ -62,6 +62,16 @@ def test_poisson_tails_hold_no_outliers(mean):
     assert (stats.poisson.sf(upper - 2, mean) >= tails).all()
     assert (stats.poisson.sf(upper + 1, mean) <= tails + 2e-9 * mean).all()
     assert np.abs(lower - stats.poisson.ppf(tails, mean)).max() <= 1
+
+
+@pytest.mark.parametrize("mean", [1e-3, 0.3, 2.7, 7.1, 11.99, 12, 400])
+def test_poisson_in_single_precision(mean):
+    grid = (np.arange(SIZE) + 0.5) / SIZE
+    highest = 1 - (np.arange(64) + 0.5) * 2.0**-23
+    uniforms, means = np.concatenate([grid, highest]), np.full(SIZE + 64, float(mean))
+    counts = compiled(samplers.poisson, uniforms, means, precision=SINGLE)
+    assert (counts != compiled(samplers.poisson, uniforms, means)).mean() < 5e-4
+    assert counts.max() <= stats.poisson.isf(2.0**-24, mean) + 1
 
 
 def test_normal_quantiles():

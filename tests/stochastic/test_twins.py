@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from stoichrisk.stochastic import batch
 from stoichrisk.stochastic.batch import Plan
 from tests.microcosms import KEY, finished, microcosm, reference
 from tests.twins import exact, leap
@@ -10,14 +11,14 @@ from tests.twins.replicate import Replicate, Xoshiro
 
 
 def assert_same_paths(system, plan, twin, replicates=3, rtol=1e-4):
-    batch = finished(system, plan, replicates)
-    assert not batch["run", "status"].any()
+    found = finished(system, plan, replicates)
+    assert not found["run", "status"].any()
     for number in range(replicates):
         replicate = Replicate(system, KEY, number)
         twin(replicate, system.days)
         assert replicate.amounts != system.start
         expected = list(replicate.amounts.values())
-        np.testing.assert_allclose(batch.amounts[:, number], expected, rtol=rtol, atol=1e-20)
+        np.testing.assert_allclose(found.amounts[:, number], expected, rtol=rtol, atol=1e-20)
 
 
 def test_the_twin_generator_is_xoshiro256_plus_plus():
@@ -61,3 +62,27 @@ def test_langevin():
 def test_generations():
     system = microcosm("lke_map", days=30, mass={"x": 1e-4})
     assert_same_paths(system, Plan("generations", 1.0), exact.generations, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("model", "cell", "volume"),
+    [
+        ("knife_edge", 2e-8, 0.4),
+        ("knife_edge", 1e-3, 1),
+        ("lke", 2e-8, 15),
+        ("food_chain", 1e-5, 1),
+    ],
+)
+def test_single_precision_gives_the_paths_of_double(monkeypatch, model, cell, volume):
+    """Rounding tips a Poisson count now and then, and that path then goes its own way."""
+    system = microcosm(model, mass={"x": cell}, volume=volume, days=30)
+    plan = Plan("leap", 0.5, leap=0.35, tolerance=0.01)
+    single = finished(system, plan, 4000)
+    monkeypatch.setattr(batch, "_fits_single_precision", lambda *_: False)
+    double = finished(system, plan, 4000)
+    assert single.layout.single and not double.layout.single
+    assert not single["run", "status"].any()
+    assert np.isclose(single.amounts, double.amounts, rtol=1e-3).all(axis=0).mean() > 0.85
+    gaps = single.amounts - double.amounts
+    allowed = 4 * gaps.std(axis=1) / np.sqrt(4000) + 1e-5 * double.amounts.mean(axis=1)
+    assert (np.abs(gaps.mean(axis=1)) <= allowed).all()

@@ -93,8 +93,7 @@ class AgentFrame(Frame):
         settings = {str(n): state[i] for (group, n), i in places.items() if group == "setting"}
         rows = {}
         for row, index in places.items():
-            stored = state.lanes(index)
-            rows[row] = program.variable(stored.bits(INTEGER) if row[0] == "word" else stored)
+            rows[row] = program.variable(state.lanes(index, INTEGER if row[0] == "word" else REAL))
         super().__init__(program, layout_of(design, stiff), rows, settings)
         self.design, self.table, self._state = design, table, state
         self.time, self.event = rows["run", "time"], rows["run", "event"]
@@ -102,8 +101,7 @@ class AgentFrame(Frame):
 
     def store(self) -> None:
         for row, index in rows_of(self.design).items():
-            variable = self.rows[row]
-            self._state[index] = variable.bits(REAL) if row[0] == "word" else variable
+            self._state[index] = self.rows[row]
 
     @property
     def running(self) -> Value:

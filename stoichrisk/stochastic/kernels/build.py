@@ -3,6 +3,7 @@
 import threading
 from functools import lru_cache
 
+from stoichrisk.compiler.lanes import DOUBLE, SINGLE
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.kernels import gillespie, rates, stepping
@@ -15,7 +16,7 @@ _LOCK = threading.Lock()
 
 
 def record(layout: Layout) -> Program:
-    program = Program(LANES)
+    program = Program(LANES, SINGLE if layout.single else DOUBLE)
     with blocks(program, layout) as frame:
         _BODIES.get(layout.scheme, stepping.advance)(frame)
     return program

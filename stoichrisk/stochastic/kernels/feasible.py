@@ -7,7 +7,7 @@ import sympy as sp
 
 from stoichrisk.compiler.elementary import floor
 from stoichrisk.compiler.lanes import MASK, Value, maximum, minimum, where
-from stoichrisk.stochastic.kernels.frame import SLACK, Frame
+from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.process import Channel
 
 
@@ -18,7 +18,7 @@ def affordable(frame: Frame, channel: Channel, events: Value, time: Value) -> Va
         limits.append(room)
     if not limits:
         return events
-    return minimum(events, maximum(floor(minimum(*limits) + SLACK), 0.0))
+    return minimum(events, maximum(floor(minimum(*limits) + frame.slack), 0.0))
 
 
 def share_out(frame: Frame, time: Value, mask: Value) -> None:

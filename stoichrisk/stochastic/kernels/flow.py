@@ -15,7 +15,7 @@ import sympy as sp
 from stoichrisk.compiler.elementary import exp, sqrt
 from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
 from stoichrisk.stochastic.kernels import steppers
-from stoichrisk.stochastic.kernels.frame import NEVER, TINY, Frame
+from stoichrisk.stochastic.kernels.frame import TINY, Frame
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.steppers import Vector
 from stoichrisk.stochastic.samplers import exponential
@@ -67,7 +67,7 @@ class Flow:
             left, waiting = until - time, maximum(clock, 0.0)
             dt = program.variable(minimum(left, stride, aim))
             urge = self._exact_total(first[size:])
-            soon = active & (urge * dt > waiting) & (urge > NEVER)
+            soon = active & (urge * dt > waiting) & (urge > frame.never)
             with program.when(soon):
                 wait = waiting / urge
                 wait /= minimum(maximum(trend * wait * 0.5 + 1.0, 0.5), 2.0)
@@ -80,7 +80,7 @@ class Flow:
             used = self._exact_total(increments[size:])
             accept = program.variable(active & (error <= 1.0))
             early = where(soon | (aim < math.inf), 1 + self.miss, 1.0)
-            due = active & (used * early >= waiting) & (used > NEVER)
+            due = active & (used * early >= waiting) & (used > dt * frame.never)
             aim.set(math.inf)
             with program.when(due):
                 late = due & (used * (1 - self.miss) > waiting) & (dt > SHORTEST_STRIDE)
@@ -223,7 +223,7 @@ class Flow:
         current: Sequence[Value] = self.rates if careful else frame.at(time).rates()
         rates = [where(e, maximum(r, 0.0), 0.0) for e, r in zip(self.exact, current, strict=True)]
         total = sum(rates[1:], rates[0])
-        firing &= total > NEVER
+        firing &= total > frame.never
         chosen = frame.choose(rates, total, firing)
         for channel, mask, fired in zip(self.channels, chosen, self.fired, strict=True):
             event = where(mask, 1.0, 0.0)

@@ -28,6 +28,7 @@ from stoichrisk.stochastic.streams import WORDS, Stream
 TINY = 1e-100  # rates see this in place of an empty pool, which settles every 0/0 by its limit
 NEVER = 1e-50  # a rate under this is a trace of TINY, and means zero
 SLACK = 1e-7  # individuals: rounding may not decide whether a pool can pay for an event
+_SINGLE_TRACES = 1e-17, 1e-12, 1e-4  # the same three in single precision
 
 
 class Frame:
@@ -41,6 +42,10 @@ class Frame:
         self.program, self.layout, self.rows, self.settings = program, layout, rows, settings
         self.process, self.model = layout.process, layout.process.model
         self.amounts = {pool: rows["amount", pool] for pool in self.process.pools}
+        self.tiny, self.never, self.slack = (
+            _SINGLE_TRACES if layout.single else (TINY, NEVER, SLACK)
+        )
+        self.origin: Operand = 0.0  # the day from which times are counted
         self.stream = Stream([rows["word", index] for index in range(WORDS)])
 
     @property
@@ -105,6 +110,7 @@ class Frame:
         lowest.set(low, mask & (low < lowest))
         if pool in self.process.counted:
             lost = self.rows["lost", pool]
+            time = time + self.origin if self.layout.single else time
             lost.set(time, mask & (low < self.rows["threshold", pool]) & (time < lost))
 
     def release(self, mask: Value) -> None:
@@ -137,7 +143,7 @@ class Moment:
         exact = {sp.Symbol(name): density for name, density in self.densities.items()}
         self.raw = Evaluator(frame.program, known | exact, process.arguments)
         self.densities |= {name: self.raw(rest) for name, rest in frame.model.remainders.items()}
-        floored = {sp.Symbol(n): maximum(d, TINY) for n, d in self.densities.items()}
+        floored = {sp.Symbol(n): maximum(d, frame.tiny) for n, d in self.densities.items()}
         self.evaluate = Evaluator(frame.program, known | floored, process.arguments)
 
     def room(self, channel: Channel) -> Value | None:
@@ -149,7 +155,9 @@ class Moment:
             floor = self.frame.model.pool(name).floor
             spare = self.densities[name] - self.evaluate(floor)
             room = spare * self.evaluate(-1 / channel.shifts[name])
-            rooms.append(room - 2 * SLACK if floor == 0 else room)  # 0 may not even be touched
+            rooms.append(
+                room - 2 * self.frame.slack if floor == 0 else room
+            )  # 0 may not even be touched
         return minimum(*rooms) if rooms else None
 
     def rate(self, channel: Channel, sharp: Value | None = None) -> Value:
@@ -160,12 +168,14 @@ class Moment:
         """
         rate = self.evaluate(channel.rate).widened()
         if (room := self.room(channel)) is not None:
-            cut = where(room < 1.0 - SLACK, 0.0, rate)
+            cut = where(room < 1.0 - self.frame.slack, 0.0, rate)
             if sharp is not None:
                 slope = maximum(rate, 1.0 / self.frame.settings["step"])
                 cut = where(sharp, cut, minimum(rate, rate * 0.5 + (room - 1.0) * slope))
             rate = cut
         for name, step in channel.steps.items():
+            if self.frame.layout.single and name in self.frame.model.absorbing:
+                rate = where(self.amounts[name] > 0.0, rate, 0.0)  # the floor is not tiny enough
             if step < -1:
                 rate = where(self.amounts[name] < -step - 0.5, 0.0, rate)
         return rate
@@ -184,8 +194,8 @@ def blocks(program: Program, layout: Layout) -> Iterator[Frame]:
             places, rows = {}, {}
             for row, index in layout.rows.items():
                 places[row] = replicates * index + block * program.width
-                stored = state.lanes(places[row])
-                rows[row] = program.variable(stored.bits(INTEGER) if row[0] == "word" else stored)
+                kind = INTEGER if row[0] == "word" else REAL
+                rows[row] = program.variable(state.lanes(places[row], kind))
             yield Frame(program, layout, rows, settings)
             for row, variable in rows.items():
-                state[places[row]] = variable.bits(REAL) if row[0] == "word" else variable
+                state[places[row]] = variable

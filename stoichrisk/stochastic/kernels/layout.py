@@ -38,7 +38,8 @@ class Layout:
     """All that a kernel is specialised to. Its state is an array of ``rows`` by replicates.
 
     That array is everything there is to know about a replicate, so a run may be paused at any
-    step, or a replicate copied, and go on unchanged.
+    step, or a replicate copied, and go on unchanged. If ``single``, arithmetic is in single
+    precision, which is twice as fast.
     """
 
     process: Process
@@ -46,6 +47,7 @@ class Layout:
     stiff: bool = False
     fluctuating: tuple[str, ...] = ()
     struck: tuple[str, ...] = ()
+    single: bool = False
 
     @cached_property
     def rows(self) -> dict[Row, int]:

@@ -5,7 +5,7 @@ import math
 import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, floor, sqrt
-from stoichrisk.compiler.lanes import INTEGER, MASK, Value, Variable, minimum, where
+from stoichrisk.compiler.lanes import INTEGER, MASK, Operand, Value, Variable, minimum, where
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.environment import link_of
@@ -24,8 +24,10 @@ def advance(frame: Frame) -> None:
     passed = program.variable(program.constant(0, INTEGER))
     with program.repeat(frame.steps) as index:
         began, ended = frame.step_times(index)
+        if layout.single:  # which has too few digits for a short stride late in a run
+            frame.origin, began, ended = began, began * 0.0, ended - began
         for name in layout.fluctuating:
-            _fluctuate(frame, name)
+            fluctuate(frame, name, samplers.normal(frame.stream.uniform(frame.running)))
         if not frame.model.breaks or layout.scheme == "generations":
             _cross(frame, began, ended)
             return
@@ -93,12 +95,11 @@ def _wind_clocks(frame: Frame) -> None:
             _schedule_strike(frame, number, now, fresh)
 
 
-def _fluctuate(frame: Frame, name: str) -> None:
+def fluctuate(frame: Frame, name: str, shock: Operand) -> None:
     """The exact Ornstein-Uhlenbeck update; the parameter holds its value through the step."""
     rows, parameter = frame.rows, frame.model.parameter(name)
     latent = rows["latent", name]
     kept = exp(-frame.settings["step"] / rows["memory", name])
-    shock = samplers.normal(frame.stream.uniform(frame.running))
     latent.set(latent * kept + sqrt(1.0 - kept * kept) * shock, frame.running)
     value = rows["centre", name] + rows["spread", name] * latent
     if link_of(parameter) == "log":

@@ -15,16 +15,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from stoichrisk.compiler.elementary import exp, sqrt
+from stoichrisk.compiler.elementary import sqrt
 from stoichrisk.compiler.lanes import MASK, maximum, minimum
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.batch import Batch, Plan
-from stoichrisk.stochastic.environment import link_of
 from stoichrisk.stochastic.kernels.build import LANES
 from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout
+from stoichrisk.stochastic.kernels.stepping import fluctuate
 from stoichrisk.stochastic.process import Floats
 
 _NEAR = 2  # steps of the look-ahead
@@ -52,7 +52,7 @@ def distances(batch: Batch, pool: str, plan: Plan, days: float) -> Floats:
     }
     given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
     with _LOCK:
-        library = _kernel(replace(batch.layout, scheme="flow", stiff=plan.stiff))
+        library = _kernel(replace(batch.layout, scheme="flow", stiff=plan.stiff, single=False))
     library.call("advance", state, given)
     near = (rows["lowest", name] for name in batch.microcosm.process.counted)
     return state[[rows["lost", pool], *near], : batch.size]
@@ -80,7 +80,7 @@ def _look_ahead(frame: Frame) -> None:
     with program.repeat(frame.steps) as index:
         began, ended = frame.step_times(index)
         for name in frame.layout.fluctuating:
-            _relax(frame, name)
+            fluctuate(frame, name, 0.0)
         before = {name: frame.amounts[name].now for name in process.counted}
         flow = Flow(frame, [never] * len(process.channels), {})
         flow.run(program.variable(began, wide=True), ended, frame.running)
@@ -92,16 +92,3 @@ def _look_ahead(frame: Frame) -> None:
             gap = maximum(1.0 - sqrt(rows["threshold", name] / count), 0.0)
             nearest.set(minimum(nearest, gap * gap / total), frame.running)
             rows["lowest", name].set(nearest, (index < _NEAR).widened())
-
-
-def _relax(frame: Frame, name: str) -> None:
-    """A fluctuating parameter returns towards its centre."""
-    rows, parameter = frame.rows, frame.model.parameter(name)
-    latent = rows["latent", name]
-    latent.set(latent * exp(-frame.settings["step"] / rows["memory", name]))
-    value = rows["centre", name] + rows["spread", name] * latent
-    if link_of(parameter) == "log":
-        value = exp(value) + parameter.low
-    elif link_of(parameter) == "logit":
-        value = (parameter.high - parameter.low) / (exp(-value) + 1.0) + parameter.low
-    rows["argument", name].set(value)
