@@ -45,9 +45,8 @@ def main() -> None:
             flush=True,
         )
     biases, errors = np.array(found).T
-    print(
-        f"root mean square {np.mean(biases**2) ** 0.5:.1%}, of noise {np.mean(errors**2) ** 0.5:.1%}"
-    )
+    seen, noise = (np.mean(values**2) ** 0.5 for values in (biases, errors))
+    print(f"root mean square {seen:.1%}, against {noise:.1%} from sampling alone")
 
 
 if __name__ == "__main__":

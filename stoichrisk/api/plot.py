@@ -84,7 +84,7 @@ def growth_curve(
     ax: Axes | None = None,
     **options: Any,
 ) -> Figure:
-    """The knife edge: the grazer's growth against its food's P:C ratio, at densities of ``food``."""
+    """The grazer's growth against its food's P:C ratio, at these densities of ``food``."""
     point = base_point(scenario(source, **options))
     return growth_curve_figure(point.model, point.parameters, food=food, ax=ax)
 

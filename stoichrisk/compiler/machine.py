@@ -83,7 +83,7 @@ class Library:
                 for name, arrays in program.functions.items()
             }
 
-    def call(self, name: str, *arrays: NDArray[np.float64]) -> None:
+    def call(self, name: str, *arrays: NDArray[np.floating]) -> None:
         """Run a function on contiguous float64 arrays.
 
         In a tight loop, pass addresses (``array.ctypes.data``) to ``functions[name]`` instead.

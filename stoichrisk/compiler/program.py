@@ -18,7 +18,7 @@ from stoichrisk.compiler.lanes import (
     literal,
 )
 
-# A frame pointer lets LLVM align the stack, without which each spilled vector spans two cache lines.
+# A frame pointer lets LLVM align the stack, so that no spilled vector spans two cache lines.
 _ATTRIBUTES = 'nounwind "frame-pointer"="all" "probe-stack"="inline-asm"'
 
 
@@ -48,7 +48,7 @@ class Array:
         return Value(program, gathered, REAL, True)
 
     def __setitem__(self, index: Value | int, value: Operand) -> None:
-        """Store a scalar, or all the lanes side by side from ``index`` on. Integers keep their bits."""
+        """Store a scalar, or the lanes side by side from ``index`` on; integers as their bits."""
         if not isinstance(value, Value):
             value = self.program.constant(value)
         if value.kind == REAL and self.program.precision is not DOUBLE:

@@ -137,8 +137,8 @@ class Point:
             name = noise.parameter
             if any(sp.S(part).has(sp.Symbol(name)) for part in self.model.bookkeeping):
                 raise InputError(
-                    f"noise.{name} is not allowed: {name} fixes how much of an element there is, or "
-                    "how much of it a pool holds, and noise in it would break the mass balance."
+                    f"noise.{name} is not allowed: {name} fixes how much of an element there is, "
+                    "or how much of it a pool holds, and noise in it would break the mass balance."
                 )
             latent_for(self.model.parameter(name), self.parameters[name], noise)
         self.check_output(min(self.recorded, settings.ensemble.replicates))

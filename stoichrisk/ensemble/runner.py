@@ -50,7 +50,7 @@ def run_point(point: Point, workers: Workers) -> Findings:
     for name, course in point.settings.forcing.items():
         if course.times and course.times[-1] < point.settings.days:
             findings.warnings.append(
-                f"The table of {name} ends on day {course.times[-1]:g}; its last value holds from then on."
+                f"The table of {name} ends on day {course.times[-1]:g}; its last value then holds."
             )
     findings.summary["timing"]["compile_s"] = compile_seconds() - compiled
     findings.summary = plain(findings.summary | {"warnings": findings.warnings})

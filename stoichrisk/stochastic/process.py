@@ -85,7 +85,7 @@ class Process:
     def free_pools(self) -> dict[str, dict[str, sp.Expr]]:
         """For each balance without a remainder: its free nutrient pool, and what a unit of the
         amount of each other pool is worth in it."""
-        found = {}
+        found: dict[str, dict[str, sp.Expr]] = {}
         for balance in self.model.balances:
             pools = [self.model.pool(name) for name in balance.content]
             free = [pool.name for pool in pools if not (pool.living or pool.carrier)]

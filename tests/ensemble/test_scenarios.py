@@ -62,8 +62,29 @@ def test_files_that_a_scenario_names_are_stored_in_it(tmp_path):
 
 
 WORDS = st.sampled_from(
-    [*Settings.model_fields, "P", "K", "x", "y", "volume", "mass", "method", "seed", "from", "to"]
-    + ["count", "kind", "table", "seasonal", "pool", "sd", "phase", "threshold", "smoothing", "lke"]
+    [
+        *Settings.model_fields,
+        "P",
+        "K",
+        "x",
+        "y",
+        "volume",
+        "mass",
+        "method",
+        "seed",
+        "from",
+        "to",
+        "count",
+        "kind",
+        "table",
+        "seasonal",
+        "pool",
+        "sd",
+        "phase",
+        "threshold",
+        "smoothing",
+        "lke",
+    ]
 )
 VALUES = st.recursive(
     st.floats() | st.integers() | st.booleans() | st.none() | WORDS | st.text(max_size=4),

@@ -64,8 +64,8 @@ def paths(result: Result, *, point: int | None = None) -> Figure:
                     label=label,
                 )
         for number, rows in enumerate(samples):
-            label = None if number else "replicates"
-            ax.plot(rows["time"], rows[name], color=colour, lw=0.7, alpha=0.8, label=label)
+            first = None if number else "replicates"
+            ax.plot(rows["time"], rows[name], color=colour, lw=0.7, alpha=0.8, label=first)
         ax.plot(solution["time"], solution[name], color=style.INK, lw=1.8, label="ODE")
         if floor := _log_floor(result, point, name, solution[name]):
             ax.set_yscale("log")

@@ -109,7 +109,7 @@ def _closer_look(result: Result, point: int) -> Section:
         text += f" Of {found['replicates']:,} replicates, the first population lost was {counts}."
     if found.get("lost") and found.get("lost_by"):
         causes = found["lost_by"]
-        text += f" The ODE foresees {causes['ode']:,} of the losses; {causes['noise']:,} are due to noise."
+        text += f" The ODE foresees {causes['ode']:,} losses; noise causes {causes['noise']:,}."
     if found.get("mean_time"):
         text += f" The mean time to loss is {found['mean_time']:.5g} days."
     over_time = "The ODE's solution."
@@ -146,7 +146,7 @@ def _troughs(result: Result, point: int) -> Section | None:
     if found["risk_estimate"] is not None:
         text = (
             "Treating each trough of the ODE as a branching process (Kendall 1948) gives a risk of "
-            f"{wording.chance(found['risk_estimate'])}, against {wording.chance(found['risk'])} here."
+            f"{wording.chance(found['risk_estimate'])}, against {wording.chance(found['risk'])}."
         )
         text += f" {found['risk_estimate_note'] or ''}"
     section = Section(f"Trough by trough at {wording.place(result, point)}", [text])
@@ -170,9 +170,9 @@ def _attractors(result: Result) -> Section | None:
 
 def _numbers(result: Result) -> Section:
     text = (
-        "The trough is the attractor's least head count. The formula is that of the troughs, and "
+        "The trough is the attractor's least head count. The formula has a ? where the cycle is "
+        "too shallow to trust it. summary.csv has more columns and digits"
     )
-    text += "has a ? where the cycle is too shallow to trust it. summary.csv has more columns and digits"
     text += ", and all the rows." if len(result.points) > _MOST_ROWS else "."
     return Section("The numbers", [text], table=wording.summary_rows(result, _MOST_ROWS))
 

@@ -135,7 +135,7 @@ def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict)
         gone = (outcomes.final[rows] == 0).all(axis=0).mean()
         cautions.append(
             f"{point.pool} can be refilled, so the risk is that of its running out once, not of "
-            f"extinction. Every pool of its role is empty on the last day in {gone:.2%} of replicates."
+            f"extinction. In {gone:.2%} of the replicates every pool of its role ends empty."
         )
     if ensemble.target_error and _relative_error(summary) > ensemble.target_error:
         cautions.append(
