@@ -1,4 +1,4 @@
-"""Time and memory of the command line as runs grow. Needs a POSIX system, and ten minutes."""
+"""Time and memory of the command line as runs grow. Needs POSIX, and twelve minutes."""
 
 import os
 import subprocess

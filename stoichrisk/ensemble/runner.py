@@ -19,6 +19,7 @@ from stoichrisk.errors import InputError, StoichriskError
 
 _MOST_POINTS_AT_ONCE = 64
 _REPLICATES_AT_ONCE = 2_000_000
+_SMALL_POINT = 500  # replicates
 
 
 def seeded(scenario: Scenario) -> Scenario:
@@ -77,8 +78,11 @@ def run_points(
         count(1.0)
 
     # Some points are prepared and reduced while others simulate, as far as memory allows.
-    fitting = _REPLICATES_AT_ONCE // settings_of(scenario).ensemble.replicates
-    at_once = max(1, min(workers.count, _MOST_POINTS_AT_ONCE, fitting))
+    # Small points are nearly all Python, in which threads only get in each other's way.
+    ensemble = settings_of(scenario).ensemble
+    fitting = _REPLICATES_AT_ONCE // ensemble.replicates
+    small = ensemble.method in ("auto", "leap") and ensemble.replicates < _SMALL_POINT
+    at_once = 1 if small else max(1, min(workers.count, _MOST_POINTS_AT_ONCE, fitting))
     with threads(at_once) as coordinators:
         for _ in in_order(coordinators, work, ((index,) for index in missing), 4 * at_once):
             pass
