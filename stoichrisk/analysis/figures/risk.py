@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stoichrisk.analysis.figures import style
+from stoichrisk.analysis.figures.bifurcation import side_legend
 from stoichrisk.analysis.selection import alongside, axes_of, focus
 from stoichrisk.analysis.wording import place
 from stoichrisk.ensemble.results import Result
@@ -45,7 +46,10 @@ def survival(result: Result, *, point: int | None = None, ax: Axes | None = None
         ax.set(ylabel="risk of loss by then", yscale="log", ylim=(largest * 1e-4, None))
     else:
         ax.set_ylabel("share of replicates surviving")
-    ax.legend()
+    if len(curves) == 1:
+        ax.legend()
+    else:
+        side_legend(ax)
     return figure
 
 
@@ -64,5 +68,5 @@ def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = No
     ax.plot([], [], color=style.FAINT, ls=":", label="least in the ODE")
     ax.set(xlabel="threshold (individuals)", ylabel="risk of falling to the threshold")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
-    ax.legend()
+    side_legend(ax)
     return figure

@@ -150,7 +150,8 @@ def _troughs(result: Result, point: int) -> Section | None:
         )
         text += f" {found['risk_estimate_note'] or ''}"
     section = Section(f"Trough by trough at {wording.place(result, point)}", [text])
-    section.figures.append((figure, "Each replicate's troughs are counted on its own cycle."))
+    if "trough_depths" in result.tables and len(result.table("trough_depths", point)):
+        section.figures.append((figure, "Each replicate's troughs are counted on its own cycle."))
     if "troughs" in result.tables and len(rows := result.table("troughs", point)):
         shown = rows[list(_TROUGH_COLUMNS)].head(_MOST_ROWS)
         cells = shown.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else str(cell))
