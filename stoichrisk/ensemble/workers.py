@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import socket
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -87,13 +88,16 @@ def hired(count: int | None = None, scheduler: Any = None) -> Iterator[Workers]:
 def _connected(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError(
             'scheduler: this needs Dask. In the source folder, run: pip install ".[cluster]"'
         ) from None
     try:
+        # Dask itself keeps trying a dead address, and then fails again while it closes.
+        socket.create_connection(get_address_host_port(address), timeout=5).close()
         return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, OverflowError) as error:
         raise InputError(
             f"scheduler = {address!r} cannot be reached ({error}). Give the address that "
             "'dask scheduler' prints, such as tcp://127.0.0.1:8786."

@@ -23,6 +23,7 @@ _TURN = 0.42  # step times pace: how far feedback may turn a fluctuation in one 
 _OUTLIER = 10.0  # a sample that lands beside a singular state counts only this much
 _LEAP = 0.35
 _BITE = 0.09
+_NOISE_SHARE = 0.06  # the solver's tolerance, as a share of the relative demographic noise
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
 _SECONDS_AN_EVENT = {"gillespie": 8e-9, "exact": 6e-8}
 _SECONDS_A_STEP = 1.5e-7
@@ -114,7 +115,8 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
             f"{seen.pace:.3g} a day. Check the parameters, shorten days or set ensemble.step."
         )
     fineness = min(step / natural, 1.0)
-    tolerance = max(0.06 / math.sqrt(seen.headcount) * fineness**2, 1e-9)
+    tolerance = max(_NOISE_SHARE / math.sqrt(seen.headcount) * fineness**2, 1e-9)
+    tolerance = float(f"{tolerance:.2g}")  # so that no path hangs on the last digits of the ODE
     if scheme in ("exact", "flow"):
         tolerance = min(tolerance, 1e-6)
     budget = 5000 * (microcosm.days / step + 1000)

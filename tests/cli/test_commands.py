@@ -1,6 +1,7 @@
 """The commands and their JSON."""
 
 import json
+import socket
 import subprocess
 import sys
 
@@ -173,3 +174,12 @@ def test_bad_input_is_named_and_nothing_is_written(scenario, tmp_path, setting, 
 def test_help_imports_nothing_heavy():
     code = "import sys, stoichrisk.cli; print({'numpy', 'sympy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_scheduler_that_is_not_there_is_named(scenario):
+    with socket.socket() as unused:  # bound, but not listening
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        for given in (address, "nonsense://"):
+            done = stoichrisk("run", scenario, "--scheduler", given)
+            assert done.code == 2 and given in done.err
