@@ -29,7 +29,7 @@ def measure() -> dict[str, Measured]:
         "real": {
             "leap": ours("real", 1_000_000, method="leap", mass=cells),
             "leap, step 1 day": ours("real", 500_000, method="leap", mass=cells, step=1),
-            "exact, continuous cells": ours("real", 50_000, method="exact"),
+            "exact, continuous cells": ours("real", 300_000, method="exact"),
             "COPASI, Epsilon 0.01": (*peers.copasi(sbml, 100, 6000, 0.01), 6000),
             "COPASI, Epsilon 0.03": (*peers.copasi(sbml, 100, 10_000, 0.03), 10_000),
         },

@@ -11,7 +11,7 @@ _CLASSES: dict[str, type] = {}
 
 
 def _label(value: Any) -> Any:
-    """A class from Python becomes a label, which only this session can turn back into the class.
+    """A class from Python becomes a label, which only this process can turn back into the class.
 
     So a scenario file never runs code. Each label is new, so that stored results are never taken
     for those of a class that has been edited since.
