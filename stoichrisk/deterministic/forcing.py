@@ -101,9 +101,7 @@ def forced(model: Model, name: str, forcing: Forcing) -> Model:
 def _check_fit(model: Model, name: str) -> None:
     if name not in model.defaults:
         raise unknown_name(f"forcing (parameters of {model.id})", name, model.defaults)
-    shares = [share for flow in model.flows for share in flow.changes.values()]
-    shares += [share for balance in model.balances for share in balance.content.values()]
-    if any(sp.S(share).has(sp.Symbol(name)) for share in shares):
+    if any(sp.S(share).has(sp.Symbol(name)) for share in model.shares):
         raise InputError(
             f"forcing.{name}: {name} cannot vary in time, because it fixes how much of one pool "
             "a unit of another holds or yields, and a change would break the mass balance."

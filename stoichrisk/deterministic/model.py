@@ -185,11 +185,15 @@ class Model:
         return next((p for p in self.pools if p.role == "grazer"), self.living[-1]).name
 
     @property
+    def shares(self) -> list[sp.Expr | float]:
+        """How much of one pool a unit of another holds or yields."""
+        yields = [share for flow in self.flows for share in flow.changes.values()]
+        return yields + [share for balance in self.balances for share in balance.content.values()]
+
+    @property
     def bookkeeping(self) -> list[sp.Expr | float]:
-        """The totals, contents and yields on which the mass balances rest."""
-        parts = [share for flow in self.flows for share in flow.changes.values()]
-        parts += [share for balance in self.balances for share in balance.content.values()]
-        return parts + [balance.total for balance in self.balances if balance.total is not None]
+        """The shares and totals on which the mass balances rest."""
+        return self.shares + [item.total for item in self.balances if item.total is not None]
 
     @cached_property
     def autonomous(self) -> bool:

@@ -13,12 +13,13 @@ from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
 
 FATES = ("survived", "failed", "unfinished", "lost")  # the first three are in the order of Status
+_LOST = FATES.index("lost")
 _THRESHOLDS = np.array([0, *(m * 10.0**k for k in range(30) for m in (1, 2, 5))])
 
 
 def fates(outcomes: Outcomes, pool: str) -> np.ndarray:
     """Each replicate's place in ``FATES``. A loss stands even if the replicate failed later."""
-    return np.where(np.isfinite(outcomes.lost[pool]), 3, outcomes.status).astype(np.int8)
+    return np.where(np.isfinite(outcomes.lost[pool]), _LOST, outcomes.status).astype(np.int8)
 
 
 def risk_of(outcomes: Outcomes, pool: str) -> dict[str, float]:
@@ -70,7 +71,7 @@ def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:
     columns = {
         "replicate": np.arange(len(outcomes)),
         "outcome": pd.Categorical.from_codes(fate, FATES),
-        "time": np.where(fate == 3, outcomes.lost[point.pool], censored),
+        "time": np.where(fate == _LOST, outcomes.lost[point.pool], censored),
         "first_lost": pd.Categorical.from_codes(first, list(outcomes.lost)),
         **{f"lost_{n}": np.where(np.isinf(day), np.nan, day) for n, day in outcomes.lost.items()},
         **{f"min_{name}": low for name, low in outcomes.lowest.items()},

@@ -26,9 +26,9 @@ from stoichrisk.stochastic.agents.frame import BODIES, LEAD, NONE, SCALE, SHARE,
 from stoichrisk.stochastic.agents.parts import Total
 from stoichrisk.stochastic.kernels import dips, feasible
 from stoichrisk.stochastic.kernels.flow import Flow
+from stoichrisk.stochastic.kernels.leap import MANY
 from stoichrisk.stochastic.process import unit_symbol
 
-MANY = 1000.0
 _LOCK = threading.Lock()
 
 
