@@ -2,6 +2,9 @@
 
 A value is a scalar, or one number for each of the program's lanes. The two mix freely, and with
 Python numbers, as in NumPy. Comparisons give masks, which combine with ``&``, ``|`` and ``~``.
+
+A product that is added to something is fused with it here, and not by the optimiser, so the same
+arithmetic gives the same bits wherever it is recorded.
 """
 
 from __future__ import annotations
@@ -60,6 +63,7 @@ class Value:
 
     def __init__(self, program: Program, name: str, kind: str, wide: bool) -> None:
         self.program, self._name, self.kind, self.wide = program, name, kind, wide
+        self.factors: list[Value] = []  # of a real product
 
     @property
     def name(self) -> str:
@@ -76,12 +80,30 @@ class Value:
     @property
     def now(self) -> Value:
         """The current content, which later assignments to a variable leave alone."""
-        return Value(self.program, self.name, self.kind, self.wide)
+        return self
 
-    __add__ = __radd__ = _operator("fadd contract", "add")
-    __sub__ = _operator("fsub contract", "sub")
-    __rsub__ = _operator("fsub contract", "sub", swap=True)
-    __mul__ = __rmul__ = _operator("fmul contract", "mul")
+    def __add__(self, other: Operand) -> Value:
+        a, b = align(self, other)
+        product, term = (b, a) if b.factors else (a, b)
+        if product.factors:
+            return product.factors[0].intrinsic("fmuladd", product.factors[1], term)
+        return a._add(b)
+
+    def __sub__(self, other: Operand) -> Value:
+        a, b = align(self, other)
+        return a + -b
+
+    def __rsub__(self, other: Operand) -> Value:
+        return -self + other
+
+    def __mul__(self, other: Operand) -> Value:
+        a, b = align(self, other)
+        product = a._multiply(b)
+        product.factors = [a, b] if a.kind == REAL else []
+        return product
+
+    __radd__, __rmul__ = __add__, __mul__
+    _add, _multiply = _operator("fadd", "add"), _operator("fmul", "mul")
     __truediv__ = _operator("fdiv", None)
     __rtruediv__ = _operator("fdiv", None, swap=True)
     __and__ = __rand__ = _operator(None, "and")
@@ -97,7 +119,9 @@ class Value:
 
     def __neg__(self) -> Value:
         if self.kind != REAL:
-            return 0 - self
+            return self * -1
+        if self.factors:
+            return -self.factors[0] * self.factors[1]
         return self.program.emit(f"fneg {self.typed}", REAL, self.wide)
 
     def __invert__(self) -> Value:
@@ -109,10 +133,11 @@ class Value:
     def __bool__(self) -> bool:
         raise TypeError("a recorded value has no truth yet: use where() or Program.when()")
 
-    def intrinsic(self, function: str) -> Value:
-        """Apply one of LLVM's one-argument functions: sqrt, floor, ceil, rint or fabs."""
-        suffix = f"v{self.program.width}" * self.wide + f"f{self.program.precision.size}"
-        return self.program.call(f"llvm.{function}.{suffix}", REAL, self.wide, self)
+    def intrinsic(self, function: str, *others: Value) -> Value:
+        """Apply one of LLVM's functions, such as sqrt, floor, ceil, rint, fabs or ctpop."""
+        element = f"f{self.program.precision.size}" if self.kind == REAL else self.kind
+        name = f"llvm.{function}.{f'v{self.program.width}' * self.wide}{element}"
+        return self.program.call(name, self.kind, self.wide, self, *others)
 
     def to(self, kind: str) -> Value:
         """The same number as another kind. Reals are cut towards zero; masks become 0 or 1."""
@@ -137,10 +162,18 @@ class Value:
         function = f"llvm.vector.reduce.or.v{self.program.width}i1"
         return self.program.call(function, MASK, False, self)
 
+    def packed(self) -> Value:
+        """A mask's lanes as the bits of one integer, the first lane lowest."""
+        bits = f"i{self.program.width}"
+        narrow = self.program.emit(f"bitcast {self.typed} to {bits}", bits, False)
+        return narrow.cast("zext", INTEGER)
+
     def widened(self) -> Value:
         """A scalar copied to every lane."""
         if self.wide:
             return self.now
+        if self.factors:
+            return self.factors[0].widened() * self.factors[1]
         program = self.program
         vector = program.type_of(self.kind, True)
         first = program.emit(f"insertelement {vector} poison, {self.typed}, i32 0", self.kind, True)
@@ -163,6 +196,10 @@ class Variable(Value):
     @property
     def name(self) -> str:
         return self.program.emit(f"load {self.type}, ptr {self._name}", self.kind, self.wide).name
+
+    @property
+    def now(self) -> Value:
+        return Value(self.program, self.name, self.kind, self.wide)
 
     def set(self, value: Operand, mask: Value | None = None) -> None:
         """Assign ``value``, in the lanes of ``mask`` only if one is given."""

@@ -16,29 +16,34 @@ from stoichrisk.compiler.lanes import (
     Value,
     Variable,
     literal,
+    where,
 )
 
 # A frame pointer lets LLVM align the stack, so that no spilled vector spans two cache lines.
 _ATTRIBUTES = 'nounwind "frame-pointer"="all" "probe-stack"="inline-asm"'
+# Without a use of the stack at once, LLVM may set up a large frame later, in a loop of probes that
+# overwrites a live register.
+_OPENING = ["%anchor = alloca i8", "store volatile i8 0, ptr %anchor"]
+_SELDOM = ', !prof !{!"branch_weights", i32 1, i32 100}'
 
 
 class Array:
-    """A pointer to float64 values. Nothing checks the indices."""
+    """A pointer to numbers of one LLVM type. Nothing checks the indices."""
 
-    def __init__(self, program: Program, name: str) -> None:
-        self.program, self.name = program, name
+    def __init__(self, program: Program, name: str, element: str = DOUBLE.name) -> None:
+        self.program, self.name, self.element = program, name, element
 
     def _address(self, index: Value | int) -> str:
         if not isinstance(index, Value):
             index = self.program.constant(index, INTEGER)
-        instruction = f"getelementptr double, ptr {self.name}, {index.typed}"
-        return self.program.emit(instruction, "ptr", index.wide).typed
+        instruction = f"getelementptr {self.element}, ptr {self.name}, {index.typed}"
+        return f"{self.program.emit(instruction, 'ptr', False).typed}, align 4"
 
     def __getitem__(self, index: Value | int) -> Value:
         """One element; with an index for each lane, one element for each lane."""
         program = self.program
         if not (isinstance(index, Value) and index.wide):
-            return self._load(index, REAL, wide=False)
+            return self._load(index, INTEGER if self.element == INTEGER else REAL, wide=False)
         vector = program.type_of(REAL, True)
         gathered = "poison"
         for lane in range(program.width):
@@ -51,20 +56,28 @@ class Array:
         """Store a scalar, or the lanes side by side from ``index`` on; integers as their bits."""
         if not isinstance(value, Value):
             value = self.program.constant(value)
-        if value.kind == REAL and self.program.precision is not DOUBLE:
-            value = value.cast("fpext", DOUBLE.name)
-        self.program.write(f"store {value.typed}, {self._address(index)}, align 8")
+        if self._converts(value.kind):
+            value = value.cast("fpext", self.element)
+        self.program.write(f"store {value.typed}, {self._address(index)}")
+
+    def update(self, index: Value | int, value: Value, mask: Value) -> None:
+        """Store only the lanes of the mask."""
+        # Volatile, or LLVM would hold an earlier load of the same place in a register until now.
+        old = self._load(index, value.kind, wide=True, how="load volatile")
+        self[index] = where(mask, value, old)
 
     def lanes(self, index: Value | int, kind: str = REAL) -> Value:
         """As many consecutive elements as there are lanes, or their bits as integers."""
         return self._load(index, kind, wide=True)
 
-    def _load(self, index: Value | int, kind: str, *, wide: bool) -> Value:
-        narrowed = kind == REAL and self.program.precision is not DOUBLE
-        stored = DOUBLE.name if narrowed else kind
-        instruction = f"load {self.program.type_of(stored, wide)}, {self._address(index)}, align 8"
+    def _converts(self, kind: str) -> bool:
+        return kind == REAL and self.element != self.program.precision.name
+
+    def _load(self, index: Value | int, kind: str, *, wide: bool, how: str = "load") -> Value:
+        stored = self.element if self._converts(kind) else kind
+        instruction = f"{how} {self.program.type_of(stored, wide)}, {self._address(index)}"
         value = self.program.emit(instruction, stored, wide)
-        return value.cast("fptrunc", REAL) if narrowed else value
+        return value.cast("fptrunc", REAL) if self._converts(kind) else value
 
 
 class Program:
@@ -96,7 +109,7 @@ class Program:
         yield arguments
         signature = ", ".join(f"ptr noalias {argument.name}" for argument in arguments)
         head = f"define void @{name}({signature}) {_ATTRIBUTES} {{"
-        self._definitions += [head, *self._entry, *self._body, "ret void", "}"]
+        self._definitions += [head, *self._entry, *_OPENING, *self._body, "ret void", "}"]
         self.functions[name] = arrays
 
     def constant(self, number: float, kind: str = REAL, *, wide: bool = False) -> Value:
@@ -114,6 +127,19 @@ class Program:
             self._globals[key] = f"{name} = private constant [{len(key)} x double] [{items}]"
         return Array(self, self._globals[key].split()[0])
 
+    def scratch(self, size: int, kind: str) -> Array:
+        """An array on the stack, of integers or of reals in the program's own precision."""
+        array = Array(self, f"%v{next(self._numbers)}", self.type_of(kind, False))
+        self._entry.append(f"{array.name} = alloca [{size} x {array.element}], align 64")
+        return array
+
+    @contextmanager
+    def lanes(self, width: int) -> Iterator[None]:
+        """Record the block with another number of lanes. Only scalars may enter or leave it."""
+        self.width, usual = width, self.width
+        yield
+        self.width = usual
+
     def variable(self, start: Operand, *, wide: bool = False) -> Variable:
         """A variable of the kind and width of ``start``, or one for each lane if ``wide``."""
         if not isinstance(start, Value):
@@ -125,10 +151,13 @@ class Program:
         return variable
 
     @contextmanager
-    def when(self, mask: Value) -> Iterator[None]:
-        """Run the block if the mask is set in any lane. The block itself runs in all lanes."""
+    def when(self, mask: Value, *, seldom: bool = False) -> Iterator[None]:
+        """Run the block if the mask is set in any lane. The block itself runs in all lanes.
+
+        ``seldom`` tells LLVM to let the block bear the cost of freeing registers for it.
+        """
         after = self._label()
-        self._continue_if(mask, after)
+        self._continue_if(mask, after, _SELDOM if seldom else "")
         yield
         self._enter(after)
 
@@ -143,11 +172,17 @@ class Program:
     @contextmanager
     def repeat(self, times: Value | int) -> Iterator[Value]:
         """Repeat the block so many times. It gets the integer count, from 0."""
+        with self.every(1, times) as index:
+            yield index
+
+    @contextmanager
+    def every(self, stride: int, end: Value | int) -> Iterator[Value]:
+        """Repeat the block for each multiple of ``stride`` from 0 to under ``end``."""
         index = self.variable(self.constant(0, INTEGER))
         with self.loop() as go_on:
-            go_on(index < times)
+            go_on(index < end)
             yield index.now
-            index.set(index + 1)
+            index.set(index + stride)
 
     def type_of(self, kind: str, wide: bool) -> str:
         name = self.precision.name if kind == REAL else kind
@@ -161,10 +196,10 @@ class Program:
         self._body.append(f"{name} = {instruction}")
         return Value(self, name, kind, wide)
 
-    def call(self, function: str, kind: str, wide: bool, argument: Value) -> Value:
-        result = self.type_of(kind, wide)
-        self._globals[function] = f"declare {result} @{function}({argument.type})"
-        return self.emit(f"call {result} @{function}({argument.typed})", kind, wide)
+    def call(self, function: str, kind: str, wide: bool, *arguments: Value) -> Value:
+        head = f"{self.type_of(kind, wide)} @{function}"
+        self._globals[function] = f"declare {head}({', '.join(a.type for a in arguments)})"
+        return self.emit(f"call {head}({', '.join(a.typed for a in arguments)})", kind, wide)
 
     def _label(self) -> str:
         return f"block{next(self._numbers)}"
@@ -172,7 +207,7 @@ class Program:
     def _enter(self, label: str) -> None:
         self._body += [f"br label %{label}", f"{label}:"]
 
-    def _continue_if(self, mask: Value, otherwise: str) -> None:
+    def _continue_if(self, mask: Value, otherwise: str, note: str = "") -> None:
         inside = self._label()
-        self.write(f"br {mask.any().typed}, label %{inside}, label %{otherwise}")
+        self.write(f"br {mask.any().typed}, label %{inside}, label %{otherwise}{note}")
         self.write(f"{inside}:")
