@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stoichrisk.stochastic.environment import latent_for
+from stoichrisk.stochastic.kernels import sifting
 from stoichrisk.stochastic.kernels.build import LANES, kernel
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Scheme
 from stoichrisk.stochastic.microcosm import Microcosm
@@ -24,7 +25,9 @@ class Plan:
     Replicates meet every ``step`` days, and can be looked at only then. One leap turns over at
     most the share ``leap`` of a modest population. ``tolerance`` bounds the relative error of one
     stride of the ODE solver. A replicate that needs over ``budget`` strides or events is given up.
-    A leap treats a population of ``few`` or less event by event.
+    A leap treats a population of ``few`` or less event by event. It is sifted, which changes only
+    its speed, if ``numerous`` names the counted pools that are as a rule too large for Poisson
+    events.
     """
 
     scheme: Scheme
@@ -34,6 +37,7 @@ class Plan:
     stiff: bool = False
     budget: float = 1e8
     few: float = 4.0
+    numerous: tuple[str, ...] | None = None
 
     def steps(self, days: float) -> int:
         return math.ceil(days / self.step - 1e-9)
@@ -46,14 +50,15 @@ class Batch:
         environment, numbers = microcosm.environment, np.asarray(replicates)
         self.microcosm, self.plan, self.size, self.position = microcosm, plan, len(numbers), 0
         self.layout = layout_of(microcosm, plan)
-        self.state = np.zeros((len(self.layout.rows), -(-self.size // LANES) * LANES))
+        block = LANES if self.layout.numerous is None else sifting.MOST_LANES
+        self.state = np.zeros((len(self.layout.rows), -(-self.size // block) * block))
         self.reseed(key, numbers)
         values = microcosm.process.argument_values(microcosm.parameters, microcosm.habitat)
         for symbol, value in zip(microcosm.process.arguments, values, strict=True):
             self["argument", symbol.name] = value
         for name in microcosm.process.counted:
             self["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
-        self["run", "stride"] = plan.step
+        self["run", "stride"] = 2 * plan.step
         for noise in environment.fluctuations:
             name = noise.parameter
             latent = latent_for(microcosm.model.parameter(name), microcosm.parameters[name], noise)
@@ -68,6 +73,8 @@ class Batch:
         return self.state[self.layout.rows[row], : self.size]
 
     def __setitem__(self, row: tuple[str, object], value: ArrayLike) -> None:
+        if row[0] in sifting.SHARED and np.ndim(value):
+            self.layout = replace(self.layout, numerous=None)
         self.state[self.layout.rows[row], : self.size] = value
 
     def place(self, amounts: Mapping[str, ArrayLike]) -> None:
@@ -114,6 +121,7 @@ class Batch:
 
 def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
     environment = microcosm.environment
+    siftable = plan.scheme == "leap" and not (environment or microcosm.model.breaks)
     return Layout(
         microcosm.process,
         plan.scheme,
@@ -121,6 +129,7 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
         tuple(noise.parameter for noise in environment.fluctuations),
         tuple(catastrophe.pool for catastrophe in environment.catastrophes),
         _fits_single_precision(microcosm, plan),
+        plan.numerous if siftable else None,
     )
 
 

@@ -5,6 +5,7 @@ Nothing random enters, so the choice cannot make one replicate depend on the oth
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _LEAP = 0.35
 _BITE = 0.09
 _NOISE_SHARE = 0.06  # the solver's tolerance, as a share of the relative demographic noise
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
+_ONE_STRIDE = 2.0  # the same, under which a step may take one stride, so that sifting pays
 _SECONDS_AN_EVENT = {"gillespie": 8e-9, "exact": 6e-8}
 _SECONDS_A_STEP = 1.5e-7
 
@@ -35,7 +37,8 @@ class Survey:
 
     ``pace`` is the typical rate of feedback among the populations, ``fastest`` the rate of the
     quickest relaxation of any pool, and ``headcount`` the typical size of the smallest population.
-    A population of ``few`` or less should not leap.
+    A population of ``few`` or less should not leap. The ``numerous`` are too large for Poisson
+    events most of the time.
     """
 
     events: float
@@ -43,6 +46,7 @@ class Survey:
     fastest: float
     headcount: float
     few: float = Plan.few
+    numerous: tuple[str, ...] = ()
 
 
 def survey(microcosm: Microcosm) -> Survey:
@@ -75,6 +79,7 @@ def survey(microcosm: Microcosm) -> Survey:
         fastest=float(np.quantile(np.abs(np.linalg.eigvals(full)).max(axis=1), 0.95)),
         headcount=float(headcount),
         few=_few(microcosm, amounts, rates),
+        numerous=tuple(compress(process.counted, np.median(counts, axis=1) > MANY)),
     )
 
 
@@ -123,7 +128,9 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
     if scheme in _SECONDS_AN_EVENT:
         budget += 1000 * seen.events
     stiff = seen.fastest * min(step, natural) > _STIFF
-    return Plan(scheme, step, _LEAP * step / natural, tolerance, stiff, budget, seen.few)
+    numerous = seen.numerous if seen.fastest * step < _ONE_STRIDE else None
+    leap = _LEAP * step / natural
+    return Plan(scheme, step, leap, tolerance, stiff, budget, seen.few, numerous)
 
 
 def exact_scheme(microcosm: Microcosm) -> Scheme:

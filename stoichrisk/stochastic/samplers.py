@@ -1,7 +1,9 @@
 """Random variates across lanes. Most are inverse distribution functions of one uniform."""
 
 import math
+import operator
 from collections.abc import Sequence
+from functools import reduce
 
 from stoichrisk.compiler.elementary import (
     exp,
@@ -12,11 +14,13 @@ from stoichrisk.compiler.elementary import (
     small_integer,
     sqrt,
 )
-from stoichrisk.compiler.lanes import DOUBLE, INTEGER, Value, maximum, minimum, where
+from stoichrisk.compiler.lanes import DOUBLE, INTEGER, SINGLE, Value, maximum, minimum, where
 from stoichrisk.stochastic.streams import Stream
 
 LARGE_MEAN = 12.0
 _TERMS_A_ROUND = 4
+# The most terms to sum, and how far the mean and the uniform err low against rounding.
+_INVERSION = {DOUBLE: (60, 1e-9, 5e-16), SINGLE: (32, 2e-7, 5e-7)}
 
 
 def exponential(uniform: Value) -> Value:
@@ -46,11 +50,12 @@ def normal(uniform: Value) -> Value:
     return top / bottom
 
 
-def bell(bits: Value) -> Value:
-    """A cheap stand-in for a normal: the sum of four uniforms, with mean 0 and variance 1."""
-    pairs = (bits & 0x0000FFFF0000FFFF) + ((bits >> 16) & 0x0000FFFF0000FFFF)
-    total = (pairs + (pairs >> 32)) & 0xFFFFFFFF
-    return (small_integer(total) - 2 * 65535) * math.sqrt(3 / (65536**2 - 1))
+def bells(bits: Value) -> tuple[Value, Value]:
+    """Two cheap stand-ins for a normal: sums of four random bytes, with mean 0 and variance 1."""
+    pairs = (bits & 0x00FF00FF00FF00FF) + ((bits >> 8) & 0x00FF00FF00FF00FF)
+    fours, scale = pairs + (pairs >> 16), math.sqrt(3 / (256**2 - 1))
+    low, high = (small_integer(half & 0xFFFF) - 2 * 255 for half in (fours, fours >> 32))
+    return low * scale, high * scale
 
 
 def poisson(uniform: Value, mean: Value) -> Value:
@@ -65,27 +70,27 @@ def poissons(uniforms: Sequence[Value], means: Sequence[Value]) -> list[Value]:
     """
     program = means[0].program
     smalls = [where(mean < LARGE_MEAN, mean, 0.0) for mean in means]
-    terms, margin = (60, 0.0) if program.precision is DOUBLE else (32, 1e-6)
-    # Erring low keeps the target under the sum of all the terms, whatever the rounding.
+    terms, shrink, margin = _INVERSION[program.precision]
+    # After term k, what is left of the uniform is kept times exp(mean) / mean**k.
+    # Erring low keeps it under the sum of all the terms, whatever the rounding.
     lefts = [
-        program.variable((uniform - margin) * exp(small * (1 - 1e-9), degree=7) - 1.0)
+        program.variable((uniform - margin) * exp(small * (1 - shrink), degree=7) - 1.0)
         for uniform, small in zip(uniforms, smalls, strict=True)
     ]
     counts = [program.variable(0.0, wide=True) for _ in means]
-    powers = [program.variable(small) for small in smalls]
+    inverses = [1.0 / small for small in smalls]
     weights = program.table([1 / math.factorial(k) for k in range(1, terms + 1)])
     index = program.variable(program.constant(0, INTEGER))
     with program.loop() as go_on:
         for term in range(_TERMS_A_ROUND):
-            for count, left, power, small in zip(counts, lefts, powers, smalls, strict=True):
+            for count, left, inverse in zip(counts, lefts, inverses, strict=True):
                 count.set(count + 1.0, left > 0.0)
-                left.set(left - power * weights[index + term])
-                power.set(power * small)
+                left.set(left * inverse - weights[index + term])
         index.set(index + _TERMS_A_ROUND)
-        go_on((maximum(*lefts) > 0.0).any() & (index < terms))
+        go_on(reduce(operator.or_, (left > 0.0 for left in lefts)).any() & (index < terms))
     for count, uniform, mean in zip(counts, uniforms, means, strict=True):
         large = mean >= LARGE_MEAN
-        with program.when(large):
+        with program.when(large, seldom=True):
             count.set(_large_poisson(normal(uniform), mean), large)
     return [count.now for count in counts]
 

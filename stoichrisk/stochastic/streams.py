@@ -65,15 +65,17 @@ class Stream:
     def uniform(self, mask: Value) -> Value:
         return _uniform(self.bits(mask))
 
+    def uniforms(self, count: int, mask: Value) -> list[Value]:
+        """Two uniforms from each word. They are independent to 32 binary places."""
+        words = [self.bits(mask) for _ in range(0, count, 2)]
+        return [_uniform(half) for word in words for half in (word, _rotated(word, 32))][:count]
+
     def aside(self, number: int) -> Value:
         """A further uniform, hashed from the state, which it leaves as it is.
 
         Bookkeeping draws these, so that what is recorded never changes a path.
         """
-        z = self.words[1] + (number + 1) * _GOLDEN
-        for places, factor in _MIXERS:
-            z = (z ^ (z >> places)) * factor
-        return _uniform(z)
+        return _uniform(self.words[1] * pow(_GOLDEN, number + 1, 2**64))
 
 
 def _uniform(bits: Value) -> Value:

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -82,10 +84,11 @@ def test_normal_quantiles():
     assert (np.abs(compiled(samplers.normal, grid) - truth) <= allowed).all()
 
 
-def test_bell_has_the_first_three_moments_of_a_normal():
-    z = drawn(lambda stream, mask: samplers.bell(stream.bits(mask)))
-    for power, moment in ((1, 0), (2, 1), (3, 0)):
-        assert abs(np.mean(z**power) - moment) < 4 * stats.sem(z**power)
+def test_bells_are_unrelated_and_have_the_first_three_moments_of_a_normal():
+    a = drawn(lambda stream, mask: samplers.bells(stream.bits(mask))[0])
+    b = drawn(lambda stream, mask: samplers.bells(stream.bits(mask))[1])
+    for values, moment in [(a * b, 0), *((z**k, k == 2) for z in (a, b) for k in (1, 2, 3))]:
+        assert abs(values.mean() - moment) < 4 * stats.sem(values)
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(1, 0.3), (40, 0.9), (1e7, 2e-6), (1e6, 0.4)])
@@ -104,6 +107,7 @@ def test_streams_are_uniform_and_independent():
         "the next replicate": np.roll(first, 1),
         "a replicate 65,536 on": np.roll(first, 65536),
         "another seed": nth_uniform(1, key="b"),
+        "the other half of the word": drawn(lambda stream, mask: stream.uniforms(2, mask)[1]),
         "the draw aside": drawn(lambda stream, mask: stream.aside(0)),
         "the draw before the start": uniforms(stream_key("a", "phase"), np.arange(SIZE)),
     }
@@ -111,3 +115,21 @@ def test_streams_are_uniform_and_independent():
         cells = np.histogram2d(first, second, bins=24, range=[(0, 1), (0, 1)])[0]
         assert stats.chisquare(cells.ravel()).pvalue > 1e-4, name
     assert len(np.unique(first)) == SIZE
+
+
+def test_draws_aside_are_independent_of_each_other_and_of_the_last_draw():
+    def after_a_draw(number):
+        return drawn(lambda stream, mask: (stream.uniform(mask), stream.aside(number))[1])
+
+    for pair in itertools.combinations([nth_uniform(1), *map(after_a_draw, range(3))], 2):
+        cells = np.histogram2d(*pair, bins=24, range=[(0, 1), (0, 1)])[0]
+        assert stats.chisquare(cells.ravel()).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(("precision", "ignored"), [(SINGLE, 4e-6), (DOUBLE, 2e-8)])
+def test_the_highest_uniform_gives_no_outlier_at_any_mean(precision, ignored):
+    tail, half = 0.5 ** (precision.mantissa + 1), SIZE // 2
+    means = np.concatenate([np.geomspace(1e-30, 1, half), np.linspace(1, 11.999, half)])
+    counts = compiled(samplers.poisson, np.full(SIZE, 1 - tail), means, precision=precision)
+    assert (stats.poisson.sf(counts - 2, means) >= tail).all()
+    assert (stats.poisson.sf(counts, means) < ignored).all()

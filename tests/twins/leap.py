@@ -27,6 +27,7 @@ class Leap:
         self.start = {name: replicate.amounts[name] for name in replicate.process.counted}
         self.kinds = [self.kind(min(self.start[name] for name in c.steps)) for c in self.channels]
         self.events = np.zeros(len(self.channels))
+        self.bells = {}
 
     def kind(self, count):
         if count > MANY or self.langevin:
@@ -83,8 +84,11 @@ class Leap:
         replicate = self.replicate
         leaping = [j for j, kind in enumerate(self.kinds) if kind == "poisson"]
         pools = [set(channel.steps) for channel in self.channels]
-        leaping.sort(key=lambda j: pools.index(pools[j]))
-        drawn = {j: poisson.ppf(replicate.random.uniform(), means[j]) for j in leaping}
+        drawn = {}
+        for first in sorted({pools.index(pools[j]) for j in leaping}):
+            group = [j for j in leaping if pools[j] == pools[first]]
+            uniforms = replicate.random.uniforms(len(group))
+            drawn |= dict(zip(group, poisson.ppf(uniforms, means[group]), strict=True))
 
         def turn(j):  # gains, then losses, then events that must be paid for
             return bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0, j
@@ -122,10 +126,16 @@ class Leap:
             alike = [
                 j for j in waiting if (effects[j] == first).all() or (effects[j] == -first).all()
             ]
-            random = replicate.random
-            variate = norm.ppf(random.uniform()) if self.langevin else random.bell()
+            variate = self.variate(alike[0])
             replicate.happen(self.channels[alike[0]], math.sqrt(variances[alike].sum()) * variate)
             waiting = [j for j in waiting if j not in alike]
+
+    def variate(self, channel):
+        if self.langevin:
+            return norm.ppf(self.replicate.random.uniform())
+        if channel not in self.bells:  # one for each half of the leap
+            self.bells[channel] = self.replicate.random.bells()
+        return self.bells[channel].pop(0)
 
     def share_out(self):
         replicate = self.replicate

@@ -36,10 +36,15 @@ class Xoshiro:
     def exponential(self):
         return -math.log(self.uniform())
 
-    def bell(self):
-        bits = self.bits()
-        total = sum((bits >> shift) & 0xFFFF for shift in (0, 16, 32, 48))
-        return (total - 2 * 65535) / math.sqrt(4 * (65536**2 - 1) / 12)
+    def uniforms(self, count):
+        words = [self.bits() for _ in range(0, count, 2)]
+        halves = [half for word in words for half in (word, rotated(word, 32))]
+        return [((half >> 12) + 0.5) / 2**52 for half in halves[:count]]
+
+    def bells(self):
+        parts = self.bits().to_bytes(8, "little")
+        spread = math.sqrt(4 * (256**2 - 1) / 12)
+        return [(sum(four) - 2 * 255) / spread for four in (parts[:4], parts[4:])]
 
 
 class Replicate:

@@ -148,7 +148,8 @@ class _Stretch:
             variance = owed + ahead[index]
             paying = mask & gaussian & (variance > 0.0)
             with frame.program.when(paying):
-                frame.happen(channel, sqrt(variance) * samplers.bell(frame.stream.bits(paying)))
+                bell, _ = samplers.bells(frame.stream.bits(paying))
+                frame.happen(channel, sqrt(variance) * bell)
                 owed.set(owed - variance)
 
     def _round(self, name: str) -> None:

@@ -60,15 +60,16 @@ class Flow:
         frame, program, size = self.frame, self.program, len(self.pools)
         clock, stride = frame.rows["run", "clock"], frame.rows["run", "stride"]
         aim, trend = program.variable(math.inf, wide=True), self._zero()
-        active = program.variable(mask & (time < until) & frame.running)
+        active = program.variable(frame.usually(mask & (time < until) & frame.running))
         with program.loop() as go_on:
             frame.spend(active)
             first = self._slopes(time, dict(frame.amounts), {})
             left, waiting = until - time, maximum(clock, 0.0)
-            dt = program.variable(minimum(left, stride, aim))
+            reach = minimum(stride, aim)
+            dt = program.variable(where(frame.rarely(reach < left), reach, left))
             urge = self._exact_total(first[size:])
-            soon = active & (urge * dt > waiting) & (urge > frame.never)
-            with program.when(soon):
+            soon = frame.rarely(active & (urge * dt > waiting) & (urge > frame.never))
+            with program.when(soon, seldom=True):
                 wait = waiting / urge
                 wait /= minimum(maximum(trend * wait * 0.5 + 1.0, 0.5), 2.0)
                 dt.set(minimum(dt, maximum(wait, SHORTEST_STRIDE)), soon)
@@ -78,11 +79,11 @@ class Flow:
             self._adapt(dt, error, active)
 
             used = self._exact_total(increments[size:])
-            accept = program.variable(active & (error <= 1.0))
+            accept = program.variable(frame.usually(active & (error <= 1.0)))
             early = where(soon | (aim < math.inf), 1 + self.miss, 1.0)
-            due = active & (used * early >= waiting) & (used > dt * frame.never)
+            due = frame.rarely(active & (used * early >= waiting) & (used > dt * frame.never))
             aim.set(math.inf)
-            with program.when(due):
+            with program.when(due, seldom=True):
                 late = due & (used * (1 - self.miss) > waiting) & (dt > SHORTEST_STRIDE)
                 aim.set(maximum(dt * waiting / used, SHORTEST_STRIDE), late)
                 accept.set(accept & ~late)
@@ -95,12 +96,12 @@ class Flow:
             for j, (integral, rate) in enumerate(zip(self.integrals, self.rates, strict=True)):
                 integral.set(integral + increments[size + j], accept)
                 rate.set(maximum(last[size + j], 0.0), accept)
-            time.set(where(dt < left, time + dt, until), accept)
+            time.set(where(frame.rarely(dt < left), time + dt, until), accept)
             clock.set(clock - used, accept)
-            with program.when(due & accept):
+            with program.when(due & accept, seldom=True):
                 self._fire(time, due & accept)
             active.set(active & (time < until) & frame.running)
-            go_on(active)
+            go_on(frame.rarely(active))
 
     def _zero(self) -> Variable:
         return self.program.variable(0.0, wide=True)
@@ -188,9 +189,9 @@ class Flow:
 
     def _adapt(self, dt: Value, error: Value, active: Value) -> None:
         stride = self.frame.rows["run", "stride"]
-        rough = ~(error <= 1.0)
-        telling = active & (rough | (dt >= stride))
-        with self.program.when(telling):
+        rough = self.frame.rarely(~(error <= 1.0))
+        telling = self.frame.rarely(active & (rough | (dt >= stride)))
+        with self.program.when(telling, seldom=True):
             factor = where(error < 256.0, 0.85 / sqrt(sqrt(error + 1e-3)), 0.2)
             stride.set(dt * factor, telling)
             self.frame.stop(Status.FAILED, telling & rough & (dt <= SHORTEST_STRIDE))

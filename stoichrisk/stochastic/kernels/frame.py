@@ -19,7 +19,7 @@ from stoichrisk.compiler.lanes import (
     minimum,
     where,
 )
-from stoichrisk.compiler.program import Program
+from stoichrisk.compiler.program import Array, Program
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row, Status
 from stoichrisk.stochastic.process import Channel, unit_symbol
@@ -52,6 +52,13 @@ class Frame:
     def running(self) -> Value:
         return self.rows["run", "status"].equals(float(Status.RUNNING))
 
+    def rarely(self, mask: Value) -> Value:
+        """Marks a mask whose lanes leave the usual course of a leap. See ``sifting``."""
+        return mask
+
+    def usually(self, mask: Value) -> Value:
+        return ~self.rarely(~mask)
+
     def stop(self, status: Status, mask: Value) -> None:
         self.rows["run", "status"].set(float(status), mask & self.running)
 
@@ -61,14 +68,14 @@ class Frame:
         work.set(work + 1.0, mask)
         self.stop(Status.UNFINISHED, work > self.settings["budget"])
 
-    def step_times(self, index: Value) -> tuple[Value, Value]:
+    def enter_step(self, index: Value) -> tuple[Value, Value]:
         """When the step with this number, counted from the call's first, begins and ends."""
         number, step = self.settings["first step"] + index.to(REAL), self.settings["step"]
-        return number * step, minimum((number + 1.0) * step, self.settings["days"])
-
-    @property
-    def steps(self) -> Value:
-        return (self.settings["last step"] - self.settings["first step"]).to(INTEGER)
+        began, ended = number * step, minimum((number + 1.0) * step, self.settings["days"])
+        if not self.layout.single:
+            return began, ended
+        self.origin = began  # seven digits are too few for a short stride late in a run
+        return self.program.constant(0.0), ended - began
 
     def at(self, time: Value, amounts: Mapping[str, Value] | None = None) -> Moment:
         return Moment(self, time, self.amounts if amounts is None else amounts)
@@ -109,9 +116,12 @@ class Frame:
         lowest = self.rows["lowest", pool]
         lowest.set(low, mask & (low < lowest))
         if pool in self.process.counted:
-            lost = self.rows["lost", pool]
-            time = time + self.origin if self.layout.single else time
-            lost.set(time, mask & (low < self.rows["threshold", pool]) & (time < lost))
+            self.lose(pool, time, mask & (low < self.rows["threshold", pool]))
+
+    def lose(self, pool: str, time: Value, mask: Value) -> None:
+        lost = self.rows["lost", pool]
+        time = time + self.origin if self.layout.single else time
+        lost.set(time, mask & (time < lost))
 
     def release(self, mask: Value) -> None:
         """Free the nutrient of any population that is gone."""
@@ -184,18 +194,29 @@ class Moment:
         return [self.rate(channel) for channel in self.frame.process.channels]
 
 
+def settings_in(given: Array) -> dict[str, Value]:
+    return {name: given[index] for index, name in enumerate(SETTINGS)}
+
+
+def step_count(settings: Mapping[str, Value]) -> Value:
+    return (settings["last step"] - settings["first step"]).to(INTEGER)
+
+
+def kind_of(row: Row) -> str:
+    return INTEGER if row[0] == "word" else REAL
+
+
 @contextmanager
 def blocks(program: Program, layout: Layout) -> Iterator[Frame]:
     """Record ``advance(state, settings)``, which runs the block on each set of lanes in turn."""
     with program.function("advance", 2) as (state, given):
-        settings = {name: given[index] for index, name in enumerate(SETTINGS)}
+        settings = settings_in(given)
         replicates = settings["replicates"].to(INTEGER)
         with program.repeat((settings["replicates"] / program.width).to(INTEGER)) as block:
             places, rows = {}, {}
             for row, index in layout.rows.items():
                 places[row] = replicates * index + block * program.width
-                kind = INTEGER if row[0] == "word" else REAL
-                rows[row] = program.variable(state.lanes(places[row], kind))
+                rows[row] = program.variable(state.lanes(places[row], kind_of(row)))
             yield Frame(program, layout, rows, settings)
             for row, variable in rows.items():
                 state[places[row]] = variable

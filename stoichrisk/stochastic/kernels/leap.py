@@ -40,13 +40,23 @@ class Leap:
         few = frame.settings["few"]
         self.many = {n: count > MANY if self.whole else always for n, count in self.start.items()}
         self.few = {n: count <= few if self.whole else ~always for n, count in self.start.items()}
-        self.exact, self.gaussian, self.poisson = [], [], []
+        if (numerous := frame.layout.numerous) is not None:
+            for name, many in self.many.items():
+                self.many[name] = frame.usually(many) if name in numerous else frame.rarely(many)
+                self.few[name] &= ~self.many[name]
+        self.exact, self.gaussian, self.poisson, self.timed = [], [], [], []
         for channel in self.channels:
-            self.exact.append(reduce(operator.or_, (self.few[name] for name in channel.steps)))
+            exact = reduce(operator.or_, (self.few[name] for name in channel.steps))
             many = reduce(operator.and_, (self.many[name] for name in channel.steps))
+            self.exact.append(exact)
             self.gaussian.append(mask & many)
-            self.poisson.append(mask & ~many & ~self.exact[-1])
+            self.poisson.append(mask & ~many & ~exact)
+            # A population that is gone for good has no events to time.
+            for name in channel.steps:
+                exact &= self.start[name] > 0.0 if name in frame.model.absorbing else always
+            self.timed.append(frame.rarely(exact))
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
+        self.spare_bells = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
     def run(self, until: Value) -> None:
         frame, began = self.frame, self.time.now
@@ -61,11 +71,11 @@ class Leap:
         self._jump(means, mend=False)
         rooms = self._rooms()
         self._withdraw(means)
-        self._diffuse(means)
+        self._diffuse(means, again=False)
         lent = self._retreat(rooms, self.mask)
 
         living = [pool.name for pool in frame.model.living]
-        flow = Flow(frame, self.exact, {name: self.many.get(name, self.mask) for name in living})
+        flow = Flow(frame, self.timed, {name: self.many.get(name, self.mask) for name in living})
         flow.run(self.time, until, self.mask)
 
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
@@ -73,7 +83,7 @@ class Leap:
         self._recount(flow.fired)
         self._jump([maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
-        self._diffuse([rate * half for rate in flow.rates])
+        self._diffuse([rate * half for rate in flow.rates], again=True)
         self._retreat(rooms, self.mask & ~reduce(operator.or_, self.poisson))
         self._settle(flow, (began, until))
 
@@ -92,8 +102,9 @@ class Leap:
             scale = maximum(count, LEAST_SCALE)
             allowed = scale * maximum(scale * (1 / MANY), 1.0) * self.frame.settings["leap"]
             loads.append((turnover * left, allowed))
-        long = self.mask & reduce(operator.or_, (load > allowed for load, allowed in loads))
-        with self.program.when(long):
+        long = reduce(operator.or_, (load > allowed for load, allowed in loads))
+        long = self.frame.rarely(self.mask & long)
+        with self.program.when(long, seldom=True):
             pieces = ceil(maximum(*(load / allowed for load, allowed in loads)))
             end.set(self.time + left / pieces, long & (pieces > 1.0))
         return end.now
@@ -111,7 +122,7 @@ class Leap:
         for group in groups.values():
             mask = self.poisson[group[0]]
             with self.program.when(mask):
-                uniforms = [frame.stream.uniform(mask) for _ in group]
+                uniforms = frame.stream.uniforms(len(group), mask)
                 counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
@@ -140,7 +151,7 @@ class Leap:
                 with feasible.conserving(self.frame):
                     self.frame.amounts[name].set(maximum(count, 0.0), self.mask & ~self.many[name])
 
-    def _diffuse(self, variances: list[Value]) -> None:
+    def _diffuse(self, variances: list[Value], *, again: bool) -> None:
         """Add Gaussian noise. Channels with opposite effects share one variate."""
         if not self.noisy:
             return
@@ -150,16 +161,23 @@ class Leap:
             effect = {**channel.steps, **channel.shifts}.items()
             key = frozenset((n, sign * e) for n, e in effect if n in self.frame.amounts)
             groups.setdefault(key, []).append(j)
-        stream = self.frame.stream
         for first, *others in groups.values():
             mask = self.gaussian[first]
             with self.program.when(mask):
                 spread = sqrt(sum((variances[j] for j in others), variances[first]))
-                if self.whole:
-                    variate = samplers.bell(stream.bits(mask))
-                else:
-                    variate = samplers.normal(stream.uniform(mask))
+                variate = self._variate(first, again)
                 self.frame.happen(self.channels[first], where(mask, spread * variate, 0.0))
+
+    def _variate(self, channel: int, again: bool) -> Value:
+        """A bell comes with a second one, which serves when the leap diffuses ``again``."""
+        stream, mask = self.frame.stream, self.gaussian[channel]
+        if not self.whole:
+            return samplers.normal(stream.uniform(mask))
+        if again:
+            return self.spare_bells[channel]
+        first, second = samplers.bells(stream.bits(mask))
+        self.spare_bells[channel].set(second)
+        return first
 
     def _rooms(self) -> list[Value | None]:
         moment = self.frame.at(self.time)
@@ -198,8 +216,8 @@ class Leap:
                 if terms:
                     dips.diffusive_dip(frame, name, start, sum(terms[1:], terms[0]), span, many)
             if self.whole:
-                shrunk = many & (count <= MANY)
-                with self.program.when(shrunk):
+                shrunk = frame.rarely(many & (count <= MANY))
+                with self.program.when(shrunk, seldom=True):
                     with feasible.conserving(frame):
                         count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
                     frame.reach(name, count, span[1], shrunk)

@@ -11,7 +11,7 @@ from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.environment import link_of
 from stoichrisk.stochastic.kernels import feasible
 from stoichrisk.stochastic.kernels.flow import Flow
-from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.frame import Frame, step_count
 from stoichrisk.stochastic.kernels.generations import generation
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.leap import Leap
@@ -19,17 +19,15 @@ from stoichrisk.stochastic.kernels.leap import Leap
 
 def advance(frame: Frame) -> None:
     program, layout = frame.program, frame.layout
-    _wind_clocks(frame)
+    wind_clocks(frame)
     breaks = program.table([*frame.model.breaks, math.inf])
     passed = program.variable(program.constant(0, INTEGER))
-    with program.repeat(frame.steps) as index:
-        began, ended = frame.step_times(index)
-        if layout.single:  # which has too few digits for a short stride late in a run
-            frame.origin, began, ended = began, began * 0.0, ended - began
+    with program.repeat(step_count(frame.settings)) as index:
+        began, ended = frame.enter_step(index)
         for name in layout.fluctuating:
             fluctuate(frame, name, samplers.normal(frame.stream.uniform(frame.running)))
         if not frame.model.breaks or layout.scheme == "generations":
-            _cross(frame, began, ended)
+            cross(frame, began, ended)
             return
         reached = program.variable(began)
         with program.loop() as go_on:  # no leap straddles a jump or a bend of the forcing
@@ -37,19 +35,19 @@ def advance(frame: Frame) -> None:
                 skip(breaks[passed] <= reached)
                 passed.set(passed + 1)
             until = minimum(breaks[passed], ended)
-            _cross(frame, reached.now, until)
+            cross(frame, reached.now, until)
             reached.set(until)
             go_on(reached < ended)
 
 
-def _cross(frame: Frame, began: Value, ended: Value) -> None:
+def cross(frame: Frame, began: Value, ended: Value) -> None:
     """Take every lane from one time to another, each in as many moves as it needs."""
     program, layout = frame.program, frame.layout
     strikes = [frame.rows["strike", index] for index in range(len(layout.struck))]
     time = program.variable(began, wide=True)
-    with program.loop() as go_on:
-        active = (time < ended) & frame.running
-        go_on(active)
+    going = program.variable(frame.usually((time < ended) & frame.running))
+    with program.when(going), program.loop() as go_on:
+        active = going.now
         if layout.scheme == "generations":
             generation(frame, time, ended, active)
         else:
@@ -57,6 +55,8 @@ def _cross(frame: Frame, began: Value, ended: Value) -> None:
         for number in range(len(layout.struck)):
             _strike(frame, number, time, active)
         _check_totals(frame, time, active)
+        going.set(frame.rarely((time < ended) & frame.running))
+        go_on(going)
 
 
 def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
@@ -81,7 +81,7 @@ def _check_totals(frame: Frame, time: Value, active: Value) -> None:
             frame.stop(Status.FAILED, active & (moment.densities[name] < moment.raw(total) * -1e-6))
 
 
-def _wind_clocks(frame: Frame) -> None:
+def wind_clocks(frame: Frame) -> None:
     """Make the first draws of a replicate that has not run yet."""
     clock, stream = frame.rows["run", "clock"], frame.stream
     fresh = ~clock.equals(clock)

@@ -22,7 +22,7 @@ from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.batch import Batch, Plan
 from stoichrisk.stochastic.kernels.build import LANES
 from stoichrisk.stochastic.kernels.flow import Flow
-from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks
+from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks, step_count
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout
 from stoichrisk.stochastic.kernels.stepping import fluctuate
 from stoichrisk.stochastic.process import Floats
@@ -51,8 +51,9 @@ def distances(batch: Batch, pool: str, plan: Plan, days: float) -> Floats:
         "budget": plan.budget,
     }
     given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
+    layout = replace(batch.layout, scheme="flow", stiff=plan.stiff, single=False, numerous=None)
     with _LOCK:
-        library = _kernel(replace(batch.layout, scheme="flow", stiff=plan.stiff, single=False))
+        library = _kernel(layout)
     library.call("advance", state, given)
     near = (rows["lowest", name] for name in batch.microcosm.process.counted)
     return state[[rows["lost", pool], *near], : batch.size]
@@ -77,8 +78,8 @@ def _look_ahead(frame: Frame) -> None:
     rows["run", "stride"].set(frame.settings["step"])
     for name in process.counted:
         rows["lost", name].set(1 / TINY)
-    with program.repeat(frame.steps) as index:
-        began, ended = frame.step_times(index)
+    with program.repeat(step_count(frame.settings)) as index:
+        began, ended = frame.enter_step(index)
         for name in frame.layout.fluctuating:
             fluctuate(frame, name, 0.0)
         before = {name: frame.amounts[name].now for name in process.counted}

@@ -1,0 +1,162 @@
+"""Takes the usual leaps in haste, and gathers the lanes that need more care.
+
+In the plain kernel all the lanes of a block wait while one repeats a stride or fires an exact
+event. Here every step of a tile of replicates has two passes. The first records the same leap
+without anything that is marked ``rarely``, and holds back the replicates that would have needed
+it. The second packs those into full blocks for the plain leap. While most are held
+back, the first pass is left out.
+
+The result is that of the plain kernel to the last bit. All replicates must share their arguments
+and thresholds, and the leap must have no environment and no breaks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import cast
+
+from stoichrisk.compiler.lanes import INTEGER, MASK, REAL, Value, Variable, minimum, where
+from stoichrisk.compiler.machine import has_avx512
+from stoichrisk.compiler.program import Array, Program
+from stoichrisk.stochastic.kernels import stepping
+from stoichrisk.stochastic.kernels.frame import Frame, kind_of, settings_in, step_count
+from stoichrisk.stochastic.kernels.layout import Layout, Row, Status
+from stoichrisk.stochastic.kernels.tiles import Tile
+
+SHARED = ("argument", "threshold")
+MOST_LANES = 32
+_TILE = 2048
+_CROWD = 0.4  # the share of held replicates from which haste does not pay
+_LONGEST_PAUSE = 63  # steps
+
+
+class HastyFrame(Frame):
+    """Sets ``held`` in the lanes that leave the usual course, and goes on as if none did."""
+
+    def __init__(
+        self,
+        program: Program,
+        layout: Layout,
+        rows: Mapping[Row, Variable],
+        settings: Mapping[str, Value],
+    ) -> None:
+        super().__init__(program, layout, rows, settings)
+        self.held = program.variable(~super().running)
+
+    @property
+    def running(self) -> Value:
+        return self.program.constant(True, MASK, wide=True)
+
+    def rarely(self, mask: Value) -> Value:
+        self.held.set(self.held | mask)
+        return ~self.running
+
+    def stop(self, status: Status, mask: Value) -> None:
+        self.rarely(mask)
+
+    def lose(self, pool: str, time: Value, mask: Value) -> None:
+        self.rarely(mask & self.rows["lost", pool].equals(math.inf))
+
+    @staticmethod
+    def changes(row: Row) -> bool:
+        return row[0] in ("amount", "word", "lowest") or row == ("run", "work")
+
+
+def record(program: Program, layout: Layout) -> None:
+    """Record ``advance(state, settings)``, for a multiple of ``MOST_LANES`` replicates."""
+    with program.function("advance", 2) as (state, given):
+        settings = settings_in(given)
+        replicates = settings["replicates"].to(INTEGER)
+        starts = {row: replicates * index for row, index in layout.rows.items()}
+        shared = {row: state[starts.pop(row)] for row in layout.rows if row[0] in SHARED}
+        sieve = _Sieve(program, layout, settings, shared)
+        with program.every(_TILE, replicates) as first:
+            size = minimum(replicates - first, _TILE)
+            places = {row: start + first for row, start in starts.items()}
+            sieve.load(state, places, size)
+            sieve.advance(size)
+            sieve.unload(state, places, size)
+
+
+class _Sieve:
+    """The passes over one ``tile``. Held replicates ``queue`` for a spare block at its end."""
+
+    def __init__(
+        self,
+        program: Program,
+        layout: Layout,
+        settings: Mapping[str, Value],
+        shared: Mapping[Row, Value],
+    ) -> None:
+        self.program, self.layout, self.settings, self.shared = program, layout, settings, shared
+        # Two registers to a value hide the processor's latencies; more would spill.
+        self.wide = MOST_LANES if layout.single and has_avx512() else program.width
+        rows = [row for row in layout.rows if row not in shared]
+        self.tile = Tile(program, rows, _TILE + self.wide, self.wide)
+        self.held = program.scratch(_TILE, INTEGER)  # a block's mask, at its first column
+        self.queue = program.scratch(_TILE, INTEGER)
+
+    def load(self, state: Array, places: Mapping[Row, Value], size: Value) -> None:
+        with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
+            values = {row: state.lanes(at + column, kind_of(row)) for row, at in places.items()}
+            frame = Frame(self.program, self.layout, self._rows(values), self.settings)
+            stepping.wind_clocks(frame)
+            self.tile.put(column, frame.rows)
+
+    def unload(self, state: Array, places: Mapping[Row, Value], size: Value) -> None:
+        with self.program.every(self.program.width, size) as column:
+            for row, value in self.tile.lanes(column).items():
+                state[places[row] + column] = value
+
+    def advance(self, size: Value) -> None:
+        program = self.program
+        resume, pause = (program.variable(program.constant(0, INTEGER)) for _ in range(2))
+        with program.repeat(step_count(self.settings)) as step:
+            sifting, length = step >= resume, program.variable(size)
+            with program.when(sifting):
+                self._hurry(step, size)
+                length.set(self._line_up(size))
+                crowded = length.to(REAL) > size.to(REAL) * _CROWD
+                pause.set(where(crowded, minimum(pause * 2 + 1, _LONGEST_PAUSE), 0))
+                resume.set(step + pause)
+            self._leap_plainly(step, length, sifting)
+
+    def _hurry(self, step: Value, size: Value) -> None:
+        with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
+            rows = self._rows(self.tile.lanes(column))
+            frame = HastyFrame(self.program, self.layout, rows, self.settings)
+            stepping.cross(frame, *frame.enter_step(step))
+            changed = {row: value for row, value in rows.items() if frame.changes(row)}
+            self.tile.update(column, changed, ~frame.held)
+            self.held[column] = frame.held.packed()
+
+    def _line_up(self, size: Value) -> Value:
+        """Put the columns of the held replicates in the queue, and count them."""
+        program = self.program
+        length = program.variable(program.constant(0, INTEGER))
+        with program.every(self.wide, size) as column:
+            bits = program.variable(self.held[column])
+            with program.loop() as go_on:
+                go_on(bits > 0)
+                self.queue[length] = column + ((bits & -bits) - 1).intrinsic("ctpop")
+                length.set(length + 1)
+                bits.set(bits & (bits - 1))
+        return length.now
+
+    def _leap_plainly(self, step: Value, length: Value, queued: Value) -> None:
+        """Advance so many replicates: those in the queue if ``queued``, or else the tile's."""
+        program, tile = self.program, self.tile
+        with program.every(program.width, length) as first:
+            column, last = where(queued, _TILE, first), length - 1
+            with program.when(queued), program.repeat(program.width) as lane:
+                tile.put(column + lane, tile.one(self.queue[minimum(first + lane, last)]))
+            frame = Frame(program, self.layout, self._rows(tile.lanes(column)), self.settings)
+            stepping.cross(frame, *frame.enter_step(step))
+            tile.put(column, frame.rows)
+            with program.when(queued), program.repeat(program.width) as lane:
+                tile.put(self.queue[minimum(first + lane, last)], tile.one(column + lane))
+
+    def _rows(self, values: Mapping[Row, Value]) -> dict[Row, Variable]:
+        own = {row: self.program.variable(value) for row, value in values.items()}
+        return own | cast(dict[Row, Variable], self.shared)  # which nothing assigns
