@@ -1,7 +1,8 @@
 """The folder that holds a run's results, filled point by point so that a run can be resumed.
 
 Every file is written under a temporary name and then renamed. Finished points wait in ``.parts``
-until all are there, and are then merged into one Parquet file for each table.
+until all are there, and are then merged into one Parquet file for each table. A lone point has
+nothing to wait for, and goes there from memory.
 """
 
 from __future__ import annotations
@@ -11,9 +12,9 @@ import json
 import os
 import platform
 import shutil
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ import pyarrow.parquet as pq
 
 from stoichrisk._version import __version__
 from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.parts import Part, SavedPart
 from stoichrisk.ensemble.scenario import Scenario, settings_of
 from stoichrisk.ensemble.summary import summary_table
 from stoichrisk.errors import ComputationError, InputError
@@ -92,6 +94,11 @@ def same_run(folder: Path, scenario: Scenario) -> Scenario | None:
     return stored if scenario.to_toml() == stored.to_toml() else None
 
 
+@cache
+def _surroundings() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
 def _in_the_way(folder: Path) -> list[Path]:
     ours = [folder / name for name in (MANIFEST, *_FILES)]
     return [path for path in ours if path.exists()] + sorted(folder.glob("*.parquet"))
@@ -106,6 +113,7 @@ class Store:
 
     def __init__(self, folder: Path, scenario: Scenario, *, overwrite: bool = False) -> None:
         self.folder, self.scenario, self._parts = folder, scenario, folder / ".parts"
+        self._only: Part | None = None
         manifest = read_manifest(folder)
         resumed = manifest is not None and not overwrite and same_run(folder, scenario) is not None
         if not (resumed or overwrite or is_free(folder)):
@@ -130,41 +138,27 @@ class Store:
         write_text(folder / "scenario.toml", scenario.to_toml())
 
     def has(self, index: int) -> bool:
-        if self.complete:
-            return True
-        try:
-            with zipfile.ZipFile(self._part(index)) as part:
-                return part.testzip() is None
-        except (OSError, zipfile.BadZipFile):
-            return False
+        return self.complete or self._saved(index).is_whole()
 
     def put(self, index: int, findings: Findings) -> None:
-        with replacing(self._part(index)) as temporary, zipfile.ZipFile(temporary, "w") as part:
-            part.writestr("summary", json.dumps(findings.summary))
-            for name, frame in findings.tables.items():
-                table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-                table = table.replace_schema_metadata()
-                table = table.add_column(0, "point", pa.repeat(pa.scalar(index), len(table)))
-                part.writestr(f"{name}.schema", table.schema.serialize().to_pybytes())
-                with (
-                    part.open(f"{name}.arrow", "w", force_zip64=True) as sink,
-                    pa.ipc.new_stream(sink, table.schema) as writer,
-                ):
-                    writer.write_table(table)
+        part = Part(index, findings)
+        if len(self.scenario) == 1:
+            self._only = part
+            return
+        with replacing(self._saved(index).path) as temporary:
+            part.save(temporary)
 
     def finish(self) -> None:
         """Merge the parts. Until the manifest says ``complete`` they remain, to resume from."""
         if self.complete:
             return
         points, schemas = [], {}  # type: ignore[var-annotated]
-        for part in self._opened_parts():
-            points.append(json.loads(part.read("summary")))
-            for entry in part.namelist():
-                if entry.endswith(".schema"):
-                    name = entry.removesuffix(".schema")
-                    schema = pa.ipc.read_schema(pa.py_buffer(part.read(entry)))
-                    known = schemas.get(name, schema)
-                    schemas[name] = pa.unify_schemas([known, schema], promote_options="permissive")
+        for part in self._finished():
+            summary, own = part.outline()
+            points.append(summary)
+            for name, schema in own.items():
+                known = schemas.get(name, schema)
+                schemas[name] = pa.unify_schemas([known, schema], promote_options="permissive")
         for name, schema in schemas.items():
             self._merge(name, schema)
         write_text(self.folder / POINTS, json.dumps(points))
@@ -172,7 +166,7 @@ class Store:
         write_text(self.folder / "summary.csv", table.to_csv(index=False, lineterminator="\n"))
         self._write_manifest(list(schemas), complete=True)
         shutil.rmtree(self._parts, ignore_errors=True)
-        self.complete = True
+        self.complete, self._only = True, None
 
     def _clear(self, manifest: dict[str, Any] | None, resumed: bool) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -188,36 +182,36 @@ class Store:
         self._parts.mkdir(exist_ok=True)
 
     def _write_manifest(self, tables: list[str], *, complete: bool) -> None:
-        versions = {"stoichrisk": __version__, "python": platform.python_version()}
         manifest = {
             "format": FORMAT,
             "complete": complete,
-            "versions": versions | {name: version(name) for name in _LIBRARIES},
+            "versions": {"stoichrisk": __version__, **_surroundings()},
             "tables": tables,
             "scenario": self.scenario.to_toml(),
         }
         write_text(self.folder / MANIFEST, json.dumps(manifest, indent=2))
 
-    def _part(self, index: int) -> Path:
-        return self._parts / f"{index:06}.zip"
+    def _saved(self, index: int) -> SavedPart:
+        return SavedPart(self._parts / f"{index:06}.zip")
 
-    def _opened_parts(self) -> Iterator[zipfile.ZipFile]:
-        for index in range(len(self.scenario)):
-            with zipfile.ZipFile(self._part(index)) as part:
-                yield part
+    def _finished(self) -> Iterable[Part | SavedPart]:
+        return [self._only] if self._only else map(self._saved, range(len(self.scenario)))
 
     def _merge(self, name: str, schema: pa.Schema) -> None:
-        words = [field.name for field in schema if not pa.types.is_floating(field.type)]
+        numbers = pa.types.is_floating, pa.types.is_integer
+        words = [field.name for field in schema if not any(kind(field.type) for kind in numbers)]
         with (
             replacing(self.folder / f"{name}.parquet") as temporary,
             open(temporary, "wb") as file,
-            pq.ParquetWriter(file, schema, use_dictionary=words) as writer,
+            pq.ParquetWriter(
+                file, schema, use_dictionary=["point", *words], write_statistics=["point"]
+            ) as writer,
         ):
             waiting, rows = [schema.empty_table()], 0
-            for part in self._opened_parts():
-                if f"{name}.arrow" in part.namelist():
-                    waiting.append(pa.ipc.open_stream(part.read(f"{name}.arrow")).read_all())
-                    rows += len(waiting[-1])
+            for part in self._finished():
+                if (table := part.table(name)) is not None:
+                    waiting.append(table)
+                    rows += len(table)
                 if rows >= _ROW_GROUP:
                     writer.write_table(pa.concat_tables(waiting, promote_options="permissive"))
                     waiting, rows = [schema.empty_table()], 0

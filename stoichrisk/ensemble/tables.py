@@ -14,12 +14,15 @@ from stoichrisk.stochastic.process import Floats
 
 FATES = ("survived", "failed", "unfinished", "lost")  # the first three are in the order of Status
 _LOST = FATES.index("lost")
+_BAND_NUMBERS = 2**16  # at a time, so that the work stays in the processor's cache
 _THRESHOLDS = np.array([0, *(m * 10.0**k for k in range(30) for m in (1, 2, 5))])
 
 
 def fates(outcomes: Outcomes, pool: str) -> np.ndarray:
     """Each replicate's place in ``FATES``. A loss stands even if the replicate failed later."""
-    return np.where(np.isfinite(outcomes.lost[pool]), _LOST, outcomes.status).astype(np.int8)
+    fate = outcomes.status.astype(np.int8)
+    fate[np.isfinite(outcomes.lost[pool])] = _LOST
+    return fate
 
 
 def risk_of(outcomes: Outcomes, pool: str) -> dict[str, float]:
@@ -32,14 +35,14 @@ def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
     counts = dict(zip(FATES, np.bincount(fates(outcomes, pool), minlength=4), strict=True))
     unknown, lost_on = counts["failed"] + counts["unfinished"], outcomes.lost[pool]
     replicates = _replicates(point, outcomes)
-    known = np.sort(lost_on[np.isfinite(replicates["time"])])
+    days, middle = np.sort(lost_on[np.isfinite(lost_on)]), (len(outcomes) - unknown - 1) // 2
     thresholds = _THRESHOLDS[: np.searchsorted(_THRESHOLDS, outcomes.lowest[pool].max()) + 1]
     summary = {
         "replicates": len(outcomes),
         **risk_of(outcomes, pool),
         **counts,
         "first_lost": replicates["first_lost"].value_counts(sort=False).to_dict(),
-        "median_time": known[(len(known) - 1) // 2] if len(known) else None,
+        "median_time": days[middle] if 0 <= middle < len(days) else None,
         "median_minimum": {name: np.median(low) for name, low in outcomes.lowest.items()},
     }
     tables = {
@@ -65,13 +68,16 @@ def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
 
 def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:
     fate = fates(outcomes, point.pool)
-    days = np.array(list(outcomes.lost.values()))
-    first = np.where(np.isfinite(days.min(axis=0)), days.argmin(axis=0), -1)
-    censored = np.where(fate == Status.RUNNING, point.settings.days, np.nan)
+    first, earliest = np.full(len(outcomes), -1, np.int16), np.full(len(outcomes), np.inf)
+    for code, day in enumerate(outcomes.lost.values()):
+        first[day < earliest] = code
+        np.minimum(earliest, day, out=earliest)
+    time = np.where(fate == Status.RUNNING, point.settings.days, np.nan)
+    np.copyto(time, outcomes.lost[point.pool], where=fate == _LOST)
     columns = {
         "replicate": np.arange(len(outcomes)),
         "outcome": pd.Categorical.from_codes(fate, FATES),
-        "time": np.where(fate == _LOST, outcomes.lost[point.pool], censored),
+        "time": time,
         "first_lost": pd.Categorical.from_codes(first, list(outcomes.lost)),
         **{f"lost_{n}": np.where(np.isinf(day), np.nan, day) for n, day in outcomes.lost.items()},
         **{f"min_{name}": low for name, low in outcomes.lowest.items()},
@@ -89,13 +95,20 @@ def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
     names = point.model.state_names
     paths = outcomes.paths[:, :, : point.settings.output.band_replicates]
     alive = outcomes.lost[point.pool][: paths.shape[2]] > times[:, None]
-    both = np.concatenate([paths, np.where(alive, paths, np.nan)])
+    rows = max(_BAND_NUMBERS // max(paths.shape[2], 1), 1)
+    spans = [slice(first, first + rows) for first in range(0, len(times), rows)]
+    bands = [statistics.band(path[span]) for path in paths for span in spans]
+    bands += [
+        statistics.band(np.where(alive[span], path[span], np.nan))
+        for path in paths
+        for span in spans
+    ]
     return pd.DataFrame(
         {
             "over": np.repeat(["all", "surviving"], len(names) * len(times)),
             "state": np.tile(np.repeat(names, len(times)), 2),
             "time": np.tile(times, 2 * len(names)),
-            **statistics.band(both.reshape(-1, paths.shape[2])),
+            **{name: np.concatenate([band[name] for band in bands]) for name in bands[0]},
         }
     )
 

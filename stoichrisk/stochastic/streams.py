@@ -26,8 +26,10 @@ def seed_words(key: bytes, replicates: NDArray[np.integer]) -> NDArray[np.uint64
     quarters = np.frombuffer(key, "<u8").astype(np.uint64)
     z = quarters[:, None] + replicates.astype(np.uint64) * np.uint64(_GOLDEN)
     for places, factor in _MIXERS:
-        z = (z ^ (z >> np.uint64(places))) * np.uint64(factor)
-    return z ^ (z >> np.uint64(31))
+        z ^= z >> np.uint64(places)
+        z *= np.uint64(factor)
+    z ^= z >> np.uint64(31)
+    return z
 
 
 def uniforms(key: bytes, replicates: NDArray[np.integer]) -> NDArray[np.float64]:
