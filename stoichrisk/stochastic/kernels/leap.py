@@ -76,7 +76,9 @@ class Leap:
 
         living = [pool.name for pool in frame.model.living]
         flow = Flow(frame, self.timed, {name: self.many.get(name, self.mask) for name in living})
+        stride = frame.rows["run", "stride"].now
         flow.run(self.time, until, self.mask)
+        self._forgive(stride, until - began)
 
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
@@ -108,6 +110,17 @@ class Leap:
             pieces = ceil(maximum(*(load / allowed for load, allowed in loads)))
             end.set(self.time + left / pieces, long & (pieces > 1.0))
         return end.now
+
+    def _forgive(self, before: Value, span: Value) -> None:
+        """One rough leap after a smooth one does not split the next: the kink has mostly passed.
+
+        A stride of twice the span marks a smooth leap, and anything over the span tries it whole.
+        """
+        stride = self.frame.rows["run", "stride"]
+        rough = self.frame.rarely(~stride.equals(before))
+        stride.set(maximum(stride, span * 2.0), self.mask & ~rough & (before > span))
+        mild = rough & (stride > span * 0.5) & (stride < span)
+        stride.set(span * 1.5, mild & (before >= span * 2.0))
 
     def _jump(self, means: list[Value], *, mend: bool) -> None:
         """Apply Poisson events: gains, then losses, then those that a pool must pay for."""

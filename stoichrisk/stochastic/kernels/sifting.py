@@ -58,9 +58,9 @@ class HastyFrame(Frame):
     def lose(self, pool: str, time: Value, mask: Value) -> None:
         self.rarely(mask & self.rows["lost", pool].equals(math.inf))
 
-    @staticmethod
-    def changes(row: Row) -> bool:
-        return row[0] in ("amount", "word", "lowest") or row == ("run", "work")
+
+def _set_rarely(row: Row) -> bool:
+    return row[0] == "lost" or row in (("run", "status"), ("run", "clock"))
 
 
 def record(program: Program, layout: Layout) -> None:
@@ -127,7 +127,7 @@ class _Sieve:
             rows = self._rows(self.tile.lanes(column))
             frame = HastyFrame(self.program, self.layout, rows, self.settings)
             stepping.cross(frame, *frame.enter_step(step))
-            changed = {row: value for row, value in rows.items() if frame.changes(row)}
+            changed = {row: rows[row] for row in self.tile.arrays if not _set_rarely(row)}
             self.tile.update(column, changed, ~frame.held)
             self.held[column] = frame.held.packed()
 
