@@ -25,7 +25,13 @@ class Leap:
         self.replicate, self.plan, self.channels = replicate, plan, replicate.channels
         self.langevin = plan.scheme == "langevin"
         self.start = {name: replicate.amounts[name] for name in replicate.process.counted}
-        self.kinds = [self.kind(min(self.start[name] for name in c.steps)) for c in self.channels]
+        gone = {name for name in replicate.model.absorbing if self.start.get(name) == 0}
+        self.kinds = [
+            "idle"
+            if gone & set(c.steps) and not self.langevin
+            else self.kind(min(self.start[n] for n in c.steps))
+            for c in self.channels
+        ]
         self.events = np.zeros(len(self.channels))
         self.bells = {}
 
@@ -82,7 +88,7 @@ class Leap:
 
     def jump(self, means, mend):
         replicate = self.replicate
-        leaping = [j for j, kind in enumerate(self.kinds) if kind == "poisson"]
+        leaping = [j for j, kind in enumerate(self.kinds) if kind in ("poisson", "idle")]
         pools = [set(channel.steps) for channel in self.channels]
         drawn = {}
         for first in sorted({pools.index(pools[j]) for j in leaping}):
@@ -152,7 +158,7 @@ class Leap:
         self.share_out()
         undone = np.zeros(len(self.channels))
         for j, channel in enumerate(self.channels):
-            if channel.payers and self.kinds[j] != "exact":
+            if channel.payers and self.kinds[j] not in ("exact", "idle"):
                 undone[j] = max(min(rooms[j], 0.5) - self.replicate.room(channel), 0)
                 self.replicate.happen(channel, -undone[j])
         return undone

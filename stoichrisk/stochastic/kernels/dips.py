@@ -53,11 +53,17 @@ def counted_dip(
 def diffusive_dip(
     frame: Frame, pool: str, start: Value, variance: Value, span: tuple[Value, Value], mask: Value
 ) -> None:
-    """Draw the minimum of a Brownian bridge with this variance over the leap."""
-    end, lowest = frame.amounts[pool], frame.rows["lowest", pool]
+    """Draw the minimum of a Brownian bridge with this variance over the leap.
+
+    A bridge that moves over 20 standard deviations is taken to be lowest at an end.
+    """
+    program, end, lowest = frame.program, frame.amounts[pool], frame.rows["lowest", pool]
     # Beyond this, a new lowest count has a chance under exp(-20).
     possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
-    with frame.program.when(possible):
-        gap = start - end
-        spread = sqrt(gap * gap + variance * 2.0 * exponential(_uniform(frame, pool)))
-        _note(frame, pool, start, maximum((start + end - spread) * 0.5, 0.0), span, possible)
+    with program.when(possible):
+        gap, low = start - end, program.variable(end)
+        level = possible & (gap * gap < variance * 400.0)
+        with program.when(level, seldom=True):
+            spread = sqrt(gap * gap + variance * 2.0 * exponential(_uniform(frame, pool)))
+            low.set(maximum((start + end - spread) * 0.5, 0.0), level)
+        _note(frame, pool, start, low, span, possible)

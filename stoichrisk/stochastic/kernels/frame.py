@@ -132,6 +132,13 @@ class Frame:
                     self.amounts[pool.release].set(self.amounts[pool.release] + held, gone)
                 held.set(0.0, gone)
 
+    def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
+        cut = where(room < 1.0 - self.slack, 0.0, rate)
+        if sharp is None:
+            return cut
+        slope = maximum(rate, 1.0 / self.settings["step"])
+        return where(sharp, cut, minimum(rate, rate * 0.5 + (room - 1.0) * slope))
+
     def check(self, rates: list[Value], mask: Value) -> None:
         """Fail the replicates in which a rate is negative, infinite or not a number."""
         total, least = sum(rates[1:], rates[0]), minimum(*rates)
@@ -178,11 +185,7 @@ class Moment:
         """
         rate = self.evaluate(channel.rate).widened()
         if (room := self.room(channel)) is not None:
-            cut = where(room < 1.0 - self.frame.slack, 0.0, rate)
-            if sharp is not None:
-                slope = maximum(rate, 1.0 / self.frame.settings["step"])
-                cut = where(sharp, cut, minimum(rate, rate * 0.5 + (room - 1.0) * slope))
-            rate = cut
+            rate = self.frame.guarded(rate, room, sharp)
         for name, step in channel.steps.items():
             if self.frame.layout.single and name in self.frame.model.absorbing:
                 rate = where(self.amounts[name] > 0.0, rate, 0.0)  # the floor is not tiny enough

@@ -44,17 +44,17 @@ class Leap:
             for name, many in self.many.items():
                 self.many[name] = frame.usually(many) if name in numerous else frame.rarely(many)
                 self.few[name] &= ~self.many[name]
-        self.exact, self.gaussian, self.poisson, self.timed = [], [], [], []
+        self.exact, self.gaussian, self.poisson, self.live = [], [], [], []
         for channel in self.channels:
+            # A population that is gone for good has no events to time, and draws Poisson(0).
+            mortal = [name for name in channel.steps if name in frame.model.absorbing]
+            live = reduce(operator.and_, (self.start[name] > 0.0 for name in mortal), always)
             exact = reduce(operator.or_, (self.few[name] for name in channel.steps))
             many = reduce(operator.and_, (self.many[name] for name in channel.steps))
-            self.exact.append(exact)
+            self.live.append(live if self.whole else always)
+            self.exact.append(frame.rarely(exact & live))
             self.gaussian.append(mask & many)
-            self.poisson.append(mask & ~many & ~exact)
-            # A population that is gone for good has no events to time.
-            for name in channel.steps:
-                exact &= self.start[name] > 0.0 if name in frame.model.absorbing else always
-            self.timed.append(frame.rarely(exact))
+            self.poisson.append(mask & ~many & ~self.exact[-1])
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
         self.spare_bells = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
@@ -63,7 +63,9 @@ class Leap:
         rates = frame.at(began).rates()
         if self.whole:
             frame.check(rates, self.mask)
-        rates = [maximum(rate, 0.0) for rate in rates]
+        rates = [
+            where(live, maximum(r, 0.0), 0.0) for r, live in zip(rates, self.live, strict=True)
+        ]
         until = self._shortened(rates, until)
         half = (until - began) * 0.5
         means = [rate * half for rate in rates]
@@ -75,7 +77,7 @@ class Leap:
         lent = self._retreat(rooms, self.mask)
 
         living = [pool.name for pool in frame.model.living]
-        flow = Flow(frame, self.timed, {name: self.many.get(name, self.mask) for name in living})
+        flow = Flow(frame, self.exact, {name: self.many.get(name, self.mask) for name in living})
         stride = frame.rows["run", "stride"].now
         flow.run(self.time, until, self.mask)
         self._forgive(stride, until - began)
@@ -86,7 +88,9 @@ class Leap:
         self._jump([maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
         self._diffuse([rate * half for rate in flow.rates], again=True)
-        self._retreat(rooms, self.mask & ~reduce(operator.or_, self.poisson))
+        self._retreat(
+            rooms, self.mask & ~reduce(operator.or_, map(operator.and_, self.poisson, self.live))
+        )
         self._settle(flow, (began, until))
 
     def _touching(self, pool: str, parts: list[Value] | list[Variable], sign: int) -> Value:
@@ -200,12 +204,13 @@ class Leap:
         """Undo fractions of events where a move has pushed their payer under its floor."""
         frame, undone = self.frame, []
         feasible.share_out(frame, self.time, self.mask)
-        for channel, exact, room in zip(self.channels, self.exact, before, strict=True):
+        for j, (channel, room) in enumerate(zip(self.channels, before, strict=True)):
             after = frame.at(self.time).room(channel)
             if room is None or after is None:
                 undone.append(self.program.constant(0.0, wide=True))
                 continue
-            undone.append(where(mask & ~exact, maximum(minimum(room, 0.5) - after, 0.0), 0.0))
+            short = frame.rarely(mask & self.live[j] & ~self.exact[j] & (after < 0.5))
+            undone.append(where(short, maximum(minimum(room, 0.5) - after, 0.0), 0.0))
             frame.happen(channel, -undone[-1])
         with feasible.conserving(frame):
             for name in self.start:

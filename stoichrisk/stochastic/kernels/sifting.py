@@ -55,6 +55,10 @@ class HastyFrame(Frame):
     def stop(self, status: Status, mask: Value) -> None:
         self.rarely(mask)
 
+    def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
+        self.rarely(room < 1.5)
+        return rate
+
     def lose(self, pool: str, time: Value, mask: Value) -> None:
         self.rarely(mask & self.rows["lost", pool].equals(math.inf))
 
