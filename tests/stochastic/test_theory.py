@@ -59,6 +59,15 @@ def test_dips_of_a_large_population_are_those_of_a_diffusion():
     assert_share(np.isfinite(lost), 2 * stats.norm.cdf(-drop / np.sqrt(start * 4)))
 
 
+@pytest.mark.parametrize("start", [100_000, 10_000_000])
+def test_a_large_population_in_steep_decline_crosses_a_threshold_on_time(start):
+    survival, options = np.exp(-0.5 * 2), {"parameters": {"birth": 1e-12}, "days": 2}
+    threshold = stats.binom.ppf(0.1, start, survival)
+    system = microcosm(BIRTH_DEATH, initial={"n": start}, threshold=threshold, **options)
+    lost = finished(system, Plan("leap", 0.125, 0.2, 1e-9), REPLICATES)["lost", "n"]
+    assert_share(np.isfinite(lost), stats.binom.cdf(threshold, start, survival))
+
+
 @pytest.mark.parametrize("start", [3, 300, 1500, 1e9])
 def test_mean_and_variance_across_the_regimes(start):
     birth, death, days = 0.4, 0.9, 4

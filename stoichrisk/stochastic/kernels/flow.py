@@ -90,13 +90,14 @@ class Flow:
                 change = (self._exact_total(last[size:]) - urge) / used
                 trend.set(change, due & (dt > 1e-6))
 
-            self._note_dips(time, dt, amounts, first, last, accept)
+            midway = frame.rarely(dt < left)
+            self._note_dips(time, dt, amounts, (first, last), accept, midway)
             for name, amount in amounts.items():
                 frame.amounts[name].set(amount, accept)
             for j, (integral, rate) in enumerate(zip(self.integrals, self.rates, strict=True)):
                 integral.set(integral + increments[size + j], accept)
                 rate.set(maximum(last[size + j], 0.0), accept)
-            time.set(where(frame.rarely(dt < left), time + dt, until), accept)
+            time.set(where(midway, time + dt, until), accept)
             clock.set(clock - used, accept)
             with program.when(due & accept, seldom=True):
                 self._fire(time, due & accept)
@@ -201,16 +202,19 @@ class Flow:
         time: Value,
         dt: Value,
         amounts: dict[str, Value],
-        first: Vector,
-        last: Vector,
+        slopes: tuple[Vector, Vector],
         accept: Value,
+        midway: Value,
     ) -> None:
         for name, smooth in self.smooth.items():
             index, start, end = self.pools.index(name), self.frame.amounts[name], amounts[name]
-            falling, rising = first[index], last[index]
+            falling, rising = (vector[index] for vector in slopes)
             lowest = self.frame.rows["lowest", name]
             turning = (falling < 0.0) & (rising > 0.0)
-            lower = accept & smooth & ((end < lowest) | (turning & (start < lowest * 1.2)))
+            under = end < lowest
+            if name in self.process.counted and self.frame.layout.scheme != "flow":
+                under &= midway | turning  # the flow's end is off the path until its noise is added
+            lower = accept & smooth & (under | (turning & (start < lowest * 1.2)))
             with self.program.when(lower):
                 share = where(turning, falling / (falling - rising), 1.0)
                 drop = falling * share * dt * 0.5
