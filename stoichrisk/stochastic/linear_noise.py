@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import effects, jacobians, rates_at
+from stoichrisk.stochastic.rates import effects, jacobians, mean_slopes, rates_at
 
 _FIRST_STRETCHES, _MOST_STRETCHES, _AT_ONCE, _CLOSER = 2048, 2**18, 4096, 128
 _AGREEMENT = 0.01  # of each state's largest variance
@@ -60,23 +60,19 @@ def bends(microcosm: Microcosm, times: Floats, covariance: Floats) -> NDArray[np
         moved = np.maximum(states[:, :, None] + sign * moves, 0.0).transpose(1, 0, 2)
         amounts = microcosm.process.amounts(moved.reshape(len(moved), -1), microcosm.habitat)
         rates = rates_at(microcosm, amounts, np.repeat(times, len(moved)))
-        return (effects(microcosm) @ rates.free + rates.drift).reshape(-1, len(times), len(moved))
+        return mean_slopes(microcosm, rates).reshape(-1, len(times), len(moved))
 
     below, middle, above = flow(-1), flow(0), flow(1)
     bend, change = np.abs(above + below - 2 * middle).sum(2), np.abs(above - below).sum(2)
     return np.any(bend > _BEND * change + 1e-12 * np.abs(middle[:, :, 0]) + 1e-60, axis=0)
 
 
-def _amounts(microcosm: Microcosm, times: Floats) -> Floats:
-    return microcosm.process.amounts(microcosm.solution(times), microcosm.habitat)
-
-
 def _generations(microcosm: Microcosm, days: Floats) -> Passage:
     """A map multiplies each amount by the exponential of its rate; counts are then Poisson."""
-    process, path = microcosm.process, _amounts(microcosm, days)
+    process, path = microcosm.process, microcosm.solved_amounts(days)
     amounts, identity = np.maximum(path[:, :-1], 1e-80), np.eye(len(path))
     rates = rates_at(microcosm, amounts, days[:-1])
-    growth = ((effects(microcosm) @ rates.free + rates.drift) / amounts).T[:, :, None]
+    growth = (mean_slopes(microcosm, rates) / amounts).T[:, :, None]
     carried = np.exp(growth) * (jacobians(microcosm, amounts, days[:-1]) + (1 - growth) * identity)
     counted = np.isin(process.pools, process.counted)
     return carried, (path[:, 1:].T * counted)[:, :, None] * identity
@@ -91,7 +87,7 @@ def _passages(
     """
     length = np.repeat(lengths / pieces, pieces)
     middles = (starts[:, None] + lengths[:, None] * (np.arange(pieces) + 0.5) / pieces).ravel()
-    amounts = _amounts(microcosm, middles)
+    amounts = microcosm.solved_amounts(middles)
     scale = np.maximum(amounts.max(axis=1), 1e-80)[:, None]
     present = (amounts.max(axis=1) > 0)[:, None]
     changes, parts, size = effects(microcosm) / scale * present, [], max(_AT_ONCE, pieces)
@@ -139,7 +135,7 @@ def _then(first: Passage, second: Passage) -> Passage:
 def _accumulated(microcosm: Microcosm, edges: Floats, passages: Passage) -> Floats:
     """The covariance at each edge, turned from amounts into states."""
     process, habitat = microcosm.process, microcosm.habitat
-    amounts = _amounts(microcosm, edges)
+    amounts = microcosm.solved_amounts(edges)
     found = [np.zeros((len(amounts), len(amounts)))]
     for carried, added in zip(*passages, strict=True):
         found.append(carried @ found[-1] @ carried.T + added)

@@ -39,3 +39,7 @@ class Microcosm:
         """The ODE's states by times."""
         rows = trajectory(self.model, self.parameters, self.initial, times, tolerance=1e-9)
         return np.asarray(rows.T, float)
+
+    def solved_amounts(self, times: ArrayLike) -> Floats:
+        """The ODE's amounts, unrounded, by simulated pool and time."""
+        return self.process.amounts(self.solution(times), self.habitat)

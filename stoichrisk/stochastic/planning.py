@@ -13,10 +13,10 @@ from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.layout import Scheme
-from stoichrisk.stochastic.kernels.leap import MANY
+from stoichrisk.stochastic.kernels.regimes import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import Rates, effects, jacobians, rates_at
+from stoichrisk.stochastic.rates import Rates, jacobians, mean_slopes, rates_at
 
 MOST_STEPS = 10_000_000
 _SAMPLES = 400
@@ -56,7 +56,7 @@ def survey(microcosm: Microcosm) -> Survey:
             f"no flow of {microcosm.model.id} changes a counted pool: nothing is random."
         )
     times = (np.arange(_SAMPLES) + 0.5) * microcosm.days / _SAMPLES
-    amounts = process.amounts(microcosm.solution(times), microcosm.habitat)
+    amounts = microcosm.solved_amounts(times)
     counted = [process.pools.index(name) for name in process.counted]
     # No replicate goes where the ODE has a minute fraction of an individual.
     amounts[counted] = counts = np.where(amounts[counted] < 1e-3, 0.0, amounts[counted])
@@ -67,7 +67,7 @@ def survey(microcosm: Microcosm) -> Survey:
     living = [process.pools.index(pool.name) for pool in microcosm.model.living]
     full = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
     # In logarithms a steady decline is no feedback: the solver follows it at any step.
-    slopes = (effects(microcosm) @ rates.free + rates.drift)[living]
+    slopes = mean_slopes(microcosm, rates)[living]
     growth = np.where(amounts[living] > 1e-80, slopes / np.maximum(amounts[living], 1e-80), 0.0)
     growth[[pool.name not in microcosm.model.absorbing for pool in microcosm.model.living]] = 0.0
     feedback = full[:, living][:, :, living] - growth.T[:, :, None] * np.eye(len(living))

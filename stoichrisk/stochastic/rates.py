@@ -52,6 +52,11 @@ def effects(microcosm: Microcosm) -> Floats:
     return np.array([[value_of(c.get(name, 0), known) for c in changes] for name in process.pools])
 
 
+def mean_slopes(microcosm: Microcosm, rates: Rates) -> Floats:
+    """The ODE's rates of change of the amounts, by pool and state."""
+    return effects(microcosm) @ rates.free + rates.drift
+
+
 def jacobians(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> Floats:
     """The Jacobian of the mean rates of change of the amounts, by state, pool and pool."""
     size, states = amounts.shape
@@ -60,5 +65,5 @@ def jacobians(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> 
     nudged[range(size), range(1, size + 1)] += nudges
     times = np.tile(np.broadcast_to(times, states), size + 1)
     rates = rates_at(microcosm, nudged.reshape(size, -1), times)
-    slopes = (effects(microcosm) @ rates.free + rates.drift).reshape(size, size + 1, states)
+    slopes = mean_slopes(microcosm, rates).reshape(size, size + 1, states)
     return ((slopes[:, 1:] - slopes[:, :1]) / nudges).transpose(2, 0, 1)

@@ -7,8 +7,8 @@ import numpy as np
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents.biology import MOST_AGENTS, Biology
 from stoichrisk.stochastic.agents.design import Design
-from stoichrisk.stochastic.agents.kernel import MANY
 from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.kernels.regimes import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.rates import rates_at
 
@@ -24,7 +24,7 @@ def seconds(
     """``stepping`` agents have a ``step`` of their own, which is taken to be a short one."""
     process, days, life = microcosm.process, microcosm.days, biology.life_history
     times = (np.arange(_SAMPLES) + 0.5) * days / _SAMPLES
-    amounts = process.amounts(microcosm.solution(times), microcosm.habitat)
+    amounts = microcosm.solved_amounts(times)
     counts = dict(zip(process.pools, amounts, strict=True))
     # Newborns take a while to grow up, so there are more heads than adults' worth of carbon.
     crowding = 1 / math.sqrt(life.newborn) if life else 1.0

@@ -9,12 +9,12 @@ from functools import lru_cache
 import sympy as sp
 
 from stoichrisk.compiler.expressions import Evaluator
-from stoichrisk.compiler.lanes import INTEGER, REAL, Operand, Value, maximum, where
+from stoichrisk.compiler.lanes import INTEGER, Operand, Value, maximum, where
 from stoichrisk.compiler.program import Array, Program
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.agents.parts import Total, factor_symbol
-from stoichrisk.stochastic.kernels.frame import Frame, Moment
+from stoichrisk.stochastic.kernels.frame import Frame, Moment, kind_of
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row
 from stoichrisk.stochastic.process import Channel, unit_symbol
 
@@ -93,7 +93,7 @@ class AgentFrame(Frame):
         settings = {str(n): state[i] for (group, n), i in places.items() if group == "setting"}
         rows = {}
         for row, index in places.items():
-            rows[row] = program.variable(state.lanes(index, INTEGER if row[0] == "word" else REAL))
+            rows[row] = program.variable(state.lanes(index, kind_of(row)))
         super().__init__(program, layout_of(design, stiff), rows, settings)
         self.design, self.table, self._state = design, table, state
         self.time, self.event = rows["run", "time"], rows["run", "event"]

@@ -1,5 +1,7 @@
 """How low a population went inside a leap, given what happened in it."""
 
+from collections.abc import Sequence
+
 from stoichrisk.compiler.elementary import sqrt
 from stoichrisk.compiler.lanes import Value, maximum, minimum
 from stoichrisk.stochastic.kernels.frame import Frame
@@ -51,12 +53,22 @@ def counted_dip(
 
 
 def diffusive_dip(
-    frame: Frame, pool: str, start: Value, variance: Value, span: tuple[Value, Value], mask: Value
+    frame: Frame,
+    pool: str,
+    start: Value,
+    integrals: Sequence[Value],
+    span: tuple[Value, Value],
+    mask: Value,
 ) -> None:
-    """Draw the minimum of a Brownian bridge with this variance over the leap.
+    """Draw the minimum of a Brownian bridge over a leap with these integrals of the rates.
 
     A bridge that moves over 20 standard deviations is taken to be lowest at an end.
     """
+    steps = (channel.steps.get(pool, 0) for channel in frame.process.channels)
+    terms = [part * float(step**2) for step, part in zip(steps, integrals, strict=True) if step]
+    if not terms:
+        return
+    variance = sum(terms[1:], terms[0])
     program, end, lowest = frame.program, frame.amounts[pool], frame.rows["lowest", pool]
     # Beyond this, a new lowest count has a chance under exp(-20).
     possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))

@@ -9,8 +9,7 @@ With ``a`` a channel's rate at the start of a leap of length ``tau``:
 This is the trapezoidal leap of Hu, Li and Min (2011), with an adaptive ODE solver in place of its
 fixed stages. The mean path is therefore right at any step, and stiff nutrients stay stable.
 
-A pool of ``Plan.few`` or less has exact events instead, and one of over ``MANY`` Gaussian noise.
-The schemes ``langevin`` and ``flow`` treat every pool as the latter, with and without the noise.
+Very small and very large pools have other noise: see ``regimes``. The scheme ``flow`` has none.
 """
 
 from __future__ import annotations
@@ -19,13 +18,13 @@ import operator
 from functools import reduce
 
 from stoichrisk.compiler.elementary import ceil, floor, sqrt
-from stoichrisk.compiler.lanes import MASK, Value, Variable, maximum, minimum, where
+from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.kernels import dips, feasible
 from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.regimes import MANY, Regimes
 
-MANY = 1000.0
 LEAST_SCALE = 8.0  # individuals: smaller pools do not shorten the leap further
 
 
@@ -36,25 +35,7 @@ class Leap:
         self.whole = frame.layout.scheme == "leap"
         self.noisy = frame.layout.scheme != "flow"
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
-        always = self.program.constant(True, MASK, wide=True)
-        few = frame.settings["few"]
-        self.many = {n: count > MANY if self.whole else always for n, count in self.start.items()}
-        self.few = {n: count <= few if self.whole else ~always for n, count in self.start.items()}
-        if (numerous := frame.layout.numerous) is not None:
-            for name, many in self.many.items():
-                self.many[name] = frame.usually(many) if name in numerous else frame.rarely(many)
-                self.few[name] &= ~self.many[name]
-        self.exact, self.gaussian, self.poisson, self.live = [], [], [], []
-        for channel in self.channels:
-            # A population that is gone for good has no events to time, and draws Poisson(0).
-            mortal = [name for name in channel.steps if name in frame.model.absorbing]
-            live = reduce(operator.and_, (self.start[name] > 0.0 for name in mortal), always)
-            exact = reduce(operator.or_, (self.few[name] for name in channel.steps))
-            many = reduce(operator.and_, (self.many[name] for name in channel.steps))
-            self.live.append(live if self.whole else always)
-            self.exact.append(frame.rarely(exact & live))
-            self.gaussian.append(mask & many)
-            self.poisson.append(mask & ~many & ~self.exact[-1])
+        self.regimes = Regimes(frame, self.start, mask)
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
         self.spare_bells = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
@@ -63,9 +44,8 @@ class Leap:
         rates = frame.at(began).rates()
         if self.whole:
             frame.check(rates, self.mask)
-        rates = [
-            where(live, maximum(r, 0.0), 0.0) for r, live in zip(rates, self.live, strict=True)
-        ]
+        live = zip(rates, self.regimes.live, strict=True)
+        rates = [where(mask, maximum(rate, 0.0), 0.0) for rate, mask in live]
         until = self._shortened(rates, until)
         half = (until - began) * 0.5
         means = [rate * half for rate in rates]
@@ -76,8 +56,8 @@ class Leap:
         self._diffuse(means, again=False)
         lent = self._retreat(rooms, self.mask)
 
-        living = [pool.name for pool in frame.model.living]
-        flow = Flow(frame, self.exact, {name: self.many.get(name, self.mask) for name in living})
+        smooth = {p.name: self.regimes.many.get(p.name, self.mask) for p in frame.model.living}
+        flow = Flow(frame, self.regimes.exact, smooth)
         stride = frame.rows["run", "stride"].now
         flow.run(self.time, until, self.mask)
         self._forgive(stride, until - began)
@@ -88,9 +68,7 @@ class Leap:
         self._jump([maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
         self._diffuse([rate * half for rate in flow.rates], again=True)
-        self._retreat(
-            rooms, self.mask & ~reduce(operator.or_, map(operator.and_, self.poisson, self.live))
-        )
+        self._retreat(rooms, self.mask & self.regimes.without_poisson_events)
         self._settle(flow, (began, until))
 
     def _touching(self, pool: str, parts: list[Value] | list[Variable], sign: int) -> Value:
@@ -137,7 +115,7 @@ class Leap:
             groups.setdefault(frozenset(channel.steps), []).append(j)
         drawn = [self.program.variable(0.0, wide=True) for _ in channels]
         for group in groups.values():
-            mask = self.poisson[group[0]]
+            mask = self.regimes.poisson[group[0]]
             with self.program.when(mask):
                 uniforms = frame.stream.uniforms(len(group), mask)
                 counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
@@ -145,9 +123,9 @@ class Leap:
                     drawn[j].set(count)
         turns = [(bool(c.payers), min(c.steps.values()) < 0) for c in channels]
         for j in sorted(range(len(channels)), key=turns.__getitem__):
-            with self.program.when(self.poisson[j]):
+            with self.program.when(self.regimes.poisson[j]):
                 if mend and channels[j].payers:
-                    feasible.share_out(frame, self.time, self.poisson[j])
+                    feasible.share_out(frame, self.time, self.regimes.poisson[j])
                 events = feasible.affordable(frame, channels[j], drawn[j], self.time)
                 frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
@@ -156,7 +134,9 @@ class Leap:
         """Take back the mean effect of the Poisson channels, which the flow supplies."""
         if self.whole:
             with feasible.cushioned(self.frame):
-                for channel, mask, mean in zip(self.channels, self.poisson, means, strict=True):
+                for channel, mask, mean in zip(
+                    self.channels, self.regimes.poisson, means, strict=True
+                ):
                     self.frame.happen(channel, where(mask, -mean, 0.0))
 
     def _recount(self, fired: list[Variable]) -> None:
@@ -166,7 +146,9 @@ class Leap:
             for name, start in self.start.items():
                 count = start + self._touching(name, events, 1) - self._touching(name, events, -1)
                 with feasible.conserving(self.frame):
-                    self.frame.amounts[name].set(maximum(count, 0.0), self.mask & ~self.many[name])
+                    self.frame.amounts[name].set(
+                        maximum(count, 0.0), self.mask & ~self.regimes.many[name]
+                    )
 
     def _diffuse(self, variances: list[Value], *, again: bool) -> None:
         """Add Gaussian noise. Channels with opposite effects share one variate."""
@@ -179,7 +161,7 @@ class Leap:
             key = frozenset((n, sign * e) for n, e in effect if n in self.frame.amounts)
             groups.setdefault(key, []).append(j)
         for first, *others in groups.values():
-            mask = self.gaussian[first]
+            mask = self.regimes.gaussian[first]
             with self.program.when(mask):
                 spread = sqrt(sum((variances[j] for j in others), variances[first]))
                 variate = self._variate(first, again)
@@ -187,7 +169,7 @@ class Leap:
 
     def _variate(self, channel: int, again: bool) -> Value:
         """A bell comes with a second one, which serves when the leap diffuses ``again``."""
-        stream, mask = self.frame.stream, self.gaussian[channel]
+        stream, mask = self.frame.stream, self.regimes.gaussian[channel]
         if not self.whole:
             return samplers.normal(stream.uniform(mask))
         if again:
@@ -209,7 +191,8 @@ class Leap:
             if room is None or after is None:
                 undone.append(self.program.constant(0.0, wide=True))
                 continue
-            short = frame.rarely(mask & self.live[j] & ~self.exact[j] & (after < 0.5))
+            flowing = self.regimes.live[j] & ~self.regimes.exact[j]
+            short = frame.rarely(mask & flowing & (after < 0.5))
             undone.append(where(short, maximum(minimum(room, 0.5) - after, 0.0), 0.0))
             frame.happen(channel, -undone[-1])
         with feasible.conserving(frame):
@@ -223,16 +206,13 @@ class Leap:
         """Find the dips, and return a pool that is no longer large to whole numbers."""
         frame = self.frame
         for name, start in self.start.items():
-            count, many = frame.amounts[name], self.mask & self.many[name]
+            count, many = frame.amounts[name], self.mask & self.regimes.many[name]
             if self.whole:
                 ups, downs = (self._touching(name, self.events, sign) for sign in (1, -1))
-                leaping = self.mask & ~self.many[name] & ~self.few[name]
+                leaping = self.mask & ~self.regimes.many[name] & ~self.regimes.few[name]
                 dips.counted_dip(frame, name, start, ups, downs, span, leaping)
             if self.noisy:
-                parts = zip(self.channels, flow.integrals, strict=True)
-                terms = [part * float(c.steps[name] ** 2) for c, part in parts if name in c.steps]
-                if terms:
-                    dips.diffusive_dip(frame, name, start, sum(terms[1:], terms[0]), span, many)
+                dips.diffusive_dip(frame, name, start, flow.integrals, span, many)
             if self.whole:
                 shrunk = frame.rarely(many & (count <= MANY))
                 with self.program.when(shrunk, seldom=True):

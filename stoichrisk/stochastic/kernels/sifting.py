@@ -56,7 +56,7 @@ class HastyFrame(Frame):
         self.rarely(mask)
 
     def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
-        self.rarely(room < 1.5)
+        self.rarely(room < 1.5)  # where the ramp ends at the latest
         return rate
 
     def lose(self, pool: str, time: Value, mask: Value) -> None:

@@ -1,0 +1,51 @@
+"""How a leap treats each counted pool and each channel, lane by lane.
+
+A pool of ``Plan.few`` or less has exact events, one of over ``MANY`` Gaussian noise, and any other
+Poisson events. The schemes ``langevin`` and ``flow`` take every pool to be of the Gaussian kind.
+"""
+
+import operator
+from collections.abc import Iterable
+from functools import reduce
+
+from stoichrisk.compiler.lanes import MASK, Value
+from stoichrisk.stochastic.kernels.frame import Frame
+
+MANY = 1000.0
+
+
+class Regimes:
+    """Masks from the starting counts: ``many`` and ``few`` by pool, and the others by channel.
+
+    A channel is not ``live`` once a population that it needs is gone for good. It then has no
+    events to time, and draws Poisson(0).
+    """
+
+    def __init__(self, frame: Frame, start: dict[str, Value], mask: Value) -> None:
+        always = frame.program.constant(True, MASK, wide=True)
+        whole, numerous = frame.layout.scheme == "leap", frame.layout.numerous
+        self.many, self.few, present = {}, {}, {}
+        for name, count in start.items():
+            many = count > MANY if whole else always
+            if numerous is not None:
+                many = frame.usually(many) if name in numerous else frame.rarely(many)
+            self.many[name], self.few[name] = many, ~many & (count <= frame.settings["few"])
+            present[name] = count > 0.0 if whole and name in frame.model.absorbing else always
+
+        self.live, self.exact, self.gaussian, self.poisson = [], [], [], []
+        for channel in frame.process.channels:
+            live = _all(present[name] for name in channel.steps)
+            many = _all(self.many[name] for name in channel.steps)
+            exact = frame.rarely(live & ~_all(~self.few[name] for name in channel.steps))
+            self.live.append(live)
+            self.exact.append(exact)
+            self.gaussian.append(mask & many)
+            self.poisson.append(mask & ~many & ~exact)
+
+    @property
+    def without_poisson_events(self) -> Value:
+        return _all(~(drawn & live) for drawn, live in zip(self.poisson, self.live, strict=True))
+
+
+def _all(masks: Iterable[Value]) -> Value:
+    return reduce(operator.and_, masks)
