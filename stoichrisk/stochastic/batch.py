@@ -122,6 +122,7 @@ class Batch:
 def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
     environment = microcosm.environment
     siftable = plan.scheme == "leap" and not (environment or microcosm.model.breaks)
+    siftable &= len(microcosm.process.pools) <= sifting.MOST_POOLS
     return Layout(
         microcosm.process,
         plan.scheme,

@@ -3,8 +3,8 @@
 In the plain kernel all the lanes of a block wait while one repeats a stride or fires an exact
 event. Here every step of a tile of replicates has two passes. The first records the same leap
 without anything that is marked ``rarely``, and holds back the replicates that would have needed
-it. The second packs those into full blocks for the plain leap. While most are held
-back, the first pass is left out.
+it. The second packs those into full blocks for the plain leap. While many are held back, the first
+pass is left out.
 
 The result is that of the plain kernel to the last bit. All replicates must share their arguments
 and thresholds, and the leap must have no environment and no breaks.
@@ -26,6 +26,7 @@ from stoichrisk.stochastic.kernels.tiles import Tile
 
 SHARED = ("argument", "threshold")
 MOST_LANES = 32
+MOST_POOLS = 8  # so that a tile takes at most about half a megabyte of a thread's stack
 _TILE = 2048
 _CROWD = 0.4  # the share of held replicates from which haste does not pay
 _LONGEST_PAUSE = 63  # steps
