@@ -1,1 +1,1 @@
-"""What results mean: troughs, the deterministic limit, figures and the report."""
+"""What results mean: the deterministic limit, the viable volume, figures and reports."""

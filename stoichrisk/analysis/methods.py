@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
+from stoichrisk.analysis.checks import listed
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.choice import sampler_for
@@ -25,7 +26,7 @@ _NUMBERS = ("replicates", "risk", "risk_se", "risk_low", "risk_high")
 def method_names(methods: Sequence[str] | str | None) -> list[str]:
     """The methods asked for, each once. One text may hold several, between commas."""
     given = methods.split(",") if isinstance(methods, str) else methods
-    names = [str(name).strip().lower() for name in (USUAL if given is None else given)]
+    names = [str(name).strip().lower() for name in (USUAL if given is None else listed(given))]
     for name in names or [""]:
         if name not in get_args(Method):
             raise unknown_name("methods", name, get_args(Method))

@@ -9,13 +9,13 @@ two measures, so that sampling noise adds nothing to any variance.
 from __future__ import annotations
 
 import math
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from stoichrisk.analysis.checks import whole_number
 from stoichrisk.ensemble.draws import Draws, draw, drawn_batch, quantiles
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.methods.choice import sampler_for
@@ -35,6 +35,10 @@ _CHUNK = 4096  # replicates in one task
 _FEWEST_LOSSES = 200
 _FIRST_REPEATS = 16
 _ENDS = ("", "_low", "_high")
+_DIFFUSION = (
+    "The diffusion approximation misjudges the risk of falling to a few individuals, and so these "
+    'indices too. Use method "leap".'
+)
 
 
 class SobolIndices:
@@ -49,6 +53,7 @@ class SobolIndices:
     def __init__(self, scenario: Scenario, risks: Floats, repeats: int) -> None:
         settings = settings_of(scenario)
         self.scenario, self.seed, self.repeats = scenario, settings.ensemble.seed, repeats
+        self.warnings = [_DIFFUSION] if settings.ensemble.method == "langevin" else []
         self.replicates = risks.size * repeats // 2
         estimates = np.split(_with_intervals(risks), [2, 2 + len(settings.uncertainty)], axis=1)
         (risk, variance), first, total = estimates[0].T, estimates[1], estimates[2]
@@ -79,6 +84,7 @@ class SobolIndices:
                 "volume": settings.habitat.volume,
                 **{name: getattr(self, name) for name in kept},
                 "indices": self.table.reset_index().to_dict("records"),
+                "warnings": self.warnings,
             }
         )
 
@@ -127,21 +133,13 @@ def prepared(scenario: Scenario, samples: int, repeats: int | None) -> Point:
             f"ensemble.method = {settings.ensemble.method!r} is not allowed with sobol: it must "
             "be auto, exact, leap or langevin."
         )
-    if not _whole(samples, 64, MOST_SAMPLES) or samples & (samples - 1):
-        raise InputError(
-            f"samples = {samples!r} is not allowed: it must be a power of 2, 64 to {MOST_SAMPLES}."
-        )
-    if repeats is not None and (not _whole(repeats, 2, MOST_REPEATS) or repeats % 2):
-        raise InputError(
-            f"repeats = {repeats!r} is not allowed: it must be even, and 2 to {MOST_REPEATS:,}."
-        )
+    if whole_number("samples", samples, 64, MOST_SAMPLES).bit_count() != 1:
+        raise InputError(f"samples = {samples!r} is not allowed: it must be a power of 2.")
+    if repeats is not None and whole_number("repeats", repeats, 2, MOST_REPEATS) % 2:
+        raise InputError(f"repeats = {repeats!r} is not allowed: it must be even.")
     point = point_of(seeded(scenario), 0)
     point.check()
     return point
-
-
-def _whole(value: object, least: int, most: int) -> bool:
-    return isinstance(value, Integral) and least <= int(value) <= most
 
 
 def sobol_indices(

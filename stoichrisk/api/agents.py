@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stoichrisk.analysis.checks import whole_number
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.ensemble.draws import draw
 from stoichrisk.ensemble.methods.agents import agent_class, replicate_models
@@ -37,12 +38,7 @@ def agent_model(
     of ``Grazer``. The reporters are added to the model's ``datacollector``. A seed that had to be
     drawn is in the model's ``source``, a ``Scenario``. For ``options`` see ``scenario``.
     """
-    whole = isinstance(replicate, int | np.integer) and not isinstance(replicate, bool)
-    if not (whole and 0 <= replicate < MOST_REPLICATES):
-        raise InputError(
-            f"replicate = {replicate!r} is not allowed: it must be a whole number from 0 to "
-            f"{MOST_REPLICATES - 1:,}."
-        )
+    replicate = whole_number("replicate", replicate, 0, MOST_REPLICATES - 1)
     own = {} if agent is None else {"agent": agent}
     given = seeded(scenario(source, **options).replace(ensemble={"method": "agents"}, agents=own))
     if len(given) > 1:

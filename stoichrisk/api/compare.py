@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from stoichrisk.analysis.checks import positive_number
 from stoichrisk.analysis.methods import Comparison, method_names
 from stoichrisk.api.scenarios import Source, scenario
-from stoichrisk.deterministic.values import finite_number
+from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.workers import hired
-from stoichrisk.errors import InputError, StoichriskWarning
 
 
 def compare(
@@ -30,11 +29,9 @@ def compare(
     with its reason. For ``options`` see ``scenario``.
     """
     names = method_names(methods)
-    if finite_number("seconds", seconds) <= 0:
-        raise InputError(f"seconds = {seconds!r} is not allowed: it must be above 0.")
+    seconds = positive_number("seconds", seconds)
     checked = seeded(scenario(source, **options))
     with hired(workers, scheduler) as crew:
         found = Comparison(checked, names, seconds, crew)
-    for text in found.warnings:
-        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    warn_caller(found.warnings)
     return found

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from stoichrisk.analysis.limit.result import Limit
-from stoichrisk.analysis.limit.setting import wishes_from
+from stoichrisk.analysis.limit.wishes import wishes_from
 from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.store import MANIFEST, write_text
 from stoichrisk.ensemble.workers import hired
-from stoichrisk.errors import InputError, StoichriskWarning
+from stoichrisk.errors import InputError
 
 
 def limit(
@@ -41,8 +41,7 @@ def limit(
     folder = None if out is None else _report_folder(Path(out).expanduser())
     with hired(workers, scheduler) as crew:
         found = Limit(checked, wishes, crew)
-    for text in found.warnings:
-        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    warn_caller(found.warnings)
     if folder is not None:
         from stoichrisk.analysis.limit.report import report_html
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 from stoichrisk.analysis.logrank import LogRank, Times, log_rank
 from stoichrisk.analysis.observations import Observations, read_observations
-from stoichrisk.errors import StoichriskWarning
+from stoichrisk.api.warn import warn_caller
 
 
 def observed(
@@ -45,6 +44,5 @@ def logrank(first: Times, second: Times, /) -> LogRank:
     Each is a result, observations, ``(result, point)`` or ``(observations, group)``.
     """
     found = log_rank(first, second)
-    for text in found.warnings:
-        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    warn_caller(found.warnings)
     return found

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from stoichrisk.analysis.checks import listed
 from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.scenario import base_point, model_of, settings_of, spelled_parameter
 from stoichrisk.errors import InputError, unknown_name
@@ -18,12 +20,19 @@ if TYPE_CHECKING:
     from stoichrisk.analysis.solution import Solution
     from stoichrisk.deterministic.bifurcation import Diagram, RegimeMap
     from stoichrisk.deterministic.coexistence import Basins, Coexistence
+    from stoichrisk.deterministic.model import Model
 
 Range = tuple[str, float, float]
 
 
 def _point(source: Source, options: dict[str, Any]) -> Point:
     return base_point(scenario(source, **options))
+
+
+def _range(model: Model, field: str, given: object) -> Range:
+    if len(parts := listed(given)) != 3:
+        raise InputError(f"{field} = {given!r} is not allowed: it must be (name, low, high).")
+    return spelled_parameter(model, str(parts[0])), parts[1], parts[2]
 
 
 def solve(source: Source, /, **options: Any) -> Solution:
@@ -90,7 +99,7 @@ def bifurcate(
     swept = [name for name in settings.sweep if name != "volume"]
     if parameter is None and not swept:
         raise InputError("parameter is missing: name the one to vary, as the scenario sweeps none.")
-    name = spelled_parameter(model, parameter or swept[0])
+    name = spelled_parameter(model, str(parameter or swept[0]))
     if low is None or high is None:
         if name not in swept:
             raise InputError(f"the range of {name} is missing, and the scenario does not sweep it.")
@@ -125,7 +134,7 @@ def regimes(
 
     given = scenario(source, **options)
     settings, model = settings_of(given), model_of(given)
-    first, second = ((spelled_parameter(model, n), low, high) for n, low, high in (first, second))
+    first, second = _range(model, "first", first), _range(model, "second", second)
     chosen: dict[str, Any] = {"count": count, "cycle_slices": cycle_slices, "effort": effort}
     return regime_map(model, settings.parameters, first, second, initial=settings.initial, **chosen)
 
@@ -149,6 +158,11 @@ def sensitivity(
 
     point = _point(source, options)
     settings = point.settings
+    if settings.start.on == "attractor" and (quantity == "state" or since is not None):
+        warn_caller(
+            ['start.on = "attractor" is left out: these indices are of the path from `initial`.']
+        )
+    names = None if names is None else listed(names)
     chosen: dict[str, Any] = {"days": settings.days, "since": since, "step": change, "names": names}
     return indices(point.model, point.parameters, settings.initial, quantity, **chosen)
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 from stoichrisk.analysis.wording import warnings_of
 from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.running import run_settled, settled
 from stoichrisk.ensemble.store import write_text
-from stoichrisk.errors import StoichriskWarning
+from stoichrisk.errors import InputError
 
 
 def run(
@@ -40,8 +40,7 @@ def run(
         overwrite=overwrite,
         progress=progress,
     )
-    for text in warnings_of(result):
-        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    warn_caller(warnings_of(result))
     return result
 
 
@@ -54,6 +53,10 @@ def report(result: Result, path: str | Path = "report.html") -> Path:
     """Write the result's report, one HTML file that needs no other, and return its path."""
     from stoichrisk.analysis.report.risk import report_html
 
+    if not isinstance(result, Result):
+        raise InputError(f"result = {result!r} is not allowed: give what run or load returns.")
     target = Path(path).expanduser()
+    if target.is_dir():
+        raise InputError(f"path = {str(path)!r} is a folder. Give a file, such as report.html.")
     write_text(target, report_html(result))
     return target

@@ -48,7 +48,8 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
     if isinstance(options.get("volume"), list | tuple | range):
         raise InputError('volume must be one number. For several, give sweep={"volume": [...]}.')
     for key, table in _SHORTCUTS.items():
-        if key in options:
+        # Whatever is not a table is left for the scenario's own check to refuse.
+        if key in options and isinstance(overrides.get(table, {}), Mapping):
             overrides[table] = {**overrides.get(table, {}), key: options[key]}
     return load_scenario(source, overrides)
 

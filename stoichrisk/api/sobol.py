@@ -7,6 +7,7 @@ from typing import Any
 
 from stoichrisk.analysis.sobol import SobolIndices, prepared, sobol_indices
 from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.running import progress_bar
 from stoichrisk.ensemble.workers import hired
 
@@ -30,4 +31,6 @@ def sobol(
     """
     point = prepared(scenario(source, **options), samples, repeats)
     with hired(workers, scheduler) as crew, progress_bar(1, progress) as advance:
-        return sobol_indices(point, samples, repeats, replace(crew, advance=advance))
+        found = sobol_indices(point, samples, repeats, replace(crew, advance=advance))
+    warn_caller(found.warnings)
+    return found

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 from stoichrisk.analysis.viable.result import Viability, prepared, viability
 from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.running import progress_bar
 from stoichrisk.ensemble.workers import hired
-from stoichrisk.errors import StoichriskWarning
 
 
 def viable(
@@ -31,6 +30,5 @@ def viable(
     chosen = prepared(scenario(source, **options), risk, max_volume)
     with hired(workers, scheduler) as crew, progress_bar(len(chosen), progress) as advance:
         found = viability(chosen, risk, max_volume, crew, advance)
-    for text in found.warnings:
-        warnings.warn(text, StoichriskWarning, stacklevel=2)
+    warn_caller(found.warnings)
     return found

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import json
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from stoichrisk.errors import InputError, StoichriskWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +55,11 @@ def warn(texts: Iterable[str]) -> None:
         say(f"Warning: {text}")
 
 
+def warnings_withheld() -> AbstractContextManager[Any]:
+    """For a verb whose warnings the command prints itself, after the result."""
+    return warnings.catch_warnings(action="ignore", category=StoichriskWarning)
+
+
 def print_json(document: Any) -> None:
     from stoichrisk.ensemble.findings import plain
 
@@ -66,8 +75,6 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def check_figure(path: Path | None) -> None:
     """Refuse a figure that could not be saved, before the work that it shows."""
-    from stoichrisk.errors import InputError
-
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--figure {path} is not allowed: it must end in .png, .pdf or .svg.")
     if path is not None and not path.parent.is_dir():

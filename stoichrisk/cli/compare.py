@@ -1,12 +1,11 @@
 """The command that sets methods side by side."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
 from stoichrisk.cli import common
-from stoichrisk.errors import InputError, StoichriskWarning
+from stoichrisk.errors import InputError
 
 
 def compare(
@@ -29,7 +28,7 @@ def compare(
     scenario = common.scenario_from(source, assignments)
     from stoichrisk.api import compare as api
 
-    with warnings.catch_warnings(action="ignore", category=StoichriskWarning):
+    with common.warnings_withheld():
         names = ",".join(methods) if methods else None
         found = api.compare(
             scenario, methods=names, seconds=seconds, workers=workers, scheduler=scheduler

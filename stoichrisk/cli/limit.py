@@ -1,13 +1,11 @@
 """The command that checks the deterministic limit."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from stoichrisk.cli import common
-from stoichrisk.errors import StoichriskWarning
 
 
 def limit(
@@ -37,7 +35,7 @@ def limit(
     from stoichrisk.analysis.limit.result import check_rows, volume_rows
     from stoichrisk.api import limit as api
 
-    with warnings.catch_warnings(action="ignore", category=StoichriskWarning):
+    with common.warnings_withheld():
         found = api.limit(
             scenario,
             volumes=None if volumes is None else list(map(_litres, volumes.split(","))),

@@ -24,14 +24,16 @@ def sobol(
     scenario = common.scenario_from(source, assignments)
     from stoichrisk.api import sobol as api
 
-    found = api.sobol(
-        scenario, samples=samples, repeats=repeats, workers=workers, scheduler=scheduler
-    )
+    with common.warnings_withheld():
+        found = api.sobol(
+            scenario, samples=samples, repeats=repeats, workers=workers, scheduler=scheduler
+        )
     if as_json:
         common.print_json(found.to_json())
     else:
         print(found)
         common.say(f"Seed: {found.seed}")
+    common.warn(found.warnings)
     if figure is not None:
         from stoichrisk.analysis.figures.sobol import sobol_indices
 

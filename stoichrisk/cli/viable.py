@@ -1,12 +1,10 @@
 """The command that finds the smallest safe volume."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
 from stoichrisk.cli import common
-from stoichrisk.errors import StoichriskWarning
 
 
 def viable(
@@ -24,7 +22,7 @@ def viable(
     scenario = common.scenario_from(source, assignments)
     from stoichrisk.api import viable as api
 
-    with warnings.catch_warnings(action="ignore", category=StoichriskWarning):
+    with common.warnings_withheld():
         found = api.viable(
             scenario, risk=risk, max_volume=max_volume, workers=workers, scheduler=scheduler
         )

@@ -66,6 +66,12 @@ def test_a_risk_that_does_not_vary_has_no_indices():
     assert found.to_json()["indices"][0]["first"] is None
 
 
+def test_the_diffusion_approximation_is_warned_of():
+    with pytest.warns(sr.StoichriskWarning, match="diffusion"):
+        found = sr.sobol(MORTAL, samples=64, repeats=2, seed=1, **OPTIONS | {"method": "langevin"})
+    assert found.to_json()["warnings"] == found.warnings
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -9,11 +9,14 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stoichrisk.analysis.checks import listed, positive_number
 from stoichrisk.analysis.figures import style
 from stoichrisk.analysis.figures.bifurcation import side_legend
 from stoichrisk.deterministic.model import Model, Pool
-from stoichrisk.deterministic.values import finite_number, parameter_values, value_of
+from stoichrisk.deterministic.values import parameter_values, value_of
 from stoichrisk.errors import InputError
+
+_HIGHEST_QUOTA = 0.15
 
 
 @style.styled
@@ -22,18 +25,17 @@ def growth_curve_figure(
     parameters: Mapping[str, float] | None = None,
     *,
     food: Sequence[float] = (0.25, 1.0),
-    highest_quota: float = 0.15,
     ax: Axes | None = None,
 ) -> Figure:
     """The net growth rate of a rare grazer, at each density of ``food``, by limiting factor."""
     values = parameter_values(model, parameters)
     nutrient, rate = _growth(model)
     producer = model.pool(str(nutrient.carrier))
-    for field, number in [("highest_quota", highest_quota), *(("food", item) for item in food)]:
-        if finite_number(field, number) <= 0:
-            raise InputError(f"{field} = {number!r} is not allowed: it must be above 0.")
+    food = [positive_number("food", density) for density in listed(food)]
+    if not food:
+        raise InputError("food is empty: give at least one density.")
     factors = next((lim.factors for lim in model.limits if lim.pool == model.grazer), {"growth": 0})
-    quotas = np.linspace(0, highest_quota, 601)[1:]
+    quotas = np.linspace(0, _HIGHEST_QUOTA, 601)[1:]
     figure, ax = style.canvas(ax)
     for density in food:
         rows = [
@@ -57,7 +59,7 @@ def growth_curve_figure(
         )
     ax.axhline(0.0, color=style.FAINT, lw=0.8)
     ax.margins(y=0.1)
-    ax.set_xlim(0, highest_quota)
+    ax.set_xlim(0, _HIGHEST_QUOTA)
     units = [pool.unit.removesuffix("/L") for pool in (nutrient, producer)]
     unit = f" ({'/'.join(units)})" if all(units) else ""
     ax.set_xlabel(style.as_text(f"quota of the food, {nutrient.name}/{producer.name}{unit}"))

@@ -7,12 +7,13 @@ and the samplers say what a replicate costs.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from stoichrisk.analysis.limit.wishes import Wishes
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.sampling import Sampler
@@ -31,16 +32,6 @@ _LONGEST, _MOST_STEPS = 1024.0, 8192
 _LEAST_HEADS, _LEAST_EVENTS, _MOST_HEADS = 40, 40, 1e13
 _LEAST_REPLICATES, _MOST_REPLICATES = 64, 1024
 _SECONDS_A_STRIDE = 2e-8  # for each pool
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the user has fixed, and the CPU seconds that the rest should fit into."""
-
-    volumes: Sequence[float] | None
-    horizon: float | None
-    replicates: int | None
-    seconds: float
 
 
 @dataclass(frozen=True)

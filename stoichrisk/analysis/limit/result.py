@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.analysis.limit import attraction, measures
-from stoichrisk.analysis.limit.ladder import LINEAR, Wishes, ladder_for
+from stoichrisk.analysis.limit.ladder import LINEAR, ladder_for
 from stoichrisk.analysis.limit.setting import demographic
+from stoichrisk.analysis.limit.wishes import Wishes
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.scenario import Scenario, settings_of
 from stoichrisk.ensemble.workers import Workers
@@ -55,7 +56,8 @@ class Limit:
         self.warnings = list(first.sampler.findings.warnings)
         volumes = np.array([rung.point.habitat.volume for rung in rungs])
         errors = [found.error for found in self._measures]
-        self.slope, slope_se = vars(measures.slope(volumes, errors)).values()
+        fitted = measures.slope(volumes, errors)
+        self.slope, slope_se = fitted.value, fitted.se
         self.slope_interval = self.slope - _NORMAL_95 * slope_se, self.slope + _NORMAL_95 * slope_se
         self.table = pd.DataFrame(
             {

@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import pairwise
-from numbers import Integral
-from typing import Any
-
-from stoichrisk.analysis.limit.ladder import Wishes, by_events
-from stoichrisk.deterministic.values import finite_number
+from stoichrisk.analysis.limit.ladder import by_events
 from stoichrisk.ensemble.scenario import Scenario, settings_of
 from stoichrisk.errors import InputError
 
-MOST_VOLUMES, MOST_REPLICATES, LEAST_REPLICATES = 20, 20_000, 8
 _LIGHT = 0.01  # of the heaviest body: lighter ones are too many to follow event by event
 _LEFT_OUT = {
     "sweep": "The sweep is left out: this is the limit at the scenario's own parameters.",
@@ -55,34 +48,3 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     pool = settings.extinction.pool
     tables["extinction"] = {"pool": pool if mass[pool] else heaviest}
     return Scenario(tables), notes
-
-
-def wishes_from(volumes: Any, horizon: Any, replicates: Any, seconds: Any) -> Wishes:
-    """The user's choices, checked."""
-    if volumes is not None:
-        listed = isinstance(volumes, Iterable) and not isinstance(volumes, str)
-        volumes = sorted(_positive("volumes", v) for v in (volumes if listed else [volumes]))
-        if not 3 <= len(volumes) <= MOST_VOLUMES or any(a == b for a, b in pairwise(volumes)):
-            raise InputError(
-                f"volumes is not allowed: it must hold 3 to {MOST_VOLUMES} different volumes."
-            )
-    if replicates is not None and not (
-        isinstance(replicates, Integral) and LEAST_REPLICATES <= int(replicates) <= MOST_REPLICATES
-    ):
-        raise InputError(
-            f"replicates = {replicates!r} is not allowed: it must be a whole number from "
-            f"{LEAST_REPLICATES} to {MOST_REPLICATES:,}."
-        )
-    horizon = None if horizon is None else _positive("horizon", horizon)
-    return Wishes(
-        volumes,
-        horizon,
-        None if replicates is None else int(replicates),
-        _positive("seconds", seconds),
-    )
-
-
-def _positive(field: str, value: Any) -> float:
-    if (number := finite_number(field, value)) <= 0:
-        raise InputError(f"{field} = {value!r} is not allowed: it must be above 0.")
-    return number

@@ -1,0 +1,28 @@
+"""Checks of the keyword options that are no part of a scenario."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+from stoichrisk.deterministic.values import finite_number
+from stoichrisk.errors import InputError
+
+
+def positive_number(field: str, value: object) -> float:
+    if (number := finite_number(field, value)) <= 0:
+        raise InputError(f"{field} = {value!r} is not allowed: it must be above 0.")
+    return number
+
+
+def whole_number(field: str, value: object, least: int, most: int) -> int:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
+        raise InputError(
+            f"{field} = {value!r} is not allowed: it must be a whole number from {least:,} to "
+            f"{most:,}."
+        )
+    return int(value)
+
+
+def listed(value: object) -> list[Any]:
+    """The items of a collection. A lone number or text is one item."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
