@@ -51,6 +51,7 @@ _TOML_SLIPS = {
 }
 _GAPS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "."})
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", re.ASCII)
+_UNIT = re.compile(r"[(\[].*[)\]]")
 _THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
 
 Row = tuple[int, list[str]]
@@ -207,19 +208,23 @@ def _header_and_body(rows: list[Row], path: str | Path) -> tuple[list[str], list
         raise InputError(f"{path} has no rows of numbers.")
     width = widths.most_common(1)[0][0]
     header: list[str] = []
-    for start, (_, cells) in enumerate(rows):  # noqa: B007
-        words = [c for c in cells if not (c.lower() in _GAPS or re.fullmatch(r"[(\[].*[)\]]", c))]
+    early: list[Row] = []  # under the header but without a number, such as a row with a gap
+    for start, (line, cells) in enumerate(rows):  # noqa: B007
+        words = [cell for cell in cells if not (cell.lower() in _GAPS or _UNIT.fullmatch(cell))]
         if numeric(cells):
             if header:
                 break
         elif len(words) >= max(width - (not cells[0]), 1) and not (header and cells[0][:1] == "#"):
-            header = cells[1:] if cells[0] == "#" else cells
+            header, early = cells[1:] if cells[0] == "#" else cells, []
+        elif not any(map(_UNIT.fullmatch, cells)):
+            early.append((line, cells))
     else:
         raise InputError(
             f"{path} has no header with {width} column names above its numbers. Add one; with "
             "decimal commas, separate the columns by semicolons."
         )
-    body = [(n, cells) for n, cells in rows[start:] if cells != header and not _comment(cells)]
+    below = early + rows[start:]
+    body = [(line, cells) for line, cells in below if cells != header and not _comment(cells)]
     for line, cells in body:
         if any(cells[len(header) :]):
             raise InputError(

@@ -9,10 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stoichrisk.analysis.observations import Observations, censored_data, group_rows
+from stoichrisk.analysis.checks import whole_number
+from stoichrisk.analysis.observations import (
+    Observations,
+    censored_data,
+    group_rows,
+    shared_time_unit,
+)
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.results import Result
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario import model_of, point_of
 from stoichrisk.errors import ComputationError, InputError
 
 Times = Result | Observations | tuple[Result, int] | tuple[Observations, object]
@@ -38,7 +44,8 @@ class LogRank:
 
 
 def log_rank(first: Times, second: Times) -> LogRank:
-    (a, key_a), (b, key_b) = _sample(first), _sample(second)
+    (a, unit_a, key_a), (b, unit_b, key_b) = _sample(first), _sample(second)
+    shared_time_unit([unit_a, unit_b])
     cautions = []
     if key_a is not None and key_a == key_b:
         cautions.append(
@@ -72,11 +79,11 @@ def log_rank(first: Times, second: Times) -> LogRank:
     return LogRank(statistic, pvalue, table, cautions)
 
 
-def _sample(given: Times) -> tuple[pd.DataFrame, bytes | None]:
-    """Times and fates, and the key of the random numbers behind them."""
+def _sample(given: Times) -> tuple[pd.DataFrame, str | None, bytes | None]:
+    """Times and fates, the unit of time, and the key of the random numbers behind them."""
     source, part = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
     if isinstance(source, Observations):
-        return group_rows(source, part)[["time", "extinct"]], None
+        return group_rows(source, part)[["time", "extinct"]], source.time_unit, None
     if not isinstance(source, Result):
         raise InputError(
             f"a {type(source).__name__} cannot be tested: give a result, observations, "
@@ -89,7 +96,7 @@ def _sample(given: Times) -> tuple[pd.DataFrame, bytes | None]:
             f"method {source.points[0]['method']!r} gives no extinction times to test. "
             'Use a sampling method, such as "auto".'
         )
-    index: Any = 0 if part is None else part
+    index = whole_number("point", 0 if part is None else part, 0, len(source.points) - 1)
     rows = source.table("replicates", index)
     times = pd.DataFrame({"time": rows["time"], "extinct": rows["outcome"] == "lost"})
-    return times, point_of(source.scenario, int(index)).key()
+    return times, model_of(source.scenario).time_unit, point_of(source.scenario, index).key()

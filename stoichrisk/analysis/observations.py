@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,17 +24,30 @@ _EVENTS = ("extinct", "event", "status", "outcome", "lost", "dead", "censored")
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
 _FATES = dict.fromkeys(("extinct", "lost", "dead"), True)
 _FATES |= dict.fromkeys(("censored", "alive", "survived"), False)
+_TIME_UNITS = {
+    "second": "s|secs?|seconds?",
+    "minute": "mins?|minutes?",
+    "hour": "h|hrs?|hours?",
+    "day": "d|days?",
+    "week": "w|wks?|weeks?",
+    "month": "mo|months?",
+    "year": "y|yrs?|years?",
+}
 
 
 class Observations:
     """``table`` has each population's ``group``, ``time`` and whether it went ``extinct`` then.
 
     ``survival`` is the Kaplan-Meier estimate with its 95% interval, and ``summary`` has a row for
-    each group. ``notes`` say how the file was read.
+    each group. ``notes`` say how the file was read, and ``time_unit`` is the one that its headings
+    state, if they state one.
     """
 
-    def __init__(self, table: pd.DataFrame, grouped_by: str | None, notes: list[str]) -> None:
+    def __init__(
+        self, table: pd.DataFrame, grouped_by: str | None, time_unit: str | None, notes: list[str]
+    ) -> None:
         self.table, self.notes, self._grouped_by = table, notes, grouped_by
+        self.time_unit = time_unit
         curves, rows = {}, []
         for label, part in table.groupby("group", sort=False):
             curve = curves[label] = _kaplan_meier(part)
@@ -71,6 +85,16 @@ def group_rows(observations: Observations, group: object) -> pd.DataFrame:
     return observations.table[observations.table["group"] == label]
 
 
+def shared_time_unit(units: Iterable[str | None]) -> str | None:
+    """The one unit among those that are known. Times in different units cannot be compared."""
+    known = [unit for unit in dict.fromkeys(units) if unit in _TIME_UNITS]
+    if len(known) > 1:
+        raise InputError(
+            f"some times are in {known[0]}s and others in {known[1]}s. Convert them to one unit."
+        )
+    return known[0] if known else None
+
+
 def _kaplan_meier(rows: pd.DataFrame) -> pd.DataFrame:
     """The interval is Greenwood's on the log-log scale. There is none at a survival of 0 or 1."""
     curve = stats.ecdf(censored_data(rows)).sf
@@ -104,21 +128,28 @@ def read_observations(
     time = _column(table, "time", time, _TIMES)
     event = _column(table, "censored" if censored else "extinct", extinct or censored, _EVENTS)
     inverted = bool(censored) or (not extinct and event.lower().startswith("censored"))
+    if time == event:
+        raise InputError(f"{time!r} cannot hold both the times and the fates.")
+    _check_legend(event, inverted)
     days, lost = _days(table, time), _extinct(table, event, inverted)
     notes = [
         f"Times are from {time!r} and fates from {event!r}, in which 1, true or yes means "
         f"{'censored' if inverted else 'extinct'}."
     ]
+    earliest = days.copy()
     if last_alive:
         last_alive = _column(table, "last_alive", last_alive)
         seen = _days(table[lost], last_alive)
         _require(table, seen <= days[lost], f"{last_alive!r} is after {time!r}")
+        earliest[lost] = seen
         days[lost] = (seen + days[lost]) / 2
         notes.append(f"Each extinction is placed midway between {last_alive!r} and {time!r}.")
     if start:
         start = _column(table, "start", start)
-        days -= _days(table, start)
-        _require(table, days >= 0, f"the population ends before its {start!r}")
+        founded = _days(table, start)
+        _require(table, founded <= days, f"the population ends before its {start!r}")
+        _require(table, founded <= earliest, f"{last_alive!r} is before {start!r}")
+        days -= founded
         notes.append(f"Each population's time is counted from its {start!r}.")
     labels = pd.Series("all", table.index)
     if group:
@@ -131,9 +162,9 @@ def read_observations(
             raise InputError(f"group = {group!r} is not allowed: it has over {MOST_GROUPS} values.")
     if unused := [c for c in table.columns if c not in (time, event, last_alive, start, group)]:
         notes.append(f"Not used: {', '.join(map(repr, unused))}.")
-    return Observations(
-        pd.DataFrame({"group": labels, "time": days, "extinct": lost}), group, notes
-    )
+    unit = shared_time_unit(_stated_unit(column) for column in (time, last_alive, start) if column)
+    rows = pd.DataFrame({"group": labels, "time": days, "extinct": lost})
+    return Observations(rows, group, unit, notes)
 
 
 def _column(table: pd.DataFrame, option: str, name: str | None, usual: Sequence[str] = ()) -> str:
@@ -144,13 +175,38 @@ def _column(table: pd.DataFrame, option: str, name: str | None, usual: Sequence[
     for column in table.columns:
         for candidate in usual:
             with suppress(InputError):
-                found.append(matching_name(field, candidate, [column.rstrip("?")]) and column)
+                matching_name(field, candidate, [column.rstrip("?")])
+                found.append(column)
     if len(found) != 1:
         problem = f"{' and '.join(map(repr, found))} both fit" if found else "none has a usual name"
         raise InputError(
             f"{field}: {problem}. Give {option} as one of {', '.join(map(repr, table.columns))}."
         )
     return found[0]
+
+
+def _stated_unit(heading: str) -> str | None:
+    """The unit of time in a heading's brackets."""
+    for unit, spellings in _TIME_UNITS.items():
+        if re.search(rf"[(\[]\s*(in )?({spellings})\s*[)\]]", heading, re.IGNORECASE):
+            return unit
+    return None
+
+
+def _check_legend(heading: str, inverted: bool) -> None:
+    """Refuse to read a column against its own heading, such as ``status (1 = alive)``."""
+    for pair in re.findall(r"(\w+)\s*[=:]\s*(\w+)", heading.lower()):
+        for code, fate in (pair, pair[::-1]):
+            if code in _YES + _NO and fate in _FATES and _FATES[fate] != _meanings(inverted)[code]:
+                raise InputError(
+                    f"{heading!r} says that {code} means {fate}, so give this column as "
+                    f"{'extinct' if inverted else 'censored'}."
+                )
+
+
+def _meanings(inverted: bool) -> dict[str, bool]:
+    """Whether each word that may stand for a fate means extinct."""
+    return _FATES | dict.fromkeys(_YES, not inverted) | dict.fromkeys(_NO, inverted)
 
 
 def _days(table: pd.DataFrame, column: str) -> pd.Series:
@@ -160,7 +216,7 @@ def _days(table: pd.DataFrame, column: str) -> pd.Series:
 
 
 def _extinct(table: pd.DataFrame, column: str, inverted: bool) -> pd.Series:
-    meanings = _FATES | dict.fromkeys(_YES, not inverted) | dict.fromkeys(_NO, inverted)
+    meanings = _meanings(inverted)
     words = table[column].map(_label).str.lower()
     for line, word in words[~words.isin(meanings)].items():
         raise InputError(

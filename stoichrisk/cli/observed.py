@@ -54,15 +54,16 @@ def observed(
         common.print_json(document)
     else:
         headings = ["group", "populations", "extinct", "censored", "median time", "last survival"]
-        common.print_table(headings, [_cells(row) for row in document["groups"]])
+        rows = [_cells(row, found.time_unit or "day") for row in document["groups"]]
+        common.print_table(headings, rows)
     for note in found.notes:
         common.say(note)
 
 
-def _cells(row: dict) -> list[str]:
+def _cells(row: dict[str, Any], unit: str) -> list[str]:
     curve, median = row["survival"], row["median_time"]
     return [
         *(str(row[key]) for key in ("group", "populations", "extinct", "censored")),
         "not reached" if median is None else f"{median:g}",
-        f"{curve['survival'][-1]:.3f} on day {curve['time'][-1]:g}",
+        f"{curve['survival'][-1]:.3f} on {unit} {curve['time'][-1]:g}",
     ]

@@ -59,6 +59,7 @@ def test_the_estimate_of_a_small_file(read):
         ("Time (d);Extinct?\n3;TRUE\n5,5;FALSE\n7;TRUE\n7;TRUE\n9;FALSE\n", "utf-8-sig"),
         ("My jars\n\nDays\tStatus\n3\tYes\n5.5\tno\n7\tyes\n7\tY\n9\tNo\n", "utf-16"),
         ("day,censored\n3,0\n5.5,1\n7,0\n7,0\n9,1\n", "cp1252"),
+        ("day,status (0=alive; 1=dead)\n3,1\n5.5,0\n7,1\n7,1\n9,0\n", "utf-8"),
         ("day,outcome\n3,lost\n5.5,censored\n7,Extinct\n7,dead\n9,survived\n", "utf-8"),
     ],
 )
@@ -81,6 +82,17 @@ def test_other_spellings_give_the_same_curve(read, text, encoding):
         (JARS, {"extinct": "extinct", "censored": "jar"}, "one column is enough"),
         ("born,day,extinct\n5,3,1\n", {"start": "born"}, "line 2.*ends before"),
         ("seen,day,extinct\n5,3,1\n", {"last_alive": "seen"}, "line 2.*is after"),
+        ("jar,day,extinct\na,,yes\nb,5,no\nc,6,no\n", {}, "line 2.*may not be empty"),
+        ("day,extinct\n(d),\nNA,yes\n5,no\n6,no\n", {}, "line 3.*may not be empty"),
+        ("day,status (1 = alive)\n3,1\n", {}, "1 means alive.*as censored"),
+        ("day,status (dead: 0)\n3,1\n", {}, "0 means dead.*as censored"),
+        (JARS, {"time": "extinct"}, "both the times and the fates"),
+        ("born (d),time (h),extinct\n1,30,1\n", {"start": "born"}, "hours and others in days"),
+        (
+            "born,seen,day,extinct\n4,0,9,1\n",
+            {"start": "born", "last_alive": "seen"},
+            "line 2: 'seen' is before 'born'",
+        ),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_place(read, text, options, words):
@@ -142,6 +154,15 @@ def test_observations_lie_over_the_simulated_curve(read, volumes):
     lines = {line.get_label(): line.get_ydata() for line in ax.lines}
     assert lines["simulated, 0.4 L"][-1] == pytest.approx(1 - volumes.points[1]["risk"])
     assert lines["observed (n = 5)"][[0, -1]] == pytest.approx([1, 0.8 / 3])
+
+
+def test_weeks_are_not_compared_with_days(read, volumes):
+    weeks = read(JARS.replace("day", "Time (weeks)"))
+    assert figures.observed(weeks).axes[0].get_xlabel() == "time (weeks)"
+    with pytest.raises(sr.InputError, match="weeks and others in days"):
+        figures.observed(weeks, volumes)
+    with pytest.raises(sr.InputError, match="weeks and others in days"):
+        logrank(weeks, (volumes, 0))
 
 
 def test_the_command_prints_json_and_draws(tmp_path, volumes):

@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from stoichrisk.analysis.figures import style
 from stoichrisk.analysis.figures.risk import survival
-from stoichrisk.analysis.observations import Observations, group_rows
+from stoichrisk.analysis.observations import Observations, group_rows, shared_time_unit
 from stoichrisk.ensemble.results import Result
+from stoichrisk.ensemble.scenario import model_of
 
 _BOUNDS = ("survival_low", "survival_high")
 _COLOURS = [style.INK, *(style.PALETTE[i] for i in (4, 5, 9, 7, 6))]  # unlike the simulated
@@ -27,6 +28,8 @@ def observed(
 
     A tick marks each censored population.
     """
+    simulated_unit = None if result is None else model_of(result.scenario).time_unit
+    unit = shared_time_unit([observations.time_unit, simulated_unit]) or "day"
     figure, ax = style.canvas(ax, 8, 4.5)
     end = observations.table["time"].max()
     if result is not None:
@@ -35,14 +38,14 @@ def observed(
         for line in ax.lines[drawn:]:
             line.set_label(f"simulated, {line.get_label()}")
         end = max(end, ax.get_xlim()[1])
-    draw_observations(observations, ax)
-    ax.set(xlabel=ax.get_xlabel() or "time (days)", ylabel="share of populations surviving")
+    _draw_observations(observations, ax)
+    ax.set(xlabel=ax.get_xlabel() or f"time ({unit}s)", ylabel="share of populations surviving")
     ax.set(xlim=(0, 1.02 * end or 1), ylim=(-0.02, 1.03))
     ax.legend()
     return figure
 
 
-def draw_observations(observations: Observations, ax: Axes) -> None:
+def _draw_observations(observations: Observations, ax: Axes) -> None:
     for number, (group, curve) in enumerate(observations.survival.groupby("group", sort=False)):
         rows, colour = group_rows(observations, group), _COLOURS[number % len(_COLOURS)]
         name = f", {observations._grouped_by} = {group}" if observations._grouped_by else ""
