@@ -1,15 +1,11 @@
 """The bifurcations that belong with a sweep's risks."""
 
-from stoichrisk.analysis.selection import axes_of, focus
+from stoichrisk.analysis.selection import focus, swept_parameters
 from stoichrisk.deterministic.bifurcation import Curves, Diagram, bifurcate, bifurcation_curves
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import model_of, settings_of
 
 _MOST_STATES_FOR_CYCLES = 6  # following the cycles of a larger model takes minutes
-
-
-def swept_parameters(result: Result) -> list[str]:
-    return [name for name in axes_of(result) if name != "volume"]
 
 
 def _range(result: Result, name: str) -> tuple[str, float, float]:

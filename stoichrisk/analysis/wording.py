@@ -57,10 +57,15 @@ def answer(result: Result) -> str:
     fate = "dies out" if not persisting else _FATES.get(point["attractor"]["motion"])
     ode = f"the ODE says that it {fate}" if fate else "the ODE's long-run fate is undetermined"
     if point["risk"] == 0:
-        scope = f"In {where}" if len(points) == 1 else "At every point where the ODE keeps it"
-        bound = max(points[index]["risk_high"] for index in persisting or known)
-        ending = f", and {ode}" if len(points) == 1 or not persisting else ""
-        return f"{scope}, the chance that {claim} is under {chance(bound)}{ending}."
+        # A point of unknown risk counts too, with its upper bound of 1.
+        kept = [each for each in points if each["ode"]["cause"] != "deterministic"]
+        bound = chance(max(each["risk_high"] for each in (kept if persisting else points)))
+        if len(points) > 1 and persisting:
+            return (
+                f"At every point where the ODE keeps it, the chance that {claim} is under {bound}."
+            )
+        scope = f"In {where}" if len(points) == 1 else "At every point"
+        return f"{scope}, the chance that {claim} is under {bound}, and {ode}."
     size = chance(point["risk"])
     bounds = "" if point["method"] == "master" else f" (95% interval {interval(point)})"
     link = "although" if persisting and fate else "and"
@@ -85,6 +90,8 @@ def warnings_of(result: Result) -> list[str]:
 def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
     """The headings and rows of the summary, as text. Columns with nothing in them are left out."""
     swept = [name for name in settings_of(result.scenario).sweep if name != "volume"]
+    unit = model_of(result.scenario).time_unit
+    unit = "d" if unit == "day" else f"{unit}s"
 
     def number(value: float | None, form: str = ".3g") -> str:
         return "" if value is None else format(value, form)
@@ -92,7 +99,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
     def cells(point: dict[str, Any]) -> dict[str, str]:
         reached, error = point["attractor"], point.get("step_error")
         doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
-        period = f" {reached['period']:.3g} d" if reached["period"] else ""
+        period = f" {reached['period']:.3g} {unit}" if reached["period"] else ""
         return {
             **{name: f"{point['parameters'][name]:g}" for name in swept},
             "volume (L)": f"{point['volume']:g}",
@@ -100,7 +107,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
             "step error": "" if error is None else f"{error:+.1g} ± {point['step_error_se']:.1g}",
             "formula": number(point["risk_estimate"], ".2g") + ("?" if doubtful else ""),
-            "mean time (d)": number(point.get("mean_time"), ".5g"),
+            f"mean time ({unit})": number(point.get("mean_time"), ".5g"),
             "attractor": reached["kind"].replace("_", " ") + period,
             "trough (N)": number(point["ode"]["trough"]),
             "method": point["method"],

@@ -23,6 +23,7 @@ from stoichrisk.analysis.figures.risk import survival, thresholds
 from stoichrisk.analysis.figures.sobol import sobol_indices as sobol
 from stoichrisk.analysis.figures.troughs import attractor_shares, troughs
 from stoichrisk.analysis.figures.viable import viable_volume as viable
+from stoichrisk.analysis.selection import swept_parameters
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.deterministic.coexistence import Basins
 from stoichrisk.ensemble.results import Result
@@ -52,13 +53,13 @@ __all__ = [
 
 def risk(result: Result, *, bifurcations: bool = False) -> Figure:
     """Risk along a sweep, under the ODE's trough depth and, if asked, its bifurcation diagram."""
-    wanted = bifurcations and overlays.swept_parameters(result)
+    wanted = bifurcations and swept_parameters(result)
     return sweeps.risk_curve(result, overlays.sweep_diagram(result) if wanted else None)
 
 
 def risk_map(result: Result, *, bifurcations: bool = True, ax: Axes | None = None) -> Figure:
     """Risk over two swept axes, under the bifurcation curves."""
-    swept = len(overlays.swept_parameters(result)) if bifurcations else 0
+    swept = len(swept_parameters(result)) if bifurcations else 0
     find = overlays.sweep_curves if swept > 1 else overlays.sweep_diagram
     return sweeps.risk_map(result, find(result) if swept else None, ax=ax)
 

@@ -10,21 +10,18 @@ from matplotlib.figure import Figure
 
 from stoichrisk.analysis.figures import style
 from stoichrisk.analysis.figures.bifurcation import side_legend
-from stoichrisk.analysis.selection import alongside, axes_of, focus
+from stoichrisk.analysis.selection import a_few, alongside, axes_of, focus
 from stoichrisk.analysis.wording import place
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import model_of, settings_of
-
-_MOST_CURVES = 6
+from stoichrisk.ensemble.statistics import risk_below
 
 
 def _curves(result: Result, point: int | None) -> list[tuple[int, Any]]:
     """The given point, or a few along the last axis of the sweep, each with a colour."""
     chosen = [focus(result, point)]
     if point is None:
-        chosen = alongside(result, chosen[0], axes_of(result)[-1:])
-        places = np.unique(np.linspace(0, len(chosen) - 1, _MOST_CURVES).round().astype(int))
-        chosen = [chosen[index] for index in places]
+        chosen = a_few(alongside(result, chosen[0], axes_of(result)[-1:]))
     return list(zip(chosen, style.ordered_colours(len(chosen)), strict=True))
 
 
@@ -59,11 +56,12 @@ def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = No
     figure, ax = style.canvas(ax, 8, 4)
     pool = settings_of(result.scenario).extinction.pool
     for index, colour in _curves(result, point):
-        lowest = np.sort(result.table("replicates", index)[f"min_{pool}"].to_numpy())
-        levels = np.unique([0, *lowest[np.linspace(0, len(lowest) - 1, 500).astype(int)]])
-        shares = np.searchsorted(lowest, levels, side="right") / len(lowest)
+        rows = result.table("replicates", index)
+        lowest, stopped = rows[f"min_{pool}"].to_numpy(), rows[f"final_{pool}"].isna().to_numpy()
+        levels = np.unique([0, *np.quantile(lowest, np.linspace(0, 1, 500), method="lower")])
+        risks = risk_below(lowest, stopped, levels)["risk"]
         label = style.as_text(place(result, index))
-        ax.step(levels, shares, where="post", color=colour, lw=2, label=label)
+        ax.step(levels, risks, where="post", color=colour, lw=2, label=label)
         ax.axvline(result.points[index]["ode"]["lowest"], color=colour, ls=":")
     ax.plot([], [], color=style.FAINT, ls=":", label="least in the ODE")
     ax.set(xlabel="threshold (individuals)", ylabel="risk of falling to the threshold")

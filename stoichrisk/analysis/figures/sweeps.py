@@ -14,13 +14,12 @@ from matplotlib.figure import Figure
 from stoichrisk.analysis.figures import style
 from stoichrisk.analysis.figures.bifurcation import bifurcation_figure, look, side_legend
 from stoichrisk.analysis.figures.regimes import curves_figure
-from stoichrisk.analysis.selection import alongside, axes_of, focus, grid
+from stoichrisk.analysis.selection import a_few, alongside, axes_of, focus, grid
 from stoichrisk.deterministic.bifurcation import Curves, Diagram
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import model_of, settings_of
 from stoichrisk.errors import InputError
 
-MOST_CURVES = 6
 _MARKED = 40  # a curve with more points than this has no markers
 
 
@@ -48,6 +47,21 @@ def _risk_label(result: Result) -> str:
     return style.as_text(f"risk of loss in {days:g} {unit}s")
 
 
+def _value_label(axis: str, value: float) -> str:
+    return f"{value:g} L" if axis == "volume" else style.as_text(f"{axis} = {value:g}")
+
+
+def _held_label(result: Result, axes: list[str]) -> str:
+    held = grid(result).iloc[focus(result)]
+    return ", ".join(_value_label(axis, held[axis]) for axis in axes)
+
+
+def _name_held_axes(ax: Axes, result: Result, free: list[str]) -> None:
+    """Say which slice of the sweep is shown, if it is not the whole."""
+    if held := [axis for axis in axes_of(result) if axis not in free]:
+        ax.set_title(f"At {_held_label(result, held)}", loc="right")
+
+
 @style.styled
 def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     """Risk along the first swept axis, under the ODE's trough depth and, if given, the diagram."""
@@ -59,28 +73,15 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     rows["risk_estimate"] = rows["risk_estimate"].where(rows["risk_estimate_note"].isna())
     groups: list[tuple[Any, pd.DataFrame]] = [(None, rows)]
     if len(free) > 1:
-        groups = list(rows.groupby("axis 1"))
-        groups = [
-            groups[i]
-            for i in np.unique(np.linspace(0, len(groups) - 1, MOST_CURVES).round().astype(int))
-        ]
+        groups = a_few(list(rows.groupby("axis 1")))
     heights = [*([2.6] if diagram else []), 2.1, 3.0]
     figure = style.new_figure(9.5, sum(heights) + 0.7)
     *above, depth, risk = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    for number, ((value, own), colour) in enumerate(
-        zip(groups, style.ordered_colours(len(groups)), strict=True)
-    ):
-        label = (
-            "simulated"
-            if value is None
-            else f"{value:g} L"
-            if free[1] == "volume"
-            else f"{free[1]} = {value:g}"
-        )
-        x, line = (
-            own["axis 0"],
-            {"color": colour, "marker": "o" if len(own) <= _MARKED else None, "ms": 4},
-        )
+    colours = style.ordered_colours(len(groups))
+    for number, (value, own) in enumerate(groups):
+        label = "simulated" if value is None else _value_label(free[1], value)
+        x, colour = own["axis 0"], colours[number]
+        line = {"color": colour, "marker": "o" if len(own) <= _MARKED else None, "ms": 4}
         depth.plot(
             x,
             own["ode_trough"].where(own["ode_trough"] > 0),
@@ -100,8 +101,12 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
             risk.plot(x, own["risk_estimate"], color=colour, ls="--", lw=1)
     if rows["risk_estimate"].notna().any():
         risk.plot([], [], color=style.FAINT, ls="--", lw=1, label="trough formula")
-    depth.set(yscale="log", ylabel="ODE trough\n(individuals)")
-    depth.set_ylim(max(depth.get_ylim()[0], min(0.1, rows["ode_lowest"].max() / 10)), None)
+    depth.set_ylabel("ODE trough\n(individuals)")
+    if (highest := rows["ode_lowest"].max()) > 0:
+        depth.set_yscale("log")
+        depth.set_ylim(max(depth.get_ylim()[0], min(0.1, highest / 10)), None)
+    else:
+        depth.set_ylim(-0.05, 1)
     risk.set(xlabel=style.parameter_label(model, free[0]), ylabel=_risk_label(result))
     if _is_tiny(rows):
         risk.set_yscale("log", nonpositive="mask")
@@ -111,12 +116,15 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     if diagram:
         bifurcation_figure(diagram, settings_of(result.scenario).extinction.pool, ax=above[0])
         above[0].set_xlabel("")
+        if free[1:] and free[1] != "volume":  # the diagram is that of one of the curves
+            above[0].set_title(f"Bifurcations at {_held_label(result, free[1:])}", loc="left")
         for ax in (depth, risk):
             _mark(ax, diagram)
     if _is_geometric(rows["axis 0"]):
         risk.set_xscale("log")
     for ax in (depth, risk):
         side_legend(ax)
+    _name_held_axes(figure.axes[0], result, free)
     figure.align_ylabels()
     return figure
 
@@ -154,6 +162,7 @@ def risk_map(
     for values, scale in ((table.columns, ax.set_xscale), (table.index, ax.set_yscale)):
         if _is_geometric(values):
             scale("log")
+    _name_held_axes(ax, result, free)
     if isinstance(overlay, Curves):
         curves_figure(overlay, ax=ax)
     elif overlay:

@@ -8,7 +8,7 @@ from typing import TypeVar
 from stoichrisk.analysis import overlays, wording
 from stoichrisk.analysis.figures import paths, risk, sweeps, troughs
 from stoichrisk.analysis.report.page import Section, page
-from stoichrisk.analysis.selection import axes_of, focus
+from stoichrisk.analysis.selection import MOST_CURVES, axes_of, focus, swept_parameters
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import model_of, settings_of
 from stoichrisk.errors import StoichriskError
@@ -28,10 +28,10 @@ _METHODS = {
 }
 _TROUGH_COLUMNS = {
     "pool": "pool",
-    "time": "ODE's low (day)",
+    "time": "ODE's low ({unit})",
     "peak": "falls from (N)",
     "depth": "to (N)",
-    "duration": "duration (days)",
+    "duration": "duration ({unit}s)",
     "limit": "limited by",
     "risk": "risk by formula",
 }
@@ -64,9 +64,9 @@ def report_html(result: Result) -> str:
 
 
 def _sweep(result: Result) -> Section | None:
-    axes, swept = axes_of(result), overlays.swept_parameters(result)
-    if not axes:
+    if not axes_of(result):
         return None
+    swept = swept_parameters(result)
     section = Section("Risk across the sweep")
 
     def attempt(find: Callable[[Result], Overlay]) -> Overlay | None:
@@ -78,9 +78,6 @@ def _sweep(result: Result) -> Section | None:
         section.paragraphs += [f"Of the bifurcations: {w}" for w in getattr(found, "warnings", ())]
         return found
 
-    if len(axes) > 2:
-        held = wording.place(result, focus(result))
-        section.paragraphs.append(f"Axes that a figure does not show are held as in {held}.")
     if len(swept) > 1:
         figure = sweeps.risk_map(result, attempt(overlays.sweep_curves))
         section.figures.append((figure, "The risk, under the bifurcation curves of the ODE."))
@@ -93,7 +90,7 @@ def _sweep(result: Result) -> Section | None:
     caption += "The fewest individuals in the ODE, and the risk with its 95% interval."
     section.figures.append((sweeps.risk_curve(result, diagram), caption))
     volumes = settings_of(result.scenario).sweep.get("volume", ())
-    if len(swept) == 1 and len(volumes) > sweeps.MOST_CURVES:
+    if len(swept) == 1 and len(volumes) > MOST_CURVES:
         section.figures.append((sweeps.risk_map(result, diagram), "The risk at every volume."))
     return section
 
@@ -111,7 +108,8 @@ def _closer_look(result: Result, point: int) -> Section:
         causes = found["lost_by"]
         text += f" The ODE foresees {causes['ode']:,} losses; noise causes {causes['noise']:,}."
     if found.get("mean_time"):
-        text += f" The mean time to loss is {found['mean_time']:.5g} days."
+        unit = model_of(result.scenario).time_unit
+        text += f" The mean time to loss is {found['mean_time']:.5g} {unit}s."
     over_time = "The ODE's solution."
     if "bands" in result.tables:
         used = result.table("bands", point)["replicates"].max()
@@ -155,8 +153,9 @@ def _troughs(result: Result, point: int) -> Section | None:
     if "troughs" in result.tables and len(rows := result.table("troughs", point)):
         shown = rows[list(_TROUGH_COLUMNS)].head(_MOST_ROWS)
         cells = shown.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else str(cell))
+        unit = model_of(result.scenario).time_unit
         section.table = (
-            list(_TROUGH_COLUMNS.values()),
+            [heading.format(unit=unit) for heading in _TROUGH_COLUMNS.values()],
             cells.where(shown.notna(), "").to_numpy().tolist(),
         )
     return section
