@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,8 @@ from stoichrisk.ensemble.switching import UNDER_WAY
 
 _COLOUR = style.PALETTE[3]
 _FEW = 0.02  # a trough that a smaller share of the replicates entered in time is not drawn
+_SHOWN_SHARE = 1e-3  # of the greatest risk of a trough, under which another adds nothing to it
+_NEGLIGIBLE = 1e-30
 
 
 def _rows(result: Result, name: str, point: int) -> pd.DataFrame:
@@ -64,18 +67,32 @@ def _depths(rows: pd.DataFrame, expected: float, ax: Axes) -> None:
 
 
 def _hazards(cycles: pd.DataFrame, formula: pd.DataFrame, unit: str, ax: Axes) -> None:
-    if seen := len(cycles) and cycles["lost"].any():
-        rows = cycles[cycles["entered"] >= _FEW * cycles["entered"].max()]
-        bars = [rows["hazard"] - rows["hazard_low"], rows["hazard_high"] - rows["hazard"]]
-        ax.errorbar(rows["start"], rows["hazard"], bars, fmt="o", color=_COLOUR, label="replicates")
-    if len(formula):
-        ax.plot(formula["start"], formula["risk"], "_", ms=14, mew=2, c=style.INK, label="formula")
     ax.set(xlabel=style.as_text(f"start of the trough ({unit}s)"), ylabel="risk of loss in it")
     ax.margins(0.1)
-    if seen:
-        ax.set_ylim(0, None)
-    else:
-        ax.set_yscale("log")
+    if not (len(cycles) and cycles["lost"].any()):
+        _formula_alone(formula, ax)
+        return
+    rows = cycles[cycles["entered"] >= _FEW * cycles["entered"].max()]
+    bars = [rows["hazard"] - rows["hazard_low"], rows["hazard_high"] - rows["hazard"]]
+    ax.errorbar(rows["start"], rows["hazard"], bars, fmt="o", color=_COLOUR, label="replicates")
+    _formula(formula, ax)
+    ax.set_ylim(0, None)
+
+
+def _formula(rows: pd.DataFrame, ax: Axes) -> None:
+    if len(rows):
+        ax.plot(rows["start"], rows["risk"], "_", ms=14, mew=2, c=style.INK, label="formula")
+
+
+def _formula_alone(rows: pd.DataFrame, ax: Axes) -> None:
+    """A logarithmic axis about the riskiest trough. Far safer ones are marked on its lower edge."""
+    top = rows["risk"].max()
+    floor = 10.0 ** math.floor(math.log10(max(top * _SHOWN_SHARE, _NEGLIGIBLE)))
+    ax.set(yscale="log", ylim=(floor, min(10 * top, 1.2) if top > floor else 1.0))
+    _formula(rows[rows["risk"] > floor], ax)
+    if len(under := rows["start"][rows["risk"] <= floor]):
+        label = f"under {floor:g}"
+        ax.plot(under, [floor] * len(under), "v", c=style.INK, clip_on=False, label=label)
 
 
 def _phases(rows: pd.DataFrame, whole: pd.DataFrame, ax: Axes) -> None:
