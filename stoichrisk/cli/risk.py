@@ -53,6 +53,7 @@ def run(
 
     if out is None:
         out, overwrite = _default_folder(Path(source).stem, scenario, overwrite)
+    out = out.expanduser()  # a shell leaves the ~ of --out=~/pond as it is
     scenario = settled(scenario, out, overwrite)
     say(_described(scenario))
     try:
@@ -70,11 +71,11 @@ def run(
     if not no_report:
         _write_report(result, out)
     for point in result.points:
-        if (
-            point.get("failed", 0) + point.get("unfinished", 0)
-            > _MOST_UNKNOWN * point["replicates"]
-        ):
-            raise ComputationError("over 1% of the replicates at a point could not be finished.")
+        unknown = point.get("failed", 0) + point.get("unfinished", 0)
+        if unknown > _MOST_UNKNOWN * point["replicates"]:
+            raise ComputationError(
+                f"over {_MOST_UNKNOWN:.0%} of the replicates at a point could not be finished."
+            )
 
 
 def report(

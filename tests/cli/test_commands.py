@@ -89,6 +89,14 @@ def test_a_users_own_file_is_not_overwritten(scenario, tmp_path):
     assert (tmp_path / "scenario.toml").read_text() == SCENARIO
 
 
+def test_a_tilde_in_the_folder_is_the_home(scenario, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert stoichrisk("run", scenario, "--out=~/pond", "--no-report").code == 0
+    assert (tmp_path / "home/pond/summary.csv").exists()
+    assert not (tmp_path / "~").exists()
+
+
 def test_models_and_solve():
     listed = {entry["id"]: entry for entry in stoichrisk("models", "--json").json["models"]}
     assert listed["knife_edge_full"]["states"] == ["x", "y", "Q"]
