@@ -1,5 +1,6 @@
 """Builds the model that a scenario names, with its options and forcing."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from stoichrisk.deterministic import forcing, options
 from stoichrisk.deterministic.catalogue import MODELS, find_model
 from stoichrisk.deterministic.model import Model
-from stoichrisk.ensemble.settings import OptionSettings, Settings
+from stoichrisk.ensemble.settings import OptionSettings, Settings, parse_settings
 from stoichrisk.ensemble.settings.variation import ForcingSettings
 from stoichrisk.errors import InputError
 from stoichrisk.files import read_text
@@ -22,12 +23,6 @@ _FORCINGS = {
 
 def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
     """Settings that take the place of the files named, so that a scenario stands alone."""
-    found: dict[str, Any] = {}
-    path = Path(settings.model)
-    if path.suffix and settings.model_text is None:
-        found |= {"model": path.name, "model_text": read_text(folder / path.expanduser())}
-    elif settings.model.strip().lower() in MODELS and settings.model_text is None:
-        found["model"] = settings.model.strip().lower()
     courses = {}
     for name, course in settings.forcing.items():
         given = course.model_dump(exclude_none=True, exclude={"kind", "file"})
@@ -36,7 +31,23 @@ def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
         else:
             read = _FORCINGS[course.kind](**given)
         courses[name] = {"kind": course.kind, **vars(read)}
-    return found | {"forcing": courses}
+    return _embedded_model(settings, folder) | {"forcing": courses}
+
+
+def parameter_names(tables: Mapping[str, Any], folder: Path) -> set[str]:
+    """Those of the model that these tables name, whatever else they hold."""
+    given = parse_settings({key: tables[key] for key in ("model", "model_text") if key in tables})
+    given = given.model_copy(update=_embedded_model(given, folder))
+    return set(base_model(given.model, given.model_text).defaults)
+
+
+def _embedded_model(settings: Settings, folder: Path) -> dict[str, str]:
+    path, name = Path(settings.model), settings.model.strip().lower()
+    if settings.model_text is not None:
+        return {}
+    if path.suffix:
+        return {"model": path.name, "model_text": read_text(folder / path.expanduser())}
+    return {"model": name} if name in MODELS else {}
 
 
 @lru_cache(maxsize=32)

@@ -76,8 +76,7 @@ def draw(
     }
     if drawn:
         return Draws(drawn, _starts_under(point, drawn))
-    start = point.settings.start
-    if start.on == "initial" or start.phase != "random":
+    if not point.random_phase:
         return Draws({}, {})
     places = (uniforms(point.key(key, "phase"), replicates) * PHASES).astype(int)
     used, back = np.unique(places, return_inverse=True)

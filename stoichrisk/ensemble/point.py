@@ -28,18 +28,13 @@ MOST_RECORDED = 30_000_000  # numbers: replicates x times x states
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """``scenario`` is kept only so that a point can be sent to another process."""
+    """``scenario`` is the ``Scenario`` that made the point, as number ``index`` of its sweep."""
 
     scenario: Any
     settings: Settings
     model: Model
     swept: dict[str, float]
     index: int
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from stoichrisk.ensemble.scenario import point_of
-
-        return point_of, (self.scenario, self.index)
 
     @property
     def pool(self) -> str:
@@ -93,6 +88,11 @@ class Point:
     @cached_property
     def survey(self) -> Survey:
         return survey(self.microcosm)
+
+    @property
+    def random_phase(self) -> bool:
+        """Whether each replicate starts at a phase of its own on the attractor."""
+        return self.settings.start.on == "attractor" and self.settings.start.phase == "random"
 
     @property
     def recorded(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import json
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -13,6 +14,7 @@ import sympy as sp
 import tomli_w
 
 from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.options import RESPIRED
 from stoichrisk.deterministic.values import check_parameter, initial_state
 from stoichrisk.ensemble import building, sources
 from stoichrisk.ensemble.point import Point
@@ -21,7 +23,7 @@ from stoichrisk.ensemble.settings.sweep import MOST_POINTS
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.stochastic.habitat import habitat_for
 
-_RESPIRED = "respired_fraction"
+_RESPIRED = RESPIRED.name
 _METHOD_TABLES = ("agents", "master", "splitting")
 Item = TypeVar("Item")
 
@@ -95,7 +97,7 @@ def load_scenario(
     tables, folder = (source, Path()) if isinstance(source, Mapping) else sources.locate(source)
     if "model" in (overrides or {}):
         folder = Path()
-    return Scenario(sources.overridden(tables, overrides or {}), folder)
+    return Scenario(sources.overridden(tables, overrides or {}, folder), folder)
 
 
 def settings_of(scenario: Scenario) -> Settings:
@@ -115,6 +117,10 @@ def point_of(scenario: Scenario, index: int) -> Point:
     return Point(
         scenario, scenario._settings, scenario._model, dict(reversed(swept.items())), index
     )
+
+
+# A point travels to another process as its scenario and its number, without what it has cached.
+copyreg.pickle(Point, lambda point: (point_of, (point.scenario, point.index)))
 
 
 def points_of(scenario: Scenario) -> Iterator[Point]:

@@ -1,16 +1,18 @@
 """Finds a scenario by path or name, and lays overrides over it."""
 
-import copy
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.deterministic.options import RESPIRED
+from stoichrisk.ensemble.building import parameter_names
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import read_toml
 
 _BUNDLED = Path(__file__).parent.parent / "scenarios"
+_NAMED_BY_MODEL = ("parameters", "initial", "sweep", "forcing", "noise", "uncertainty")
 
 
 def bundled() -> dict[str, Path]:
@@ -71,18 +73,29 @@ def _loose(text: str) -> float | str:
         return text
 
 
-def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(
+    tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path = Path()
+) -> dict[str, Any]:
     """``overrides`` laid over ``tables``. Giving a swept quantity one value ends its sweep."""
     tables, overrides = _lowered(tables), _lowered(overrides)
-    fixed = set(_keys(overrides.get("parameters")))
-    fixed |= {"volume"} & {key.lower() for key in _keys(overrides.get("habitat"))}
-    fixed |= {"respired_fraction"} & {key.lower() for key in _keys(overrides.get("options"))}
-    if isinstance(sweep := tables.get("sweep"), dict):
-        fixed = {key.lower() if key not in sweep else key for key in fixed}
-        kept = {k: v for k, v in sweep.items() if k not in fixed and k.lower() not in fixed}
-        tables["sweep"] = kept if overrides.get("sweep") != {} else {}
     if "model" in overrides:
         tables.pop("model_text", None)
+    fixed = set(_keys(overrides.get("parameters")))
+    fixed |= {"volume"} & set(_keys(overrides.get("habitat")))
+    if RESPIRED.name in _keys(overrides.get("options")):
+        fixed.add(RESPIRED.name)
+        if isinstance(given := tables.get("parameters"), Mapping):  # it would outrank the option
+            tables["parameters"] = {k: v for k, v in given.items() if k != RESPIRED.name}
+
+    def same(swept: str, name: str) -> bool:
+        """Letter case tells two names apart only if the model has both, as ``khe`` has D and d."""
+        if swept == name or swept.lower() != name.lower():
+            return swept == name
+        return not {swept, name} <= parameter_names(tables | overrides, folder)
+
+    if isinstance(sweep := tables.get("sweep"), dict):
+        kept = {k: v for k, v in sweep.items() if not any(same(str(k), name) for name in fixed)}
+        tables["sweep"] = kept if overrides.get("sweep") != {} else {}
     return _merged(tables, overrides)
 
 
@@ -94,15 +107,7 @@ def _lowered(tables: Mapping[str, Any]) -> dict[str, Any]:
     """The tables with the keys that belong to the format, not to the model, in lower case."""
     lowered = _lower_keys(tables)
     for name, table in lowered.items():
-        named_by_model = name in (
-            "parameters",
-            "initial",
-            "sweep",
-            "forcing",
-            "noise",
-            "uncertainty",
-        )
-        if isinstance(table, Mapping) and not named_by_model:
+        if isinstance(table, Mapping) and name not in _NAMED_BY_MODEL:
             lowered[name] = _lower_keys(table)
     return lowered
 
@@ -113,7 +118,7 @@ def _lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    merged = copy.copy(dict(base))
+    merged = dict(base)
     for key, value in top.items():
         below = merged.get(key)
         both = isinstance(value, Mapping) and isinstance(below, Mapping)

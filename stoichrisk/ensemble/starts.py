@@ -16,7 +16,7 @@ _FINE = 4096
 def phase_states(
     model: Model, parameters: Mapping[str, float], reached: Attractor, pool: str, phases: ArrayLike
 ) -> list[dict[str, float]]:
-    """The states at ascending phases: shares of the period since the peak of ``pool``.
+    """The states at these phases: shares of the period since the peak of ``pool``.
 
     An irregular attractor has no period, and the phase is then a share of its long sample.
     """

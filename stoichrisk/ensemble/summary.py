@@ -20,12 +20,8 @@ def summary_table(scenario: Scenario, points: list[dict[str, Any]]) -> pd.DataFr
         rest = {k: v for k, v in point.items() if k not in ("parameters", "timing", "warnings")}
         row = {**{key: point[key] for key in _LEADING}, **_flattened(rest)}
         row["warnings"] = " ".join(point["warnings"])
-        values = {
-            f"parameter_{name}" if name in row or name == "point" else name: point["parameters"][
-                name
-            ]
-            for name in swept
-        }
+        taken, given = {"point", *row}, point["parameters"]
+        values = {f"parameter_{name}" if name in taken else name: given[name] for name in swept}
         rows.append({"point": index, **values, **row})
     return pd.DataFrame(rows)
 

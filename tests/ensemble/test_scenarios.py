@@ -54,6 +54,34 @@ def test_a_default_start_follows_the_swept_parameter():
     assert [point.initial["Q"] for point in points_of(stored)] == pytest.approx([0.045, 0.145])
 
 
+@pytest.mark.parametrize(
+    ("model", "swept", "given", "points"),
+    [
+        ("khe", "D", "d", 2),
+        ("khe", "d", "D", 2),
+        ("khe", "D", "D", 1),
+        ("lke", "K", "k", 1),
+        ("lke", "k", "K", 1),
+    ],
+)
+def test_a_value_ends_the_sweep_of_its_own_parameter_only(model, swept, given, points):
+    tables = {"model": model, "sweep": {swept: [0.1, 0.2]}}
+    assert len(sr.scenario(tables, parameters={given: 0.15})) == points
+
+
+@pytest.mark.parametrize("first", ["parameters", "options"])
+@pytest.mark.parametrize("second", ["parameters", "options"])
+def test_an_override_of_the_respired_fraction_holds_in_either_table(first, second):
+    tables = {"model": "lke", first: {"respired_fraction": 0.3}}
+    (point,) = points_of(sr.scenario(tables, **{second: {"respired_fraction": 0.6}}))
+    assert point.parameters["respired_fraction"] == 0.6
+
+
+def test_a_point_can_be_sent_to_another_process():
+    *_, point = points_of(sr.scenario("lke", seed=1, sweep={"K": [0.5, 1]}))
+    assert pickle.loads(pickle.dumps(point)).key() == point.key()
+
+
 def test_files_that_a_scenario_names_are_stored_in_it(tmp_path):
     (tmp_path / "light.csv").write_text("day;light\n0;0,5\n50;1,5\n")
     (tmp_path / "pond.toml").write_text('model="lke"\n[forcing.K]\nkind="table"\nfile="light.csv"')
