@@ -22,7 +22,7 @@ def deterministic_findings(point: Point) -> Findings:
     if pool in reached.lost:
         cause = "deterministic"
     else:
-        cause = "trough under threshold" if under.any() else "noise"
+        cause = "trough under threshold" if under.any() or _cycle_under(point) else "noise"
     known, note = attractors_at(point)
     summary = {
         "attractor": reached.to_json(),
@@ -50,14 +50,16 @@ def deterministic_findings(point: Point) -> Findings:
     return findings
 
 
-def foreseen_from(point: Point) -> float:
+def foreseen_from(point: Point) -> float | None:
     """The day from which a loss is one that the ODE predicts too; infinite if it predicts none.
 
     It is the peak before the ODE first falls to the threshold, or else, if the ODE loses the pool
-    only after the horizon, its last peak.
+    only after the horizon, its last peak. It is None if it differs from one replicate to the next.
     """
     course = course_of(point, point.settings.days)
     under, peaks = _under(point, course), course.peaks[point.pool]
+    if point.settings.uncertainty or _cycle_under(point) or (point.random_phase and under.any()):
+        return None
     if under.any():
         peaks = peaks[peaks < under.argmax()]
     elif point.pool not in point.attractor.lost:
@@ -66,4 +68,16 @@ def foreseen_from(point: Point) -> float:
 
 
 def _under(point: Point, course: Course) -> np.ndarray:
-    return course.amounts[point.pool] < math.floor(point.settings.extinction.threshold) + 0.5
+    return course.amounts[point.pool] < _least_alive(point)
+
+
+def _cycle_under(point: Point) -> bool:
+    """Whether runs start at random on an attractor that reaches the threshold. Some then get there
+    within any horizon, though the solution from the peak may not."""
+    trough = point.attractor.min[point.pool] / point.habitat.unit(point.pool)
+    return point.random_phase and trough < _least_alive(point)
+
+
+def _least_alive(point: Point) -> float:
+    """The least head count that rounds to over the threshold."""
+    return math.floor(point.settings.extinction.threshold) + 0.5

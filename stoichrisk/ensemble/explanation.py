@@ -23,10 +23,7 @@ def _causes(point: Point, lost_on: Floats) -> dict[str, int | None]:
 
     Both are unknown if the ODE's verdict differs from one replicate to the next.
     """
-    settings, days = point.settings, lost_on[np.isfinite(lost_on)]
-    if settings.uncertainty:
-        return {"ode": None, "noise": None}
-    start = foreseen_from(point)
-    if start < np.inf and settings.start.on == "attractor" and settings.start.phase == "random":
+    days, start = lost_on[np.isfinite(lost_on)], foreseen_from(point)
+    if start is None:
         return {"ode": None, "noise": None}
     return {"ode": int((days >= start).sum()), "noise": int((days < start).sum())}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble.comparison import deterministic_findings
@@ -14,6 +13,7 @@ from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.scenario import Scenario, point_of, points_of, settings_of
 from stoichrisk.ensemble.store import Store
+from stoichrisk.ensemble.troughs.agreement import checked_note
 from stoichrisk.ensemble.workers import Workers, in_order, threads
 from stoichrisk.errors import InputError, StoichriskError
 
@@ -46,6 +46,7 @@ def run_point(point: Point, workers: Workers) -> Findings:
     try:
         findings.add(method_named(point.settings.ensemble.method).estimate(point, workers))
         findings.add(deterministic_findings(point))
+        findings.summary["risk_estimate_note"] = checked_note(point, findings)
     except StoichriskError as error:
         raise _placed(error, point) from None
     for name, course in point.settings.forcing.items():
@@ -89,6 +90,6 @@ def run_points(
     store.finish()
 
 
-def _placed(error: StoichriskError, point: Point) -> Any:
+def _placed(error: StoichriskError, point: Point) -> StoichriskError:
     where = ", ".join(f"{name} = {value:g}" for name, value in point.swept.items())
     return type(error)(f"at {where}: {error}") if where else error

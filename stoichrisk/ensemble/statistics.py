@@ -14,12 +14,13 @@ from stoichrisk.stochastic.process import Floats
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
-def proportion(lost: ArrayLike, total: int, unknown: ArrayLike = 0) -> dict[str, Any]:
+def proportion(lost: ArrayLike, total: ArrayLike, unknown: ArrayLike = 0) -> dict[str, Any]:
     """The risk, its standard error and its 95% interval (Clopper and Pearson 1934).
 
     Replicates of ``unknown`` fate are left out of the risk. The interval allows for any fate.
     """
     lost, unknown = np.asarray(lost, float), np.asarray(unknown, float)
+    total = np.asarray(total, float)
     known, most = total - unknown, lost + unknown
     with np.errstate(invalid="ignore", divide="ignore"):
         risk = lost / known
@@ -30,6 +31,12 @@ def proportion(lost: ArrayLike, total: int, unknown: ArrayLike = 0) -> dict[str,
             "risk_high": np.where(most < total, betaincinv(most + 1, total - most, 0.975), 1.0),
         }
     return {name: value.item() if value.ndim == 0 else value for name, value in found.items()}
+
+
+def named_proportion(name: str, count: ArrayLike, total: ArrayLike) -> dict[str, Any]:
+    """A proportion that is no risk, as ``name``, ``name_low`` and ``name_high``."""
+    found = proportion(count, total)
+    return {name + end: found[f"risk{end}"] for end in ("", "_low", "_high")}
 
 
 def risk_over_time(lost_on: Floats, unknown: int, times: Floats) -> pd.DataFrame:

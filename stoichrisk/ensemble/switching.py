@@ -14,7 +14,7 @@ from stoichrisk.deterministic.coexistence import coexisting, same_attractor
 from stoichrisk.deterministic.model import Model
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.statistics import proportion
+from stoichrisk.ensemble.statistics import named_proportion
 from stoichrisk.errors import StoichriskError
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
@@ -59,9 +59,8 @@ def _search(
         for place, kind in enumerate(kinds)
     ]
     unsettled = f"{found.undetermined} of {found.tried} starts reached no known attractor."
-    return dict(
-        zip(names, found.attractors, strict=True)
-    ), unsettled if found.undetermined else None
+    known = dict(zip(names, found.attractors, strict=True))
+    return known, unsettled if found.undetermined else None
 
 
 def switching_findings(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
@@ -143,12 +142,11 @@ def _inside_basin(
 def _shares(names: list[str], times: Floats, places: np.ndarray) -> pd.DataFrame:
     rows = np.r_[0 : len(times) - 1 : max(1, len(times) // _SHOWN_TIMES), len(times) - 1]
     counts = np.concatenate([(places[rows] == place).sum(axis=1) for place in range(len(names))])
-    found = proportion(counts, places.shape[1])
     return pd.DataFrame(
         {
             "attractor": np.repeat(names, len(rows)),
             "time": np.tile(times[rows], len(names)),
-            **{f"share{end}": found[f"risk{end}"] for end in ("", "_low", "_high")},
+            **named_proportion("share", counts, places.shape[1]),
         }
     )
 

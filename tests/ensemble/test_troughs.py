@@ -153,6 +153,35 @@ def test_an_estimate_for_a_shallow_cycle_carries_a_caution():
     assert formula(FULL).summary["risk_estimate_note"] is None
 
 
+def test_an_estimate_far_from_the_points_own_risk_says_so_with_both_figures():
+    point = sr.run(FULL, parameters={"P": 0.085}, volume=4, **QUICK).points[0]
+    assert point["risk_estimate"] < point["risk_low"] / 10
+    for part in ("too low", f"{point['risk_estimate']:.2g}", f"{point['risk']:.2g}"):
+        assert part in point["risk_estimate_note"]
+
+
+def test_a_disagreement_is_added_to_the_caution_for_a_shallow_cycle():
+    point = sr.run("knife_edge", parameters={"P": 0.035}, volume=0.4, **QUICK).points[0]
+    assert "orders of magnitude. The formula is too high" in point["risk_estimate_note"]
+
+
+def test_without_losses_the_estimate_is_checked_at_a_higher_threshold():
+    result = sr.run(FULL, volume=25, sweep={"P": [0.05, 0.085]}, **QUICK)
+    deep, beside_the_fold = result.points
+    assert deep["lost"] == beside_the_fold["lost"] == 0
+    assert deep["risk_estimate_note"] is None
+    assert "too low here: it puts the risk of falling to" in beside_the_fold["risk_estimate_note"]
+
+
+@pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
+def test_a_cycle_under_the_threshold_is_no_noise_however_short_the_horizon():
+    options = {"days": 5, "threshold": 20, "start": {"on": "attractor"}, "replicates": 200}
+    point = sr.run(FULL, **options, **QUICK).points[0]
+    assert point["ode"]["trough"] < 20 < point["ode"]["lowest"]
+    assert point["ode"]["cause"] == "trough under threshold"
+    assert point["lost_by"] == {"ode": None, "noise": None}
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("model", MODELS)

@@ -39,7 +39,11 @@ def formula_findings(point: Point) -> Findings:
     if obstacle := _misfit(point, course) or _feedback(point, course, table):
         return found(None, obstacle, troughs=table)
     try:
-        return found(_estimate(point, course), _caution(point, course, table), troughs=table)
+        return found(
+            estimate(point, _threshold(point, point.pool)),
+            _caution(point, course, table),
+            troughs=table,
+        )
     except ComputationError as error:
         return found(None, str(error), troughs=table)
 
@@ -129,8 +133,7 @@ def _threshold(point: Point, pool: str) -> int:
 
 
 def _random_phase(point: Point) -> bool:
-    start = point.settings.start
-    return start.on == "attractor" and start.phase == "random" and len(point.attractor.orbit) > 1
+    return point.random_phase and len(point.attractor.orbit) > 1
 
 
 def _log_risk(course: Course, pool: str, part: slice, threshold: int, whole: bool) -> Floats:
@@ -189,9 +192,12 @@ def _limits(point: Point, pools: list[str], times: list[float]) -> pd.Series:
     return pd.Series(found, dtype="string")
 
 
-def _estimate(point: Point, course: Course) -> float:
-    """The risk over the horizon, averaged over the starting phase if that is random."""
-    days, firsts, steps = point.settings.days, [0], len(course.times) - 1
+def estimate(point: Point, threshold: int) -> float:
+    """The risk of falling to ``threshold`` within the horizon, averaged over the starting phase if
+    that is random."""
+    days = point.settings.days
+    course = course_of(point, days)
+    firsts, steps = [0], len(course.times) - 1
     if _random_phase(point):
         period = float(point.attractor.period or 0.0)
         course = course_of(point, days + period)
@@ -200,16 +206,15 @@ def _estimate(point: Point, course: Course) -> float:
         firsts = [int((phase + 0.5) / _PHASES * period / spacing) for phase in range(_PHASES)]
 
     def hazards(pool: str) -> Floats:
-        threshold = _threshold(point, pool)
-        return np.array(
-            [_hazard(course, pool, first, first + steps, threshold) for first in firsts]
-        )
+        level = threshold if pool == point.pool else 0
+        return np.array([_hazard(course, pool, first, first + steps, level) for first in firsts])
 
     total = hazards(point.pool)[:, -1]
     for other in (name for name in course.deaths if name != point.pool):
         gone = -np.expm1(-hazards(other))
         if gone[:, -1].sum() > _NEGLIGIBLE * -np.expm1(-total).sum():
-            doomed = np.diff(gone, prepend=0.0) @ _following(point, course, other, steps)[::-1]
+            following = _following(point, course, other, steps, threshold)
+            doomed = np.diff(gone, prepend=0.0) @ following[::-1]
             with np.errstate(divide="ignore"):
                 total = total - np.log1p(-np.minimum(doomed, 1.0))
     return float(np.mean(-np.expm1(-total)))
@@ -226,7 +231,7 @@ def _hazard(course: Course, pool: str, first: int, last: int, threshold: int) ->
     return hazard
 
 
-def _following(point: Point, course: Course, gone: str, steps: int) -> Floats:
+def _following(point: Point, course: Course, gone: str, steps: int, threshold: int) -> Floats:
     """The chance that the pool at risk is lost within each time after another one is.
 
     It is 0 unless the ODE, with that one taken out at its lowest, loses the pool at risk too.
@@ -241,4 +246,4 @@ def _following(point: Point, course: Course, gone: str, steps: int) -> Floats:
         return np.zeros(len(times))
     without = replace(point.microcosm, initial=state)
     decline = Course(without, times, without.solution(times))
-    return np.exp(_log_risk(decline, pool, slice(None), _threshold(point, pool), False))
+    return np.exp(_log_risk(decline, pool, slice(None), threshold, False))

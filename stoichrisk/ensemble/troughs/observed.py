@@ -9,7 +9,7 @@ import pandas as pd
 
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.statistics import proportion
+from stoichrisk.ensemble.statistics import named_proportion
 from stoichrisk.ensemble.troughs.course import course_of
 from stoichrisk.ensemble.troughs.formula import swing
 from stoichrisk.ensemble.troughs.peaks import path_peaks
@@ -112,7 +112,7 @@ def _reduced(
     summary["note"] = None
     tables = {"cycles": _by_number(number, start, depth, lost)} if len(number) else {}
     if whole.any():
-        summary |= _hazard(lost[whole].sum(), whole.sum())
+        summary |= named_proportion("hazard", lost[whole].sum(), whole.sum())
         summary["median_depth"] = np.median(depth[whole])
         tables["trough_depths"] = _depths(depth[whole])
     else:
@@ -120,11 +120,6 @@ def _reduced(
     if len(phases):
         tables["loss_phases"] = _phases(phases)
     return Findings({"cycles": summary}, tables)
-
-
-def _hazard(lost: np.ndarray, entered: np.ndarray) -> dict[str, np.ndarray]:
-    found = proportion(lost, entered)  # type: ignore[arg-type]
-    return {f"hazard{end}": found[f"risk{end}"] for end in ("", "_low", "_high")}
 
 
 def _by_number(number: np.ndarray, start: Floats, depth: Floats, lost: np.ndarray) -> pd.DataFrame:
@@ -138,7 +133,7 @@ def _by_number(number: np.ndarray, start: Floats, depth: Floats, lost: np.ndarra
             "start": np.bincount(number, start)[1:] / entered,
             "entered": entered,
             "lost": losses,
-            **_hazard(losses, entered),
+            **named_proportion("hazard", losses, entered),
             **{n: ordered[before + (entered * share).astype(int)] for n, share in shares.items()},
         }
     )
