@@ -40,6 +40,11 @@ class Sampler:
     prepare: Callable[[], object] = tuple
     findings: Findings = field(default_factory=lambda: Findings({}))
 
+    def reported_step(self, point: Point) -> float | None:
+        """The step, or None if it has no bearing on the law of the replicates."""
+        stepped = self.method != "exact" or point.environment.fluctuations
+        return self.plan.step if stepped else None
+
 
 def simulate_kernel(
     point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], record: bool

@@ -25,14 +25,19 @@ def fates(outcomes: Outcomes, pool: str) -> np.ndarray:
     return fate
 
 
+def fate_counts(outcomes: Outcomes, pool: str) -> np.ndarray:
+    """How many replicates met each of ``FATES``."""
+    return np.bincount(fates(outcomes, pool), minlength=len(FATES))
+
+
 def risk_of(outcomes: Outcomes, pool: str) -> dict[str, float]:
-    _, failed, unfinished, lost = np.bincount(fates(outcomes, pool), minlength=4)
+    _, failed, unfinished, lost = fate_counts(outcomes, pool)
     return statistics.proportion(lost, len(outcomes), failed + unfinished)
 
 
 def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
     pool = point.pool
-    counts = dict(zip(FATES, np.bincount(fates(outcomes, pool), minlength=4), strict=True))
+    counts = dict(zip(FATES, fate_counts(outcomes, pool), strict=True))
     unknown, lost_on = counts["failed"] + counts["unfinished"], outcomes.lost[pool]
     replicates = _replicates(point, outcomes)
     days, middle = np.sort(lost_on[np.isfinite(lost_on)]), (len(outcomes) - unknown - 1) // 2
@@ -61,8 +66,6 @@ def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
             f"{counts['unfinished']:,} ran out of steps. They count neither as lost nor as "
             "survivors, and the interval allows for either."
         )
-    if (lost_on == 0).any():
-        warnings.append(f"{(lost_on == 0).mean():.0%} of the replicates start with {pool} lost.")
     return Findings(summary, tables, warnings)
 
 

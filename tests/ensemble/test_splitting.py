@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import binom, norm
 
 import stoichrisk as sr
-from stoichrisk.ensemble import repeats
+from stoichrisk.ensemble.methods import repeats
 from stoichrisk.ensemble.methods.splitting import estimate
 from stoichrisk.ensemble.scenario import point_of
 from stoichrisk.ensemble.workers import hired
@@ -116,7 +116,8 @@ def test_a_large_risk_is_sampled_plainly():
 
 
 def test_a_certain_loss_has_an_interval():
-    point = split(DYING, threshold=20).points[0]
+    with pytest.warns(StoichriskWarning, match="lost already"):
+        point = split(DYING, threshold=20).points[0]
     assert 0.999 < point["risk_low"] < point["risk"] == 1
 
 

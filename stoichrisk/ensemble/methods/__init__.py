@@ -10,7 +10,7 @@ from stoichrisk.ensemble.workers import Workers
 
 
 class Method(Protocol):
-    """What each module of this package offers."""
+    """What the modules ``replicates``, ``splitting`` and ``master`` each offer."""
 
     def check(self, points: Iterable[Point]) -> None:
         """Refuse, before any work is done, what the method cannot do."""

@@ -11,6 +11,7 @@ import pandas as pd
 from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble.draws import PHASES
 from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.starts import phase_states
 from stoichrisk.ensemble.workers import Workers
@@ -60,9 +61,9 @@ def _misfit(point: Point) -> str | None:
 
 
 def _problem(point: Point) -> Problem:
-    microcosm, start = point.microcosm, point.settings.start
+    microcosm = point.microcosm
     starts = [microcosm.start]
-    if start.on == "attractor" and start.phase == "random":
+    if point.random_phase:
         phases = np.arange(PHASES) / PHASES
         states = phase_states(point.model, point.parameters, point.attractor, point.pool, phases)
         starts = [microcosm.process.start(point.parameters, s, point.habitat) for s in states]
@@ -103,8 +104,7 @@ def _solved(point: Point) -> Findings:
         if errors[-1] > _USELESS * low[-1]:
             raise ComputationError(f"method 'master' can only place the risk {bounds} {_INSTEAD}")
         findings.warnings.append(f"master.tolerance was not met: the risk lies {bounds}")
-    if low[0] > 0:
-        findings.warnings.append(f"{low[0]:.0%} of the starts have {point.pool} lost already.")
+    findings.warnings += common_cautions(point, findings.tables["survival"])
     findings.add(_long_run(point, problem, box))
     findings.summary["timing"] = {"simulate_s": time.perf_counter() - compile_seconds() - began}
     return findings

@@ -11,9 +11,11 @@ import numpy as np
 from stoichrisk.ensemble import tables
 from stoichrisk.ensemble.explanation import explained
 from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.sampling import Sampler, sample
+from stoichrisk.ensemble.widening import bands_note
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.outcomes import Outcomes
@@ -23,7 +25,8 @@ _CHECK_SHARE, _LEAST_CHECK = 1 / 4, 1000
 
 
 def check(points: Iterable[Point]) -> None:
-    """Refuse event-by-event simulation that would take longer than ``max_hours``."""
+    """Refuse a method that does not fit the model, and event-by-event simulation that would take
+    longer than ``max_hours``."""
     hours = 0.0
     for point in points:
         ensemble = point.settings.ensemble
@@ -53,19 +56,20 @@ def estimate(point: Point, workers: Workers) -> Findings:
     step_check = _step_check(point, sampler, outcomes, workers) if checked else Findings({})
     seconds = time.perf_counter() - began
 
-    stepped = sampler.method != "exact" or bool(point.environment.fluctuations)
     findings = Findings({"method": sampler.method})
     times = point.output_times(sampler.plan.step)
     findings.add(tables.reduced(point, outcomes, times))
     findings.add(explained(point, outcomes, times))
     findings.summary |= {
-        "step": sampler.plan.step if stepped else None,
+        "bands_note": bands_note(point, sampler.plan, findings.tables["bands"]),
+        "step": sampler.reported_step(point),
         "step_error": None,
         "step_error_se": None,
         "timing": {"simulate_s": seconds},
     }
     findings.add(step_check)
     findings.add(sampler.findings)
+    findings.warnings += common_cautions(point, findings.tables["survival"])
     findings.warnings += _cautions(point, sampler, outcomes, findings.summary)
     return findings
 
@@ -127,16 +131,10 @@ def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict)
                 'for the diffusion approximation, so its risk cannot be trusted. Use method "leap".'
             )
     if point.pool not in point.model.absorbing and summary["lost"]:
-        rows = [
-            point.model.state_names.index(pool.name)
-            for pool in point.model.living
-            if pool.role == point.model.pool(point.pool).role
-        ]
+        model, role = point.model, point.model.pool(point.pool).role
+        rows = [model.state_names.index(pool.name) for pool in model.living if pool.role == role]
         gone = (outcomes.final[rows] == 0).all(axis=0).mean()
-        cautions.append(
-            f"{point.pool} can be refilled, so the risk is that of its running out once, not of "
-            f"extinction. In {gone:.2%} of the replicates every pool of its role ends empty."
-        )
+        cautions.append(f"In {gone:.2%} of the replicates every {role} pool ends empty.")
     if ensemble.target_error and _relative_error(summary) > ensemble.target_error:
         cautions.append(
             f"ensemble.target_error = {ensemble.target_error:g} was not reached in "

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble import repeats, statistics, tables
+from stoichrisk.ensemble import statistics, tables
 from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods import repeats
+from stoichrisk.ensemble.methods.cautions import common_cautions
+from stoichrisk.ensemble.methods.repeats import Design, design_for
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.repeats import Design, design_for
 from stoichrisk.ensemble.sampling import sample
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
@@ -75,18 +77,18 @@ def estimate(point: Point, workers: Workers) -> Findings:
         findings = _unsplit(point, design, rough, workers)
 
     sampler, summary = design.sampler, findings.summary
-    stepped = sampler.method != "exact" or bool(point.environment.fluctuations)
     target = point.settings.ensemble.target_error
     if target and not summary["risk_se"] < target * summary["risk"]:
         findings.warnings.append(
             f"ensemble.target_error = {target:g} was not reached with {summary['replicates']:,} "
             "paths. ensemble.max_replicates and ensemble.max_hours limit the effort."
         )
+    findings.warnings += common_cautions(point, findings.tables["survival"])
     findings.summary = {
         "method": "splitting",
         **summary,
         "sampler": sampler.method,
-        "step": sampler.plan.step if stepped else None,
+        "step": sampler.reported_step(point),
         "timing": {"simulate_s": time.perf_counter() - compile_seconds() - began},
     }
     return findings
@@ -163,7 +165,7 @@ def _unsplit(point: Point, design: Design, rough: float, workers: Workers) -> Fi
         enough = math.ceil(2 / (rough * ensemble.target_error**2))
         count = max(count, min(enough, ensemble.max_replicates))
     outcomes = sample(point, design.sampler, point.key(), range(count), workers, share=0.9)
-    _, failed, unfinished, lost = np.bincount(tables.fates(outcomes, point.pool), minlength=4)
+    _, failed, unfinished, lost = tables.fate_counts(outcomes, point.pool)
     days, times = outcomes.lost[point.pool], point.output_times(point.output_interval)
     findings = _findings(statistics.risk_over_time(days, failed + unfinished, times), count, 0)
     findings.summary |= {"failed": failed, "unfinished": unfinished}
@@ -172,8 +174,10 @@ def _unsplit(point: Point, design: Design, rough: float, workers: Workers) -> Fi
             f"{failed:,} replicates failed (a rate was negative or undefined) and {unfinished:,} "
             "ran out of steps, so paths were not split. The interval allows for any fate of theirs."
         )
-    elif lost:
+    elif lost and rough > MOST_RISK:
         findings.summary["note"] = "Losses are common, so paths were sampled and not split."
+    elif lost:
+        findings.summary["note"] = "The pilot run gave no guide, so paths were sampled, not split."
     else:
         findings.warnings.append(
             f"The risk is too small for splitting, which goes down to about {LEAST_RISK:g}. "

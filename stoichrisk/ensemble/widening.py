@@ -1,0 +1,86 @@
+"""Finds the states whose bands a leap makes too wide.
+
+A leap ends with the noise of half a step, all at once, and paths are recorded just after it. A pool
+that relaxes faster than the step would have absorbed most of that noise as it came.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.troughs.course import course_of
+from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.microcosm import Microcosm
+from stoichrisk.stochastic.process import Floats
+from stoichrisk.stochastic.rates import effects, jacobians, rates_at
+
+_TOO_WIDE, _OFTEN = 1.25, 0.05  # a band's width over the true one, and at what share of the times
+_MOST_LOOKS = 100
+_FEWEST = 10  # replicates that make a band
+_RARE = 0.05  # events in a move: rarer ones do not reach the quantiles
+_NORMAL_WIDTH = 3.29  # standard deviations from the 5% to the 95% quantile
+_NUDGE = 1e-3
+
+
+def bands_note(point: Point, plan: Plan, bands: pd.DataFrame) -> str | None:
+    """Names the states whose bands are often too wide, if there are any."""
+    if plan.scheme not in ("leap", "langevin") or point.survey.fastest * plan.step < 1:
+        return None
+    shares = _shares_too_wide(point, plan, bands)
+    names = [n for n, share in zip(point.model.state_names, shares, strict=True) if share >= _OFTEN]
+    if not names:
+        return None
+    return (
+        f"The bands of {', '.join(names)} are too wide, and the paths and final values too "
+        f"scattered: they are recorded just after a random move, in a step of {plan.step:g}, that "
+        f"a pool relaxing in {1 / point.survey.fastest:.2g} would have absorbed. For these, use "
+        f'method "exact", or ensemble.step = {0.5 / point.survey.fastest:.2g} or less.'
+    )
+
+
+def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
+    """For each state, the share of the times at which its band over the survivors is too wide."""
+    course, rows = course_of(point, point.settings.days), bands[bands["over"] == "surviving"]
+    shape = len(course.states), -1
+    widths = (rows["q95"] - rows["q05"]).to_numpy().reshape(shape)
+    days, survivors = (rows[name].to_numpy().reshape(shape)[0] for name in ("time", "replicates"))
+    looks = np.flatnonzero((days > 0) & (survivors >= _FEWEST))
+    if not len(looks):
+        return np.zeros(len(widths))
+    looks = looks[:: math.ceil(len(looks) / _MOST_LOOKS)]
+    nearest = np.rint(days[looks] / course.times[1]).astype(int)
+    excess = _excess_variances(point.microcosm, plan, course.states[:, nearest], days[looks])
+    variance = (widths[:, looks] / _NORMAL_WIDTH) ** 2
+    return (excess > (1 - _TOO_WIDE**-2) * variance).mean(axis=1)
+
+
+def _excess_variances(microcosm: Microcosm, plan: Plan, states: Floats, times: Floats) -> Floats:
+    """By state and column of ``states``: how much more variance one leap adds than the process.
+
+    A leap puts the noise at the two ends of the step. It is compared with the same in the middle.
+    """
+    process, habitat, half = microcosm.process, microcosm.habitat, plan.step / 2
+    amounts = process.amounts(states, habitat)
+    events = np.abs(rates_at(microcosm, amounts, times).guarded) * half
+    events[events < _RARE] = 0.0
+    if plan.scheme == "leap":  # the events of a small population come at their own times
+        counts = dict(zip(process.pools, amounts, strict=True))
+        for row, channel in zip(events, process.channels, strict=True):
+            row *= np.min([counts[name] for name in channel.steps], axis=0) > plan.few
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
+        identity = np.eye(len(amounts))
+        # Four implicit Euler steps, which are stable however fast a pool relaxes.
+        kept = np.linalg.matrix_power(np.linalg.inv(identity - slopes * (half / 4)), 4)
+        last = effects(microcosm) * np.sqrt(events.T)[:, None, :]
+
+        def variance(moves: Floats) -> Floats:
+            nudged = amounts[:, :, None] + _NUDGE * moves.transpose(1, 0, 2)
+            changes = process.states(nudged, habitat) - states[:, :, None]
+            return np.nansum((changes / _NUDGE) ** 2, axis=2)
+
+        return variance(last) - 2 * variance(kept @ last) + variance(kept @ kept @ last)
