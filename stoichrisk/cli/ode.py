@@ -31,6 +31,13 @@ def _text(value: Any) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _remark(details: dict[str, Any]) -> str:
+    """The population that can invade on one side of a bifurcation, or its global type."""
+    if "invader" in details:
+        return f"invasion by {' and '.join(details['invader'])}"
+    return details.get("global_type") or ""
+
+
 def solve(
     source: Source,
     assignments: Assignments = None,
@@ -104,10 +111,7 @@ def bifurcate(
             (diagram.bifurcations, "bifurcation"),
             (diagram.events, "no bifurcation"),
         ):
-            rows = [
-                [f"{e.value:.8g}", e.type, e.details.get("global_type") or "", e.kind]
-                for e in events
-            ]
+            rows = [[f"{e.value:.8g}", e.type, _remark(e.details), e.kind] for e in events]
             if rows:
                 print_table([diagram.parameter, heading, "", "on"], rows)
                 print()

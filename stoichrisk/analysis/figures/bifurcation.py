@@ -56,7 +56,8 @@ def bifurcation_figure(
     """Equilibria, the extremes of cycles and the bifurcations, for a state (the grazer if None).
 
     Stable branches are solid and unstable ones dashed. With ``log``, a bifurcation at which the
-    state is 0 is marked on the lower edge.
+    state is 0 is marked on the lower edge. The unstable cycles within a narrow pair of folds lie
+    between stable ones, too close to show, so the solid line runs on through them.
     """
     model = diagram.model
     state = model.grazer if state is None else state
@@ -71,8 +72,9 @@ def bifurcation_figure(
             rows["value"], rows[state], **_line(rows["stable"].iloc[0], "equilibrium", style.INK)
         )
     colour, extremes = style.state_colour(model, state), [f"{state}_min", f"{state}_max"]
+    narrow = [e.details["folds"] for e in diagram.events if "folds" in e.details and e.attracting]
     for _, rows in diagram.cycles.groupby("segment"):
-        stable = rows["stable"].iloc[0]
+        stable = rows["stable"].iloc[0] or sorted(rows["value"].iloc[[0, -1]]) in narrow
         ax.plot(rows["value"], rows[extremes], **_line(stable, "cycle", colour))
         if stable:
             ax.fill_between(rows["value"], *rows[extremes].values.T, color=colour, alpha=0.1, lw=0)
