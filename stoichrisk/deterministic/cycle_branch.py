@@ -11,13 +11,10 @@ from stoichrisk.deterministic.arclength import ARCS, Station, Walker
 from stoichrisk.deterministic.attractor import Attractor
 from stoichrisk.deterministic.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.cycle_walk import CycleEnd, CycleEvent, Walk, covers, walk
-from stoichrisk.deterministic.cycles import require_unforced_ode
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.shooting import Loop, cut
 from stoichrisk.deterministic.system import Floats, System
 from stoichrisk.errors import ComputationError, InputError, unknown_name
-
-__all__ = ["CycleBranch", "CycleEnd", "CycleEvent", "CycleSeed", "HopfSeed", "follow_cycles"]
 
 _SHARE = 0.8  # of the budget left, for one walk
 
@@ -56,10 +53,6 @@ class CycleBranch:
     events: tuple[CycleEvent, ...]
     ends: tuple[CycleEnd, CycleEnd]
 
-    @property
-    def folds(self) -> tuple[CycleEvent, ...]:
-        return tuple(event for event in self.events if event.type == "fold_of_cycles")
-
 
 def follow_cycles(
     model: Model,
@@ -72,7 +65,8 @@ def follow_cycles(
     budget: Budget | None = None,
 ) -> list[CycleBranch]:
     """Follow the cycles of each seed as ``name`` varies, skipping seeds on an earlier branch."""
-    require_unforced_ode(model)
+    if model.discrete or not model.autonomous:
+        raise InputError(f"model: {model.id} is a map or is forced; this needs an unforced ODE.")
     if name not in model.defaults:
         raise unknown_name(f"parameters of {model.id}", name, model.defaults)
     if not -math.inf < low < high < math.inf:

@@ -1,16 +1,13 @@
 """Limit cycles of an unforced ODE, stable or not."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.settling import ORBIT_SAMPLES, SAMPLES
 from stoichrisk.deterministic.shooting import Loop, Shot, along, close, cut, extremes, survey
 from stoichrisk.deterministic.system import Floats, System
-from stoichrisk.errors import ComputationError, InputError
 
 _TRACE = -100.0  # the log density of an invader
 
@@ -35,29 +32,8 @@ class Cycle:
         return abs(self.multipliers[0]) < 1
 
 
-def limit_cycle(
-    model: Model, parameters: Mapping[str, float], state: Mapping[str, float], period: float
-) -> Cycle:
-    """The cycle that passes near ``state`` with about this period, whatever its stability."""
-    require_unforced_ode(model)
-    if not 0 < period < np.inf:
-        raise InputError(f"period = {period!r} is not allowed: it must be above 0 and finite.")
-    system = System(model, parameters)
-    found = cycle_near(system, system.point(state), period)
-    if found is None:
-        raise ComputationError(
-            f"{model.id} has no isolated cycle near enough to this state and the period "
-            f"{period:g} for Newton's method. Give a closer guess."
-        )
-    return found
-
-
-def require_unforced_ode(model: Model) -> None:
-    if model.discrete or not model.autonomous:
-        raise InputError(f"model: {model.id} is a map or is forced; this needs an unforced ODE.")
-
-
 def cycle_near(system: System, point: Floats, period: float) -> Cycle | None:
+    """The isolated cycle that passes near a point with about this period, stable or not."""
     if np.isfinite(point).sum() < 2:
         return None
     times = np.linspace(0, period, SAMPLES)

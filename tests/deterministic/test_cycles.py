@@ -6,9 +6,10 @@ import pytest
 from stoichrisk.deterministic.attractor import attractor
 from stoichrisk.deterministic.catalogue import MODELS
 from stoichrisk.deterministic.cycle_branch import CycleSeed, HopfSeed, follow_cycles
-from stoichrisk.deterministic.cycles import limit_cycle
+from stoichrisk.deterministic.cycles import cycle_near
+from stoichrisk.deterministic.system import System
 from stoichrisk.deterministic.values import initial_state, parameter_values
-from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.errors import InputError
 from tests.deterministic.known_systems import (
     BAUTIN,
     RICKER,
@@ -29,6 +30,10 @@ def seed(model, name, value, start=None, **given):
     return CycleSeed(value, attractor(model, parameters, initial_state(model, parameters, start)))
 
 
+def folds_of(branch):
+    return [event for event in branch.events if event.type == "fold_of_cycles"]
+
+
 def ends(branch):
     return {end.reason: end.value for end in branch.ends}
 
@@ -36,7 +41,7 @@ def ends(branch):
 @pytest.mark.parametrize("square", [0.1, 0.9])
 def test_stable_and_unstable_cycles_have_their_exact_multipliers(square):
     radius = math.sqrt(square)
-    cycle = limit_cycle(BAUTIN, {"mu": -0.09}, {"x": math.exp(0.99 * radius), "y": 1}, 6.2)
+    cycle = cycle_near(System(BAUTIN, {"mu": -0.09}), np.array([0.99 * radius, 0]), 6.2)
     assert cycle.period == pytest.approx(2 * math.pi, 1e-8)
     assert cycle.min == pytest.approx({"x": math.exp(-radius), "y": math.exp(-radius)}, 1e-7)
     assert cycle.multipliers == pytest.approx(
@@ -46,8 +51,7 @@ def test_stable_and_unstable_cycles_have_their_exact_multipliers(square):
 
 
 def test_no_cycle_is_invented():
-    with pytest.raises(ComputationError, match="no isolated cycle"):
-        limit_cycle(BAUTIN, {"mu": -0.5}, {"x": 1.5, "y": 1}, 6.2)
+    assert cycle_near(System(BAUTIN, {"mu": -0.5}), np.log([1.5, 1]), 6.2) is None
     with pytest.raises(InputError, match="unforced ODE"):
         follow_cycles(RICKER, {}, "mu", 1, 3, [])
 
@@ -57,7 +61,7 @@ def test_one_branch_runs_from_the_hopf_point_round_the_fold(order):
     seeds = [HOPF, seed(BAUTIN, "mu", 0.3), seed(BAUTIN, "mu", -0.2)][::order]
     (branch,) = follow_cycles(BAUTIN, {}, "mu", -1, 0.5, seeds)
     assert ends(branch) == pytest.approx({"hopf": 0, "range": 0.5}, abs=1e-7)
-    assert [fold.value for fold in branch.folds] == pytest.approx([-0.25], abs=1e-7)
+    assert [fold.value for fold in folds_of(branch)] == pytest.approx([-0.25], abs=1e-7)
     square = np.log(branch.max[:, 0]) ** 2
     np.testing.assert_allclose(branch.value, square**2 - square, atol=1e-6)
     clear = abs(square - 0.5) > 1e-3
@@ -68,7 +72,7 @@ def test_an_island_of_cycles_closes():
     model = rings(lambda square: (0.25 - mu**2 - (square - 1) ** 2) / 4)
     (branch,) = follow_cycles(model, {}, "mu", -1, 1, [seed(model, "mu", 0.1, {"x": 3})])
     assert set(ends(branch)) == {"closed"}
-    assert sorted(fold.value for fold in branch.folds) == pytest.approx([-0.5, 0.5], abs=1e-6)
+    assert sorted(fold.value for fold in folds_of(branch)) == pytest.approx([-0.5, 0.5], abs=1e-6)
 
 
 def test_period_doubling_is_met():
@@ -119,13 +123,13 @@ def test_published_branches(name, given, parameter, span, expected, folds):
     seeds = [seed(model, parameter, inside, **given)]
     (branch,) = follow_cycles(model, given, parameter, low, high, seeds)
     assert ends(branch) == pytest.approx(expected, abs=2e-6)
-    assert [fold.value for fold in branch.folds] == pytest.approx(folds, abs=1e-5)
+    assert [fold.value for fold in folds_of(branch)] == pytest.approx(folds, abs=1e-5)
 
 
 def test_two_stable_cycles_lie_between_the_close_folds_of_the_knife_edge():
     model = MODELS["knife_edge"]
     (branch,) = follow_cycles(model, {}, "P", 0.04, 0.07, [seed(model, "P", 0.05)])
-    first, second = (fold.value for fold in branch.folds)
+    first, second = (fold.value for fold in folds_of(branch))
     between = (first + second) / 2
     outer, inner = (seed(model, "P", between, {"x": x, "y": 0.8}).attractor for x in (0.05, 0.3))
     assert outer.period > inner.period + 0.3

@@ -10,7 +10,8 @@ import numpy as np
 from stoichrisk.deterministic.bifurcation.branches import Branch
 from stoichrisk.deterministic.bifurcation.events import Event
 from stoichrisk.deterministic.bifurcation.space import Axis
-from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleEnd
+from stoichrisk.deterministic.cycle_branch import CycleBranch
+from stoichrisk.deterministic.cycle_walk import CycleEnd
 from stoichrisk.deterministic.field import Floats
 from stoichrisk.deterministic.model import Model
 
