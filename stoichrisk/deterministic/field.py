@@ -54,13 +54,7 @@ class Field:
         self.model = model
         self.size = len(model.states)
         equations = list(model.equations.values())
-        shares = [
-            model.pools_from_states[balance.remainder]
-            * balance.content[balance.remainder]
-            / balance.total
-            for balance in model.balances
-            if balance.remainder is not None
-        ]
+        shares = list(model.remainder_shares.values())
         factors = [
             model.in_states(sp.S(factor)).xreplace({TIME: sp.S.Zero})
             for limit in model.limits

@@ -229,6 +229,15 @@ class Model:
         known = {sp.Symbol(name): value for name, value in found.items()}
         return found | {name: rest.xreplace(known) for name, rest in self.remainders.items()}
 
+    @cached_property
+    def remainder_shares(self) -> dict[str, sp.Expr]:
+        """The share of its total that each remainder pool holds, in terms of the states."""
+        return {
+            name: self.pools_from_states[name] * balance.content[name] / balance.total
+            for balance in self.balances
+            if (name := balance.remainder) is not None
+        }
+
     def in_states(self, expression: sp.Expr) -> sp.Expr:
         """An expression in pools, written in the states instead."""
         return expression.xreplace({sp.Symbol(n): e for n, e in self.pools_from_states.items()})
@@ -257,21 +266,26 @@ class Model:
             found[state.name] = sp.Add(*(t / sp.Symbol(carrier) for t in sp.Add.make_args(net)))
         return found
 
+    def per_capita(self, state: str) -> sp.Expr:
+        """A state's equation divided by the state, term by term so that it cancels."""
+        return sp.Add(*(t / sp.Symbol(state) for t in sp.Add.make_args(self.equations[state])))
+
     @cached_property
     def absorbing(self) -> frozenset[str]:
         """The living pools that nothing refills once they are empty."""
         return frozenset(
             pool.name
             for pool in self.living
-            if not any(_refills(flow, pool.name) for flow in self.flows)
+            if not any(self._refills(flow, pool.name) for flow in self.flows)
         )
 
+    def _refills(self, flow: Flow, pool: str) -> bool:
+        """Whether a flow adds to a pool at a rate that need not be zero without the pool.
 
-def _refills(flow: Flow, pool: str) -> bool:
-    """Whether a flow adds to a pool at a rate that need not be zero without the pool."""
-    change, symbol = sp.S(flow.changes.get(pool, 0)), sp.Symbol(pool)
-    if change.is_zero or change.could_extract_minus_sign():
-        return False
-    return (
-        symbol not in sp.Mul.make_args(flow.rate) and flow.rate.xreplace({symbol: sp.S.Zero}) != 0
-    )
+        The change of a living pool has one sign at all parameter values, so the defaults tell it.
+        """
+        change, symbol = sp.S(flow.changes.get(pool, 0)), sp.Symbol(pool)
+        defaults = {s: sp.Float(self.parameter(s.name).default) for s in change.free_symbols}
+        if change.xreplace(defaults) <= 0 or symbol in sp.Mul.make_args(flow.rate):
+            return False
+        return bool(flow.rate.xreplace({symbol: sp.S.Zero}) != 0)

@@ -50,7 +50,7 @@ def _equations(model: Model) -> str:
     for name, rate in model.equations.items():
         state, rate = sp.Symbol(name), _readable(rate)
         if model.discrete:
-            growth = sp.latex(sp.Add(*(term / state for term in sp.Add.make_args(rate))))
+            growth = sp.latex(_readable(model.per_capita(name)))
             lines.append(rf"{sp.latex(state)} &\mapsto {sp.latex(state)} \exp\left({growth}\right)")
             continue
         terms = [sp.latex(term) for term in rate.as_ordered_terms()]

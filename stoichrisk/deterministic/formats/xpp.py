@@ -61,11 +61,8 @@ def to_xpp(
     equations = []
     for name, rate in model.equations.items():
         if model.discrete:
-            state = sp.Symbol(name)
-            growth = sp.Add(*(term / state for term in sp.Add.make_args(rate)))
-            equations.append(
-                f"{writer.names[name]}(t+1)={writer.text(lower(state * sp.exp(growth)))}"
-            )
+            following = sp.Symbol(name) * sp.exp(model.per_capita(name))
+            equations.append(f"{writer.names[name]}(t+1)={writer.text(lower(following))}")
         else:
             equations.append(f"d{writer.names[name]}/dt={writer.text(lower(rate))}")
     if len(values) > MOST_PARAMETERS or len(writer.quantities) + len(start) > MOST_QUANTITIES:
