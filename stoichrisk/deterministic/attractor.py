@@ -155,7 +155,9 @@ class _Search:
         for time in self.start + np.array([0.31, 0.77]) * (self.beat or 1.0):
             now = self.system.velocities(point, time)
             for later in time + np.array([1, 37, 1009]) * (self.beat or math.pi):
-                if not np.allclose(self.system.velocities(point, later), now, 1e-7, 1e-9):
+                if not np.allclose(
+                    self.system.velocities(point, later), now, 1e-7, 1e-9, equal_nan=True
+                ):
                     return False
         return True
 

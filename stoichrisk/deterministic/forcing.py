@@ -85,7 +85,9 @@ def forced(model: Model, name: str, forcing: Forcing) -> Model:
     course = _course(parameter, forcing, f"forcing.{name}")
     at_start = {symbol: course.value.xreplace({TIME: sp.S.Zero})}
     period = model.forcing_period
-    if isinstance(forcing, Seasonal):
+    if period is not None and period.has(symbol):
+        period = None
+    elif isinstance(forcing, Seasonal):
         period = _common_period(model, forcing.period)
     return replace(
         rewritten(model, lambda expression: expression.xreplace({symbol: course.value})),

@@ -9,6 +9,8 @@ from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.system import Floats, System
 from stoichrisk.errors import InputError
 
+_FORCED_STEPS = 10_000  # the fewest when rates vary in time, so that no brief pulse is passed over
+
 
 def trajectory(
     model: Model,
@@ -31,6 +33,8 @@ def trajectory(
     if not len(times):
         return np.empty((0, len(model.states)))
     system = System(model, parameters, tolerance)
+    if not model.autonomous and times[-1] > 0:
+        system.longest_step = min(system.longest_step, times[-1] / _FORCED_STEPS)
     states = np.exp(system.path(system.point(initial), times))
     states[times == 0] = [initial[name] for name in model.state_names]
     return states

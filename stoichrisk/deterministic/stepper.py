@@ -26,6 +26,7 @@ COPIES = 8
 FLOOR = 1e-150  # rates see no smaller density; per-capita rates have reached their limit by then
 LOG_FLOOR = float(np.log(FLOOR))
 NEGLIGIBLE = 1e-140  # the absolute tolerance of states that are not in logarithms
+_OVERDRAWN = 1e-6  # a forced total is overdrawn once its remainder is this share of it below 0
 
 # Dormand and Prince (1980), with the interpolant of Hairer, Norsett and Wanner (1993).
 _NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
@@ -57,13 +58,15 @@ class Control(IntEnum):
     """The places in the control array. ``TRAVEL`` sums the relative change of every step."""
 
     TIME, END, STEP, TOLERANCE, WRITTEN, WANTED, STEPS_LEFT, TRAVEL, EARLIEST, LATEST = range(10)
+    LONGEST_STEP = 10
 
 
 @dataclass(frozen=True)
 class Stepper:
     """A model's machine code, and which of its states it takes in logarithms.
 
-    ``rates(state, constants, moving, control, out)`` gives the rates of change.
+    ``rates(state, constants, moving, control, out)`` gives the rates of change. They are NaN
+    where a forced total of an ODE is overdrawn, so that no solution goes on from there.
     ``advance(state, constants, moving, control, times, out, work)`` moves on until the end, until
     it has no steps left or until the step is too short, and writes the first copy at ``times``.
     ``cost`` is about how many steps of a small model take as long as one of this.
@@ -121,7 +124,7 @@ class _Recorder:
         }
         steady, equations = list(values), []
         for i, name in enumerate(model.state_names):
-            symbol, equation, value = sp.Symbol(name), model.equations[name], point[i]
+            symbol, value = sp.Symbol(name), point[i]
             if i in self.carriers:  # lifted with its carrier, which keeps their ratio
                 value = value + maximum(LOG_FLOOR - point[self.carriers[i]], 0.0)
                 values[symbol] = exp(minimum(maximum(value, LOG_FLOOR - 100), -LOG_FLOOR))
@@ -129,14 +132,16 @@ class _Recorder:
                 values[symbol] = exp(maximum(value, LOG_FLOOR))
             else:
                 values[symbol] = maximum(value, FLOOR)
-            if self.logarithmic[i]:
-                equation = sp.Add(*(term / symbol for term in sp.Add.make_args(equation)))
-            equations.append(equation)
+            equations.append(
+                model.per_capita(name) if self.logarithmic[i] else model.equations[name]
+            )
         evaluate = Evaluator(self.program, {**values, TIME: t}, steady)
-        return [
-            where(moving[i] > 0.0, evaluate(equation).widened(), 0.0)
-            for i, equation in enumerate(equations)
-        ]
+        rates = [evaluate(equation).widened() for equation in equations]
+        for share in model.remainder_shares.values():
+            if share.has(TIME) and not model.discrete:
+                overdrawn = evaluate(share).widened() < -_OVERDRAWN
+                rates = [where(overdrawn, np.nan, rate) for rate in rates]
+        return [where(moving[i] > 0.0, rate, 0.0) for i, rate in enumerate(rates)]
 
     def iterate(self, *arrays: Array) -> None:
         state, constants, moving, control, times, out, _ = arrays
@@ -162,7 +167,8 @@ class _Recorder:
         program, row = self.program, self.row
         first = program.variable(program.constant(0, INTEGER))  # 1 once the first slope is known
         with program.loop() as go_on:
-            t, end, wish = control[Control.TIME], control[Control.END], control[Control.STEP]
+            t, end = control[Control.TIME], control[Control.END]
+            wish = minimum(control[Control.STEP], control[Control.LONGEST_STEP])
             go_on((t < end) & (control[Control.STEPS_LEFT] > 0.0) & (t + wish > t))
             reached = minimum(t + wish, end)
             step = reached - t

@@ -21,17 +21,19 @@ def solve_stiff(
     linear: NDArray[np.bool_],
     tolerance: float,
     step: float,
+    longest_step: float,
 ) -> NDArray[Any] | None:
     """The copies of a state, one a row, flattened at each of ``times`` from 0. None if it fails.
 
-    States are logarithms unless ``linear``. ``step`` is the first to be tried.
+    States are logarithms unless ``linear``. ``step`` is the first to be tried, and none is longer
+    than ``longest_step``.
     """
     from scipy.integrate import ODEintWarning, odeint
 
     values, span = copies.flatten(), float(times[-1])
     linear, tolerance = np.tile(linear, len(copies)), max(tolerance / 10, 1e-13)
     band = copies.shape[1] - 1 if len(copies) > 1 else None
-    step, patient = min(step, span), min(2e6, 5e4 + 1e3 * span)
+    step, patient = min(step, span, longest_step), min(2e6, 5e4 + 1e3 * span)
     hasty = min(patient, 2e3 + 300 * span)
     # Now and then LSODA never notices the stiffness. Another first step cures that.
     for first_step, most_steps in ((step, hasty), (0.0, hasty), (step / 7, patient)):
@@ -46,7 +48,8 @@ def solve_stiff(
                 ml=band,
                 mu=band,
                 h0=first_step,
-                mxstep=int(most_steps),
+                hmax=longest_step if longest_step < span else 0.0,
+                mxstep=int(most_steps + span / longest_step),
                 full_output=True,
             )
         if report["message"] == "Integration successful." and np.isfinite(found).all():

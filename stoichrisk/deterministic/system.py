@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.budget import Budget
+from stoichrisk.deterministic.exhaustion import exhaustion
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.stepper import (
     COPIES,
@@ -23,6 +24,7 @@ from stoichrisk.deterministic.stepper import (
     stepper,
 )
 from stoichrisk.deterministic.stiff import solve_stiff
+from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import ComputationError
 
@@ -35,6 +37,7 @@ _GLANCE = 200  # steps before the first look, if the last leg was stiff
 _LEG_COST = 500  # steps that take as long as the array work around one leg
 _STIFF = 1e-4  # explicit steps that change the state by less are slower than LSODA's
 _IMPLICIT_COST = 15  # explicit steps that take as long as one call from LSODA
+_PERIOD_STEPS = (64, 10_000)  # a period takes at least a step a day, within these bounds
 _NO_TIMES = np.empty(0)
 
 
@@ -42,6 +45,7 @@ class System:
     """One thread's handle on a model. ``steps`` counts those taken so far.
 
     One stretch between breaks may take ``most_steps``. All work is spent from ``budget``.
+    Error control cannot see a pulse that falls within a step, so none exceeds ``longest_step``.
     """
 
     def __init__(
@@ -51,6 +55,9 @@ class System:
         self.budget, self._was_stiff = Budget(), False
         self.parameters = {**model.defaults, **parameters}
         self.size, self.most_steps = len(model.states), 200_000_000
+        self.longest_step, period = math.inf, self._period()
+        if period < math.inf:
+            self.longest_step = period / float(np.clip(period, *_PERIOD_STEPS))
         self._stepper = stepper(model)
         self._linear = ~self._stepper.logarithmic
         self._state = np.empty((self.size, COPIES))
@@ -133,6 +140,13 @@ class System:
             raise ComputationError(f"{self.model.id}: a pool fell below {_EMPTY:g}.")
         return ends[0], (ends[2::2, present] - ends[3::2, present]).T / (2 * NUDGE)
 
+    def _period(self) -> float:
+        """The period of the forcing, or infinity."""
+        if self.model.forcing_period is None or self.model.autonomous:
+            return math.inf
+        period = value_of(self.model.forcing_period, self.parameters)
+        return period if period > 0 else math.inf
+
     def _load(self, points: Floats) -> None:
         state = self._state
         state[:] = points[0][:, None]
@@ -173,7 +187,10 @@ class System:
         control[Control.TIME], control[Control.END] = start, end
         control[Control.EARLIEST], control[Control.LATEST] = start + inside, end - inside
         control[Control.STEP] = max(0.01, 1e-12 * start)
-        control[Control.TOLERANCE] = self.tolerance
+        control[Control.TOLERANCE], control[Control.LONGEST_STEP] = (
+            self.tolerance,
+            self.longest_step,
+        )
         addresses = (*self._inputs, times.ctypes.data, out.ctypes.data, self._work_address)
         chunk, self._was_stiff = _GLANCE if self._was_stiff else _CHUNK, False
         self.budget.spend(_LEG_COST + len(times) / 8)
@@ -205,10 +222,9 @@ class System:
         jacobian = self.jacobian(self._points(state.T[:1])[0], time)
         self._state[:] = state
         turning = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0)).imag.max(initial=0)
-        if self.model.forcing_period is not None:
-            period = value_of(self.model.forcing_period, self.parameters)
-            turning = max(turning, 2 * math.pi / period) if period > 0 else turning
-        return bool(turning * self._control[Control.STEP] < 0.003)
+        return bool(
+            max(turning, 2 * math.pi / self._period()) * self._control[Control.STEP] < 0.003
+        )
 
     def _implicit_leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
         """Finish a stiff leg with LSODA, on the compiled rates."""
@@ -220,13 +236,17 @@ class System:
 
         compiled, slopes = self._stepper.library.functions["rates"], self._work[0].T[:copies]
         addresses, clock, calls = (*self._inputs, self._work_address), int(Control.TIME), count()
+        last_time, last_state = max(start, earliest), before[:, 0].copy()
 
         def rates(values: Floats, elapsed: float) -> Floats:
+            nonlocal last_time
             if next(calls) % 64 == 0:
                 self.steps += 64 * _IMPLICIT_COST
                 self.budget.spend(64 * _IMPLICIT_COST)
             state[:] = values.reshape(state.shape)
             control[clock] = min(max(start + elapsed, earliest), latest)
+            if not math.isnan(values.sum()):
+                last_time, last_state[:] = control[clock], state[0]
             compiled(*addresses)
             return slopes.flatten()
 
@@ -237,8 +257,12 @@ class System:
             linear=self._linear,
             tolerance=self.tolerance,
             step=control[Control.STEP],
+            longest_step=self.longest_step,
         )
         if found is None:
+            named = self.named(np.minimum(self._points(last_state[None])[0], -LOG_FLOOR))
+            if reason := exhaustion(self.model, {**self.parameters, **named, TIME.name: last_time}):
+                raise self._failure(last_time, reason)
             self._state[:] = before
             speeds = np.abs(self._rates(start)[:, 0])
             speeds[self._linear] /= np.maximum(before[self._linear, 0], FLOOR)

@@ -9,7 +9,8 @@ from scipy.special import gammainc
 
 from stoichrisk.deterministic.attractor import attractor
 from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.forcing import Table, forced
+from stoichrisk.deterministic.forcing import Ramp, Seasonal, Step, Table, forced
+from stoichrisk.deterministic.formats import define_model
 from stoichrisk.deterministic.limitation import limiting_factors
 from stoichrisk.deterministic.solution import trajectory
 from stoichrisk.deterministic.values import initial_state, parameter_values
@@ -115,6 +116,66 @@ def test_a_short_pulse_is_not_stepped_over():
     model = forced(in_logarithms(mu), "mu", pulse)
     found = trajectory(model, {}, {"x": 1}, [70, 70.0005, 100])
     np.testing.assert_allclose(found[:, 0], np.exp([0, 0.5, 1]), 1e-9)
+
+
+def culled(share, *more, **options):
+    """Stocked grazers that rest at 1, but for a cull at a rate written in the time."""
+    flows = [{"rate": f"y * {share}", "changes": {"y": -1}}, *more]
+    flows += [{"rate": "0.001", "changes": {"y": 1}}, {"rate": "0.001 * y", "changes": {"y": -1}}]
+    pools = {name: {"role": "grazer", "start": 1} for flow in flows for name in flow["changes"]}
+    return define_model("culled", pools=pools, flows=flows, **options)
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+@pytest.mark.parametrize(
+    ("share", "pulse"),
+    [
+        ("max(0, 1 - abs(t - 50))", lambda t: max(0, 1 - abs(t - 50))),
+        ("exp(-(4 * (t - 50))^2)", lambda t: np.exp(-((4 * (t - 50)) ** 2))),
+    ],
+)
+def test_a_pulse_written_as_a_formula_is_not_stepped_over(share, pulse, stiff):
+    fast = [{"rate": "2e7", "changes": {"z": 1}}, {"rate": "1e7 * z", "changes": {"z": -1}}]
+    model = culled(share, *fast * stiff)
+    expected = solve_ivp(
+        lambda t, y: 0.001 * (1 - y) - pulse(t) * y, (45, 100), [1.0], rtol=1e-10, max_step=0.02
+    ).y[0, -1]
+    found = trajectory(model, {}, initial_state(model, {}), [100])
+    assert found[0, 0] == pytest.approx(expected, 1e-6)
+
+
+def test_a_brief_season_shapes_the_attractor():
+    model = culled("max(0, sin(2 * pi * t / 365) - 0.999) * 300", forcing_period=365)
+    found = attractor(model, {}, {"y": 1})
+    assert (found.kind, found.period) == ("cycle", 365)
+    lost = 300 * 4 / 3 * 0.001 * np.sqrt(0.002) * 365 / (2 * np.pi)  # the integral of the cull
+    assert np.log(found.max["y"] / found.min["y"]) == pytest.approx(lost, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "total", "forcing"),
+    [
+        ("knife_edge_full", "P", Step(0.005, 10)),
+        ("khe", "P_t", Step(0.01, 20)),
+        ("wkl", "T", Ramp(0.005, 22, 20)),
+        ("wkl", "T", Seasonal(0.9, 10)),
+        ("co2_open", "T_P", Step(0.005, 20)),
+    ],
+)
+def test_an_overdrawn_total_ends_the_solution(name, total, forcing):
+    model = forced(MODELS[name], total, forcing)
+    parameters = parameter_values(model, {"alpha": 1e6} if name == "co2_open" else {})
+    start = initial_state(model, parameters)
+    with pytest.raises(ComputationError, match="forced total of phosphorus has fallen"):
+        trajectory(model, parameters, start, [40])
+    found = attractor(model, parameters, start)
+    assert found.kind == "undetermined" and "forced total" in found.note
+
+
+@pytest.mark.parametrize("name", ["lke", "knife_edge"])
+def test_a_grazer_that_never_dies_is_named_as_the_cause(name):
+    with pytest.raises(ComputationError, match=r"has run out.* d = 0, 'grazer death' returns none"):
+        trajectory(MODELS[name], {"d": 0}, {"x": 0.5, "y": 0.25}, [100])
 
 
 def test_a_map_holds_its_value_through_the_day():
