@@ -14,7 +14,7 @@ from stoichrisk.deterministic.equilibria import equilibria
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.settling import returns
 from stoichrisk.deterministic.system import Floats, System
-from stoichrisk.deterministic.values import initial_state
+from stoichrisk.deterministic.values import initial_state, whole_number
 from stoichrisk.errors import ComputationError, InputError, unknown_name
 
 MOST_STARTS = 40_000
@@ -61,8 +61,7 @@ def coexisting(
 
     A basin that holds none of these is missed. Of a neutral continuum, one member is listed.
     """
-    if isinstance(starts, bool) or not isinstance(starts, int) or not 0 <= starts <= MOST_STARTS:
-        raise InputError(f"starts = {starts!r} is not allowed: it must be 0 to {MOST_STARTS}.")
+    whole_number("starts", starts, 0, MOST_STARTS)
     found: list[Attractor] = []
     reached: dict[int, dict[str, float]] = {}
     labels = []

@@ -59,9 +59,14 @@ def linear_responses(model: Model) -> Model:
 def _linear(model: Model, response: Response) -> Model:
     old = model.parameter(response.rate)
     rate, slope, ceiling = sp.Symbol(old.name), sp.Dummy(), sp.Symbol(f"{old.name}_max")
+    if ceiling.name in (*model.defaults, *model.state_names, *model.pools_from_states):
+        raise InputError(
+            f"linear responses do not fit {model.id}: they keep the name {ceiling.name} for the "
+            f"ceiling {old.name}, and the model uses it already. Rename it there."
+        )
     straight = {1 / response.saturation: slope / rate}
     model = rewritten(model, lambda e: e.xreplace(straight).xreplace({rate: ceiling, slope: rate}))
-    used = {symbol.name for flow in model.flows for symbol in flow.rate.free_symbols}
+    used = _names_in(model)
     spare = {symbol.name for symbol in response.saturation.free_symbols} - used
     food = next(p for p in model.pools if response.saturation.has(sp.Symbol(p.name)))
     new = replace(
@@ -73,6 +78,21 @@ def _linear(model: Model, response: Response) -> Model:
     if ceiling.name in used:
         parameters.append(replace(old, name=ceiling.name))
     return replace(model, parameters=tuple(parameters))
+
+
+def _names_in(model: Model) -> set[str]:
+    """The names that any formula of the model holds."""
+    formulas = [
+        *(flow.rate for flow in model.flows),
+        *(pool.floor for pool in model.pools),
+        *(state.start for state in model.states),
+        *(factor for limit in model.limits for factor in limit.factors.values()),
+        *(side for rule in model.constraints for side in (rule.lesser, rule.greater)),
+        *model.observables.values(),
+        *model.bookkeeping,
+        model.forcing_period or 0,
+    ]
+    return {symbol.name for formula in formulas for symbol in sp.S(formula).free_symbols}
 
 
 def smoothed(model: Model, n: float) -> Model:

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from stoichrisk.deterministic.faces import Face, relax, solve_rows
 from stoichrisk.deterministic.field import FREE, Floats, Indices
+from stoichrisk.deterministic.values import OVERDRAFT
 
-OVERDRAFT = 1e-9  # a remainder pool may be this share of its total below 0, for rounding
 _RESIDUAL = 1e-12
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from numbers import Real
+from numbers import Integral, Real
 
 import sympy as sp
 
@@ -11,7 +11,7 @@ from stoichrisk.deterministic.model import Constraint, Model, Parameter, State
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.errors import InputError, unknown_name
 
-_ROUNDING = 1e-9  # a start may overdraw a total by this share, as typed decimals do
+OVERDRAFT = 1e-9  # a remainder pool may be this share of its total below 0, for rounding
 _SCARCE = 1e-30
 
 
@@ -37,6 +37,13 @@ def finite_number(field: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < value < 1e300:  # type: ignore[operator]
         raise InputError(f"{field} = {value!r} is not allowed: it must be a finite number.")
     return float(value)
+
+
+def whole_number(field: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(
+            f"{field} = {value!r} is not allowed: it must be a whole number from {low} to {high}."
+        )
 
 
 def check_parameter(parameter: Parameter, value: object, field: str) -> float:
@@ -101,7 +108,10 @@ def initial_state(
 def _default_start(
     model: Model, item: State, parameters: Mapping[str, float], earlier: Mapping[str, float]
 ) -> float:
-    """An absent population holds no nutrient, and has the quota of a very scarce one."""
+    """An absent population holds no nutrient, and has the quota of a very scarce one.
+
+    A nutrient whose default is what the populations leave starts at 0 if they leave nothing.
+    """
     carrier = None if item.quota else model.pool(item.name).carrier
     if carrier and earlier.get(carrier) == 0:
         return 0.0
@@ -113,6 +123,11 @@ def _default_start(
         raise InputError(
             f"initial.{item.name}: its default, {item.start}, is not a number at these "
             "parameters. Give it a value."
+        )
+    if start < 0 and not item.quota and model.pool(item.name).living:
+        raise InputError(
+            f"initial.{item.name}: its default, {sp.sstr(item.start, full_prec=False)}, is "
+            f"{start:g} at these parameters, so it starts below 0. Give it a value."
         )
     return max(start, 0.0)
 
@@ -133,7 +148,7 @@ def _check_totals(model: Model, parameters: Mapping[str, float], state: dict[str
             continue
         total, left = value_of(balance.total, parameters), pools[balance.remainder]
         holder = model.pool(balance.remainder).carrier
-        if left < -_ROUNDING * total or (holder and pools[holder] > 0 and left <= 0):
+        if left < -OVERDRAFT * total or (holder and pools[holder] > 0 and left <= 0):
             names = sorted(map(str, sp.S(balance.total).free_symbols - {TIME}))
             label = " and ".join(names) or "the total"
             raise InputError(

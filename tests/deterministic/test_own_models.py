@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.deterministic.forcing import Table, forced
 from stoichrisk.deterministic.formats import define_model, load_model, parse_model
 from stoichrisk.deterministic.formats.rates import parse_formula
 from stoichrisk.deterministic.options import linear_responses, respiring
@@ -232,3 +233,36 @@ def test_other_kinds_of_file_are_refused():
         load_model("model.ode")
     with pytest.raises(InputError, match="Allowed: toml, sbml"):
         parse_model("", "cellml")
+
+
+def stocked(change="1", start=0, death="d * y", **more):
+    parameters = {"m": {"value": 0.2, "at_most": 0.9}, "d": 0.5, **more.pop("parameters", {})}
+    flows = [{"rate": 1, "changes": {"y": change}}, {"rate": death, "changes": {"y": -1}}]
+    pools = {"y": {"role": "grazer", "start": start}}
+    return define_model("stocked", parameters=parameters, pools=pools, flows=flows, **more)
+
+
+@pytest.mark.parametrize("change", ["1 - m", "m + 0.6", "-(m - 1)"])
+def test_an_inflow_refills_a_pool_however_its_change_is_written(change):
+    assert not stocked(change).absorbing
+    assert path(stocked(change), 100)["y"][-1] == pytest.approx(1.6)
+
+
+def test_a_default_start_below_zero_is_not_taken_for_an_absent_population():
+    with pytest.raises(InputError, match=r"initial.y: its default, d - 0.4, is -0.3"):
+        path(stocked(start="d - 0.4"), 1, d=0.1)
+
+
+def test_linear_responses_leave_other_uses_of_parameters_intact():
+    fed = {"death": "d * y / (m + y)", "responses": {"d": "m + y"}}
+    with pytest.raises(InputError, match="d_max"):
+        linear_responses(stocked(parameters={"d_max": 5}, **fed))
+    model = linear_responses(stocked(start="m", observables={"most": "d * y"}, **fed))
+    assert path(model, 100)["y"][[0, -1]] == pytest.approx([0.2, 2])
+    assert value_of(model.observables["most"], model.defaults | {"y": 2}) == 1
+
+
+def test_a_period_that_varies_is_no_period():
+    model = stocked(death="d * y * (1 + sin(2 * pi * t / m))", forcing_period="m")
+    model = forced(model, "m", Table((0.0, 5.0), (0.2, 0.4)))
+    assert model.forcing_period is None and path(model, 2)["y"][-1] > 0

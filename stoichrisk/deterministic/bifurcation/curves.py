@@ -30,12 +30,13 @@ from stoichrisk.deterministic.bifurcation.continuation import (
 )
 from stoichrisk.deterministic.bifurcation.diagram import bifurcate
 from stoichrisk.deterministic.bifurcation.events import Found
-from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values, whole_number
+from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values
 from stoichrisk.deterministic.bifurcation.tables import runs
 from stoichrisk.deterministic.budget import Budget
 from stoichrisk.deterministic.faces import Face
 from stoichrisk.deterministic.field import Floats, Indices
 from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.values import whole_number
 from stoichrisk.errors import ComputationError, InputError
 
 if TYPE_CHECKING:

@@ -41,7 +41,7 @@ def feasible_start(
             return initial_state(model, parameters, given)
         except InputError:
             given |= {name: known[name] / 2**halvings for name in shrinking}
-    return initial_state(model, parameters, given)
+    return initial_state(model, parameters, initial)  # raises, about the start as it was given
 
 
 def nudged(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, float]:

@@ -85,17 +85,6 @@ def _corners(axes: Sequence[Axis]) -> list[dict[str, float]]:
     return [dict(corner) for corner in product(*ends)]
 
 
-def whole_number(field: str, value: object, low: int, high: int) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | np.integer)
-        or not low <= value <= high
-    ):
-        raise InputError(
-            f"{field} = {value!r} is not allowed: it must be a whole number from {low} to {high}."
-        )
-
-
 @dataclass(frozen=True)
 class Local:
     """A curve's equations at a point, and the walls that it must stay on the positive side of.
