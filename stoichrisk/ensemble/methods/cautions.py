@@ -27,4 +27,9 @@ def common_cautions(point: Point, survival: pd.DataFrame) -> list[str]:
             f"start.phase = {settings.start.phase:g} has no effect: runs start from the initial "
             'state. Set start.on = "attractor".'
         )
+    if settings.ensemble.step and settings.ensemble.step > point.survey.resolving:
+        cautions.append(
+            f"ensemble.step = {settings.ensemble.step:g} can pass over quick changes of the rates "
+            f"in time. Leave it out, or set it to {point.survey.resolving:g} or less."
+        )
     return cautions
