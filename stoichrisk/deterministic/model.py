@@ -286,6 +286,8 @@ class Model:
         """
         change, symbol = sp.S(flow.changes.get(pool, 0)), sp.Symbol(pool)
         defaults = {s: sp.Float(self.parameter(s.name).default) for s in change.free_symbols}
-        if change.xreplace(defaults) <= 0 or symbol in sp.Mul.make_args(flow.rate):
+        # y * (b + m / y) is an inflow, although it has the factor y.
+        rate = sp.expand_mul(flow.rate, deep=False) if flow.rate.has(1 / symbol) else flow.rate
+        if change.xreplace(defaults) <= 0 or symbol in sp.Mul.make_args(rate):
             return False
-        return bool(flow.rate.xreplace({symbol: sp.S.Zero}) != 0)
+        return bool(rate.xreplace({symbol: sp.S.Zero}) != 0)

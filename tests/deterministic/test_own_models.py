@@ -248,6 +248,20 @@ def test_an_inflow_refills_a_pool_however_its_change_is_written(change):
     assert path(stocked(change), 100)["y"][-1] == pytest.approx(1.6)
 
 
+def test_an_inflow_written_per_head_refills_its_pool():
+    model = define_model(
+        "per_head",
+        parameters={"m": 0.2},
+        pools={"y": {"role": "grazer", "mass": 0.1, "start": 0.0}},
+        flows=[
+            {"name": "birth", "rate": "y * (0.1 + m / y)", "changes": {"y": 1}},
+            {"name": "death", "rate": "0.6 * y", "changes": {"y": -1}},
+        ],
+    )
+    assert not model.absorbing
+    assert path(model, 100)["y"][-1] == pytest.approx(0.4)
+
+
 def test_a_default_start_below_zero_is_not_taken_for_an_absent_population():
     with pytest.raises(InputError, match=r"initial.y: its default, d - 0.4, is -0.3"):
         path(stocked(start="d - 0.4"), 1, d=0.1)
