@@ -1,7 +1,8 @@
 """Finds the states whose bands a leap makes too wide.
 
 A leap ends with the noise of half a step, all at once, and paths are recorded just after it. A pool
-that relaxes faster than the step would have absorbed most of that noise as it came.
+that relaxes faster than the step would have absorbed most of that noise as it came. The
+solver's own error scatters such a pool too, if it is nearly empty.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from stoichrisk.deterministic.values import value_of
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.troughs.course import course_of
 from stoichrisk.stochastic.batch import Plan
@@ -24,6 +26,7 @@ _FEWEST = 10  # replicates that make a band
 _RARE = 0.05  # events in a move: rarer ones do not reach the quantiles
 _NORMAL_WIDTH = 3.29  # standard deviations from the 5% to the 95% quantile
 _NUDGE = 1e-3
+_STABLE = 2.5  # rate times stride, for the explicit solver
 
 
 def bands_note(point: Point, plan: Plan, bands: pd.DataFrame) -> str | None:
@@ -35,10 +38,10 @@ def bands_note(point: Point, plan: Plan, bands: pd.DataFrame) -> str | None:
     if not names:
         return None
     return (
-        f"The bands of {', '.join(names)} are too wide, and the paths and final values too "
-        f"scattered: they are recorded just after a random move, in a step of {plan.step:g}, that "
-        f"a pool relaxing in {1 / point.survey.fastest:.2g} would have absorbed. For these, use "
-        f'method "exact", or ensemble.step = {0.5 / point.survey.fastest:.2g} or less.'
+        f"The bands of {', '.join(names)} can be too wide, and the paths and final values too "
+        f"scattered: a step of {plan.step:g} is long for a pool that relaxes in "
+        f'{1 / point.survey.fastest:.2g}. For these, use method "exact", or ensemble.step = '
+        f"{0.5 / point.survey.fastest:.2g} or less."
     )
 
 
@@ -53,9 +56,29 @@ def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
         return np.zeros(len(widths))
     looks = looks[:: math.ceil(len(looks) / _MOST_LOOKS)]
     nearest = np.rint(days[looks] / course.times[1]).astype(int)
-    excess = _excess_variances(point.microcosm, plan, course.states[:, nearest], days[looks])
+    states = course.states[:, nearest]
+    excess = _excess_variances(point.microcosm, plan, states, days[looks])
+    excess += _solver_errors(point.microcosm, plan, states, days[looks]) ** 2
     variance = (widths[:, looks] / _NORMAL_WIDTH) ** 2
     return (excess > (1 - _TOO_WIDE**-2) * variance).mean(axis=1)
+
+
+def _solver_errors(microcosm: Microcosm, plan: Plan, states: Floats, times: Floats) -> Floats:
+    """What one stride may err by in each free pool, which is judged against all of its element.
+
+    The error is used up only where the pool relaxes too fast for a whole step to be stable.
+    """
+    process, model, errors = microcosm.process, microcosm.model, np.zeros_like(states)
+    rows = process.amounts(states, microcosm.habitat)
+    relaxing = -np.diagonal(jacobians(microcosm, rows, times), axis1=1, axis2=2).T
+    amounts = dict(zip(process.pools, rows, strict=True))
+    for balance in model.balances:
+        for free in set(balance.content) & set(process.free_pools) & set(model.state_names):
+            shares = {n: value_of(s, microcosm.parameters) for n, s in balance.content.items()}
+            total = sum(amounts[n] * microcosm.habitat.unit(n) * s for n, s in shares.items())
+            unstable = relaxing[process.pools.index(free)] * plan.step > _STABLE
+            errors[model.state_names.index(free)] = unstable * plan.tolerance * total / shares[free]
+    return errors
 
 
 def _excess_variances(microcosm: Microcosm, plan: Plan, states: Floats, times: Floats) -> Floats:

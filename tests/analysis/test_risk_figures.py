@@ -65,3 +65,17 @@ def test_a_figure_of_one_slice_of_a_sweep_names_it():
 def test_a_sweep_without_grazers_is_drawn():
     result = run(FRAGILE, initial={"n": 0}, sweep={"volume": [1, 2]}, days=1)
     assert sr.plot.risk(result).axes[0].get_yscale() == "linear"
+
+
+def test_a_report_needs_no_split_of_the_losses_by_cause(tmp_path):
+    drawn = {"d": {"distribution": "uniform", "low": 0.2, "high": 0.3}}
+    result = run("knife_edge", volume=0.2, uncertainty=drawn)
+    assert result.points[0]["lost"] and result.points[0]["lost_by"]["ode"] is None
+    text = sr.report(result, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "A closer look" in text and "The ODE foresees" not in text
+
+
+def test_a_report_says_which_bands_are_too_wide(tmp_path):
+    result = run("p_loading", volume=10, days=20, method="leap")
+    text = sr.report(result, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "P_f can be too wide" in text

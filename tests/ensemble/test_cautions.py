@@ -54,7 +54,12 @@ def test_the_note_names_the_bands_that_are_wider_than_the_exact_ones(model, step
     # From 2,000 replicates each, a ratio of two widths has a standard error of 3%.
     assert [name for name, ratio in (leap / exact).median().items() if ratio > 1.25] == named
     assert nothing is None
-    assert note.startswith(f"The bands of {named[0]} are too wide") if named else note is None
+    assert note.startswith(f"The bands of {named[0]} can be too wide") if named else note is None
+
+
+def test_the_note_names_a_nearly_empty_pool_that_the_solver_scatters():
+    (point,) = sr.run("grover", method="leap", replicates=200, seed=1).points
+    assert "P can be too wide" in point["bands_note"]
 
 
 def test_bands_of_too_few_replicates_are_not_judged():

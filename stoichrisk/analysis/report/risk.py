@@ -104,7 +104,7 @@ def _closer_look(result: Result, point: int) -> Section:
     if found.get("lost") and len(found["first_lost"]) > 1:
         counts = ", ".join(f"{name} in {count:,}" for name, count in found["first_lost"].items())
         text += f" Of {found['replicates']:,} replicates, the first population lost was {counts}."
-    if found.get("lost") and found.get("lost_by"):
+    if found.get("lost") and (found.get("lost_by") or {}).get("ode") is not None:
         causes = found["lost_by"]
         text += f" The ODE foresees {causes['ode']:,} losses; noise causes {causes['noise']:,}."
     if found.get("mean_time"):
@@ -118,7 +118,7 @@ def _closer_look(result: Result, point: int) -> Section:
         )
     return Section(
         f"A closer look at {wording.place(result, point)}",
-        [text, *([found["note"]] if found.get("note") else [])],
+        [text, *filter(None, map(found.get, ("note", "bands_note")))],
         [
             (paths.paths(result, point=point), over_time),
             (paths.phase(result, point=point), "The same in the phase plane, with the attractor."),
