@@ -1,7 +1,6 @@
 """Checks of the keyword options that are no part of a scenario."""
 
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any
 
 from stoichrisk.deterministic.values import finite_number
@@ -12,15 +11,6 @@ def positive_number(field: str, value: object) -> float:
     if (number := finite_number(field, value)) <= 0:
         raise InputError(f"{field} = {value!r} is not allowed: it must be above 0.")
     return number
-
-
-def whole_number(field: str, value: object, least: int, most: int) -> int:
-    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise InputError(
-            f"{field} = {value!r} is not allowed: it must be a whole number from {least:,} to "
-            f"{most:,}."
-        )
-    return int(value)
 
 
 def listed(value: object) -> list[Any]:

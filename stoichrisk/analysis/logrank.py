@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stoichrisk.analysis.checks import whole_number
 from stoichrisk.analysis.observations import (
     Observations,
     censored_data,
     group_rows,
     shared_time_unit,
 )
+from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import model_of, point_of

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from stoichrisk.analysis.checks import whole_number
+from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import settings_of
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from stoichrisk.analysis.checks import whole_number
+from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.draws import Draws, draw, drawn_batch, quantiles
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.methods.choice import sampler_for

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stoichrisk.analysis.checks import whole_number
 from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.draws import draw
 from stoichrisk.ensemble.methods.agents import agent_class, replicate_models
 from stoichrisk.ensemble.methods.choice import sampler_for

@@ -31,6 +31,13 @@ def _text(value: Any) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _unswept(source: str, assignments: list[str] | None) -> Any:
+    scenario = scenario_from(source, assignments)
+    if len(scenario) > 1:
+        say("The sweep is left out: this is at the scenario's own parameters.")
+    return scenario
+
+
 def _remark(details: dict[str, Any]) -> str:
     """The population that can invade on one side of a bifurcation, or its global type."""
     if "invader" in details:
@@ -46,11 +53,9 @@ def solve(
 ) -> None:
     """Solve the ODE alone, and find the attractor that it reaches."""
     check_figure(figure)
-    scenario = scenario_from(source, assignments)
+    scenario = _unswept(source, assignments)
     from stoichrisk.api import ode
 
-    if len(scenario) > 1:
-        say("The sweep is left out: this is the solution at the scenario's own parameters.")
     found = ode.solve(scenario).to_json()
     if as_json:
         print_json(found)
@@ -73,7 +78,7 @@ def solve(
 
 def equilibria(source: Source, assignments: Assignments = None, as_json: AsJson = False) -> None:
     """List every equilibrium, with its eigenvalues and limiting factors."""
-    scenario = scenario_from(source, assignments)
+    scenario = _unswept(source, assignments)
     from stoichrisk.api import ode
 
     table = ode.equilibria(scenario)
@@ -161,7 +166,7 @@ def sensitivity(
     as_json: AsJson = False,
 ) -> None:
     """Give normalised sensitivity indices of the last state, or of the cycle."""
-    scenario = scenario_from(source, assignments)
+    scenario = _unswept(source, assignments)
     from stoichrisk.api import ode
 
     table = ode.sensitivity(scenario, of)  # type: ignore[arg-type]
@@ -177,7 +182,7 @@ def export(
     assignments: Assignments = None,
 ) -> None:
     """Print the model as SBML, or as an XPPAUT .ode file."""
-    scenario = scenario_from(source, assignments)
+    scenario = _unswept(source, assignments)
     from stoichrisk.api import ode
 
     sys.stdout.buffer.write(ode.export(scenario, to).encode())  # type: ignore[arg-type]

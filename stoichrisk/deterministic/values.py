@@ -39,11 +39,13 @@ def finite_number(field: str, value: object) -> float:
     return float(value)
 
 
-def whole_number(field: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+def whole_number(field: str, value: object, least: int, most: int) -> int:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
         raise InputError(
-            f"{field} = {value!r} is not allowed: it must be a whole number from {low} to {high}."
+            f"{field} = {value!r} is not allowed: it must be a whole number from {least:,} to "
+            f"{most:,}."
         )
+    return int(value)
 
 
 def check_parameter(parameter: Parameter, value: object, field: str) -> float:

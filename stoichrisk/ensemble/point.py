@@ -105,7 +105,7 @@ class Point:
 
     def output_steps(self, step: float) -> list[int]:
         """After how many steps replicates are looked at: 0 first, and the horizon last."""
-        steps = math.ceil(self.settings.days / step - 1e-9)
+        steps = max(math.ceil(self.settings.days / step - 1e-9), 1)
         return [*range(0, steps, max(1, round(self.output_interval / step))), steps]
 
     def output_times(self, step: float) -> np.ndarray:

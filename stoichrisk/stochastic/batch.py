@@ -40,7 +40,7 @@ class Plan:
     numerous: tuple[str, ...] | None = None
 
     def steps(self, days: float) -> int:
-        return math.ceil(days / self.step - 1e-9)
+        return max(math.ceil(days / self.step - 1e-9), int(days > 0))
 
 
 class Batch:

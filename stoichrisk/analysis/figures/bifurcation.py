@@ -34,16 +34,6 @@ def look(name: str) -> tuple[str, str, Any]:
     return label, marker, style.PALETTE[colour]
 
 
-def side_legend(ax: Axes) -> None:
-    """A legend to the right of the axes, with each label once."""
-    handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    if entries:
-        ax.legend(
-            entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small"
-        )
-
-
 @style.styled
 def bifurcation_figure(
     diagram: Diagram,
@@ -88,7 +78,7 @@ def bifurcation_figure(
     ax.set_xlabel(style.parameter_label(model, diagram.parameter))
     ax.set_ylabel(style.state_label(model, state))
     if legend:
-        side_legend(ax)
+        style.side_legend(ax)
     return figure
 
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from stoichrisk.analysis.checks import listed, positive_number
 from stoichrisk.analysis.figures import style
-from stoichrisk.analysis.figures.bifurcation import side_legend
 from stoichrisk.deterministic.model import Model, Pool
 from stoichrisk.deterministic.values import parameter_values, value_of
 from stoichrisk.errors import InputError
@@ -64,7 +63,7 @@ def growth_curve_figure(
     unit = f" ({'/'.join(units)})" if all(units) else ""
     ax.set_xlabel(style.as_text(f"quota of the food, {nutrient.name}/{producer.name}{unit}"))
     ax.set_ylabel(style.as_text(f"net growth rate of {model.grazer} (1/{model.time_unit})"))
-    side_legend(ax)
+    style.side_legend(ax)
     return figure
 
 

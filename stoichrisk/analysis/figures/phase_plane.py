@@ -12,7 +12,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from stoichrisk.analysis.figures import style
-from stoichrisk.analysis.figures.bifurcation import side_legend
 from stoichrisk.deterministic.attractor import Attractor
 from stoichrisk.deterministic.coexistence import coexisting
 from stoichrisk.deterministic.equilibria import equilibria
@@ -86,7 +85,7 @@ def phase_plane_figure(
         )
     ax.set(xlim=(0, grid[0][-1]), ylim=(0, grid[1][-1]))
     ax.set(xlabel=style.state_label(model, names[0]), ylabel=style.state_label(model, names[1]))
-    side_legend(ax)
+    style.side_legend(ax)
     return figure
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from stoichrisk.analysis.figures import style
-from stoichrisk.analysis.figures.bifurcation import look, side_legend
+from stoichrisk.analysis.figures.bifurcation import look
 from stoichrisk.analysis.figures.phase_plane import draw_attractor
 from stoichrisk.deterministic.bifurcation import Curves, RegimeMap
 from stoichrisk.deterministic.coexistence import UNDETERMINED, Basins
@@ -63,7 +63,7 @@ def curves_figure(
     if fresh:
         _label_axes(ax, curves)
     if legend:
-        side_legend(ax)
+        style.side_legend(ax)
     return figure
 
 
@@ -95,7 +95,7 @@ def basins_figure(model: Model, basins: Basins, *, ax: Axes | None = None) -> Fi
         draw_attractor(ax, model, found, basins.names, style.INK, "attractor")
     ax.set_xlabel(f"starting {style.state_label(model, basins.names[0])}")
     ax.set_ylabel(f"starting {style.state_label(model, basins.names[1])}")
-    side_legend(ax)
+    style.side_legend(ax)
     return figure
 
 

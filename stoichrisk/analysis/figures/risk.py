@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stoichrisk.analysis.figures import style
-from stoichrisk.analysis.figures.bifurcation import side_legend
 from stoichrisk.analysis.selection import a_few, alongside, axes_of, focus
 from stoichrisk.analysis.wording import place
 from stoichrisk.ensemble.results import Result
@@ -46,7 +45,7 @@ def survival(result: Result, *, point: int | None = None, ax: Axes | None = None
     if len(curves) == 1:
         ax.legend()
     else:
-        side_legend(ax)
+        style.side_legend(ax)
     return figure
 
 
@@ -66,5 +65,5 @@ def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = No
     ax.plot([], [], color=style.FAINT, ls=":", label="least in the ODE")
     ax.set(xlabel="threshold (individuals)", ylabel="risk of falling to the threshold")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
-    side_legend(ax)
+    style.side_legend(ax)
     return figure

@@ -96,3 +96,13 @@ def state_colour(model: Model, state: str) -> Any:
 def ordered_colours(count: int) -> list[Any]:
     """Colours for values that have an order, from dark to light."""
     return [PALETTE[3]] if count == 1 else list(sns.color_palette("viridis", count + 1))[:count]
+
+
+def side_legend(ax: Axes) -> None:
+    """A legend to the right of the axes, with each label once."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    if entries:
+        ax.legend(
+            entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small"
+        )

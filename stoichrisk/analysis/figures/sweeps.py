@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from stoichrisk.analysis.figures import style
-from stoichrisk.analysis.figures.bifurcation import bifurcation_figure, look, side_legend
+from stoichrisk.analysis.figures.bifurcation import bifurcation_figure, look
 from stoichrisk.analysis.figures.regimes import curves_figure
 from stoichrisk.analysis.selection import a_few, alongside, axes_of, focus, grid
 from stoichrisk.deterministic.bifurcation import Curves, Diagram
@@ -123,7 +123,7 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     if _is_geometric(rows["axis 0"]):
         risk.set_xscale("log")
     for ax in (depth, risk):
-        side_legend(ax)
+        style.side_legend(ax)
     _name_held_axes(figure.axes[0], result, free)
     figure.align_ylabels()
     return figure
@@ -167,7 +167,7 @@ def risk_map(
         curves_figure(overlay, ax=ax)
     elif overlay:
         _mark(ax, overlay, named=True)
-        side_legend(ax)
+        style.side_legend(ax)
     return figure
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stoichrisk.analysis.checks import listed, positive_number, whole_number
+from stoichrisk.analysis.checks import listed, positive_number
+from stoichrisk.deterministic.values import whole_number
 from stoichrisk.errors import InputError
 
 _MOST_VOLUMES, _LEAST_REPLICATES, _MOST_REPLICATES = 20, 8, 20_000

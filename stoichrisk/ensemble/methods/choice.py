@@ -1,5 +1,7 @@
 """Turns the name of a sampling method into a way to run one point."""
 
+from dataclasses import replace
+
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.sampling import Sampler, kernel_sampler
 from stoichrisk.errors import InputError
@@ -15,7 +17,10 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
     method, step = method or ensemble.method, step or ensemble.step
 
     def kernel(name: str, scheme: Scheme, step: float | None = step) -> Sampler:
-        return kernel_sampler(point, name, plan_for(point.microcosm, point.survey, scheme, step))
+        plan = plan_for(point.microcosm, point.survey, scheme, step)
+        if point.settings.uncertainty:  # or a sifted kernel would be compiled, and not used
+            plan = replace(plan, numerous=None)
+        return kernel_sampler(point, name, plan)
 
     if point.model.discrete:
         _check_map(point, method, step)

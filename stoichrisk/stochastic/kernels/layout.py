@@ -39,7 +39,7 @@ class Layout:
 
     That array is everything there is to know about a replicate, so a run may be paused at any
     step, or a replicate copied, and go on unchanged. If ``single``, arithmetic is in single
-    precision, which is twice as fast. A leap is sifted if ``numerous`` is given: it names the
+    precision, which is faster. A leap is sifted if ``numerous`` is given: it names the
     counted pools that are as a rule too large for Poisson events.
     """
 

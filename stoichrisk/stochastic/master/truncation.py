@@ -163,7 +163,7 @@ def _long_reach(problem: Problem) -> Floats:
 
 def _ode_counts(microcosm: Microcosm, days: float) -> Floats:
     times = np.union1d(np.linspace(0, days, _SAMPLES), np.geomspace(days / 1e4, days, _SAMPLES))
-    return microcosm.process.amounts(microcosm.solution(times), microcosm.habitat)
+    return microcosm.solved_amounts(times)
 
 
 def _with_margin(counts: Floats) -> Floats:

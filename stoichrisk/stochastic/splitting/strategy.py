@@ -59,7 +59,7 @@ def strategy_for(
 def _lifetime(microcosm: Microcosm, pool: str) -> float:
     """The inverse of the median rate at which individuals leave the pool, at most the horizon."""
     process, times = microcosm.process, np.linspace(0, microcosm.days, 200)
-    amounts = process.amounts(microcosm.solution(times), microcosm.habitat)
+    amounts = microcosm.solved_amounts(times)
     row = process.pools.index(pool)
     deaths = np.maximum(-effects(microcosm)[row], 0) @ rates_at(microcosm, amounts, times).free
     rate = np.median(np.nan_to_num(deaths / np.maximum(amounts[row], 1e-30)))
