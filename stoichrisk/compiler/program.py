@@ -85,8 +85,8 @@ class Program:
 
     Python's own loops and conditions run once, while the program is recorded, and so unroll.
     ``when``, ``loop`` and ``repeat`` run in the compiled code. A value made inside one of
-    their blocks leaves it only through a ``variable``. Arrays are float64 whatever the
-    ``precision`` of the arithmetic.
+    their blocks leaves it only through a ``variable``. The arguments are float64 whatever
+    the ``precision`` of the arithmetic.
     """
 
     def __init__(self, width: int = 1, precision: Precision = DOUBLE) -> None:
@@ -120,12 +120,12 @@ class Program:
 
     def table(self, numbers: Sequence[float]) -> Array:
         """A read-only array that is part of the program."""
-        key = tuple(numbers)
+        key, real = tuple(numbers), self.precision
         if key not in self._globals:
-            items = ", ".join(f"double {literal(number, REAL)}" for number in key)
+            items = ", ".join(f"{real.name} {literal(number, REAL, real)}" for number in key)
             name = f"@table{next(self._numbers)}"
-            self._globals[key] = f"{name} = private constant [{len(key)} x double] [{items}]"
-        return Array(self, self._globals[key].split()[0])
+            self._globals[key] = f"{name} = private constant [{len(key)} x {real.name}] [{items}]"
+        return Array(self, self._globals[key].split()[0], real.name)
 
     def scratch(self, size: int, kind: str) -> Array:
         """An array on the stack, of integers or of reals in the program's own precision."""

@@ -79,13 +79,13 @@ def poissons(uniforms: Sequence[Value], means: Sequence[Value]) -> list[Value]:
     ]
     counts = [program.variable(0.0, wide=True) for _ in means]
     inverses = [1.0 / small for small in smalls]
-    weights = program.table([1 / math.factorial(k) for k in range(1, terms + 1)])
+    weights = program.table([-1 / math.factorial(k) for k in range(1, terms + 1)])
     index = program.variable(program.constant(0, INTEGER))
     with program.loop() as go_on:
         for term in range(_TERMS_A_ROUND):
             for count, left, inverse in zip(counts, lefts, inverses, strict=True):
                 count.set(count + 1.0, left > 0.0)
-                left.set(left * inverse - weights[index + term])
+                left.set(left * inverse + weights[index + term])
         index.set(index + _TERMS_A_ROUND)
         go_on(reduce(operator.or_, (left > 0.0 for left in lefts)).any() & (index < terms))
     for count, uniform, mean in zip(counts, uniforms, means, strict=True):

@@ -64,6 +64,14 @@ class Stream:
             word.set(value, mask)
         return result
 
+    def rewind(self) -> None:
+        """Undo the last draw of every lane."""
+        a, b, c, d = (word.now for word in self.words)
+        d, both = _rotated(d, 64 - 45), b ^ c
+        a, first_b = a ^ d, both ^ (both << 17) ^ (both << 34) ^ (both << 51)
+        for word, value in zip(self.words, (a, first_b, b ^ first_b ^ a, d ^ first_b), strict=True):
+            word.set(value)
+
     def uniform(self, mask: Value) -> Value:
         return _uniform(self.bits(mask))
 

@@ -33,7 +33,8 @@ class Leap:
             for c in self.channels
         ]
         self.events = np.zeros(len(self.channels))
-        self.bells = {}
+        self.uniforms, self.variates = {}, {}
+        self.draw()
 
     def kind(self, count):
         if count > MANY or self.langevin:
@@ -42,6 +43,23 @@ class Leap:
 
     def steps(self, name):
         return np.array([channel.steps.get(name, 0) for channel in self.channels])
+
+    def draw(self):
+        """The random numbers of both halves: for each Poisson channel, and each Gaussian group."""
+        random, indices = self.replicate.random, range(len(self.channels))
+        pools = [set(channel.steps) for channel in self.channels]
+        for j in indices:
+            if self.kinds[j] in ("poisson", "idle") and j not in self.uniforms:
+                group = [k for k in indices if pools[k] == pools[j]]
+                numbers = random.uniforms(2 * len(group))
+                self.uniforms |= {k: numbers[place :: len(group)] for place, k in enumerate(group)}
+        effects = np.array([self.replicate.effect(channel) for channel in self.channels])
+        for j in indices:
+            alike = (effects == effects[j]).all(axis=1) | (effects == -effects[j]).all(axis=1)
+            group = tuple(np.flatnonzero(alike))
+            if self.kinds[j] == "gaussian" and group not in self.variates:
+                normals = (norm.ppf(random.uniform()) for _ in range(2))
+                self.variates[group] = list(normals) if self.langevin else random.bells()
 
     def run(self, end):
         replicate = self.replicate
@@ -88,13 +106,8 @@ class Leap:
 
     def jump(self, means, mend):
         replicate = self.replicate
-        leaping = [j for j, kind in enumerate(self.kinds) if kind in ("poisson", "idle")]
-        pools = [set(channel.steps) for channel in self.channels]
-        drawn = {}
-        for first in sorted({pools.index(pools[j]) for j in leaping}):
-            group = [j for j in leaping if pools[j] == pools[first]]
-            uniforms = replicate.random.uniforms(len(group))
-            drawn |= dict(zip(group, poisson.ppf(uniforms, means[group]), strict=True))
+        leaping = list(self.uniforms)
+        drawn = {j: poisson.ppf(self.uniforms[j].pop(0), means[j]) for j in leaping}
 
         def turn(j):  # gains, then losses, then events that must be paid for
             return bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0, j
@@ -122,26 +135,9 @@ class Leap:
                     amounts[pool.release] -= short
 
     def diffuse(self, variances):
-        replicate, waiting = (
-            self.replicate,
-            [j for j, k in enumerate(self.kinds) if k == "gaussian"],
-        )
-        effects = [replicate.effect(channel) for channel in self.channels]
-        while waiting:
-            first = effects[waiting[0]]
-            alike = [
-                j for j in waiting if (effects[j] == first).all() or (effects[j] == -first).all()
-            ]
-            variate = self.variate(alike[0])
-            replicate.happen(self.channels[alike[0]], math.sqrt(variances[alike].sum()) * variate)
-            waiting = [j for j in waiting if j not in alike]
-
-    def variate(self, channel):
-        if self.langevin:
-            return norm.ppf(self.replicate.random.uniform())
-        if channel not in self.bells:  # one for each half of the leap
-            self.bells[channel] = self.replicate.random.bells()
-        return self.bells[channel].pop(0)
+        for group, variates in self.variates.items():
+            spread = math.sqrt(variances[list(group)].sum())
+            self.replicate.happen(self.channels[group[0]], spread * variates.pop(0))
 
     def share_out(self):
         replicate = self.replicate

@@ -59,6 +59,9 @@ class Frame:
     def usually(self, mask: Value) -> Value:
         return ~self.rarely(~mask)
 
+    def drew(self) -> None:
+        """Marks the last draw in the usual course of a leap."""
+
     def stop(self, status: Status, mask: Value) -> None:
         self.rows["run", "status"].set(float(status), mask & self.running)
 

@@ -21,6 +21,7 @@ from stoichrisk.compiler.elementary import ceil, floor, sqrt
 from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.kernels import dips, feasible
+from stoichrisk.stochastic.kernels.chances import Half, draw_halves
 from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.kernels.regimes import MANY, Regimes
@@ -33,14 +34,13 @@ class Leap:
         self.frame, self.time, self.mask = frame, time, mask
         self.program, self.channels = frame.program, frame.process.channels
         self.whole = frame.layout.scheme == "leap"
-        self.noisy = frame.layout.scheme != "flow"
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
         self.regimes = Regimes(frame, self.start, mask)
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
-        self.spare_bells = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
     def run(self, until: Value) -> None:
         frame, began = self.frame, self.time.now
+        first, second = draw_halves(frame, self.regimes)
         rates = frame.at(began).rates()
         if self.whole:
             frame.check(rates, self.mask)
@@ -50,10 +50,10 @@ class Leap:
         half = (until - began) * 0.5
         means = [rate * half for rate in rates]
 
-        self._jump(means, mend=False)
+        self._jump(first, means, mend=False)
         rooms = self._rooms()
         self._withdraw(means)
-        self._diffuse(means, again=False)
+        self._diffuse(first, means)
         lent = self._retreat(rooms, self.mask)
 
         smooth = {p.name: self.regimes.many.get(p.name, self.mask) for p in frame.model.living}
@@ -65,9 +65,9 @@ class Leap:
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
         self._recount(flow.fired)
-        self._jump([maximum(mean, 0.0) for mean in rest], mend=True)
+        self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
-        self._diffuse([rate * half for rate in flow.rates], again=True)
+        self._diffuse(second, [rate * half for rate in flow.rates])
         self._retreat(rooms, self.mask & self.regimes.without_poisson_events)
         self._settle(flow, (began, until))
 
@@ -104,20 +104,14 @@ class Leap:
         mild = rough & (stride > span * 0.5) & (stride < span)
         stride.set(span * 1.5, mild & (before >= span * 2.0))
 
-    def _jump(self, means: list[Value], *, mend: bool) -> None:
+    def _jump(self, half: Half, means: list[Value], *, mend: bool) -> None:
         """Apply Poisson events: gains, then losses, then those that a pool must pay for."""
         if not self.whole:
             return
         frame, channels = self.frame, self.channels
-        # Channels that change the same pools are of one kind in a lane, and are drawn together.
-        groups: dict[frozenset[str], list[int]] = {}
-        for j, channel in enumerate(channels):
-            groups.setdefault(frozenset(channel.steps), []).append(j)
         drawn = [self.program.variable(0.0, wide=True) for _ in channels]
-        for group in groups.values():
-            mask = self.regimes.poisson[group[0]]
+        for group, mask, uniforms in half.uniforms:
             with self.program.when(mask):
-                uniforms = frame.stream.uniforms(len(group), mask)
                 counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
@@ -150,33 +144,11 @@ class Leap:
                         maximum(count, 0.0), self.mask & ~self.regimes.many[name]
                     )
 
-    def _diffuse(self, variances: list[Value], *, again: bool) -> None:
-        """Add Gaussian noise. Channels with opposite effects share one variate."""
-        if not self.noisy:
-            return
-        groups: dict[object, list[int]] = {}
-        for j, channel in enumerate(self.channels):
-            sign = 1 if next(iter(channel.steps.values())) > 0 else -1
-            effect = {**channel.steps, **channel.shifts}.items()
-            key = frozenset((n, sign * e) for n, e in effect if n in self.frame.amounts)
-            groups.setdefault(key, []).append(j)
-        for first, *others in groups.values():
-            mask = self.regimes.gaussian[first]
+    def _diffuse(self, half: Half, variances: list[Value]) -> None:
+        for (first, *others), mask, (variate,) in half.variates:
             with self.program.when(mask):
                 spread = sqrt(sum((variances[j] for j in others), variances[first]))
-                variate = self._variate(first, again)
                 self.frame.happen(self.channels[first], where(mask, spread * variate, 0.0))
-
-    def _variate(self, channel: int, again: bool) -> Value:
-        """A bell comes with a second one, which serves when the leap diffuses ``again``."""
-        stream, mask = self.frame.stream, self.regimes.gaussian[channel]
-        if not self.whole:
-            return samplers.normal(stream.uniform(mask))
-        if again:
-            return self.spare_bells[channel]
-        first, second = samplers.bells(stream.bits(mask))
-        self.spare_bells[channel].set(second)
-        return first
 
     def _rooms(self) -> list[Value | None]:
         moment = self.frame.at(self.time)
@@ -211,7 +183,7 @@ class Leap:
                 ups, downs = (self._touching(name, self.events, sign) for sign in (1, -1))
                 leaping = self.mask & ~self.regimes.many[name] & ~self.regimes.few[name]
                 dips.counted_dip(frame, name, start, ups, downs, span, leaping)
-            if self.noisy:
+            if frame.layout.scheme != "flow":
                 dips.diffusive_dip(frame, name, start, flow.integrals, span, many)
             if self.whole:
                 shrunk = frame.rarely(many & (count <= MANY))

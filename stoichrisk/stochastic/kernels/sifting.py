@@ -6,22 +6,26 @@ without anything that is marked ``rarely``, and holds back the replicates that w
 it. The second packs those into full blocks for the plain leap. While many are held back, the first
 pass is left out.
 
+A hasty leap stores its streams as soon as it has drawn, which frees many registers. It draws as
+often in every lane, so the second pass can rewind them.
+
 The result is that of the plain kernel to the last bit. All replicates must share their arguments
 and thresholds, and the leap must have no environment and no breaks.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
+from functools import partial
 from typing import cast
 
-from stoichrisk.compiler.lanes import INTEGER, MASK, REAL, Value, Variable, minimum, where
+from stoichrisk.compiler.lanes import INTEGER, REAL, Value, Variable, minimum, where
 from stoichrisk.compiler.machine import has_avx512
 from stoichrisk.compiler.program import Array, Program
 from stoichrisk.stochastic.kernels import stepping
 from stoichrisk.stochastic.kernels.frame import Frame, kind_of, settings_in, step_count
-from stoichrisk.stochastic.kernels.layout import Layout, Row, Status
+from stoichrisk.stochastic.kernels.haste import HastyFrame
+from stoichrisk.stochastic.kernels.layout import Layout, Row
 from stoichrisk.stochastic.kernels.tiles import Tile
 
 SHARED = ("argument", "threshold")
@@ -32,40 +36,9 @@ _CROWD = 0.4  # the share of held replicates from which haste does not pay
 _LONGEST_PAUSE = 63  # steps
 
 
-class HastyFrame(Frame):
-    """Sets ``held`` in the lanes that leave the usual course, and goes on as if none did."""
-
-    def __init__(
-        self,
-        program: Program,
-        layout: Layout,
-        rows: Mapping[Row, Variable],
-        settings: Mapping[str, Value],
-    ) -> None:
-        super().__init__(program, layout, rows, settings)
-        self.held = program.variable(~super().running)
-
-    @property
-    def running(self) -> Value:
-        return self.program.constant(True, MASK, wide=True)
-
-    def rarely(self, mask: Value) -> Value:
-        self.held.set(self.held | mask)
-        return ~self.running
-
-    def stop(self, status: Status, mask: Value) -> None:
-        self.rarely(mask)
-
-    def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
-        self.rarely(room < 1.5)  # where the ramp ends at the latest
-        return rate
-
-    def lose(self, pool: str, time: Value, mask: Value) -> None:
-        self.rarely(mask & self.rows["lost", pool].equals(math.inf))
-
-
-def _set_rarely(row: Row) -> bool:
-    return row[0] == "lost" or row in (("run", "status"), ("run", "clock"))
+def _set_late(row: Row) -> bool:
+    """Whether the usual course of a leap changes a row after its last draw."""
+    return row[0] in ("amount", "lowest") or row in (("run", "work"), ("run", "stride"))
 
 
 def record(program: Program, layout: Layout) -> None:
@@ -99,6 +72,7 @@ class _Sieve:
         self.wide = MOST_LANES if layout.single and has_avx512() else program.width
         rows = [row for row in layout.rows if row not in shared]
         self.tile = Tile(program, rows, _TILE + self.wide, self.wide)
+        self.draws = program.variable(program.constant(0, INTEGER))  # of a hasty leap
         self.held = program.scratch(_TILE, INTEGER)  # a block's mask, at its first column
         self.queue = program.scratch(_TILE, INTEGER)
 
@@ -130,11 +104,14 @@ class _Sieve:
     def _hurry(self, step: Value, size: Value) -> None:
         with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
             rows = self._rows(self.tile.lanes(column))
-            frame = HastyFrame(self.program, self.layout, rows, self.settings)
+            words = {row: value for row, value in rows.items() if row[0] == "word"}
+            keep_stream = partial(self.tile.put, column, words)
+            frame = HastyFrame(self.program, self.layout, rows, self.settings, keep_stream)
             stepping.cross(frame, *frame.enter_step(step))
-            changed = {row: rows[row] for row in self.tile.arrays if not _set_rarely(row)}
+            changed = {row: rows[row] for row in self.tile.arrays if _set_late(row)}
             self.tile.update(column, changed, ~frame.held)
             self.held[column] = frame.held.packed()
+            self.draws.set(frame.stream.draws)
 
     def _line_up(self, size: Value) -> Value:
         """Put the columns of the held replicates in the queue, and count them."""
@@ -157,6 +134,8 @@ class _Sieve:
             with program.when(queued), program.repeat(program.width) as lane:
                 tile.put(column + lane, tile.one(self.queue[minimum(first + lane, last)]))
             frame = Frame(program, self.layout, self._rows(tile.lanes(column)), self.settings)
+            with program.repeat(where(queued, self.draws, 0)):
+                frame.stream.rewind()
             stepping.cross(frame, *frame.enter_step(step))
             tile.put(column, frame.rows)
             with program.when(queued), program.repeat(program.width) as lane:

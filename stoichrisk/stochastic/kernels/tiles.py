@@ -25,9 +25,10 @@ class Tile:
         return {row: array.lanes(self._place(row, column), kind_of(row)) for row, array in arrays}
 
     def put(self, column: Value, values: Mapping[Row, Value]) -> None:
-        """Store every row of one column, or of as many as there are lanes."""
+        """Store one column, or as many as there are lanes, of the rows that the tile has."""
         for row, array in self.arrays.items():
-            array[self._place(row, column)] = values[row]
+            if row in values:
+                array[self._place(row, column)] = values[row]
 
     def update(self, column: Value, values: Mapping[Row, Value], mask: Value) -> None:
         for row, value in values.items():

@@ -1,0 +1,60 @@
+"""A frame in which only the usual course of a leap is recorded. See ``sifting``."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from stoichrisk.compiler.lanes import INTEGER, MASK, Value, Variable
+from stoichrisk.compiler.program import Program
+from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.layout import Layout, Row, Status
+from stoichrisk.stochastic.streams import Stream
+
+
+class _CountedStream(Stream):
+    def __init__(self, words: Sequence[Variable]) -> None:
+        super().__init__(words)
+        program = words[0].program
+        self.draws = program.variable(program.constant(0, INTEGER))
+
+    def bits(self, mask: Value) -> Value:
+        self.draws.set(self.draws + 1, mask.any())
+        return super().bits(mask)
+
+
+class HastyFrame(Frame):
+    """Sets ``held`` in the lanes that leave the usual course, and goes on as if none did."""
+
+    stream: _CountedStream
+
+    def __init__(
+        self,
+        program: Program,
+        layout: Layout,
+        rows: Mapping[Row, Variable],
+        settings: Mapping[str, Value],
+        keep_stream: Callable[[], None],
+    ) -> None:
+        super().__init__(program, layout, rows, settings)
+        self.stream, self._keep_stream = _CountedStream(self.stream.words), keep_stream
+        self.held = program.variable(~super().running)
+
+    @property
+    def running(self) -> Value:
+        return self.program.constant(True, MASK, wide=True)
+
+    def rarely(self, mask: Value) -> Value:
+        self.held.set(self.held | mask)
+        return ~self.running
+
+    def drew(self) -> None:
+        self._keep_stream()
+
+    def stop(self, status: Status, mask: Value) -> None:
+        self.rarely(mask)
+
+    def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
+        self.rarely(room < 1.5)  # where the ramp ends at the latest
+        return rate
+
+    def lose(self, pool: str, time: Value, mask: Value) -> None:
+        self.rarely(mask & self.rows["lost", pool].equals(math.inf))
