@@ -91,7 +91,8 @@ def drawn_batch(
     batch = Batch(point.microcosm, plan, key, replicates)
     for name, values in draws.parameters.items():
         batch["argument", name] = values
-    batch.place(draws.amounts)
+    if draws.amounts:
+        batch.place(draws.amounts)
     return batch
 
 

@@ -204,7 +204,11 @@ class Store:
             replacing(self.folder / f"{name}.parquet") as temporary,
             open(temporary, "wb") as file,
             pq.ParquetWriter(
-                file, schema, use_dictionary=["point", *words], write_statistics=["point"]
+                file,
+                schema,
+                use_dictionary=["point", *words],
+                write_statistics=["point"],
+                write_batch_size=2**16,
             ) as writer,
         ):
             waiting, rows = [schema.empty_table()], 0

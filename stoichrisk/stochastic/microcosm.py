@@ -26,7 +26,7 @@ class Microcosm:
     thresholds: Mapping[str, float] = field(default_factory=dict)
     environment: Environment = field(default_factory=Environment)
 
-    @property
+    @cached_property
     def process(self) -> Process:
         return process_of(self.model, self.habitat.counted)
 
