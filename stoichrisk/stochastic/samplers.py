@@ -78,7 +78,7 @@ def poissons(uniforms: Sequence[Value], means: Sequence[Value]) -> list[Value]:
         for uniform, small in zip(uniforms, smalls, strict=True)
     ]
     counts = [program.variable(0.0, wide=True) for _ in means]
-    inverses = [1.0 / small for small in smalls]
+    inverses = [1.0 / abs(small) for small in smalls]  # a mean can be minus zero
     weights = program.table([-1 / math.factorial(k) for k in range(1, terms + 1)])
     index = program.variable(program.constant(0, INTEGER))
     with program.loop() as go_on:

@@ -40,13 +40,14 @@ def nth_uniform(n, key="a"):
     return drawn(lambda stream, mask: [stream.uniform(mask) for _ in range(n)][-1], key=key)
 
 
-@pytest.mark.parametrize("mean", [0, 1e-7, 0.01, 0.7, 5, 11.999, 12, 30, 500, 1e5, 1e9, 1e14])
+@pytest.mark.parametrize("mean", [0, -0.0, 1e-7, 0.01, 0.7, 5, 11.999, 12, 30, 500, 1e5, 1e9, 1e14])
 def test_poisson_has_the_right_distribution_function(mean):
     """On an even grid of uniforms there is no sampling error, so the bound can be tight."""
     grid = (np.arange(SIZE) + 0.5) / SIZE
     counts = compiled(samplers.poisson, grid, np.full(SIZE, float(mean)))
     values, frequencies = np.unique(counts, return_counts=True)
     assert values.min() >= 0 and (values % 1 == 0).all()
+    assert abs(counts.mean() - mean) <= 1e-4 * (mean**0.5 + 1)
     truth = (
         stats.poisson.cdf(values, mean)
         if mean < 1e7

@@ -120,3 +120,13 @@ def test_zero_is_absorbing_for_ever(scheme):
     system = microcosm(BIRTH_DEATH, parameters={"birth": 0.9}, initial={"n": 0}, days=2000)
     batch = finished(system, PLANS[scheme], 5)
     assert not batch.amounts.any() and not batch["run", "status"].any()
+
+
+@pytest.mark.parametrize("model", ["knife_edge_full", "p_loading"])
+def test_the_leap_meets_the_exact_risk_when_births_stop_altogether(model):
+    """With respiration the birth rate is a maximum with zero, and so can be minus zero."""
+    given = {"volume": 1, "mass": {"x": 0}, "days": 50, "threshold": 3, "seed": 1}
+    given |= {"options": {"respired_fraction": 0.75}, "replicates": 4000}
+    exact, leap = (sr.run(model, method=m, **given).points[0] for m in ("exact", "leap"))
+    assert 0.05 < exact["risk"] < 0.95
+    assert abs(leap["risk"] - exact["risk"]) < 4 * np.hypot(leap["risk_se"], exact["risk_se"])
