@@ -207,6 +207,9 @@ def _header_and_body(rows: list[Row], path: str | Path) -> tuple[list[str], list
     if not widths:
         raise InputError(f"{path} has no rows of numbers.")
     width = widths.most_common(1)[0][0]
+    data = {
+        cell for _, cells in rows[:200] if numeric(cells) for cell in enumerate(cells) if cell[1]
+    }
     header: list[str] = []
     early: list[Row] = []  # under the header but without a number, such as a row with a gap
     for start, (line, cells) in enumerate(rows):  # noqa: B007
@@ -214,6 +217,8 @@ def _header_and_body(rows: list[Row], path: str | Path) -> tuple[list[str], list
         if numeric(cells):
             if header:
                 break
+        elif header and 2 * len(data & {*enumerate(cells)}) > len(cells):
+            early.append((line, cells))  # a row of data whose only number is spoilt
         elif len(words) >= max(width - (not cells[0]), 1) and not (header and cells[0][:1] == "#"):
             header, early = cells[1:] if cells[0] == "#" else cells, []
         elif not any(map(_UNIT.fullmatch, cells)):

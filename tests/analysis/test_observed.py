@@ -83,6 +83,7 @@ def test_other_spellings_give_the_same_curve(read, text, encoding):
         ("born,day,extinct\n5,3,1\n", {"start": "born"}, "line 2.*ends before"),
         ("seen,day,extinct\n5,3,1\n", {"last_alive": "seen"}, "line 2.*is after"),
         ("jar,day,extinct\na,,yes\nb,5,no\nc,6,no\n", {}, "line 2.*may not be empty"),
+        ("site,day,extinct\na,#DIV/0!,yes\na,5,yes\n", {}, "line 2.*DIV/0.*not a number"),
         ("day,extinct\n(d),\nNA,yes\n5,no\n6,no\n", {}, "line 3.*may not be empty"),
         ("day,status (1 = alive)\n3,1\n", {}, "1 means alive.*as censored"),
         ("day,status (dead: 0)\n3,1\n", {}, "0 means dead.*as censored"),
