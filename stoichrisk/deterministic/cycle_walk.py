@@ -13,6 +13,7 @@ from stoichrisk.deterministic.system import Floats
 from stoichrisk.errors import ComputationError
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.25, 1e-6
+_NEARLY_LEVEL = 0.1  # the parameter's share of the squared length of the tangent
 _VANISHED = 2e-3  # the relative size at which a shrinking cycle counts as an equilibrium
 
 Reason = Literal[
@@ -142,6 +143,9 @@ def _event(
     elif critical.real < 0:
         kind = "period_doubling"
     elif turned or abs(middle.tangent[-1]) < 0.05 * abs(here.tangent[-1]) + 1e-4:
+        kind = "fold_of_cycles"
+    elif middle.loop.present.all() and middle.weights[-1] * middle.tangent[-1] ** 2 < _NEARLY_LEVEL:
+        # No pool is left to invade. At a kink the multiplier can cross a little after the turn.
         kind = "fold_of_cycles"
     low, high = map(walker.system.named, (middle.low, middle.high))
     return middle, CycleEvent(kind, middle.value, middle.loop.period, low, high)

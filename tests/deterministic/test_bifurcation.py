@@ -93,6 +93,14 @@ def test_the_knife_edge_has_two_close_folds_of_cycles_which_a_narrow_range_resol
         assert np.count_nonzero(np.diff(signs)) == cycles
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [0.0569, 0.05691, 0.05692, 0.05693])
+def test_those_folds_are_folds_wherever_the_steps_fall(start):
+    found = bifurcate(KNIFE_EDGE, {}, "P", start, 0.0572)
+    assert [kind for kind, _ in listed(found)] == ["fold_of_cycles"] * 2
+    assert not found.events
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_rosenzweig_macarthur_meets_its_closed_forms(seed):
     random = np.random.default_rng(seed)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.deterministic.catalogue import find_model
+from stoichrisk.deterministic.catalogue import MODELS
 from stoichrisk.stochastic.batch import Batch
 from stoichrisk.stochastic.kernels.layout import Status
+from stoichrisk.stochastic.kernels.sifting import MOST_POOLS
 from stoichrisk.stochastic.planning import plan_for, survey
 from tests.microcosms import BIRTH_DEATH, KEY, finished, microcosm, reference
 
@@ -49,7 +50,9 @@ def test_sifting_changes_no_bit(scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [m for m in sr.models().index if not find_model(m).discrete])
+@pytest.mark.parametrize(
+    "name", [n for n, m in MODELS.items() if not m.discrete and len(m.pools) <= MOST_POOLS]
+)
 def test_sifting_changes_no_bit_in_any_model(name):
     system = microcosm(name, volume=1, days=60)
     assert_same_bits(system, sifted_plan(system))

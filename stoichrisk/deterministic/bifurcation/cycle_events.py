@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -67,6 +68,9 @@ def _along(cycle: CycleBranch, axis: Axis) -> list[Event]:
             and abs(place - axis.coordinate(events[-1].value)) < _NARROW
         ):
             folds = sorted([events[-1].value, item.value])
+            if math.isclose(*folds, rel_tol=1e-7):  # rounding crossed the same fold twice more
+                events.pop()
+                continue
             details = events[-1].details | {"folds": folds}
             events[-1] = replace(events[-1], type="narrow_fold_pair", details=details)
             continue
