@@ -13,6 +13,7 @@ from stoichrisk.ensemble.explanation import explained
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.methods.step_check import check_step
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.sampling import Sampler, sample
 from stoichrisk.ensemble.widening import bands_note
@@ -21,7 +22,6 @@ from stoichrisk.errors import InputError
 from stoichrisk.stochastic.outcomes import Outcomes
 
 _DIFFUSION_FLOOR = 30  # individuals: under this the diffusion approximation misjudges the risk
-_CHECK_SHARE, _LEAST_CHECK = 1 / 4, 1000
 
 
 def check(points: Iterable[Point]) -> None:
@@ -53,7 +53,7 @@ def estimate(point: Point, workers: Workers) -> Findings:
     sampler.prepare()
     began = time.perf_counter()
     outcomes = _sample_enough(point, sampler, workers, 2 / 3 if checked else 1.0)
-    step_check = _step_check(point, sampler, outcomes, workers) if checked else Findings({})
+    step_check = check_step(point, sampler, outcomes, workers) if checked else Findings({})
     seconds = time.perf_counter() - began
 
     findings = Findings({"method": sampler.method})
@@ -100,25 +100,6 @@ def _sample_enough(point: Point, sampler: Sampler, workers: Workers, share: floa
         wanted = min(math.ceil(size * growth), ensemble.max_replicates)
         outcomes = Outcomes.joined([outcomes, run(range(size, wanted), 0.0)])
     return outcomes
-
-
-def _step_check(point: Point, sampler: Sampler, outcomes: Outcomes, workers: Workers) -> Findings:
-    """Run other replicates at half the step. Three quarters of a second-order error then go."""
-    step, size = sampler.plan.step, len(outcomes)
-    count = max(min(size, _LEAST_CHECK), round(size * _CHECK_SHARE))
-    finer = sampler_for(point, "leap", step / 2)
-    others = sample(point, finer, point.key("step check"), range(count), workers, share=1 / 3)
-    coarse, fine = (tables.risk_of(found, point.pool)["risk"] for found in (outcomes, others))
-    pooled = (coarse * size + fine * count + 0.5) / (size + count + 1)
-    error = 4 / 3 * (coarse - fine)
-    spread = 4 / 3 * math.sqrt(pooled * (1 - pooled) * (1 / size + 1 / count))
-    findings = Findings({"step_error": error, "step_error_se": spread})
-    if abs(error) > 3.5 * spread:
-        findings.warnings.append(
-            f"Halving the step moves the risk from {coarse:.4g} to {fine:.4g}, which is more than "
-            f"sampling explains. Run again with ensemble.step = {step / 4:g}."
-        )
-    return findings
 
 
 def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict) -> list[str]:
