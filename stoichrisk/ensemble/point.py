@@ -16,6 +16,7 @@ from stoichrisk.deterministic.values import initial_state, parameter_values
 from stoichrisk.ensemble.settings import Settings
 from stoichrisk.ensemble.starts import phase_states
 from stoichrisk.errors import InputError
+from stoichrisk.stochastic.batch import steps_in
 from stoichrisk.stochastic.environment import Catastrophe, Environment, Fluctuation, latent_for
 from stoichrisk.stochastic.habitat import Habitat, habitat_for
 from stoichrisk.stochastic.microcosm import Microcosm
@@ -105,7 +106,7 @@ class Point:
 
     def output_steps(self, step: float) -> list[int]:
         """After how many steps replicates are looked at: 0 first, and the horizon last."""
-        steps = max(math.ceil(self.settings.days / step - 1e-9), 1)
+        steps = steps_in(self.settings.days, step)
         return [*range(0, steps, max(1, round(self.output_interval / step))), steps]
 
     def output_times(self, step: float) -> np.ndarray:

@@ -56,21 +56,24 @@ def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
         return np.zeros(len(widths))
     looks = looks[:: math.ceil(len(looks) / _MOST_LOOKS)]
     nearest = np.rint(days[looks] / course.times[1]).astype(int)
-    states = course.states[:, nearest]
-    excess = _excess_variances(point.microcosm, plan, states, days[looks])
-    excess += _solver_errors(point.microcosm, plan, states, days[looks]) ** 2
+    microcosm, states, times = point.microcosm, course.states[:, nearest], days[looks]
+    amounts = microcosm.process.amounts(states, microcosm.habitat)
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
+    excess = _excess_variances(microcosm, plan, states, amounts, slopes, times)
+    excess += _solver_errors(microcosm, plan, amounts, slopes) ** 2
     variance = (widths[:, looks] / _NORMAL_WIDTH) ** 2
     return (excess > (1 - _TOO_WIDE**-2) * variance).mean(axis=1)
 
 
-def _solver_errors(microcosm: Microcosm, plan: Plan, states: Floats, times: Floats) -> Floats:
+def _solver_errors(microcosm: Microcosm, plan: Plan, rows: Floats, slopes: Floats) -> Floats:
     """What one stride may err by in each free pool, which is judged against all of its element.
 
     The error is used up only where the pool relaxes too fast for a whole step to be stable.
     """
-    process, model, errors = microcosm.process, microcosm.model, np.zeros_like(states)
-    rows = process.amounts(states, microcosm.habitat)
-    relaxing = -np.diagonal(jacobians(microcosm, rows, times), axis1=1, axis2=2).T
+    process, model = microcosm.process, microcosm.model
+    errors = np.zeros((len(model.states), rows.shape[1]))
+    relaxing = -np.diagonal(slopes, axis1=1, axis2=2).T
     amounts = dict(zip(process.pools, rows, strict=True))
     for balance in model.balances:
         for free in set(balance.content) & set(process.free_pools) & set(model.state_names):
@@ -81,13 +84,14 @@ def _solver_errors(microcosm: Microcosm, plan: Plan, states: Floats, times: Floa
     return errors
 
 
-def _excess_variances(microcosm: Microcosm, plan: Plan, states: Floats, times: Floats) -> Floats:
+def _excess_variances(
+    microcosm: Microcosm, plan: Plan, states: Floats, amounts: Floats, slopes: Floats, times: Floats
+) -> Floats:
     """By state and column of ``states``: how much more variance one leap adds than the process.
 
     A leap puts the noise at the two ends of the step. It is compared with the same in the middle.
     """
     process, habitat, half = microcosm.process, microcosm.habitat, plan.step / 2
-    amounts = process.amounts(states, habitat)
     events = np.abs(rates_at(microcosm, amounts, times).guarded) * half
     events[events < _RARE] = 0.0
     if plan.scheme == "leap":  # the events of a small population come at their own times
@@ -95,7 +99,6 @@ def _excess_variances(microcosm: Microcosm, plan: Plan, states: Floats, times: F
         for row, channel in zip(events, process.channels, strict=True):
             row *= np.min([counts[name] for name in channel.steps], axis=0) > plan.few
     with np.errstate(all="ignore"):
-        slopes = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
         identity = np.eye(len(amounts))
         # Four implicit Euler steps, which are stable however fast a pool relaxes.
         kept = np.linalg.matrix_power(np.linalg.inv(identity - slopes * (half / 4)), 4)

@@ -40,7 +40,12 @@ class Plan:
     numerous: tuple[str, ...] | None = None
 
     def steps(self, days: float) -> int:
-        return max(math.ceil(days / self.step - 1e-9), int(days > 0))
+        return steps_in(days, self.step)
+
+
+def steps_in(days: float, step: float) -> int:
+    """The last step may be a short one, however short."""
+    return max(math.ceil(days / step - 1e-9), int(days > 0))
 
 
 class Batch:
