@@ -38,6 +38,8 @@ def samples(case, method, repeat):
             output=output,
             analysis={"troughs": False, "attractors": False},
         )
+    point = result.points[0]
+    assert point["failed"] == point["unfinished"] == 0, point["warnings"]
     known = {**model.defaults, **result.paths.rename(columns={"time": "t"})}
     for name in (column.removesuffix("-mean") for column in expected if column.endswith("-mean")):
         expression = model.observables.get(name, sp.Symbol(name))
@@ -68,7 +70,9 @@ def scores(case, method, repeat=0):
                 }
             )
         )
-    return pd.concat(rows)
+    found = pd.concat(rows)
+    assert found.notna().all(axis=None), "comparisons with NaN would count as no miss"
+    return found
 
 
 def misses(found):

@@ -26,6 +26,15 @@ def test_leap_is_within_two_percent_beyond_sampling_error(case):
     assert dsmts.scores(case, "leap")[["mean", "sd"]].max().max() < 0.02
 
 
+def test_one_undefined_replicate_fails_a_case(monkeypatch):
+    values, mean, sd = next(dsmts.samples(1, "exact", 0))
+    values = values.copy()
+    values[0, -1] = float("nan")
+    monkeypatch.setattr(dsmts, "samples", lambda *_: [(values, mean, sd)])
+    with pytest.raises(AssertionError, match="NaN"):
+        dsmts.scores(1, "exact")
+
+
 @pytest.mark.parametrize("case", dsmts.WITH_EVENTS)
 def test_events_are_refused_by_name(case):
     with pytest.raises(sr.InputError, match="event"):
