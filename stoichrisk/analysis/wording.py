@@ -41,7 +41,7 @@ def place(result: Result, index: int) -> str:
 
 
 def answer(result: Result) -> str:
-    """The finding, in one sentence."""
+    """The risk in one sentence, and what the ODE says in another."""
     settings, model = settings_of(result.scenario), model_of(result.scenario)
     pool, threshold = str(settings.extinction.pool), settings.extinction.threshold
     subject = f"the {model.pool(pool).meaning}" if model.pool(pool).role != "species" else pool
@@ -51,27 +51,57 @@ def answer(result: Result) -> str:
     known = [index for index, point in enumerate(points) if point["risk"] is not None]
     if not known:
         return f"No replicate could be finished, so the chance that {claim} is unknown."
-    persisting = [index for index in known if points[index]["ode"]["cause"] != "deterministic"]
-    worst = max(persisting or known, key=lambda index: points[index]["risk"])
+    kept = [index for index, point in enumerate(points) if point["ode"]["cause"] == "noise"]
+    worst = max([i for i in kept if i in known] or known, key=lambda index: points[index]["risk"])
     point, where = points[worst], place(result, worst)
-    fate = "dies out" if not persisting else _FATES.get(point["attractor"]["motion"])
-    ode = f"the ODE says that it {fate}" if fate else "the ODE's long-run fate is undetermined"
-    if point["risk"] == 0:
+    ode = ode_verdict(result, worst)
+    if point["risk"] == 0 and len(points) > 1:
         # A point of unknown risk counts too, with its upper bound of 1.
-        kept = [each for each in points if each["ode"]["cause"] != "deterministic"]
-        bound = chance(max(each["risk_high"] for each in (kept if persisting else points)))
-        if len(points) > 1 and persisting:
-            return (
-                f"At every point where the ODE keeps it, the chance that {claim} is under {bound}."
-            )
-        scope = f"In {where}" if len(points) == 1 else "At every point"
-        return f"{scope}, the chance that {claim} is under {bound}, and {ode}."
+        bound = chance(max(points[index]["risk_high"] for index in kept or range(len(points))))
+        scope = " where the ODE stays above the threshold" * (0 < len(kept) < len(points))
+        return f"At every point{scope}, the chance that {claim} is under {bound}."
+    if point["risk"] == 0:
+        return f"In {where} the chance that {claim} is under {chance(point['risk_high'])}. {ode}"
     size = chance(point["risk"])
     bounds = "" if point["method"] == "master" else f" (95% interval {interval(point)})"
-    link = "although" if persisting and fate else "and"
     if len(points) == 1:
-        return f"In {where} the chance that {claim} is {size}{bounds}, {link} {ode}."
-    return f"The chance that {claim} reaches {size}{bounds} at {where}, {link} there {ode}."
+        return f"In {where} the chance that {claim} is {size}{bounds}. {ode}"
+    scope = "Where the ODE stays above the threshold, the" if 0 < len(kept) < len(points) else "The"
+    return f"{scope} chance that {claim} reaches {size}{bounds}, at {where}. {ode}"
+
+
+def ode_verdict(result: Result, index: int) -> str:
+    """What the ODE does to the head count within the horizon, and then what it does later."""
+    settings, model = settings_of(result.scenario), model_of(result.scenario)
+    ode, reached = result.points[index]["ode"], result.points[index]["attractor"]
+    threshold, unit = settings.extinction.threshold, model.time_unit
+    if ode["lost_on"] is not None:
+        level = f"to {threshold:g} or fewer" if threshold >= 1 else "below half an individual"
+        text = f"In the ODE it falls {level} on {unit} {_rounded(ode['lost_on'])}"
+        if ode["cause"] == "deterministic":
+            return f"{text}, on its way to extinction."
+        return f"{text}, and as low as {_rounded(ode['lowest'])} within the horizon."
+    if ode["cause"] != "noise":
+        return f"The ODE's attractor takes it down to {_rounded(ode['trough'])} individuals."
+    lowest = f"no lower than {_rounded(ode['lowest'])} individuals"
+    if ode.get("ends_on") is not None:
+        return (
+            f"In the ODE it falls {lowest} until the solution ends, on {unit} {ode['ends_on']:.3g}."
+        )
+    text = f"In the ODE it falls {lowest} in that time"
+    if reached["motion"] not in _FATES:
+        return f"{text}."
+    if last := max((day for day in model.breaks if day >= settings.days), default=None):
+        return f"{text}; its attractor reflects forcing that comes later, up to {unit} {last:g}."
+    if ode["trough"] == 0:
+        return f"{text}, and dies out only later."
+    if ode["trough"] < np.floor(threshold) + 1:
+        return f"{text}, and to {_rounded(ode['trough'])} in the long run."
+    return f"{text}, and {_FATES[reached['motion']]}."
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
 
 
 def warnings_of(result: Result) -> list[str]:
@@ -108,8 +138,9 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             "step error": "" if error is None else f"{error:+.1g} ± {point['step_error_se']:.1g}",
             "formula": number(point["risk_estimate"], ".2g") + ("?" if doubtful else ""),
             f"mean time ({unit})": number(point.get("mean_time"), ".5g"),
+            "ODE's lowest (N)": number(point["ode"]["lowest"]),
             "attractor": reached["kind"].replace("_", " ") + period,
-            "trough (N)": number(point["ode"]["trough"]),
+            "trough (N)": number(point["ode"]["trough"] if reached["motion"] in _FATES else None),
             "method": point["method"],
         }
 

@@ -41,6 +41,20 @@ _PERIOD_STEPS = (64, 10_000)  # a period takes at least a step a day, within the
 _NO_TIMES = np.empty(0)
 
 
+class SolutionEndsError(ComputationError):
+    """A solution cannot be continued beyond ``time``."""
+
+    def __init__(self, model: Model, time: float, reason: str) -> None:
+        super().__init__(
+            f"{model.id} could not be solved beyond {model.time_unit} {time:.6g}: {reason}. "
+            "Check the parameters and the start."
+        )
+        self.time, self.reason = time, reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ComputationError, self.args
+
+
 class System:
     """One thread's handle on a model. ``steps`` counts those taken so far.
 
@@ -283,8 +297,5 @@ class System:
             if value < (-1e-100 if linear else -math.inf if self.model.discrete else -1e30):
                 raise self._failure(time, f"a flow takes {name} below 0")
 
-    def _failure(self, time: float, reason: str) -> ComputationError:
-        return ComputationError(
-            f"{self.model.id} could not be solved beyond {self.model.time_unit} {time:.6g}: "
-            f"{reason}. Check the parameters and the start."
-        )
+    def _failure(self, time: float, reason: str) -> SolutionEndsError:
+        return SolutionEndsError(self.model, float(time), reason)

@@ -15,14 +15,16 @@ _ORBIT = 256
 
 
 def deterministic_findings(point: Point) -> Findings:
-    """The attractors, the solution and its troughs, and whether the ODE foresees the loss."""
+    """The attractors, the solution and its troughs, and whether the ODE foresees the loss
+    within the horizon."""
     names, reached, pool = point.model.state_names, point.attractor, point.pool
     course = course_of(point, point.settings.days)
     under = _under(point, course)
-    if pool in reached.lost:
+    if under[-1] and (pool in reached.lost or course.amounts[pool][-1] == 0):
         cause = "deterministic"
     else:
         cause = "trough under threshold" if under.any() or _cycle_under(point) else "noise"
+    ending = point.microcosm.ending
     known, note = attractors_at(point)
     summary = {
         "attractor": reached.to_json(),
@@ -31,6 +33,7 @@ def deterministic_findings(point: Point) -> Findings:
             "trough": reached.min[pool] / point.habitat.unit(pool),
             "lost_on": course.times[under.argmax()] if under.any() else None,
             "cause": cause,
+            "ends_on": ending.time if ending else None,
         },
         "attractors": [{"name": name, **found.to_json()} for name, found in known.items()],
         "attractors_note": note,
@@ -44,8 +47,15 @@ def deterministic_findings(point: Point) -> Findings:
             {"time": reached.times, **dict(zip(names, reached.orbit.T, strict=True))}
         ).iloc[thinned],
     }
-    undetermined = [f"The attractor was not found: {reached.note}"]
-    findings = Findings(summary, tables, undetermined if reached.kind == "undetermined" else [])
+    warnings = []
+    if ending:
+        warnings.append(
+            f"The ODE has no solution beyond {point.model.time_unit} {ending.time:.4g}: "
+            f"{ending.reason}. The risk does not rest on it. Figures hold its last state."
+        )
+    elif reached.kind == "undetermined":
+        warnings.append(f"The attractor was not found: {reached.note}")
+    findings = Findings(summary, tables, warnings)
     findings.add(formula_findings(point))
     return findings
 
@@ -53,18 +63,16 @@ def deterministic_findings(point: Point) -> Findings:
 def foreseen_from(point: Point) -> float | None:
     """The day from which a loss is one that the ODE predicts too; infinite if it predicts none.
 
-    It is the peak before the ODE first falls to the threshold, or else, if the ODE loses the pool
-    only after the horizon, its last peak. It is None if it differs from one replicate to the next.
+    It is the peak before the ODE first falls to the threshold, if it does so within the horizon.
+    It is None if it differs from one replicate to the next.
     """
     course = course_of(point, point.settings.days)
     under, peaks = _under(point, course), course.peaks[point.pool]
     if point.settings.uncertainty or _cycle_under(point) or (point.random_phase and under.any()):
         return None
-    if under.any():
-        peaks = peaks[peaks < under.argmax()]
-    elif point.pool not in point.attractor.lost:
+    if not under.any():
         return math.inf
-    return float(course.times[max(peaks, default=0)])
+    return float(course.times[max(peaks[peaks < under.argmax()], default=0)])
 
 
 def _under(point: Point, course: Course) -> np.ndarray:

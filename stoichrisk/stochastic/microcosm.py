@@ -9,9 +9,13 @@ from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.deterministic.system import SolutionEndsError
 from stoichrisk.stochastic.environment import Environment
 from stoichrisk.stochastic.habitat import Habitat
 from stoichrisk.stochastic.process import Floats, Process, process_of
+
+_SHORT = 0.999  # this share of the way to a singularity, the rates are still moderate
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,23 @@ class Microcosm:
         """The starting amount in each simulated pool."""
         return self.process.start(self.parameters, self.initial, self.habitat)
 
+    @cached_property
+    def ending(self) -> SolutionEndsError | None:
+        """Why and when the ODE's solution ends, if that is before the horizon."""
+        try:
+            self._states([self.days])
+        except SolutionEndsError as ending:
+            # A total forced below what the pools hold ends the jump process too.
+            if ending.time == 0 or any(rest.has(TIME) for rest in self.model.remainders.values()):
+                raise
+            return ending
+        return None
+
     def solution(self, times: ArrayLike) -> Floats:
-        """The ODE's states by times."""
+        """The ODE's states by times. Past its ``ending`` they stay as they were just before."""
+        return self._states(np.minimum(times, _SHORT * self.ending.time) if self.ending else times)
+
+    def _states(self, times: ArrayLike) -> Floats:
         rows = trajectory(self.model, self.parameters, self.initial, times, tolerance=1e-9)
         return np.asarray(rows.T, float)
 

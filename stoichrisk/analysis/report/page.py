@@ -40,7 +40,7 @@ def page(
     warnings: Sequence[str] = (),
     version: str = __version__,
 ) -> str:
-    """The page opens with ``answer``, one plain sentence."""
+    """The page opens with ``answer``, the finding in plain words."""
     environment = Environment(autoescape=True, trim_blocks=True)
     environment.filters["embedded"] = _embedded
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))

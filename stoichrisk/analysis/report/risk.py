@@ -99,7 +99,8 @@ def _closer_look(result: Result, point: int) -> Section:
     found, pool = result.points[point], settings_of(result.scenario).extinction.pool
     text = (
         f"The risk here is {wording.chance(found['risk'])} ({wording.interval(found)}). From the "
-        f"same start the ODE takes {pool} down to {found['ode']['lowest']:.3g} individuals."
+        f"same start the ODE takes {pool} down to {found['ode']['lowest']:.3g} individuals within "
+        "the horizon."
     )
     if found.get("lost") and len(found["first_lost"]) > 1:
         counts = ", ".join(f"{name} in {count:,}" for name, count in found["first_lost"].items())
@@ -170,8 +171,9 @@ def _attractors(result: Result) -> Section | None:
 
 def _numbers(result: Result) -> Section:
     text = (
-        "The trough is the attractor's least head count. The formula has a ? where the cycle is "
-        "too shallow to trust it. summary.csv has more columns and digits"
+        "The ODE's lowest head count is within the horizon. The attractor is where the ODE goes in "
+        "the long run, and the trough is its least head count. The formula has a ? where the cycle "
+        "is too shallow to trust it. summary.csv has more columns and digits"
     )
     text += ", and all the rows." if len(result.points) > _MOST_ROWS else "."
     return Section("The numbers", [text], table=wording.summary_rows(result, _MOST_ROWS))

@@ -32,6 +32,8 @@ def formula_findings(point: Point) -> Findings:
 
     if not point.settings.analysis.troughs:
         return found(None, "analysis.troughs is false.")
+    if point.microcosm.ending:
+        return found(None, "The ODE's solution ends before the horizon.")
     course = course_of(point, point.settings.days)
     if not course.resolved:
         return found(None, f"The horizon needs over {MOST_STEPS:,} points to resolve its troughs.")
