@@ -36,7 +36,7 @@ def _stopped_returns(model: Model, pool: str, values: Mapping[str, float]) -> st
     zeros = [sp.Symbol(name) for name in model.defaults if values[name] == 0]
     return "".join(
         f". With {zero} = 0, {flow.name!r} returns none of it"
-        for flow in model.flows
+        for flow in model.ode_flows
         if value_of(flow.changes.get(pool, 0), values) > 0
         for zero in zeros
         if zero in sp.Mul.make_args(flow.rate)

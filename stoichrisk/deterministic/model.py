@@ -13,6 +13,8 @@ import sympy as sp
 from stoichrisk.deterministic.symbolic import TIME
 
 Role = Literal["producer", "grazer", "predator", "species", "nutrient"]
+Kind = Literal["birth", "death", "respiration", "transition", "other"]
+METABOLIC = ("death", "respiration")  # the losses of which a share may be respired
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,26 @@ class Flow:
     """A flux, per litre and day, that changes each pool of ``changes`` by so much per unit.
 
     The changes may hold parameters but no pools. A flow changes at most one living pool, and is
-    then one channel of the jump process, whose rate may not be negative. The exception is a
-    chemical ``reaction``: one event changes several pools by whole numbers of individuals.
+    then one channel of the jump process, whose rate may not be negative. There are two exceptions.
+    A chemical ``reaction`` changes several pools by whole numbers of individuals in one event, and
+    a flow of the ``kind`` "transition" moves an individual from one pool to another. By default the
+    kind is the one with which the name ends.
+
+    An individual that is lost ``takes`` its share of these nutrients that its population carries.
+    For each, the pools that gain by a unit of it are given.
     """
 
     name: str
     rate: sp.Expr
     changes: Mapping[str, sp.Expr | float]
     reaction: bool = False
+    kind: Kind | None = None
+    takes: Mapping[str, Mapping[str, sp.Expr | float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.kind is None:
+            named = (kind for kind in ("birth", *METABOLIC) if self.name.endswith(kind))
+            object.__setattr__(self, "kind", next(named, "other"))
 
 
 @dataclass(frozen=True)
@@ -187,7 +201,7 @@ class Model:
     @property
     def shares(self) -> list[sp.Expr | float]:
         """How much of one pool a unit of another holds or yields."""
-        yields = [share for flow in self.flows for share in flow.changes.values()]
+        yields = [share for flow in self.ode_flows for share in flow.changes.values()]
         return yields + [share for balance in self.balances for share in balance.content.values()]
 
     @property
@@ -242,11 +256,25 @@ class Model:
         """An expression in pools, written in the states instead."""
         return expression.xreplace({sp.Symbol(n): e for n, e in self.pools_from_states.items()})
 
+    def taken(self, flow: Flow) -> list[Flow]:
+        """The flows of the stored nutrients that leave with the individuals of a flow."""
+        found = []
+        for store, gains in flow.takes.items():
+            carrier = str(self.pool(store).carrier)
+            quota = -flow.changes[carrier] * sp.Symbol(store) / sp.Symbol(carrier)
+            rate = sp.Add(*(quota * part for part in sp.Add.make_args(flow.rate)))
+            found.append(Flow(f"{flow.name}: {store}", rate, {store: -1, **gains}, kind="other"))
+        return found
+
+    @cached_property
+    def ode_flows(self) -> tuple[Flow, ...]:
+        return tuple(part for flow in self.flows for part in (flow, *self.taken(flow)))
+
     def terms(self, pool: str) -> list[sp.Expr]:
         """What each flow adds to the rate of change of a pool."""
         return [
             sp.Add(*(flow.changes[pool] * part for part in sp.Add.make_args(flow.rate)))
-            for flow in self.flows
+            for flow in self.ode_flows
             if pool in flow.changes
         ]
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import groupby
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Flow, Model, Parameter, Response
+from stoichrisk.deterministic.model import METABOLIC, Flow, Model, Parameter, Response
 from stoichrisk.deterministic.smooth import Soft, soft_least
 from stoichrisk.deterministic.symbolic import Least, greatest
 from stoichrisk.deterministic.values import finite_number
@@ -133,14 +134,20 @@ def _one_way(flow: Flow) -> Iterator[Flow]:
     forward = greatest(flow.rate, 0)
     backward = {pool: -change for pool, change in flow.changes.items()}
     yield replace(flow, rate=forward)
-    yield Flow(f"{flow.name}, reversed", forward - flow.rate, backward, flow.reaction)
+    yield replace(
+        flow,
+        name=f"{flow.name}, reversed",
+        rate=forward - flow.rate,
+        changes=backward,
+        kind="transition" if flow.kind == "transition" else "other",
+    )
 
 
 def respiring(model: Model, fraction: float) -> Model:
     """A share of each grazer's loss rate cancels births instead of killing individuals.
 
     The ODE is unchanged and the noise is less. The share becomes the parameter
-    ``respired_fraction``. The loss is that of the flows named "... death" or "... respiration".
+    ``respired_fraction``. The loss is that of the flows of the kinds death and respiration.
     """
     if not 0 <= finite_number(RESPIRED.name, fraction) <= 1:
         raise InputError(f"{RESPIRED.name} = {fraction!r} is not allowed: it must be 0 to 1.")
@@ -163,30 +170,38 @@ def _misfit(model: Model, reason: str) -> InputError:
 def _cancelled(model: Model, grazer: str) -> tuple[Flow, ...]:
     size = sp.Symbol(grazer)
     own = [flow for flow in model.flows if grazer in flow.changes]
-    births = [flow for flow in own if flow.changes[grazer] == 1]
-    losses = [flow for flow in own if flow.name.endswith(("death", "respiration"))]
+    births = [flow for flow in own if flow.kind == "birth" and flow.changes[grazer] == 1]
+    losses = [flow for flow in own if flow.kind in METABOLIC]
     if not births or any(size not in sp.Mul.make_args(flow.rate) for flow in births):
         raise _misfit(model, f"{grazer} is not born in proportion to its own density")
     if not losses or losses[0].changes[grazer] != -1:
-        raise _misfit(model, f"no flow named '... death' or '... respiration' takes from {grazer}")
+        raise _misfit(
+            model,
+            f'{grazer} has no loss of kind "death" or "respiration", or whose name ends so',
+        )
     if any(flow.changes != losses[0].changes for flow in losses):
         raise _misfit(model, f"the losses of {grazer} do not all go to the same pools")
 
     flows = [flow for flow in model.flows if flow not in births + losses]
-    deaths = sp.Add(*(flow.rate for flow in losses))
-    respired = sp.Symbol(RESPIRED.name) * sp.Add(*(flow.rate / size for flow in losses))
-    for birth in births:
-        growth = birth.rate / size
-        born = greatest(growth - respired, 0) * size
-        respired = greatest(respired - growth, 0)
-        # Written as a difference, the minimum cancels from the ODE, which so gains no kink.
-        cancelled = birth.rate - born
-        deaths -= cancelled
-        flows.append(replace(birth, rate=born))
-        both = {
-            pool: birth.changes.get(pool, 0) + losses[0].changes.get(pool, 0)
-            for pool in {**birth.changes, **losses[0].changes}
-        }
-        if moved := {pool: change for pool, change in both.items() if change != 0}:
-            flows.append(Flow(f"nutrient released in place of {birth.name}", cancelled, moved))
-    return (*flows, replace(losses[0], rate=deaths))
+    remaining = []
+    for _, alike in groupby(losses, key=lambda flow: flow.takes):
+        loss, *others = alike
+        deaths = sp.Add(*(flow.rate for flow in (loss, *others)))
+        respired = sp.Symbol(RESPIRED.name) * sp.Add(*(f.rate / size for f in (loss, *others)))
+        for place, birth in enumerate(births):
+            growth = birth.rate / size
+            births[place] = replace(birth, rate=greatest(growth - respired, 0) * size)
+            respired = greatest(respired - growth, 0)
+            # Written as a difference, the minimum cancels from the ODE, which so gains no kink.
+            cancelled = birth.rate - births[place].rate
+            deaths -= cancelled
+            both = {
+                pool: birth.changes.get(pool, 0) + loss.changes.get(pool, 0)
+                for pool in {**birth.changes, **loss.changes}
+            }
+            if moved := {pool: change for pool, change in both.items() if change != 0}:
+                name = f"nutrient released in place of {birth.name}"
+                flows.append(Flow(name, cancelled, moved, kind="other"))
+            flows += model.taken(replace(loss, rate=cancelled))
+        remaining.append(replace(loss, rate=deaths))
+    return (*flows, *births, *remaining)

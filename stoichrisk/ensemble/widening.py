@@ -18,7 +18,7 @@ from stoichrisk.ensemble.troughs.course import course_of
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import effects, jacobians, rates_at
+from stoichrisk.stochastic.rates import jacobians, rates_at
 
 _TOO_WIDE, _OFTEN = 1.25, 0.05  # a band's width over the true one, and at what share of the times
 _MOST_LOOKS = 100
@@ -92,7 +92,8 @@ def _excess_variances(
     A leap puts the noise at the two ends of the step. It is compared with the same in the middle.
     """
     process, habitat, half = microcosm.process, microcosm.habitat, plan.step / 2
-    events = np.abs(rates_at(microcosm, amounts, times).guarded) * half
+    rates = rates_at(microcosm, amounts, times)
+    events = np.abs(rates.guarded) * half
     events[events < _RARE] = 0.0
     if plan.scheme == "leap":  # the events of a small population come at their own times
         counts = dict(zip(process.pools, amounts, strict=True))
@@ -102,7 +103,7 @@ def _excess_variances(
         identity = np.eye(len(amounts))
         # Four implicit Euler steps, which are stable however fast a pool relaxes.
         kept = np.linalg.matrix_power(np.linalg.inv(identity - slopes * (half / 4)), 4)
-        last = effects(microcosm) * np.sqrt(events.T)[:, None, :]
+        last = rates.effects * np.sqrt(events.T)[:, None, :]
 
         def variance(moves: Floats) -> Floats:
             nudged = amounts[:, :, None] + _NUDGE * moves.transpose(1, 0, 2)

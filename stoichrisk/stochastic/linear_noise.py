@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import effects, jacobians, mean_slopes, rates_at
+from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
 
 _FIRST_STRETCHES, _MOST_STRETCHES, _AT_ONCE, _CLOSER = 2048, 2**18, 4096, 128
 _AGREEMENT = 0.01  # of each state's largest variance
@@ -90,13 +90,14 @@ def _passages(
     amounts = microcosm.solved_amounts(middles)
     scale = np.maximum(amounts.max(axis=1), 1e-80)[:, None]
     present = (amounts.max(axis=1) > 0)[:, None]
-    changes, parts, size = effects(microcosm) / scale * present, [], max(_AT_ONCE, pieces)
+    parts, size = [], max(_AT_ONCE, pieces)
     for first in range(0, len(middles), size):
         here = slice(first, first + size)
         slopes = jacobians(microcosm, amounts[:, here], middles[here]) * scale.T / scale
         slopes = np.where(present & present.T, slopes, 0.0)
-        rates = np.abs(rates_at(microcosm, amounts[:, here], middles[here]).free)
-        noise, span = (changes * rates.T[:, None, :]) @ changes.T, length[here]
+        rates = rates_at(microcosm, amounts[:, here], middles[here])
+        changes = rates.effects / scale * present
+        noise, span = (changes * np.abs(rates.free).T[:, None, :]) @ changes.mT, length[here]
         carried, added = _frozen(slopes * span[:, None, None], noise * span[:, None, None])
         carried, added = carried * scale / scale.T, added * scale * scale.T
         if closer and len(kinked := _kinked(slopes, span)):

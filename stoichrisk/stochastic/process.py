@@ -6,14 +6,16 @@ The amount of a counted pool is its head count, and that of any other pool its d
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from stoichrisk.deterministic.channels import split_flow
 from stoichrisk.deterministic.model import Flow, Model
+from stoichrisk.deterministic.symbolic import Least, greatest
 from stoichrisk.deterministic.values import pool_values, value_of
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.habitat import Habitat
@@ -33,6 +35,8 @@ class Channel:
     ``rate`` is in events a day in the whole habitat. One event changes counted pools by
     ``steps`` individuals and other pools by the densities ``shifts``. Those of the other pools
     that lose by it are its ``payers``: it cannot happen unless they stay above their floors.
+    The individual also ``takes`` its share of stored nutrients, as in ``Flow``, so that much of the
+    effect depends on the state.
     """
 
     name: str
@@ -40,6 +44,15 @@ class Channel:
     steps: Mapping[str, int]
     shifts: Mapping[str, sp.Expr]
     payers: tuple[str, ...]
+    takes: Mapping[str, Mapping[str, sp.Expr | float]] = field(default_factory=dict)
+
+    def costs(self, payer: str) -> sp.Basic:
+        """Whether an event takes from a payer. A transition may as well give to it, or neither."""
+        terms = sp.Add.make_args(self.shifts[payer])
+        taken = [term for term in terms if term.could_extract_minus_sign()]
+        if len(terms) == 1:
+            return sp.true
+        return sp.Lt(self.shifts[payer] - sp.Add(*taken), -sp.Add(*taken))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +76,20 @@ class Process:
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
         merged: dict[object, Channel] = {}
-        for channel in map(self._channel, filter(self._jumps, self.model.flows)):
-            effect = frozenset(channel.steps.items()), frozenset(channel.shifts.items())
+        for channel in (channel for flow in self.model.flows for channel in self._channels(flow)):
+            steps, shifts = frozenset(channel.steps.items()), frozenset(channel.shifts.items())
+            effect = steps, shifts, str(channel.takes)
             if twin := merged.get(effect):
                 name, rate = f"{twin.name}, {channel.name}", twin.rate + channel.rate
-                channel = Channel(name, rate, twin.steps, twin.shifts, twin.payers)
+                channel = replace(twin, name=name, rate=rate)
             merged[effect] = channel
         return tuple(merged.values())
 
     @cached_property
     def drifts(self) -> dict[str, sp.Expr]:
         """The rate of change of each simulated pool that continuous flows change."""
-        flows = [flow for flow in self.model.flows if not self._jumps(flow)]
+        parts = (part for flow in self.model.flows for part in split_flow(self.model, flow))
+        flows = [f for p in parts if not self._jumps(p) for f in (p, *self.model.taken(p))]
         rates = {
             pool: sp.Add(*(f.changes[pool] * f.rate for f in flows if pool in f.changes))
             for pool in self.pools
@@ -100,6 +115,11 @@ class Process:
                     if name != free[0]
                 }
         return found
+
+    @cached_property
+    def steps(self) -> NDArray[np.int64]:
+        """The individuals that one event adds, by simulated pool and channel."""
+        return np.array([[c.steps.get(name, 0) for c in self.channels] for name in self.pools])
 
     def unit(self, pool: str) -> sp.Expr:
         """The density of one unit of a pool's amount."""
@@ -172,6 +192,24 @@ class Process:
     def _jumps(self, flow: Flow) -> bool:
         return any(name in self.counted for name in flow.changes)
 
+    def _channels(self, flow: Flow) -> list[Channel]:
+        parts = [self._channel(part) for part in split_flow(self.model, flow) if self._jumps(part)]
+        if len(parts) < 2:
+            return parts
+        loss, gain = parts
+        both, leaving, entering = transition_rates(flow, *loss.steps, *gain.steps)
+        shifts = {
+            name: shift
+            for name in {**loss.shifts, **gain.shifts}
+            if (shift := loss.shifts.get(name, 0) + gain.shifts.get(name, 0)) != 0
+        }
+        steps = {**loss.steps, **gain.steps}
+        return [
+            Channel(flow.name, both, steps, shifts, gain.payers, loss.takes),
+            replace(loss, rate=leaving),
+            replace(gain, rate=entering),
+        ]
+
     def _channel(self, flow: Flow) -> Channel:
         changes = {name: sp.S(change) for name, change in flow.changes.items()}
         sizes = {name: value_of(change, self.model.defaults) for name, change in changes.items()}
@@ -185,7 +223,22 @@ class Process:
             flux = unit_symbol(head) * steps[head] / changes[head]
         shifts = {name: change * flux for name, change in changes.items() if name not in steps}
         payers = tuple(name for name in shifts if sizes[name] < 0)
-        return Channel(flow.name, flow.rate / flux, steps, shifts, payers)
+        return Channel(flow.name, flow.rate / flux, steps, shifts, payers, flow.takes)
+
+
+def transition_rates(flow: Flow, source: str, target: str) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """Events a day in which an individual changes pool, only leaves, and only enters.
+
+    The last two are 0 unless the masses make the flux more individuals on one side than on the
+    other. They then keep the mean on the ODE.
+    """
+    leaving = -flow.changes[source] / unit_symbol(source)
+    entering = flow.changes[target] / unit_symbol(target)
+    return (
+        flow.rate * Least(leaving, entering),
+        flow.rate * greatest(leaving - Least(leaving, entering), 0),
+        flow.rate * greatest(entering - Least(leaving, entering), 0),
+    )
 
 
 @lru_cache(maxsize=128)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.stochastic.batch import Batch, Plan
 from stoichrisk.stochastic.environment import Environment
-from stoichrisk.stochastic.kernels.frame import NEVER
+from stoichrisk.stochastic.kernels.frame import NEVER, TINY
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 
@@ -18,13 +18,15 @@ class Rates:
     """Events a day, by channel and state, and the continuous flows, by pool and state.
 
     ``guarded`` is zero where a payer cannot afford the event. ``free`` is the rate without that
-    rule, as in the ODE, and ``room`` the number of events that can be paid for.
+    rule, as in the ODE, and ``room`` the number of events that can be paid for. ``effects`` is
+    what one event adds to the amounts, by state, pool and channel.
     """
 
     guarded: Floats
     free: Floats
     room: Floats
     drift: Floats
+    effects: Floats
 
 
 def rates_at(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> Rates:
@@ -40,21 +42,30 @@ def rates_at(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> R
         for row in ("rate", "free rate", "room")
     )
     guarded[np.abs(guarded) < NEVER] = 0.0
-    return Rates(guarded, free, room, np.array([batch["drift", name] for name in process.pools]))
+    drift = np.array([batch["drift", name] for name in process.pools])
+    return Rates(guarded, free, room, drift, _effects(microcosm, amounts))
 
 
-def effects(microcosm: Microcosm) -> Floats:
-    """What one event adds to the amounts, by pool and channel."""
+def _effects(microcosm: Microcosm, amounts: Floats) -> Floats:
     process = microcosm.process
     numbers = process.argument_values(microcosm.parameters, microcosm.habitat)
     known = {symbol.name: n for symbol, n in zip(process.arguments, numbers, strict=True)}
     changes = [{**channel.steps, **channel.shifts} for channel in process.channels]
-    return np.array([[value_of(c.get(name, 0), known) for c in changes] for name in process.pools])
+    fixed = np.array([[value_of(c.get(n, 0), known) for c in changes] for n in process.pools])
+    found = np.broadcast_to(fixed, (amounts.shape[1], *fixed.shape))
+    named = dict(zip(process.pools, amounts, strict=True))
+    for channel, column in zip(process.channels, np.eye(len(changes)), strict=True):
+        for store, gains in channel.takes.items():
+            carrier = str(microcosm.model.pool(store).carrier)
+            share = -channel.steps[carrier] * named[store] / np.maximum(named[carrier], TINY)
+            moved = [value_of({store: -1, **gains}.get(name, 0), known) for name in process.pools]
+            found = found + share[:, None, None] * np.outer(moved, column)
+    return found
 
 
 def mean_slopes(microcosm: Microcosm, rates: Rates) -> Floats:
     """The ODE's rates of change of the amounts, by pool and state."""
-    return effects(microcosm) @ rates.free + rates.drift
+    return np.einsum("spc,cs->ps", rates.effects, rates.free) + rates.drift
 
 
 def jacobians(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> Floats:

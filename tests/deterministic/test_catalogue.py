@@ -60,7 +60,7 @@ CLOSED = [(m, b) for m in MODELS.values() for b in m.balances if b.remainder]
     ("model", "balance"), CLOSED, ids=[f"{m.id}-{b.element}" for m, b in CLOSED]
 )
 def test_every_flow_of_a_closed_system_conserves_symbolically(model, balance):
-    for flow in model.flows:
+    for flow in model.ode_flows:
         change = sum(share * flow.changes.get(pool, 0) for pool, share in balance.content.items())
         assert sp.expand(change) == 0, flow.name
 
@@ -74,7 +74,9 @@ def test_flows_have_the_shape_that_the_jump_process_needs(model):
     assert all(p.release or p.name in model.remainders for p in model.pools if p.carrier)
     channels = [flow for flow in model.flows if any(model.pool(n).living for n in flow.changes)]
     for flow in model.flows:
-        assert sum(model.pool(name).living for name in flow.changes) <= 1
+        assert sum(model.pool(name).living for name in flow.changes) <= 1 + (
+            flow.kind == "transition"
+        )
         assert all(sp.S(change).free_symbols <= parameters for change in flow.changes.values())
     for point in feasible_points(model, 30):
         point = with_pools(model, point)

@@ -117,7 +117,7 @@ def test_respiration_leaves_the_ode_and_the_balances_alone(name):
     assert new.equations == old.equations
     assert new.absorbing == old.absorbing
     for balance in (balance for balance in new.balances if balance.remainder):
-        for flow in new.flows:
+        for flow in new.ode_flows:
             assert sum(c * balance.content.get(pool, 0) for pool, c in flow.changes.items()) == 0
 
 

@@ -111,7 +111,7 @@ def as_definition(model):
                 "changes": {name: text(change) for name, change in flow.changes.items()},
                 "reversible": not any(model.pool(name).living for name in flow.changes),
             }
-            for flow in model.flows
+            for flow in model.ode_flows
         ],
     }
 

@@ -85,6 +85,6 @@ def test_kinks_do_not_make_the_answer_depend_on_the_times_asked_for():
 
 def test_running_along_a_kink_is_told_from_crossing_one():
     times = np.linspace(0, 100, 101)
-    along, across = (microcosm(model, volume=1e6) for model in ("zimmermann", "knife_edge"))
+    along, across = microcosm("zimmermann", volume=1e3), microcosm("knife_edge", volume=1e6)
     assert bends(along, times, covariances(along, times)).mean() > 0.1
     assert bends(across, times, covariances(across, times)).mean() < 0.03

@@ -53,6 +53,19 @@ def test_leap(case, options):
     assert_same_paths(system, plan, lambda r, days: leap.leaping(r, days, plan), replicates=2)
 
 
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("variable_grazer_quota", {"volume": 0.3}),
+        ("stage_structured", {"mass": {"A": 0.015}, "parameters": {"theta_a": 0.04}}),
+    ],
+)
+def test_leap_with_stored_nutrient_and_with_stages(model, options):
+    plan = Plan("leap", 0.5, leap=0.35, tolerance=1e-11)
+    system = microcosm(model, days=8, **{"volume": 1} | options)
+    assert_same_paths(system, plan, lambda r, days: leap.leaping(r, days, plan), replicates=2)
+
+
 def test_langevin():
     plan = Plan("langevin", 0.5, leap=0.35, tolerance=1e-11)
     system = microcosm("p_loading", days=5, volume=20)

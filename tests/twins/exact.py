@@ -23,7 +23,6 @@ def follow(replicate, until, exact, step=None):
     Returns the integral of every rate, and the number of exact events of every channel.
     """
     names, size, exact = list(replicate.amounts), len(replicate.amounts), np.array(exact)
-    effects = np.array([replicate.effect(channel) for channel in replicate.channels]).T
     integrals, fired = np.zeros(len(exact)), np.zeros(len(exact))
 
     def go_to(time, vector):
@@ -32,6 +31,7 @@ def follow(replicate, until, exact, step=None):
     def slopes(time, vector):
         go_to(time, vector)
         rates, values = replicate.flowing_rates(exact, step), replicate.values()
+        effects = np.array([replicate.effect(channel) for channel in replicate.channels]).T
         drift = [value_of(replicate.process.drifts.get(name, 0), values) for name in names]
         return np.concatenate([drift + effects @ np.where(exact, 0, rates), rates])
 

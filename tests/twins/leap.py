@@ -109,8 +109,9 @@ class Leap:
         leaping = list(self.uniforms)
         drawn = {j: poisson.ppf(self.uniforms[j].pop(0), means[j]) for j in leaping}
 
-        def turn(j):  # gains, then losses, then events that must be paid for
-            return bool(self.channels[j].payers), min(self.channels[j].steps.values()) < 0, j
+        def turn(j):  # gains, then losses, then events that must be paid for or take a store
+            channel = self.channels[j]
+            return bool(channel.takes), bool(channel.payers), min(channel.steps.values()) < 0, j
 
         for j in sorted(leaping, key=turn):
             channel = self.channels[j]
@@ -124,7 +125,8 @@ class Leap:
     def withdraw(self, means):
         amounts = self.replicate.amounts
         before = dict(amounts)
-        for channel, kind, mean in zip(self.channels, self.kinds, means, strict=True):
+        parts = zip(self.channels, self.kinds, means, strict=True)
+        for channel, kind, mean in sorted(parts, key=lambda part: not part[0].takes):
             if kind == "poisson":
                 self.replicate.happen(channel, -mean)
         for pool in self.replicate.model.pools:

@@ -72,6 +72,7 @@ class Replicate:
             (densities[name] - value_of(self.model.pool(name).floor, values))
             / -value_of(channel.shifts[name], values)
             for name in channel.payers
+            if value_of(channel.shifts[name], values) < 0
         ]
         return min(rooms, default=math.inf)
 
@@ -95,7 +96,12 @@ class Replicate:
 
     def effect(self, channel):
         changes = {**channel.steps, **channel.shifts}
-        return np.array([value_of(changes.get(name, 0), self.constants) for name in self.amounts])
+        effect = np.array([value_of(changes.get(n, 0), self.constants) for n in self.amounts])
+        for store, gains in channel.takes.items():
+            carrier, moved = self.model.pool(store).carrier, {store: -1, **gains}
+            share = -channel.steps[carrier] * self.amounts[store] / (self.amounts[carrier] or 1)
+            effect += [share * value_of(moved.get(n, 0), self.constants) for n in self.amounts]
+        return effect
 
     def happen(self, channel, events=1):
         for name, change in zip(self.amounts, self.effect(channel), strict=True):

@@ -15,6 +15,7 @@ from stoichrisk.deterministic.catalogue.parts import (
     chosen,
     without,
 )
+from stoichrisk.deterministic.channels import net_growth
 from stoichrisk.deterministic.model import (
     Balance,
     Constraint,
@@ -169,9 +170,8 @@ VARIABLE_GRAZER_QUOTA = Model(
         Flow("crowding", mu_A * Q_A_min * A**2 / p_A, {"A": -1}),
         Flow("producer death", d_A * A, {"A": -1}),
         Flow("grazing", eaten, {"A": -1}),
-        Flow("grazer birth", mu_H * H, {"H": 1}),
-        Flow("grazer crowding", mu_H * Q_H_min * H**2 / p_H, {"H": -1}),
-        Flow("grazer death", d_H * H, {"H": -1}),
+        *net_growth("grazer", H, mu_H - mu_H * Q_H_min * H / p_H),
+        Flow("grazer death", d_H * H, {"H": -1}, takes={"p_H": {"R": 1}}),
         Flow(
             "uptake",
             c_hat * R / (a_hat + R) * (Q_A_max - p_A / A) / (Q_A_max - Q_A_min) * A,
@@ -184,7 +184,6 @@ VARIABLE_GRAZER_QUOTA = Model(
             {"p_H": -1, "R": 1},
         ),
         Flow("phosphorus of dead producers", d_A * p_A, {"p_A": -1, "R": 1}),
-        Flow("phosphorus of dead grazers", d_H * p_H, {"p_H": -1, "R": 1}),
     ),
     states=(
         State("A", 0.5),

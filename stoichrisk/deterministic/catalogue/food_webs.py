@@ -115,8 +115,12 @@ STAGE_STRUCTURED = Model(
         Flow(
             "juvenile birth", Least(*breeding.values()) * adult.f * A, {"J": 1, "p": -young.theta}
         ),
-        Flow("leaving the juvenile stage", maturation, {"J": -1, "p": young.theta}),
-        Flow("entering the adult stage", maturation, {"A": 1, "p": -adult.theta}),
+        Flow(
+            "maturation",
+            maturation,
+            {"J": -1, "A": 1, "p": young.theta - adult.theta},
+            kind="transition",
+        ),
         Flow("juvenile death", young.d * J, {"J": -1, "p": young.theta}),
         Flow("adult death", adult.d * A, {"A": -1, "p": adult.theta}),
     ),

@@ -8,6 +8,7 @@ from dataclasses import replace
 import sympy as sp
 
 from stoichrisk.deterministic.catalogue.parts import GRAZER, PRODUCER, chosen
+from stoichrisk.deterministic.channels import net_growth
 from stoichrisk.deterministic.model import (
     Balance,
     Constraint,
@@ -22,6 +23,7 @@ from stoichrisk.deterministic.model import (
 from stoichrisk.deterministic.symbolic import Least
 
 B, Z, D, a, rho_g, rho_m, e_C = sp.symbols("B Z D a rho_g rho_m e_C")
+mu_B, mu_Z, m_B, m_Z = sp.symbols("mu_B mu_Z m_B m_Z")
 
 ELEMENTS = {"N": "nitrogen", "P": "phosphorus", "C": "carbon"}
 POPULATIONS = {"B": "producer", "Z": "grazer"}
@@ -54,15 +56,8 @@ def _limit(i: str) -> Limit:
     return Limit(i, {name: _quota(j, i)[0] / _quota(j, i)[1] for j, name in ELEMENTS.items()})
 
 
-def _population_flows(i: str) -> tuple[Flow, ...]:
-    population, mu, m = sp.symbols(f"{i} mu_{i} m_{i}")
-    name = POPULATIONS[i]
-    return (
-        Flow(f"{name} birth", mu * population, {i: 1}),
-        Flow(f"{name} crowding", mu * population / Least(*_limit(i).factors.values()), {i: -1}),
-        Flow(f"{name} death", m * population, {i: -1}),
-        Flow(f"{name} washout", D * population, {i: -1}),
-    )
+def _scarcity(i: str) -> sp.Expr:
+    return 1 / Least(*_limit(i).factors.values())
 
 
 def _element_flows(j: str) -> tuple[Flow, ...]:
@@ -70,23 +65,20 @@ def _element_flows(j: str) -> tuple[Flow, ...]:
     name, eaten = ELEMENTS[j], a * Z * in_producer
     kept = _room(j, "Z") * (e_C if j == "C" else 1)
     recycled = {} if j == "C" else {j: 1}  # respired carbon leaves the system
-    flows = [
+    return (
         Flow(f"{name} inflow", D * inflow, {j: 1}),
         Flow(f"{name} outflow", D * free, {j: -1}),
         Flow(f"{name} uptake", V * free / (K + free) * _room(j, "B") * B, {f"{j}_B": 1, j: -1}),
         Flow(f"{name} assimilated", eaten * kept, {f"{j}_B": -1, f"{j}_Z": 1}),
         Flow(f"{name} released", eaten * (1 - kept), {f"{j}_B": -1, **recycled}),
-    ]
-    for i, holder in POPULATIONS.items():
-        held, m = sp.symbols(f"{j}_{i} m_{i}")
-        flows.append(Flow(f"{name} of dead {holder}s", m * held, {held.name: -1, j: 1}))
-        flows.append(Flow(f"washout of {holder} {name}", D * held, {held.name: -1}))
-    return tuple(flows)
+        Flow(f"{name} of dead producers", m_B * in_producer, {f"{j}_B": -1, j: 1}),
+        Flow(f"washout of producer {name}", D * in_producer, {f"{j}_B": -1}),
+    )
 
 
 def _respiration() -> Flow:
     quota, low, _ = _quota("C", "B")
-    growth = sp.Symbol("mu_B") * (1 - 1 / Least(*_limit("B").factors.values()))
+    growth = mu_B * (1 - _scarcity("B"))
     return Flow(
         "respired carbon", (rho_g * growth * quota + rho_m * (quota - low)) * B, {"C_B": -1}
     )
@@ -141,9 +133,14 @@ GROVER = Model(
         *(Pool(j, f"dissolved {name}", f"mg {j}/L") for j, name in ELEMENTS.items()),
     ),
     flows=(
-        *_population_flows("B"),
+        Flow("producer birth", mu_B * B, {"B": 1}),
+        Flow("producer crowding", mu_B * B * _scarcity("B"), {"B": -1}),
+        Flow("producer death", m_B * B, {"B": -1}),
+        Flow("producer washout", D * B, {"B": -1}),
         Flow("grazing", a * B * Z, {"B": -1}),
-        *_population_flows("Z"),
+        *net_growth("grazer", Z, mu_Z - mu_Z * _scarcity("Z")),
+        Flow("grazer death", m_Z * Z, {"Z": -1}, takes={f"{j}_Z": {j: 1} for j in ELEMENTS}),
+        Flow("grazer washout", D * Z, {"Z": -1}, takes={f"{j}_Z": {} for j in ELEMENTS}),
         *(flow for j in ELEMENTS for flow in _element_flows(j)),
         _respiration(),
     ),

@@ -78,8 +78,13 @@ def _section(model: Model) -> list[str]:
     flows = [
         [
             flow.name,
+            "" if flow.kind == "other" else str(flow.kind),
             _code(flow.rate),
-            ", ".join(f"{n}: {_code(c)}" for n, c in flow.changes.items()),
+            ", ".join(f"{n}: {_code(c)}" for n, c in flow.changes.items())
+            + "".join(
+                f"; its share of {store} {'goes to ' + ', '.join(gains) if gains else 'leaves'}"
+                for store, gains in flow.takes.items()
+            ),
         ]
         for flow in model.flows
     ]
@@ -102,7 +107,7 @@ def _section(model: Model) -> list[str]:
         _equations(model),
         _table(["State", "Meaning", "Unit", "Start", "Mass of one, mg"], states),
         _table(["Parameter", "Default", "Unit", "Range", "Meaning"], parameters),
-        "" if model.discrete else _table(["Flow", "Rate", "Changes"], flows),
+        "" if model.discrete else _table(["Flow", "Kind", "Rate", "Changes"], flows),
         "\n".join(facts),
     ]
 

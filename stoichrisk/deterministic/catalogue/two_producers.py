@@ -46,7 +46,7 @@ def _flows(i: int, rival: sp.Symbol) -> tuple[Flow, ...]:
         Flow(f"{name} birth", growth, {x.name: 1}),
         Flow(f"{name} death", d_x * x, {x.name: -1}),
         Flow(f"grazing on the {name}", clearance * x, {x.name: -1}),
-        Flow(f"grazer birth from the {name}", paid, {"y": 1, p.name: -theta}),
+        Flow(f"grazer birth from the {name}", paid, {"y": 1, p.name: -theta}, kind="birth"),
         Flow(f"uptake by the {name}", B * P_f * growth, {p.name: 1, "P_f": -1}),
         Flow(f"phosphorus of the dead {name}", d_x * p, {p.name: -1, "P_f": 1}),
         Flow(f"recycling from the {name}", clearance * p - theta * paid, {p.name: -1, "P_f": 1}),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from stoichrisk.deterministic.catalogue.parts import GRAZER, PRODUCER
+from stoichrisk.deterministic.channels import net_growth
 from stoichrisk.deterministic.model import (
     Balance,
     Constraint,
@@ -40,10 +41,8 @@ def _rate(name: str, default: float, meaning: str) -> Parameter:
 
 def _growth(producer: sp.Symbol) -> tuple[Flow, ...]:
     """Logistic growth. The source lets r be negative, and it is then a rate of loss."""
-    births = greatest(r, 0) * producer
     return (
-        Flow("producer birth", births, {producer.name: 1}),
-        Flow("producer decline", births - r * producer, {producer.name: -1}),
+        *net_growth("producer", producer, r),
         Flow("crowding", b * producer**2, {producer.name: -1}),
     )
 
@@ -106,15 +105,13 @@ PLAIN = Model(
         Flow("producer death", d1 * P, {"P": -1, "S": 1}),
         Flow("grazing", eaten, {"P": -1, "S": 1 - e1}),
         Flow("grazer birth", e1 * eaten, {"C": 1}),
-        Flow("grazer death", d2 * C, {"C": -1, "S": 1}),
-        Flow("grazer emigration", d3 * C, {"C": -1}),
+        Flow("grazer death", d2 * C, {"C": -1, "S": 1}, takes={"c": {"s": 1}}),
+        Flow("grazer emigration", d3 * C, {"C": -1}, takes={"c": {}}),
         Flow("export of sediment carbon", d4 * S, {"S": -1}),
         Flow("uptake", mu * P * s, {"p": 1, "s": -1}),
         Flow("phosphorus of dead producers", d1 * p, {"p": -1, "s": 1}),
         Flow("phosphorus assimilated", e1 * eaten * p / P, {"p": -1, "c": 1}),
         Flow("phosphorus egested", (1 - e1) * eaten * p / P, {"p": -1, "s": 1}),
-        Flow("phosphorus of dead grazers", d2 * c, {"c": -1, "s": 1}),
-        Flow("phosphorus of emigrants", d3 * c, {"c": -1}),
         Flow("loading", IN, {"s": 1}),
         Flow("export of sediment phosphorus", d4 * s, {"s": -1}),
     ),

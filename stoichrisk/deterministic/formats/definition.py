@@ -4,19 +4,23 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any, get_args
 
 import sympy as sp
 
+from stoichrisk.deterministic.channels import split_flow
 from stoichrisk.deterministic.formats import algebra
-from stoichrisk.deterministic.formats.channels import split_flow
 from stoichrisk.deterministic.formats.checks import check_flows
 from stoichrisk.deterministic.formats.rates import CONSTANTS, FUNCTIONS, parse_formula
+from stoichrisk.deterministic.formats.stores import with_stores
 from stoichrisk.deterministic.formats.tables import Names, Table, one_of
 from stoichrisk.deterministic.model import (
+    METABOLIC,
     Balance,
     Constraint,
     Flow,
+    Kind,
     Limit,
     Model,
     Parameter,
@@ -40,6 +44,7 @@ RESERVED = frozenset({TIME.name, "volume", *CONSTANTS, *FUNCTIONS})
 _TEXTS = ("name", "title", "citation", "notes", "time_unit")
 _TABLES = ("parameters", "pools", "terms", "balances", "limits", "responses", "observables")
 _KEYS = (*_TEXTS, *_TABLES, "flows", "constraints", "discrete", "forcing_period")
+_FLOW_KEYS = ("name", "rate", "changes", "kind", "reaction", "reversible")
 _POOL_KEYS = ("role", "start", "meaning", "unit", "mass", "carrier", "release", "floor", "quota")
 
 
@@ -83,7 +88,7 @@ def model_from(content: dict[str, Any]) -> Model:
         observables[name] = parse_formula(text, names, f"observables.{name}")
         _declare(names, name, "observables", observables[name])
     balances = tuple(_balances(top, pools, constants))
-    flows, reversible = _flows(entries, pools, constants, names)
+    flows, reversible = _flows(entries, pools, parameters, names)
     name = top.get("name", str, "own_model")
     _declare({}, name.replace("-", "_"), "name")
     model = Model(
@@ -111,7 +116,8 @@ def model_from(content: dict[str, Any]) -> Model:
     if model.discrete and len(model.states) > len(model.living):
         raise InputError("discrete: in a map, each nutrient pool must be a balance's remainder.")
     check_flows(model, initial_state(model, parameter_values(model)), reversible)
-    return replace(model, flows=tuple(part for flow in flows for part in split_flow(model, flow)))
+    parts = ([flow] if flow.kind == "transition" else split_flow(model, flow) for flow in flows)
+    return with_stores(replace(model, flows=tuple(chain.from_iterable(parts))))
 
 
 def _parameter(name: str, given: object) -> Parameter:
@@ -220,13 +226,17 @@ def _balances(top: Table, pools: Mapping[str, Pool], constants: Names) -> Iterat
 
 
 def _flows(
-    entries: list[object], pools: Mapping[str, Pool], constants: Names, names: Names
+    entries: list[object],
+    pools: Mapping[str, Pool],
+    parameters: tuple[Parameter, ...],
+    names: Names,
 ) -> tuple[tuple[Flow, ...], set[str]]:
     """The flows, and the names of those that may run in either direction."""
     flows: dict[str, Flow] = {}
-    reversible = set()
+    reversible, defaults = set(), {p.name: p.default for p in parameters}
+    constants = {name: names[name] for name in defaults}
     for i, entry in enumerate(entries, 1):
-        table = Table(entry, f"flow {i}", ("name", "rate", "changes", "reaction", "reversible"))
+        table = Table(entry, f"flow {i}", _FLOW_KEYS)
         name = table.get("name", str, f"flow {i}")
         if name in flows:
             raise InputError(f"flow {i}: the name {name!r} is in use.")
@@ -246,10 +256,40 @@ def _flows(
                     "Give each direction a flow."
                 )
             reversible.add(name)
-        flows[name] = Flow(name, table.formula("rate", names), changes, reaction)
+        flow = Flow(name, table.formula("rate", names), changes, reaction)
+        flows[name] = replace(flow, kind=_kind(table, flow, pools, defaults))
     if not flows:
         raise InputError("flows: a model needs at least one.")
     return tuple(flows.values()), reversible
+
+
+def _kind(
+    table: Table, flow: Flow, pools: Mapping[str, Pool], defaults: Mapping[str, float]
+) -> Kind:
+    """The kind that is given, or else the one that the changes and the name suggest."""
+    living = {name: change for name, change in flow.changes.items() if pools[name].living}
+    gains = [value_of(change, defaults) > 0 for change in living.values()]
+    needs = {
+        "birth": (any(gains), "adds to a living pool"),
+        **dict.fromkeys(METABOLIC, (not all(gains), "takes from a living pool")),
+        "transition": (
+            sorted(gains) == [False, True] and not flow.reaction,
+            "takes from one living pool and adds to one other, and is no reaction",
+        ),
+        "other": (True, ""),
+    }
+    if "kind" in table:
+        kind: Any = one_of(table.at("kind"), table.get("kind", str).lower(), needs)
+        fits, need = needs[kind]
+        if not fits:
+            raise InputError(f"{table.at('kind')} = {kind!r} is allowed only if the flow {need}.")
+        return kind
+    alike = set(living.values()) == {-1, 1} and len({pools[name].role for name in living}) == 1
+    if needs["transition"][0] and (alike or flow.name.endswith(("maturation", "transition"))):
+        return "transition"
+    if flow.kind in METABOLIC and not all(gains):
+        return flow.kind
+    return "birth" if any(gains) else "other"
 
 
 def _limits(top: Table, pools: Mapping[str, Pool], names: Names) -> Iterator[Limit]:

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import sympy as sp
 
+from stoichrisk.deterministic.channels import split_flow
 from stoichrisk.deterministic.formats.lowering import SOFT_ARGUMENTS, SOFT_BODY, Tree, lower
 from stoichrisk.deterministic.lookup import Lookup
 from stoichrisk.deterministic.model import Flow, Model
@@ -44,7 +45,9 @@ def to_sbml(
     document = _Document(model, values)
     document.add_states(initial_state(model, values, initial))
     for flow in model.flows:
-        document.add_reaction(flow)
+        sizes = {flow.changes[pool.name] for pool in model.living if pool.name in flow.changes}
+        for part in [flow] if sizes == {-1, 1} else split_flow(model, flow):
+            document.add_reaction(part)
     return document.text()
 
 
@@ -172,7 +175,9 @@ class _Document:
         if not changes:
             return
         rate = self.model.in_states(flow.rate)
-        if not flow.reaction:  # whatever the size of the one change, it goes into the rate
+        if (
+            len(changes) == 1 and not flow.reaction
+        ):  # whatever the size of the one change, it goes into the rate
             ((name, change),) = changes.items()
             sign = sp.S.One if value_of(change, self.values) >= 0 else -sp.S.One
             changes, rate = {name: sign}, sign * change * rate

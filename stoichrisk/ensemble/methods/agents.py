@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.model import METABOLIC, Model
 from stoichrisk.deterministic.options import RESPIRED
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.ensemble import building
@@ -169,7 +169,7 @@ def _respired(point: Point, design: Design, pool: str) -> float:
     """The share of the grazer's death and respiration that shrinks bodies, at the start."""
     known = point.parameters | dict.fromkeys((p.name for p in design.model.pools), 1.0)
     flows = [f for f in design.model.flows if pool in f.changes]
-    losses = [f for f in flows if f.name.endswith(("death", "respiration"))]
+    losses = [f for f in flows if f.kind in METABOLIC]
     total = sum(value_of(flow.rate, known) for flow in losses)
     respired = sum(value_of(flow.rate * design.respired(flow, pool), known) for flow in losses)
     return respired / total if total else 0.0

@@ -11,9 +11,10 @@ from functools import lru_cache
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Balance, Flow, Model
+from stoichrisk.deterministic.channels import split_flow
+from stoichrisk.deterministic.model import METABOLIC, Balance, Flow, Model
 from stoichrisk.deterministic.options import RESPIRED
-from stoichrisk.deterministic.symbolic import Least
+from stoichrisk.deterministic.symbolic import Least, greatest
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents import accounts
@@ -27,7 +28,7 @@ from stoichrisk.stochastic.agents.parts import (
     shared_model,
 )
 from stoichrisk.stochastic.kernels.frame import SLACK
-from stoichrisk.stochastic.process import Channel, unit_symbol
+from stoichrisk.stochastic.process import Channel, transition_rates, unit_symbol
 
 
 class Design:
@@ -116,19 +117,49 @@ class Design:
         touched = [name for name in changes if name in self.grazers]
         if not touched:
             return self._averaged(flow, changes)
+        if flow.kind == "transition":
+            return self._transition(flow)
 
         sizes = {name: value_of(changes[name], self.model.defaults) for name in touched}
         pool, size = touched[0], sizes[touched[0]]
         if flow.reaction and self.growing and sum(name in self._counted for name in changes) > 1:
             raise self._needs_fixed_mass(f"the reaction {flow.name!r} takes whole individuals")
         if flow.reaction and sorted(sizes.values()) == [-1, 1]:
-            return self._moves(flow, *sorted(sizes, key=sizes.__getitem__), changes=changes)
+            source, target = sorted(sizes, key=sizes.__getitem__)
+            return self._moves(flow, source, target, changes, self._guard(source, changes))
         if flow.reaction and (len(sizes) > 1 or abs(size) != 1):
             raise _misfit(self.model, f"the reaction {flow.name!r} takes several agents at once")
         scale = changes[pool] if size > 0 else -changes[pool]
-        flow = replace(flow, rate=flow.rate * scale)
         changes = {name: change / scale for name, change in changes.items()}
+        own = {name: changes[name] for name in flow.changes}
+        flow = replace(flow, rate=flow.rate * scale, changes=own)
         return (self._births if size > 0 else self._deaths)(flow, pool, changes)
+
+    def _transition(self, flow: Flow) -> list[Flow]:
+        """An agent stays itself when it moves to another pool of agents."""
+        loss, gain, *rest = split_flow(self.model, flow)
+        source, target = (next(iter(part.changes)) for part in (loss, gain))
+        if {source, target} <= set(self.grazers):
+            if self.growing:
+                raise self._needs_fixed_mass(f"the flow {flow.name!r} takes whole individuals")
+            both, leaving, entering = transition_rates(flow, source, target)
+            size = unit_symbol(target) / unit_symbol(source)
+            freed, built = (accounts.booked(self.model, part.changes) for part in (loss, gain))
+            changes = {n: freed.get(n, 0) + size * built.get(n, 0) for n in freed | built}
+            guard = self._guard(source, changes, signs=built)
+            moving = replace(loss, name=flow.name, rate=both * unit_symbol(source))
+            self._moves(moving, source, target, changes, guard)
+            loss = replace(loss, rate=leaving * unit_symbol(source))
+            gain = replace(gain, rate=entering * unit_symbol(target))
+        elif {source, target} <= set(self._counted):
+            raise _misfit(
+                self.model, f"the flow {flow.name!r} moves individuals that are no agents"
+            )
+        return [left for part in (loss, gain, *rest) for left in self._split(part)]
+
+    def _takes(self, flow: Flow) -> dict[str, Changes]:
+        moved = zip(flow.takes, self.model.taken(flow), strict=True)
+        return {store: accounts.booked(self.model, part.changes) for store, part in moved}
 
     def _averaged(self, flow: Flow, changes: Changes) -> list[Flow]:
         """A flow among the shared pools, to which each clone adds its part if traits bear on it."""
@@ -171,30 +202,41 @@ class Design:
     def _deaths(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:
         own, respired = self.individual(changes), self.respired(flow, pool)
         self._owner(flow, (pool,))
-        if not flow.reaction and (pool not in self.loss or flow.name.endswith("death")):
+        if not flow.reaction and (pool not in self.loss or flow.kind == "death"):
             self.loss[pool] = own
         if respired != 1:
             each = (1 - respired) * flow.rate.xreplace(self._own) / sp.Symbol(pool)
             rate = Total(pool, "exposure", self._guard(pool, changes) * each)
-            self.events.append(Event(flow.name, pool, "death", rate, own))
+            self.events.append(Event(flow.name, pool, "death", rate, own, self._takes(flow)))
         if respired == 0:
             return []
-        return self._steady(replace(flow, rate=respired * flow.rate), pool, changes)
+        flow = replace(flow, rate=respired * flow.rate)
+        shed = [
+            left
+            for part in self.model.taken(flow)
+            for left in self._pool_by_pool(part, pool, accounts.booked(self.model, part.changes))
+        ]
+        return [*self._steady(flow, pool, changes), *shed]
 
-    def _moves(self, flow: Flow, source: str, target: str, *, changes: Changes) -> list[Flow]:
-        """A reaction that turns one agent into a member of another pool, as an infection does."""
+    def _moves(
+        self, flow: Flow, source: str, target: str, changes: Changes, guard: sp.Expr
+    ) -> list[Flow]:
+        """Turns one agent into a member of another pool, as an infection does."""
         self._owner(flow, (source,))
-        each = self._guard(source, changes) * flow.rate.xreplace(self._own) / sp.Symbol(source)
-        rate = Total(source, "heads", each)
-        self.events.append(Event(flow.name, target, "move", rate, self.individual(changes)))
+        each = guard * flow.rate.xreplace(self._own) / sp.Symbol(source)
+        rate, own = Total(source, "heads", each), self.individual(changes)
+        self.events.append(Event(flow.name, target, "move", rate, own, self._takes(flow)))
         return []
 
-    def _guard(self, pool: str, changes: Changes) -> sp.Expr:
-        """1 if the shared pools can pay for one event and stay above their floors, and else 0."""
+    def _guard(self, pool: str, changes: Changes, signs: Changes | None = None) -> sp.Expr:
+        """1 if the shared pools can pay for one event and stay above their floors, and else 0.
+
+        Those that may have to pay are the ones that lose by ``signs``, by default the changes.
+        """
         own, least = self.individual(changes), unit_symbol(pool) * (1 - SLACK)
         affordable = [
-            sp.Symbol(name) - self.model.pool(name).floor >= -own[name] * least
-            for name, change in changes.items()
+            greatest(sp.Symbol(name) - self.model.pool(name).floor, 0) >= -own[name] * least
+            for name, change in (signs or changes).items()
             if name not in self.grazers and value_of(change, self.model.defaults) < 0
         ]
         return sp.Piecewise((1, sp.And(*affordable)), (0, True))
@@ -206,12 +248,12 @@ class Design:
 
     def respired(self, flow: Flow, pool: str) -> sp.Expr:
         """The share of a loss that shrinks bodies instead of killing."""
-        if not self.growing or not flow.name.endswith(("death", "respiration")):
+        if not self.growing or flow.kind not in METABOLIC:
             return sp.S.Zero
         if self._respiring:
             return sp.Symbol(RESPIRED.name)
-        if any(f.name.endswith("respiration") and pool in f.changes for f in self.model.flows):
-            return sp.S(int(flow.name.endswith("respiration")))
+        if any(f.kind == "respiration" and pool in f.changes for f in self.model.flows):
+            return sp.S(int(flow.kind == "respiration"))
         return sp.S(RESPIRED_BY_DEFAULT)
 
     def _steady(self, flow: Flow, pool: str, changes: Changes) -> list[Flow]:

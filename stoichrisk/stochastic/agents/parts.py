@@ -1,7 +1,7 @@
 """The symbolic pieces that a model is split into for its agents."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -33,7 +33,8 @@ class Event:
     """A birth into ``pool``, a death in it or a move to it, and its ``changes`` per unit of body.
 
     ``rate`` is in events a day. It is a ``Total`` over those who bear, die or move, unless the
-    newborn has no parent.
+    newborn has no parent. For each stored nutrient of which the individual ``takes`` its share,
+    there are the changes per unit of that.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Event:
     kind: Literal["birth", "death", "move"]
     rate: Total | sp.Expr
     changes: Changes
+    takes: dict[str, Changes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,8 +117,9 @@ class Population:
         removed = event is None and cause == CATASTROPHE
         changes = event.changes if event else (design.removal if removed else design.loss)[pool]
         self.water.apply(self.water.shifts(changes, pool, member.clone.genotype), member.body)
+        self.water.take(event.takes if event else {}, pool, member.body)
         self.heads[pool] -= 1
-        # What bodies carry is one pool, which the model's own flows drain for its own deaths.
+        # The model says what its own deaths take of the stores. Any other takes its share of all.
         if pool in self._carriers and not (event and self.heads[pool]):
             whole = member.body * self.water.habitat.unit(pool) / self.water.densities()[pool]
             self.water.unload(pool, min(whole, 1) if self.heads[pool] else 1, released=not removed)
@@ -138,6 +139,7 @@ class Population:
     def _move(self, member: Member, event: Event) -> None:
         source, genotype = member.clone.pool, member.clone.genotype
         self.water.apply(self.water.shifts(event.changes, source, genotype))
+        self.water.take(event.takes, source, member.body)
         self.clones.leave(member)
         self.clones.join(member, event.pool, genotype, 1.0)
         self.heads[source] -= 1

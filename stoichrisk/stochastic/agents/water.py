@@ -155,6 +155,13 @@ class Water:
                 else:
                     self.reduce(pool.name, self["amount", pool.name] - amount)
 
+    def take(self, takes: Mapping[str, Changes], pool: str, body: float) -> None:
+        """Move the share of each stored nutrient that a body of this size holds."""
+        for store, changes in takes.items():
+            held = min(body * self.habitat.unit(pool) / self.densities()[pool], 1.0)
+            shifts = {name: value_of(change, self.parameters) for name, change in changes.items()}
+            self.apply(shifts, held * self["amount", store])
+
     def set_parameter(self, name: str, value: float) -> None:
         self.parameters[name] = self["argument", name] = value
 
@@ -202,7 +209,8 @@ class Water:
 
     def _known(self, genotype: Genotype) -> dict[str, float]:
         factors = self.clones.factors(genotype)
-        return self.parameters | {factor_symbol(n).name: f for n, f in factors.items()}
+        units = {unit_symbol(name).name: self.habitat.unit(name) for name in self.design.grazers}
+        return self.parameters | units | {factor_symbol(n).name: f for n, f in factors.items()}
 
     def _observe(self) -> None:
         self._state[self._count] = len(self.clones.listed)

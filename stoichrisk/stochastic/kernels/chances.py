@@ -76,4 +76,6 @@ def _direction(frame: Frame, channel: Channel) -> Hashable:
     """The same for channels with opposite effects, which can share one variate."""
     sign = 1 if next(iter(channel.steps.values())) > 0 else -1
     effect = {**channel.steps, **channel.shifts}.items()
-    return frozenset((name, sign * size) for name, size in effect if name in frame.amounts)
+    return frozenset((n, sign * size) for n, size in effect if n in frame.amounts), str(
+        channel.takes
+    )

@@ -141,7 +141,7 @@ class Flow:
             terms[name].append(moment.evaluate(drift).widened())
         for channel, exact, rate in zip(self.channels, self.exact, rates, strict=True):
             flowing = where(exact, 0.0, rate)
-            for name, effect in self.frame.effects(channel).items():
+            for name, effect in self.frame.effects(channel, amounts).items():
                 terms[name].append(flowing * effect)
         zero = self.program.constant(0.0, wide=True)
         slopes = {name: sum(t[1:], t[0]) if t else zero for name, t in terms.items()}

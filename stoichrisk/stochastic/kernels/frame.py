@@ -95,13 +95,27 @@ class Frame:
         shares = self.process.free_pools[free].items()
         return sum(amounts[name] * self.constant(share) for name, share in shares)
 
-    def effects(self, channel: Channel) -> dict[str, Operand]:
-        """What one event adds to each simulated pool."""
+    def effects(
+        self, channel: Channel, amounts: Mapping[str, Value], events: Value | None = None
+    ) -> dict[str, Operand]:
+        """What one event adds to each simulated pool at these amounts.
+
+        So many ``events`` at once take at most the whole of a stored nutrient.
+        """
         shifts = {n: self.constant(s) for n, s in channel.shifts.items() if n in self.amounts}
-        return {**{name: float(step) for name, step in channel.steps.items()}, **shifts}
+        found: dict[str, Operand] = {**{n: float(s) for n, s in channel.steps.items()}, **shifts}
+        for store, gains in channel.takes.items():
+            carrier = str(self.model.pool(store).carrier)
+            lost, heads = -float(channel.steps[carrier]), maximum(amounts[carrier], self.tiny)
+            heads = heads if events is None else maximum(heads, abs(events * lost))
+            share = amounts[store] * lost / heads
+            for name, gain in {store: -1, **gains}.items():
+                if name in self.amounts:
+                    found[name] = share * self.constant(gain) + found.get(name, 0.0)
+        return found
 
     def happen(self, channel: Channel, events: Value) -> None:
-        for name, effect in self.effects(channel).items():
+        for name, effect in self.effects(channel, self.amounts, events).items():
             self.amounts[name].set(self.amounts[name] + events * effect)
 
     def choose(self, rates: list[Value], total: Value, mask: Value) -> list[Value]:
@@ -145,7 +159,7 @@ class Frame:
     def check(self, rates: list[Value], mask: Value) -> None:
         """Fail the replicates in which a rate is negative, infinite or not a number."""
         total, least = sum(rates[1:], rates[0]), minimum(*rates)
-        self.stop(Status.FAILED, mask & ~((least > -1e-9) & (total < math.inf)))
+        self.stop(Status.FAILED, mask & ~((least > total * -1e-14 - 1e-9) & (total < math.inf)))
 
 
 class Moment:
@@ -175,6 +189,8 @@ class Moment:
             floor = self.frame.model.pool(name).floor
             spare = self.densities[name] - self.evaluate(floor)
             room = spare * self.evaluate(-1 / channel.shifts[name])
+            if (costs := channel.costs(name)) != sp.true:
+                room = where(self.evaluate(costs).widened(), room, math.inf)
             rooms.append(
                 room - 2 * self.frame.slack if floor == 0 else room
             )  # 0 may not even be touched

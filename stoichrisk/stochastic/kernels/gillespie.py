@@ -32,7 +32,7 @@ def advance(frame: Frame) -> None:
         go_on(firing)
         chosen = frame.choose([rate.now for rate in rates], total, firing)
         for channel, mask in zip(frame.process.channels, chosen, strict=True):
-            for name, effect in frame.effects(channel).items():
+            for name, effect in frame.effects(channel, frame.amounts).items():
                 frame.amounts[name].set(frame.amounts[name] + effect, mask)
         frame.release(firing)
         for name in frame.process.counted:

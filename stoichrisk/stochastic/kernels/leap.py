@@ -105,7 +105,7 @@ class Leap:
         stride.set(span * 1.5, mild & (before >= span * 2.0))
 
     def _jump(self, half: Half, means: list[Value], *, mend: bool) -> None:
-        """Apply Poisson events: gains, then losses, then those that a pool must pay for."""
+        """Apply Poisson events: gains, losses, those to be paid for, those that take a store."""
         if not self.whole:
             return
         frame, channels = self.frame, self.channels
@@ -115,7 +115,7 @@ class Leap:
                 counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
-        turns = [(bool(c.payers), min(c.steps.values()) < 0) for c in channels]
+        turns = [(bool(c.takes), bool(c.payers), min(c.steps.values()) < 0) for c in channels]
         for j in sorted(range(len(channels)), key=turns.__getitem__):
             with self.program.when(self.regimes.poisson[j]):
                 if mend and channels[j].payers:
@@ -125,12 +125,14 @@ class Leap:
                 self.events[j].set(self.events[j] + events)
 
     def _withdraw(self, means: list[Value]) -> None:
-        """Take back the mean effect of the Poisson channels, which the flow supplies."""
+        """Take back the mean effect of the Poisson channels, which the flow supplies.
+
+        Those that take a store come first, so that they meet the quota at which they jump.
+        """
         if self.whole:
             with feasible.cushioned(self.frame):
-                for channel, mask, mean in zip(
-                    self.channels, self.regimes.poisson, means, strict=True
-                ):
+                parts = zip(self.channels, self.regimes.poisson, means, strict=True)
+                for channel, mask, mean in sorted(parts, key=lambda part: not part[0].takes):
                     self.frame.happen(channel, where(mask, -mean, 0.0))
 
     def _recount(self, fired: list[Variable]) -> None:

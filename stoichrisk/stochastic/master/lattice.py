@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import effects, rates_at
+from stoichrisk.stochastic.rates import rates_at
 
 Integers = NDArray[np.int64]
 _STATES_AT_ONCE = 50_000
@@ -69,7 +69,7 @@ class Lattice:
     """
 
     def __init__(self, problem: Problem, box: Box) -> None:
-        steps = effects(problem.microcosm).round().astype(int)
+        steps = problem.microcosm.process.steps
         least, most = np.array(problem.least), np.array(box.most)
         self._corner = least + np.minimum(steps.min(axis=1), -1)
         self._shape = most + np.maximum(steps.max(axis=1), 0) - self._corner + 1

@@ -10,7 +10,7 @@ import numpy as np
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.planning import Survey, natural_step, plan_for, seconds
-from stoichrisk.stochastic.rates import effects, rates_at
+from stoichrisk.stochastic.rates import rates_at
 
 _LOOKS = 16  # steps of the look-ahead
 _LIFETIMES_AHEAD = 6.0
@@ -61,6 +61,6 @@ def _lifetime(microcosm: Microcosm, pool: str) -> float:
     process, times = microcosm.process, np.linspace(0, microcosm.days, 200)
     amounts = microcosm.solved_amounts(times)
     row = process.pools.index(pool)
-    deaths = np.maximum(-effects(microcosm)[row], 0) @ rates_at(microcosm, amounts, times).free
+    deaths = np.maximum(-process.steps[row], 0) @ rates_at(microcosm, amounts, times).free
     rate = np.median(np.nan_to_num(deaths / np.maximum(amounts[row], 1e-30)))
     return 1 / max(float(rate), 1 / microcosm.days)
