@@ -61,7 +61,7 @@ class Batch:
         values = microcosm.process.argument_values(microcosm.parameters, microcosm.habitat)
         for symbol, value in zip(microcosm.process.arguments, values, strict=True):
             self["argument", symbol.name] = value
-        for name in microcosm.process.counted:
+        for name in self.layout.counts:
             self["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
         self["run", "stride"] = 2 * plan.step
         for noise in environment.fluctuations:
@@ -86,10 +86,10 @@ class Batch:
         """Start from these amounts: one for all the replicates, or one for each."""
         for name, amount in amounts.items():
             self["amount", name] = amount
-        for pool in self.microcosm.model.living:
-            self["lowest", pool.name] = self["amount", pool.name]
-        for name in self.microcosm.process.counted:
-            gone = self["amount", name] < self["threshold", name]
+        for name, pools in self.layout.minima.items():
+            self["lowest", name] = sum(self["amount", pool] for pool in pools)
+        for name in self.layout.counts:
+            gone = self["lowest", name] < self["threshold", name]
             self["lost", name] = np.where(gone, 0.0, math.inf)
 
     def reseed(self, key: bytes, replicates: NDArray[np.integer]) -> None:
@@ -136,6 +136,7 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
         tuple(catastrophe.pool for catastrophe in environment.catastrophes),
         _fits_single_precision(microcosm, plan),
         plan.numerous if siftable else None,
+        microcosm.summed,
     )
 
 

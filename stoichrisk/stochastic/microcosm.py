@@ -20,7 +20,10 @@ _SHORT = 0.999  # this share of the way to a singularity, the rates are still mo
 
 @dataclass(frozen=True)
 class Microcosm:
-    """A pool is lost once its count is at or under its entry in ``thresholds``, by default 0."""
+    """A pool is lost once its count is at or under its entry in ``thresholds``, by default 0.
+
+    The head counts of the pools ``summed`` are also followed as a sum, under the name ``total``.
+    """
 
     model: Model
     parameters: Mapping[str, float]
@@ -29,6 +32,11 @@ class Microcosm:
     days: float
     thresholds: Mapping[str, float] = field(default_factory=dict)
     environment: Environment = field(default_factory=Environment)
+    summed: tuple[str, ...] = ()
+
+    @property
+    def total(self) -> str:
+        return "+".join(self.summed)
 
     @cached_property
     def process(self) -> Process:

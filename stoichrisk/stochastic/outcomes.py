@@ -45,22 +45,22 @@ class Outcomes:
 def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
     """Run a batch to the last of these step numbers, keeping its state at each if ``record``."""
     microcosm = batch.microcosm
-    process, habitat = microcosm.process, microcosm.habitat
+    process, habitat, counts = microcosm.process, microcosm.habitat, batch.layout.counts
     amounts = np.empty((len(process.pools), len(positions), batch.size if record else 0))
     if record:
         for index, position in enumerate(positions):
             batch.advance(position)
             amounts[:, index] = np.where(batch["run", "status"] == 0, batch.amounts, np.nan)
     batch.advance(positions[-1])
-    lowest = {pool.name: batch["lowest", pool.name].copy() for pool in microcosm.model.living}
-    lost = {name: batch["lost", name] for name in process.counted}  # rounding may pass the horizon
+    lowest = {name: batch["lowest", name].copy() for name in batch.layout.minima}
+    lost = {name: batch["lost", name] for name in counts}  # rounding may pass the horizon
     return Outcomes(
         status=batch["run", "status"].copy(),
         lost={
             name: np.where(day < np.inf, np.minimum(day, microcosm.days), day)
             for name, day in lost.items()
         },
-        lowest=lowest | {name: np.floor(lowest[name] + 0.5) for name in process.counted},
+        lowest=lowest | {name: np.floor(lowest[name] + 0.5) for name in counts},
         final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
         paths=process.states(amounts, habitat),
     )

@@ -54,6 +54,16 @@ class Channel:
             return sp.true
         return sp.Lt(self.shifts[payer] - sp.Add(*taken), -sp.Add(*taken))
 
+    @property
+    def reverse(self) -> Channel:
+        """The event that undoes this one."""
+        return replace(
+            self,
+            steps={name: -step for name, step in self.steps.items()},
+            shifts={name: -shift for name, shift in self.shifts.items()},
+            payers=tuple(name for name in self.shifts if name not in self.payers),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Process:

@@ -11,7 +11,6 @@ from stoichrisk.compiler.elementary import (
     log,
     log_positive,
     polynomial,
-    small_integer,
     sqrt,
 )
 from stoichrisk.compiler.lanes import DOUBLE, INTEGER, SINGLE, Value, maximum, minimum, where
@@ -50,12 +49,12 @@ def normal(uniform: Value) -> Value:
     return top / bottom
 
 
-def bells(bits: Value) -> tuple[Value, Value]:
-    """Two cheap stand-ins for a normal: sums of four random bytes, with mean 0 and variance 1."""
-    pairs = (bits & 0x00FF00FF00FF00FF) + ((bits >> 8) & 0x00FF00FF00FF00FF)
-    fours, scale = pairs + (pairs >> 16), math.sqrt(3 / (256**2 - 1))
-    low, high = (small_integer(half & 0xFFFF) - 2 * 255 for half in (fours, fours >> 32))
-    return low * scale, high * scale
+def normal_pair(first: Value, second: Value) -> tuple[Value, Value]:
+    """Two independent normals from two uniforms (Box and Muller 1958), good to 1e-5."""
+    radius, half = sqrt(exponential(first) * 2.0), (second - 0.5) * math.pi
+    terms = [(-1) ** (k // 2) / math.factorial(k) for k in range(11)]
+    cosine, sine = polynomial(half * half, terms[::2]), polynomial(half * half, terms[1::2]) * half
+    return radius * (cosine * cosine - sine * sine), radius * sine * cosine * 2.0
 
 
 def poisson(uniform: Value, mean: Value) -> Value:

@@ -85,11 +85,16 @@ def test_normal_quantiles():
     assert (np.abs(compiled(samplers.normal, grid) - truth) <= allowed).all()
 
 
-def test_bells_are_unrelated_and_have_the_first_three_moments_of_a_normal():
-    a = drawn(lambda stream, mask: samplers.bells(stream.bits(mask))[0])
-    b = drawn(lambda stream, mask: samplers.bells(stream.bits(mask))[1])
-    for values, moment in [(a * b, 0), *((z**k, k == 2) for z in (a, b) for k in (1, 2, 3))]:
-        assert abs(values.mean() - moment) < 4 * stats.sem(values)
+def test_a_pair_of_normals_is_unrelated_and_has_the_tails_of_a_normal():
+    a, b = (
+        drawn(lambda s, mask, i=i: samplers.normal_pair(*s.uniforms(2, mask))[i]) for i in (0, 1)
+    )
+    for values in (a * b, a * a * b * b - 1):
+        assert abs(values.mean()) < 4 * stats.sem(values)
+    for values in (a, b):
+        assert stats.kstest(values, "norm").pvalue > 1e-4
+        beyond = int((abs(values) > 3.5).sum())
+        assert stats.binomtest(beyond, SIZE, 2 * stats.norm.sf(3.5)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(1, 0.3), (40, 0.9), (1e7, 2e-6), (1e6, 0.4)])

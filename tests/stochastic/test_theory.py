@@ -1,5 +1,7 @@
 """The kernels against closed forms, and the order of the leap."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -130,3 +132,31 @@ def test_the_leap_meets_the_exact_risk_when_births_stop_altogether(model):
     exact, leap = (sr.run(model, method=m, **given).points[0] for m in ("exact", "leap"))
     assert 0.05 < exact["risk"] < 0.95
     assert abs(leap["risk"] - exact["risk"]) < 4 * np.hypot(leap["risk_se"], exact["risk_se"])
+
+
+def test_a_large_population_has_the_skewness_of_its_events():
+    """Deaths alone leave a binomial number. Gaussian noise makes this tail a sixth too thin."""
+    start, days, threshold = 1400, 0.25, 1205
+    rates = {"birth": 1e-9, "death": 0.5}
+    system = microcosm(
+        BIRTH_DEATH, parameters=rates, initial={"n": start}, days=days, threshold=threshold
+    )
+    lost = finished(system, Plan("leap", 0.125, 0.2, 1e-5), 10 * REPLICATES)["lost", "n"]
+    assert_share(np.isfinite(lost), stats.binom.cdf(threshold, start, np.exp(-0.5 * days)))
+
+
+@pytest.mark.parametrize("scheme", PLANS)
+@pytest.mark.parametrize(("each", "threshold"), [(2, 0), (30, 45)])
+def test_the_sum_of_two_like_populations_is_lost_as_one_population(scheme, each, threshold):
+    pools = {name: {"role": "grazer", "mass": 1.0, "start": each} for name in "ab"}
+    flows = [
+        {"name": f"{name} {sign}", "rate": f"r * {name}", "changes": {name: sign}}
+        for name in pools
+        for sign in (1, -1)
+    ]
+    two = microcosm(sr.define_model("two", parameters={"r": 0.5}, pools=pools, flows=flows), days=4)
+    two = replace(two, summed=("a", "b"), thresholds={"a+b": threshold})
+    counts = np.arange(threshold + 1, 260)
+    generator = 0.5 * (np.diag(counts[:-1], 1) + np.diag(counts[1:], -1)) - np.diag(counts * 1.0)
+    expected = 1 - expm(generator * 4)[2 * each - threshold - 1].sum()
+    assert_share(np.isfinite(finished(two, PLANS[scheme], REPLICATES)["lost", "a+b"]), expected)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.stats import norm, poisson
+from scipy.stats import poisson
 
 from stoichrisk.deterministic.values import value_of
 from tests.twins.exact import follow
@@ -58,8 +58,7 @@ class Leap:
             alike = (effects == effects[j]).all(axis=1) | (effects == -effects[j]).all(axis=1)
             group = tuple(np.flatnonzero(alike))
             if self.kinds[j] == "gaussian" and group not in self.variates:
-                normals = (norm.ppf(random.uniform()) for _ in range(2))
-                self.variates[group] = list(normals) if self.langevin else random.bells()
+                self.variates[group] = random.normal_pair()
 
     def run(self, end):
         replicate = self.replicate
@@ -82,9 +81,10 @@ class Leap:
         for name, count in self.start.items():
             if self.kind(count) != "gaussian":
                 replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
+        self.thin(rest, rates * half)
         self.jump(np.maximum(rest, 0), mend=True)
         rooms = [replicate.room(channel) for channel in self.channels]
-        self.diffuse(final_rates * half)
+        self.diffuse(np.maximum(rest, final_rates * half / 2))
         self.share_out()
         if "poisson" not in self.kinds:
             self.retreat(rooms)
@@ -117,10 +117,22 @@ class Leap:
             channel = self.channels[j]
             if mend and channel.payers:
                 self.share_out()
-            limits = [replicate.amounts[n] / -step for n, step in channel.steps.items() if step < 0]
-            events = min(drawn[j], max(np.floor(min([replicate.room(channel), *limits]) + 1e-9), 0))
-            replicate.happen(channel, events)
-            self.events[j] += events
+            self.events[j] += self.happen(channel, drawn[j])
+
+    def happen(self, channel, events):
+        """As many of these events as the pools can bear."""
+        replicate = self.replicate
+        limits = [replicate.amounts[n] / -step for n, step in channel.steps.items() if step < 0]
+        events = min(events, max(np.floor(min([replicate.room(channel), *limits]) + 1e-9), 0))
+        replicate.happen(channel, events)
+        return events
+
+    def thin(self, rest, means):
+        for j in np.flatnonzero((rest < 0) & (self.events > 0)):
+            undone = math.floor(
+                self.replicate.random.uniform() - self.events[j] * rest[j] / means[j]
+            )
+            self.events[j] -= self.happen(self.channels[j].reverse, undone)
 
     def withdraw(self, means):
         amounts = self.replicate.amounts
@@ -138,8 +150,13 @@ class Leap:
 
     def diffuse(self, variances):
         for group, variates in self.variates.items():
-            spread = math.sqrt(variances[list(group)].sum())
-            self.replicate.happen(self.channels[group[0]], spread * variates.pop(0))
+            first, variate = self.channels[group[0]], variates.pop(0)
+            variance = variances[list(group)].sum()
+            net = sum(
+                variances[j] * (1 if self.channels[j].steps == first.steps else -1) for j in group
+            )
+            skew = 0 if self.langevin else (variate**2 - 1) * net / (6 * variance + 1)
+            self.replicate.happen(first, math.sqrt(variance) * variate + skew)
 
     def share_out(self):
         replicate = self.replicate

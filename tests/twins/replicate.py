@@ -41,10 +41,10 @@ class Xoshiro:
         halves = [half for word in words for half in (word, rotated(word, 32))]
         return [((half >> 12) + 0.5) / 2**52 for half in halves[:count]]
 
-    def bells(self):
-        parts = self.bits().to_bytes(8, "little")
-        spread = math.sqrt(4 * (256**2 - 1) / 12)
-        return [(sum(four) - 2 * 255) / spread for four in (parts[:4], parts[4:])]
+    def normal_pair(self):
+        first, second = self.uniforms(2)
+        radius, angle = math.sqrt(-2 * math.log(first)), (second - 0.5) * 2 * math.pi
+        return [radius * math.cos(angle), radius * math.sin(angle)]
 
 
 class Replicate:

@@ -78,8 +78,8 @@ class Stretch:
             variance = owed + ahead[index]
             paying = mask & gaussian & (variance > 0.0)
             with frame.program.when(paying):
-                bell, _ = samplers.bells(frame.stream.bits(paying))
-                frame.happen(channel, sqrt(variance) * bell)
+                variate = samplers.normal(frame.stream.uniform(paying))
+                frame.happen(channel, sqrt(variance) * variate)
                 owed.set(owed - variance)
 
     def _round(self, name: str) -> None:

@@ -30,9 +30,7 @@ def draw_halves(frame: Frame, regimes: Regimes) -> tuple[Half, Half]:
     scheme, stream = frame.layout.scheme, frame.stream
 
     def variates(count: int, mask: Value) -> list[Value]:
-        if scheme == "leap":
-            return list(samplers.bells(stream.bits(mask)))
-        return [samplers.normal(stream.uniform(mask)) for _ in range(count)]
+        return list(samplers.normal_pair(*stream.uniforms(count, mask)))
 
     if scheme == "leap":
         # Channels that change the same pools are of one kind in a lane, and are drawn together.

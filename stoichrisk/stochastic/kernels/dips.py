@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from stoichrisk.compiler.elementary import sqrt
+from stoichrisk.compiler.elementary import floor, log_positive, sqrt
 from stoichrisk.compiler.lanes import Value, maximum, minimum
 from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.samplers import exponential
 
 
 def _uniform(frame: Frame, pool: str) -> Value:
-    return frame.stream.aside(frame.process.counted.index(pool))
+    return frame.stream.aside(list(frame.layout.counts).index(pool))
 
 
 def _note(
@@ -36,7 +36,9 @@ def counted_dip(
     its lower end with probability ``prod((few - i) / (many + 1 + i) for i < m)``.
     """
     program = frame.program
-    lower, few = minimum(start, frame.amounts[pool]), minimum(ups, downs)
+    lower, few = minimum(start, frame.total(pool)), minimum(ups, downs)
+    # A population that nothing refills, and that went on, never reached 0.
+    least = 1.0 if frame.model.absorbing.issuperset(frame.layout.counts[pool]) else 0.0
     possible = mask & (lower - few < frame.rows["lowest", pool])
     with program.when(possible):
         odds = program.variable(_uniform(frame, pool))
@@ -44,7 +46,7 @@ def counted_dip(
         low, going = program.variable(lower), program.variable(possible)
         with program.loop() as go_on:
             odds.set(odds * rises / falls)
-            going.set(going & (odds < 1.0) & (low > 1.5))  # a walk that went on never reached 0
+            going.set(going & (odds < 1.0) & (low > least + 0.5))
             go_on(going)
             low.set(low - 1.0, going)
             falls.set(falls - 1.0)
@@ -64,18 +66,23 @@ def diffusive_dip(
 
     A bridge that moves over 20 standard deviations is taken to be lowest at an end.
     """
-    steps = (channel.steps.get(pool, 0) for channel in frame.process.channels)
+    steps = frame.steps(pool)
     terms = [part * float(step**2) for step, part in zip(steps, integrals, strict=True) if step]
     if not terms:
         return
     variance = sum(terms[1:], terms[0])
-    program, end, lowest = frame.program, frame.amounts[pool], frame.rows["lowest", pool]
+    program, end, lowest = frame.program, frame.total(pool), frame.rows["lowest", pool]
     # Beyond this, a new lowest count has a chance under exp(-20).
     possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
     with program.when(possible):
-        gap, low = start - end, program.variable(end)
+        gap, low = abs(start - end), program.variable(end)
         level = possible & (gap * gap < variance * 400.0)
         with program.when(level, seldom=True):
-            spread = sqrt(gap * gap + variance * 2.0 * exponential(_uniform(frame, pool)))
-            low.set(maximum((start + end - spread) * 0.5, 0.0), level)
+            spread = variance * 2.0 * exponential(_uniform(frame, pool))
+            if frame.layout.scheme == "leap":  # the limit of ``counted_dip``, in whole individuals
+                gap = log_positive((variance + gap) / maximum(variance - gap, variance * 1e-6))
+                gap *= variance * 0.5
+            depth = (sqrt(gap * gap + spread) - gap) * 0.5
+            depth = floor(depth) if frame.layout.scheme == "leap" else depth
+            low.set(maximum(minimum(start, end) - depth, 0.0), level)
         _note(frame, pool, start, low, span, possible)

@@ -8,7 +8,9 @@ variate, the row ``clock``. Each lane adapts its own ``stride``.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
+from functools import reduce
 
 import sympy as sp
 
@@ -24,15 +26,18 @@ SHORTEST_STRIDE = 1e-13
 
 
 class Flow:
-    """``exact`` marks, for each channel, the lanes in which it is exact. ``smooth`` marks, for
-    each living pool, the lanes in which this flow is its true path, so that its dips count.
+    """``exact`` and ``live`` mark, for each channel, the lanes in which it is exact and in which it
+    can happen. ``smooth`` marks, for each living pool or sum of them, the lanes in which this flow
+    is its true path, so that its dips count.
 
     Afterwards ``integrals`` holds the integrated rate of each channel, ``rates`` its final rate,
     and ``fired`` the number of its exact events.
     """
 
-    def __init__(self, frame: Frame, exact: list[Value], smooth: dict[str, Value]) -> None:
-        self.frame, self.exact, self.smooth = frame, exact, smooth
+    def __init__(
+        self, frame: Frame, exact: list[Value], live: list[Value], smooth: dict[str, Value]
+    ) -> None:
+        self.frame, self.exact, self.live, self.smooth = frame, exact, live, smooth
         self.program, self.process = frame.program, frame.process
         self.pools, self.channels = self.process.pools, self.process.channels
         all_exact = frame.layout.scheme == "exact"
@@ -207,20 +212,28 @@ class Flow:
         midway: Value,
     ) -> None:
         for name, smooth in self.smooth.items():
-            index, start, end = self.pools.index(name), self.frame.amounts[name], amounts[name]
-            falling, rising = (vector[index] for vector in slopes)
+            start, end = self.frame.total(name), self.frame.total(name, amounts)
+            falling, rising = (self._change(name, vector) for vector in slopes)
             lowest = self.frame.rows["lowest", name]
             turning = (falling < 0.0) & (rising > 0.0)
             under = end < lowest
-            if name in self.process.counted and self.frame.layout.scheme != "flow":
+            if name in self.frame.layout.counts and self.frame.layout.scheme != "flow":
                 under &= midway | turning  # the flow's end is off the path until its noise is added
             lower = accept & smooth & (under | (turning & (start < lowest * 1.2)))
             with self.program.when(lower):
                 share = where(turning, falling / (falling - rising), 1.0)
-                drop = falling * share * dt * 0.5
-                bottom = start + (drop * start if name in self.logarithmic else drop)
+                bottom = start + falling * share * dt * 0.5
                 low = where(turning, minimum(maximum(bottom, end * 0.5), end), end)
                 self.frame.reach(name, low, time + dt * share, lower)
+
+    def _change(self, name: str, slopes: Vector) -> Value:
+        """The rate of change of a living pool or a sum of them, near the start of a stride."""
+        terms = [
+            slopes[self.pools.index(pool)]
+            * (self.frame.amounts[pool] if pool in self.logarithmic else 1.0)
+            for pool in self.frame.layout.minima[name]
+        ]
+        return sum(terms[1:], terms[0])
 
     def _fire(self, time: Value, firing: Value) -> None:
         frame = self.frame
@@ -235,9 +248,10 @@ class Flow:
             frame.happen(channel, event)
             fired.set(fired + event)
         frame.release(firing)
-        for name in self.process.counted:
-            moved = [mask for c, mask in zip(self.channels, chosen, strict=True) if name in c.steps]
-            for mask in moved:
-                frame.reach(name, frame.amounts[name], time, mask)
+        for name in frame.layout.counts:
+            # Between the halves of a leap, a count that also takes other events is off its path.
+            moving = [j for j, step in enumerate(frame.steps(name)) if step]
+            on_path = reduce(operator.and_, (self.exact[j] | ~self.live[j] for j in moving), firing)
+            frame.reach(name, frame.total(name), time, on_path)
         clock = frame.rows["run", "clock"]
         clock.set(clock + exponential(frame.stream.uniform(firing)), firing)

@@ -132,8 +132,22 @@ class Frame:
         """Note that a living pool was as low as this at that time."""
         lowest = self.rows["lowest", pool]
         lowest.set(low, mask & (low < lowest))
-        if pool in self.process.counted:
+        if pool in self.layout.counts:
             self.lose(pool, time, mask & (low < self.rows["threshold", pool]))
+
+    def total(self, name: str, amounts: Mapping[str, Value] | None = None) -> Value:
+        """The amount of a living pool, or of a sum of them."""
+        first, *others = ((amounts or self.amounts)[pool].now for pool in self.layout.minima[name])
+        return sum(others, first)
+
+    def steps(self, name: str) -> list[int]:
+        """What one event of each channel adds to a head count."""
+        pools = self.layout.counts[name]
+        return [sum(c.steps.get(pool, 0) for pool in pools) for c in self.process.channels]
+
+    def note_minima(self, time: Value, mask: Value) -> None:
+        for name in self.layout.minima:
+            self.reach(name, self.total(name), time, mask)
 
     def lose(self, pool: str, time: Value, mask: Value) -> None:
         lost = self.rows["lost", pool]

@@ -24,5 +24,5 @@ def generation(frame: Frame, time: Variable, ended: Value, active: Value) -> Non
         if name in frame.process.counted:
             mean = poisson(frame.stream.uniform(mask), where(mask, mean, 0.0))
         amount.set(mean, mask)
-        frame.reach(name, amount, ended, mask)
+    frame.note_minima(ended, whole_day & frame.running)
     time.set(ended, active)

@@ -35,7 +35,6 @@ def advance(frame: Frame) -> None:
             for name, effect in frame.effects(channel, frame.amounts).items():
                 frame.amounts[name].set(frame.amounts[name] + effect, mask)
         frame.release(firing)
-        for name in frame.process.counted:
-            frame.reach(name, frame.amounts[name], due, firing)
+        frame.note_minima(due, firing)
         frame.spend(firing)
         schedule(due.now, firing)

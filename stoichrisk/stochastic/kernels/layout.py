@@ -50,18 +50,29 @@ class Layout:
     struck: tuple[str, ...] = ()
     single: bool = False
     numerous: tuple[str, ...] | None = None
+    summed: tuple[str, ...] = ()
+
+    @cached_property
+    def counts(self) -> dict[str, tuple[str, ...]]:
+        """The head counts that can be lost, with the pools that each adds up."""
+        total = {"+".join(self.summed): self.summed} if self.summed else {}
+        return {name: (name,) for name in self.process.counted} | total
+
+    @cached_property
+    def minima(self) -> dict[str, tuple[str, ...]]:
+        """The amounts whose minimum is kept, with the pools that each adds up."""
+        return {pool.name: (pool.name,) for pool in self.process.model.living} | self.counts
 
     @cached_property
     def rows(self) -> dict[Row, int]:
         process = self.process
-        living = [pool.name for pool in process.model.living]
         groups: dict[str, Iterable[object]] = {
             "amount": process.pools,
             "argument": [symbol.name for symbol in process.arguments],
             "word": range(WORDS),
-            "lowest": living,
-            "threshold": process.counted,
-            "lost": process.counted,
+            "lowest": self.minima,
+            "threshold": self.counts,
+            "lost": self.counts,
             "run": ("status", "work", "clock", "stride"),
             **dict.fromkeys(("latent", "centre", "spread", "memory"), self.fluctuating),
             **dict.fromkeys(("strike", "strike rate", "share"), range(len(self.struck))),

@@ -56,8 +56,8 @@ class Leap:
         self._diffuse(first, means)
         lent = self._retreat(rooms, self.mask)
 
-        smooth = {p.name: self.regimes.many.get(p.name, self.mask) for p in frame.model.living}
-        flow = Flow(frame, self.regimes.exact, smooth)
+        smooth = {name: self.regimes.many.get(name, self.mask) for name in frame.layout.minima}
+        flow = Flow(frame, self.regimes.exact, self.regimes.live, smooth)
         stride = frame.rows["run", "stride"].now
         flow.run(self.time, until, self.mask)
         self._forgive(stride, until - began)
@@ -65,15 +65,18 @@ class Leap:
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
         self._recount(flow.fired)
+        self._thin(rest, means)
         self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
-        self._diffuse(second, [rate * half for rate in flow.rates])
+        # While a rate collapses, the first half has overspent, but the last events still count.
+        ends = [rate * (half * 0.5) for rate in flow.rates]
+        self._diffuse(second, [maximum(*pair) for pair in zip(rest, ends, strict=True)])
         self._retreat(rooms, self.mask & self.regimes.without_poisson_events)
         self._settle(flow, (began, until))
 
     def _touching(self, pool: str, parts: list[Value] | list[Variable], sign: int) -> Value:
         """The individuals that these events add to a pool (sign 1) or take from it (sign -1)."""
-        steps = [channel.steps.get(pool, 0) * sign for channel in self.channels]
+        steps = [step * sign for step in self.frame.steps(pool)]
         terms = [part * float(step) for part, step in zip(parts, steps, strict=True) if step > 0]
         return sum(terms[1:], terms[0]) if terms else self.program.constant(0.0, wide=True)
 
@@ -124,6 +127,20 @@ class Leap:
                 frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
 
+    def _thin(self, rest: list[Value], means: list[Value]) -> None:
+        """Undo a share of the first half's events where a rate fell so fast that their mean was
+        more than that of the whole leap."""
+        frame = self.frame
+        for j, channel in enumerate(self.channels if self.whole else ()):
+            over = frame.rarely(self.regimes.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0))
+            with self.program.when(over, seldom=True):
+                undone = floor(frame.stream.uniform(over) - self.events[j] * rest[j] / means[j])
+                undone = feasible.affordable(
+                    frame, channel.reverse, where(over, undone, 0.0), self.time
+                )
+                frame.happen(channel, -undone)
+                self.events[j].set(self.events[j] - undone)
+
     def _withdraw(self, means: list[Value]) -> None:
         """Take back the mean effect of the Poisson channels, which the flow supplies.
 
@@ -147,10 +164,22 @@ class Leap:
                     )
 
     def _diffuse(self, half: Half, variances: list[Value]) -> None:
+        """Move by the noise of channels with one effect or its opposite.
+
+        A leap adds the skewness of the events, by the first term of Cornish and Fisher (1938).
+        """
         for (first, *others), mask, (variate,) in half.variates:
             with self.program.when(mask):
-                spread = sqrt(sum((variances[j] for j in others), variances[first]))
-                self.frame.happen(self.channels[first], where(mask, spread * variate, 0.0))
+                channel = self.channels[first]
+                variance = sum((variances[j] for j in others), variances[first])
+                events = sqrt(variance) * variate
+                if self.whole:
+                    signs = {
+                        j: 1.0 if self.channels[j].steps == channel.steps else -1.0 for j in others
+                    }
+                    net = sum((variances[j] * sign for j, sign in signs.items()), variances[first])
+                    events += (variate * variate - 1.0) * net / (variance * 6.0 + 1.0)
+                self.frame.happen(channel, where(mask, events, 0.0))
 
     def _rooms(self) -> list[Value | None]:
         moment = self.frame.at(self.time)
@@ -178,15 +207,18 @@ class Leap:
 
     def _settle(self, flow: Flow, span: tuple[Value, Value]) -> None:
         """Find the dips, and return a pool that is no longer large to whole numbers."""
-        frame = self.frame
-        for name, start in self.start.items():
-            count, many = frame.amounts[name], self.mask & self.regimes.many[name]
+        frame, regimes = self.frame, self.regimes
+        events: list[Value] = [a + b for a, b in zip(self.events, flow.fired, strict=True)]
+        for name in frame.layout.counts:
+            start, many = frame.total(name, self.start), self.mask & regimes.many[name]
             if self.whole:
-                ups, downs = (self._touching(name, self.events, sign) for sign in (1, -1))
-                leaping = self.mask & ~self.regimes.many[name] & ~self.regimes.few[name]
+                ups, downs = (self._touching(name, events, sign) for sign in (1, -1))
+                leaping = self.mask & ~regimes.many[name] & ~regimes.few[name]
                 dips.counted_dip(frame, name, start, ups, downs, span, leaping)
             if frame.layout.scheme != "flow":
                 dips.diffusive_dip(frame, name, start, flow.integrals, span, many)
+        for name in self.start:
+            count, many = frame.amounts[name], self.mask & regimes.many[name]
             if self.whole:
                 shrunk = frame.rarely(many & (count <= MANY))
                 with self.program.when(shrunk, seldom=True):
@@ -198,5 +230,5 @@ class Leap:
                 gone = self.mask & (frame.rows["lowest", name] < 0.5)
                 with feasible.conserving(frame):
                     count.set(0.0, gone)
-                frame.reach(name, count, span[1], gone)
+                frame.note_minima(span[1], gone)
         frame.release(self.mask)

@@ -15,7 +15,7 @@ MANY = 1000.0
 
 
 class Regimes:
-    """Masks from the starting counts: ``many`` and ``few`` by pool, and the others by channel.
+    """Masks from the starting counts: ``many`` and ``few`` by count, and the others by channel.
 
     A channel is not ``live`` once a population that it needs is gone for good. It then has no
     events to time, and draws Poisson(0).
@@ -31,6 +31,10 @@ class Regimes:
                 many = frame.usually(many) if name in numerous else frame.rarely(many)
             self.many[name], self.few[name] = many, ~many & (count <= frame.settings["few"])
             present[name] = count > 0.0 if whole and name in frame.model.absorbing else always
+
+        for name, pools in frame.layout.counts.items():
+            self.many[name] = reduce(operator.or_, (self.many[pool] for pool in pools))
+            self.few[name] = _all(self.few[pool] for pool in pools)
 
         self.live, self.exact, self.gaussian, self.poisson = [], [], [], []
         for channel in frame.process.channels:

@@ -67,7 +67,8 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
     frame.check(frame.at(time).rates(), active)
     always = frame.program.constant(True, MASK, wide=True)
     smooth = [pool.name for pool in frame.model.living if pool.name not in frame.process.counted]
-    flow = Flow(frame, [always] * len(frame.process.channels), dict.fromkeys(smooth, always))
+    exact = [always] * len(frame.process.channels)
+    flow = Flow(frame, exact, exact, dict.fromkeys(smooth, always))
     flow.run(time, until, active)
     feasible.share_out(frame, time, active)
 
@@ -130,6 +131,5 @@ def _strike(frame: Frame, number: int, time: Value, active: Value) -> None:
                 held = frame.amounts[pool.name]
                 held.set(held * minimum(left / amount, 1.0), struck & (amount > 0.0))
         amount.set(left, struck)
-        if frame.model.pool(name).living:
-            frame.reach(name, amount, time, struck)
+        frame.note_minima(time, struck)
         _schedule_strike(frame, number, due.now, struck)
