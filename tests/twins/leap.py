@@ -105,7 +105,6 @@ class Leap:
         return end if pieces == 1 else self.replicate.time + left / pieces
 
     def jump(self, means, mend):
-        replicate = self.replicate
         leaping = list(self.uniforms)
         drawn = {j: poisson.ppf(self.uniforms[j].pop(0), means[j]) for j in leaping}
 

@@ -35,9 +35,14 @@ class Flow:
     """
 
     def __init__(
-        self, frame: Frame, exact: list[Value], live: list[Value], smooth: dict[str, Value]
+        self, frame: Frame, exact: list[Value], smooth: dict[str, Value], live: Sequence[Value] = ()
     ) -> None:
-        self.frame, self.exact, self.live, self.smooth = frame, exact, live, smooth
+        self.frame, self.exact, self.smooth = frame, exact, smooth
+        self.flowing = (
+            [~e & alive for e, alive in zip(exact, live, strict=True)]
+            if live
+            else [~e for e in exact]
+        )
         self.program, self.process = frame.program, frame.process
         self.pools, self.channels = self.process.pools, self.process.channels
         all_exact = frame.layout.scheme == "exact"
@@ -251,7 +256,7 @@ class Flow:
         for name in frame.layout.counts:
             # Between the halves of a leap, a count that also takes other events is off its path.
             moving = [j for j, step in enumerate(frame.steps(name)) if step]
-            on_path = reduce(operator.and_, (self.exact[j] | ~self.live[j] for j in moving), firing)
+            on_path = reduce(operator.and_, (~self.flowing[j] for j in moving), firing)
             frame.reach(name, frame.total(name), time, on_path)
         clock = frame.rows["run", "clock"]
         clock.set(clock + exponential(frame.stream.uniform(firing)), firing)

@@ -57,7 +57,7 @@ class Leap:
         lent = self._retreat(rooms, self.mask)
 
         smooth = {name: self.regimes.many.get(name, self.mask) for name in frame.layout.minima}
-        flow = Flow(frame, self.regimes.exact, self.regimes.live, smooth)
+        flow = Flow(frame, self.regimes.exact, smooth, self.regimes.live)
         stride = frame.rows["run", "stride"].now
         flow.run(self.time, until, self.mask)
         self._forgive(stride, until - began)

@@ -68,7 +68,7 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
     always = frame.program.constant(True, MASK, wide=True)
     smooth = [pool.name for pool in frame.model.living if pool.name not in frame.process.counted]
     exact = [always] * len(frame.process.channels)
-    flow = Flow(frame, exact, exact, dict.fromkeys(smooth, always))
+    flow = Flow(frame, exact, dict.fromkeys(smooth, always))
     flow.run(time, until, active)
     feasible.share_out(frame, time, active)
 
