@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stoichrisk.ensemble.results import Result
-from stoichrisk.ensemble.scenario import model_of, settings_of
+from stoichrisk.ensemble.scenario import model_of, settings_of, watched_of
 
 _MOST_WARNINGS = 8
 _FATES = {
@@ -43,10 +43,9 @@ def place(result: Result, index: int) -> str:
 def answer(result: Result) -> str:
     """The risk in one sentence, and what the ODE says in another."""
     settings, model = settings_of(result.scenario), model_of(result.scenario)
-    pool, threshold = str(settings.extinction.pool), settings.extinction.threshold
-    subject = f"the {model.pool(pool).meaning}" if model.pool(pool).role != "species" else pool
+    threshold = settings.extinction.threshold
     event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
-    claim = f"{subject} {event} within {settings.days:g} {model.time_unit}s"
+    claim = f"{_subject(result)} {event} within {settings.days:g} {model.time_unit}s"
     points = result.points
     known = [index for index, point in enumerate(points) if point["risk"] is not None]
     if not known:
@@ -68,6 +67,16 @@ def answer(result: Result) -> str:
         return f"In {where} the chance that {claim} is {size}{bounds}. {ode}"
     scope = "Where the ODE stays above the threshold, the" if 0 < len(kept) < len(points) else "The"
     return f"{scope} chance that {claim} reaches {size}{bounds}, at {where}. {ode}"
+
+
+def _subject(result: Result) -> str:
+    watched = watched_of(result.scenario)
+    pools = map(model_of(result.scenario).pool, watched.pools)
+    *others, last = (p.name if p.role == "species" else f"the {p.meaning}" for p in pools)
+    if not others:
+        return last
+    listed = f"{', '.join(others)} and {last}"
+    return f"the sum of {listed}" if watched.when == "all" else f"the scarcest of {listed}"
 
 
 def ode_verdict(result: Result, index: int) -> str:

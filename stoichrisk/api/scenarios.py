@@ -22,7 +22,7 @@ Source = str | Path | Scenario | Model | Mapping[str, Any]
 _SHORTCUTS = {
     **dict.fromkeys(("volume", "mass"), "habitat"),
     **dict.fromkeys(("method", "replicates", "seed", "step", "target_error"), "ensemble"),
-    **dict.fromkeys(("pool", "threshold"), "extinction"),
+    **dict.fromkeys(("pool", "when", "threshold"), "extinction"),
 }
 
 
@@ -31,8 +31,8 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
 
     ``options`` override it. They are the top-level keys and tables of a scenario file, such as
     ``days=50`` or ``parameters={"P": 0.06}``, or the shortcuts ``volume`` (litres), ``mass``
-    (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``target_error``, ``pool`` and
-    ``threshold`` (individuals). Every other verb takes the same.
+    (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``target_error``, ``pool``,
+    ``when`` and ``threshold`` (individuals). Every other verb takes the same.
     """
     if isinstance(source, Model):
         source = _naming(source)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -195,8 +195,19 @@ class Model:
 
     @property
     def grazer(self) -> str:
-        """The pool whose loss counts by default: the first grazer, or the last living pool."""
+        """The first grazer, or else the last living pool."""
         return next((p for p in self.pools if p.role == "grazer"), self.living[-1]).name
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The pools whose loss counts by default: ``grazer``, with the stages that refill it."""
+        found = {self.grazer}
+        if self.grazer not in self.absorbing:
+            grazers = {pool.name for pool in self.pools if pool.role == "grazer"}
+            links = [grazers & set(f.changes) for f in self.flows if f.kind == "transition"]
+            for _ in links:
+                found = found.union(*(link for link in links if link & found))
+        return tuple(pool.name for pool in self.pools if pool.name in found)
 
     @property
     def shares(self) -> list[sp.Expr | float]:
@@ -301,21 +312,22 @@ class Model:
     @cached_property
     def absorbing(self) -> frozenset[str]:
         """The living pools that nothing refills once they are empty."""
-        return frozenset(
-            pool.name
-            for pool in self.living
-            if not any(self._refills(flow, pool.name) for flow in self.flows)
-        )
+        return frozenset(pool.name for pool in self.living if self.stays_empty([pool.name]))
 
-    def _refills(self, flow: Flow, pool: str) -> bool:
-        """Whether a flow adds to a pool at a rate that need not be zero without the pool.
+    def stays_empty(self, pools: Collection[str]) -> bool:
+        """Whether nothing refills these living pools once they are all empty."""
+        return not any(self._refills(flow, pool, pools) for flow in self.flows for pool in pools)
+
+    def _refills(self, flow: Flow, pool: str, empty: Collection[str]) -> bool:
+        """Whether a flow adds to a pool at a rate that need not be zero without the ``empty`` ones.
 
         The change of a living pool has one sign at all parameter values, so the defaults tell it.
         """
-        change, symbol = sp.S(flow.changes.get(pool, 0)), sp.Symbol(pool)
+        change, zeros = sp.S(flow.changes.get(pool, 0)), {sp.Symbol(n): sp.S.Zero for n in empty}
         defaults = {s: sp.Float(self.parameter(s.name).default) for s in change.free_symbols}
         # y * (b + m / y) is an inflow, although it has the factor y.
-        rate = sp.expand_mul(flow.rate, deep=False) if flow.rate.has(1 / symbol) else flow.rate
-        if change.xreplace(defaults) <= 0 or symbol in sp.Mul.make_args(rate):
+        divided = flow.rate.has(*(1 / symbol for symbol in zeros))
+        rate = sp.expand_mul(flow.rate, deep=False) if divided else flow.rate
+        if change.xreplace(defaults) <= 0 or zeros.keys() & sp.Mul.make_args(rate):
             return False
-        return bool(rate.xreplace({symbol: sp.S.Zero}) != 0)
+        return bool(rate.xreplace(zeros) != 0)

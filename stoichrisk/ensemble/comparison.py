@@ -20,7 +20,7 @@ def deterministic_findings(point: Point) -> Findings:
     names, reached, pool = point.model.state_names, point.attractor, point.pool
     course = course_of(point, point.settings.days)
     under = _under(point, course)
-    if under[-1] and (pool in reached.lost or course.amounts[pool][-1] == 0):
+    if under[-1] and (point.doomed or course.amounts[pool][-1] == 0):
         cause = "deterministic"
     else:
         cause = "trough under threshold" if under.any() or _cycle_under(point) else "noise"
@@ -30,7 +30,7 @@ def deterministic_findings(point: Point) -> Findings:
         "attractor": reached.to_json(),
         "ode": {
             "lowest": course.amounts[pool].min(),
-            "trough": reached.min[pool] / point.habitat.unit(pool),
+            "trough": point.extremes[0],
             "lost_on": course.times[under.argmax()] if under.any() else None,
             "cause": cause,
             "ends_on": ending.time if ending else None,
@@ -82,8 +82,7 @@ def _under(point: Point, course: Course) -> np.ndarray:
 def _cycle_under(point: Point) -> bool:
     """Whether runs start at random on an attractor that reaches the threshold. Some then get there
     within any horizon, though the solution from the peak may not."""
-    trough = point.attractor.min[point.pool] / point.habitat.unit(point.pool)
-    return point.random_phase and trough < _least_alive(point)
+    return point.random_phase and point.extremes[0] < _least_alive(point)
 
 
 def _least_alive(point: Point) -> float:

@@ -80,7 +80,9 @@ def draw(
         return Draws({}, {})
     places = (uniforms(point.key(key, "phase"), replicates) * PHASES).astype(int)
     used, back = np.unique(places, return_inverse=True)
-    states = phase_states(point.model, point.parameters, point.attractor, point.pool, used / PHASES)
+    states = phase_states(
+        point.model, point.parameters, point.attractor, point.pools[0], used / PHASES
+    )
     starts = [point.microcosm.process.start(point.parameters, s, point.habitat) for s in states]
     return Draws({}, {n: values[back] for n, values in _stacked(starts).items()}, places / PHASES)
 

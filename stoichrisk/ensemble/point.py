@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,6 +23,7 @@ from stoichrisk.stochastic.habitat import Habitat, habitat_for
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.planning import Survey, survey
 from stoichrisk.stochastic.streams import stream_key
+from stoichrisk.stochastic.watched import Watched
 
 MOST_OUTPUT_TIMES = 100_000
 MOST_RECORDED = 30_000_000  # numbers: replicates x times x states
@@ -38,9 +40,37 @@ class Point:
     index: int
 
     @property
+    def watched(self) -> Watched:
+        return self.settings.extinction.watched
+
+    @property
+    def pools(self) -> tuple[str, ...]:
+        """The pools whose loss is the risk."""
+        return self.watched.pools
+
+    @property
     def pool(self) -> str:
-        """The pool whose loss is the risk."""
-        return str(self.settings.extinction.pool)
+        """The name of the watched head count. It is that of a pool only if there is just one."""
+        return self.watched.name
+
+    def head_count(self, states: Iterable[Any]) -> Any:
+        """The watched head count at states, whose first axis is by name."""
+        named = dict(zip(self.model.state_names, states, strict=True))
+        return self.watched.count({n: named[n] / self.habitat.unit(n) for n in self.pools})
+
+    @property
+    def doomed(self) -> bool:
+        """Whether the ODE loses what is watched in the long run."""
+        return self.watched.lost_with(self.attractor.lost)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest watched head count on the attractor."""
+        reached = self.attractor
+        ends = [[end[n] for end in (reached.min, reached.max)] for n in self.model.state_names]
+        several = len(self.pools) > 1 and len(reached.orbit)  # they peak at different times
+        counts = self.head_count(reached.orbit.T if several else np.array(ends))
+        return float(counts.min()), float(counts.max())
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -74,8 +104,10 @@ class Point:
         settings, start = self.settings, self.initial
         if settings.start.on == "attractor":
             phase = 0.0 if settings.start.phase == "random" else settings.start.phase
-            start = phase_states(self.model, self.parameters, self.attractor, self.pool, [phase])[0]
-        thresholds = {self.pool: settings.extinction.threshold}
+            start = phase_states(
+                self.model, self.parameters, self.attractor, self.pools[0], [phase]
+            )[0]
+        thresholds = dict.fromkeys(self.watched.sums, settings.extinction.threshold)
         return Microcosm(
             self.model,
             self.parameters,
@@ -84,6 +116,7 @@ class Point:
             settings.days,
             thresholds,
             self.environment,
+            self.pools if self.watched.when == "all" and len(self.pools) > 1 else (),
         )
 
     @cached_property
@@ -125,9 +158,10 @@ class Point:
         settings, habitat = self.settings, self.habitat
         if taken := {"point", "replicate", "time"} & set(self.model.state_names):
             raise InputError(f"model: a state may not be named {taken.pop()!r}, as a column is.")
-        if self.pool not in habitat.counted:
+        if continuous := [name for name in self.pools if name not in habitat.counted]:
+            given = settings.plain()["extinction"]["pool"]
             raise InputError(
-                f"habitat.mass.{self.pool} = 0 is not allowed for extinction.pool = {self.pool!r}: "
+                f"habitat.mass.{continuous[0]} = 0 is not allowed for extinction.pool = {given!r}: "
                 "a continuous pool never dies out. Give it a mass above 0, or use solve."
             )
         if settings.start.on == "initial":

@@ -14,7 +14,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from stoichrisk.ensemble import statistics
-from stoichrisk.ensemble.scenario import Scenario, settings_of
+from stoichrisk.ensemble.scenario import Scenario, settings_of, watched_of
 from stoichrisk.ensemble.store import MANIFEST, POINTS, is_free, read_manifest, stored_scenario
 from stoichrisk.ensemble.summary import summary_table
 from stoichrisk.errors import InputError, unknown_name
@@ -99,9 +99,12 @@ class Result:
         levels = np.asarray(thresholds, float)
         if not (np.isfinite(levels) & (levels >= 0)).all():
             raise InputError(f"thresholds = {thresholds!r} is not allowed: each must be 0 or more.")
-        pool, found = settings_of(self.scenario).extinction.pool, {}
+        watched, found = watched_of(self.scenario), {}
         for point, rows in self.replicates.groupby("point"):
-            lowest, stopped = rows[f"min_{pool}"].to_numpy(), rows[f"final_{pool}"].isna()
+            lowest, stopped = (
+                rows[f"min_{watched.name}"].to_numpy(),
+                rows[f"final_{watched.pools[0]}"].isna(),
+            )
             found[point] = statistics.risk_below(lowest, stopped.to_numpy(), levels)
         return pd.concat(found, names=["point"]).reset_index("point").reset_index(drop=True)
 
@@ -110,7 +113,7 @@ class Result:
         return {
             "model": settings.model,
             "days": settings.days,
-            "extinction": settings.extinction.model_dump(),
+            "extinction": settings.plain()["extinction"],
             "seed": self.seed,
             "points": self.points,
         }

@@ -18,10 +18,11 @@ from stoichrisk.deterministic.options import RESPIRED
 from stoichrisk.deterministic.values import check_parameter, initial_state
 from stoichrisk.ensemble import building, sources
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.settings import Settings, parse_settings
+from stoichrisk.ensemble.settings import ExtinctionSettings, Settings, parse_settings
 from stoichrisk.ensemble.settings.sweep import MOST_POINTS
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.stochastic.habitat import habitat_for
+from stoichrisk.stochastic.watched import Watched
 
 _RESPIRED = RESPIRED.name
 _METHOD_TABLES = ("agents", "master", "splitting")
@@ -104,6 +105,10 @@ def settings_of(scenario: Scenario) -> Settings:
     return scenario._settings
 
 
+def watched_of(scenario: Scenario) -> Watched:
+    return scenario._settings.extinction.watched
+
+
 def model_of(scenario: Scenario) -> Model:
     return scenario._model
 
@@ -178,15 +183,15 @@ def _resolved(given: Settings) -> tuple[Settings, Model]:
             elif value <= 0:
                 raise InputError(f"sweep.volume = {value!r} is not allowed: it must be above 0.")
     mass = spelled("habitat.mass (living pools only)", given.habitat.mass, living)
-    pool = _spelled("extinction.pool", given.extinction.pool or model.grazer, living, symbols)
+    habitat = habitat_for(model, given.habitat.volume, mass)
     simulated = [p.name for p in model.pools if p.name not in model.remainders]
     catastrophes = [
         item.model_dump() | {"pool": _spelled("catastrophes.pool", item.pool, simulated, symbols)}
         for item in given.catastrophes
     ]
     tables = given.plain()
-    tables["habitat"]["mass"] = dict(habitat_for(model, given.habitat.volume, mass).mass)
-    tables["extinction"]["pool"] = pool
+    tables["habitat"]["mass"] = dict(habitat.mass)
+    tables["extinction"] |= _watched(given.extinction, model, habitat.counted)
     tables |= {
         "options": options,
         "parameters": parameters,
@@ -198,6 +203,18 @@ def _resolved(given: Settings) -> tuple[Settings, Model]:
         "catastrophes": catastrophes,
     }
     return parse_settings(tables), model
+
+
+def _watched(given: ExtinctionSettings, model: Model, counted: Collection[str]) -> dict[str, Any]:
+    """The keys that name the watched pools. One name stays a name, and a list a list."""
+    stages = [name for name in model.stages if name in counted] or [model.grazer]
+    living, symbols = [pool.name for pool in model.living], _symbols(model)
+    pools = [_spelled("extinction.pool", n, living, symbols) for n in given.watched.pools or stages]
+    if len(set(pools)) < len(pools):
+        raise InputError(f"extinction.pool = {pools} is not allowed: name each pool once.")
+    if len(pools) == 1 and not isinstance(given.pool, tuple):
+        return {"pool": pools[0]}
+    return {"pool": pools, "when": given.watched.when}
 
 
 def _spelled(field: str, name: str, allowed: Collection[str], symbols: Collection[str]) -> str:

@@ -72,7 +72,8 @@ def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
 def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:
     fate = fates(outcomes, point.pool)
     first, earliest = np.full(len(outcomes), -1, np.int16), np.full(len(outcomes), np.inf)
-    for code, day in enumerate(outcomes.lost.values()):
+    counted = point.habitat.counted
+    for code, day in enumerate(outcomes.lost[name] for name in counted):
         first[day < earliest] = code
         np.minimum(earliest, day, out=earliest)
     time = np.where(fate == Status.RUNNING, point.settings.days, np.nan)
@@ -81,7 +82,7 @@ def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:
         "replicate": np.arange(len(outcomes)),
         "outcome": pd.Categorical.from_codes(fate, FATES),
         "time": time,
-        "first_lost": pd.Categorical.from_codes(first, list(outcomes.lost)),
+        "first_lost": pd.Categorical.from_codes(first, list(counted)),
         **{f"lost_{n}": np.where(np.isinf(day), np.nan, day) for n, day in outcomes.lost.items()},
         **{f"min_{name}": low for name, low in outcomes.lowest.items()},
         **{

@@ -14,6 +14,7 @@ from stoichrisk.deterministic.system import SolutionEndsError
 from stoichrisk.stochastic.environment import Environment
 from stoichrisk.stochastic.habitat import Habitat
 from stoichrisk.stochastic.process import Floats, Process, process_of
+from stoichrisk.stochastic.watched import Watched
 
 _SHORT = 0.999  # this share of the way to a singularity, the rates are still moderate
 
@@ -36,7 +37,14 @@ class Microcosm:
 
     @property
     def total(self) -> str:
-        return "+".join(self.summed)
+        return Watched(self.summed).name
+
+    @property
+    def watched(self) -> Watched:
+        """The sum if there is one, and otherwise each pool that has a threshold."""
+        if self.summed:
+            return Watched(self.summed)
+        return Watched(tuple(self.thresholds or self.habitat.counted), "any")
 
     @cached_property
     def process(self) -> Process:

@@ -19,6 +19,7 @@ class Outcomes:
     reached its threshold, or infinity. ``lowest`` is each living pool's least amount, in
     individuals if it is counted. ``final`` (by state) and ``paths`` (by state and output time) are
     densities; ``paths`` may cover only the first replicates. ``extras`` are further columns.
+    ``lost`` and ``lowest`` also hold the watched head count, under its name.
     """
 
     status: Floats
@@ -56,11 +57,15 @@ def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
     lost = {name: batch["lost", name] for name in counts}  # rounding may pass the horizon
     return Outcomes(
         status=batch["run", "status"].copy(),
-        lost={
-            name: np.where(day < np.inf, np.minimum(day, microcosm.days), day)
-            for name, day in lost.items()
-        },
-        lowest=lowest | {name: np.floor(lowest[name] + 0.5) for name in counts},
+        lost=microcosm.watched.earliest(
+            {
+                name: np.where(day < np.inf, np.minimum(day, microcosm.days), day)
+                for name, day in lost.items()
+            }
+        ),
+        lowest=microcosm.watched.earliest(
+            lowest | {name: np.floor(lowest[name] + 0.5) for name in counts}
+        ),
         final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
         paths=process.states(amounts, habitat),
     )

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
         ("lke", {"threshold": 50}, "100% of the runs start with y lost"),
         ("lke", {"agents": {"life_history": True}}, "agents has no effect"),
         ("lke", {"start": {"phase": 0.5}}, "start.phase = 0.5 has no effect"),
-        ("stage_structured", {}, "can be refilled"),
+        ("stage_structured", {"pool": "J"}, "can be refilled"),
     ],
 )
 def test_every_method_gives_the_same_cautions(method, model, options, caution):

@@ -101,7 +101,7 @@ def test_a_very_long_horizon_follows_the_exponential_law():
 def test_a_box_that_is_too_small_brackets_the_risk(box):
     fine = master("lke", master={"tolerance": 1e-10, "long_run": False}, **SMALL).survival
     microcosm = point_of(sr.scenario("lke", **SMALL), 0).microcosm
-    problem = Problem(microcosm, "y", np.array([[n] for n in microcosm.start.values()]))
+    problem = Problem(microcosm, np.array([[n] for n in microcosm.start.values()]))
     coarse = course(Lattice(problem, box), fine["time"].to_numpy())
     assert coarse.risk[-1] < fine["risk"].iloc[-1] * (1 - 1e-4)
     assert coarse.escape[-1] < 0.9

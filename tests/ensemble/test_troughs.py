@@ -133,7 +133,8 @@ def test_a_risk_too_small_for_a_float_keeps_its_logarithm():
         ("knife_edge", {"days": 800, "forcing": {"K": SEASONS}}, "lifetimes"),
         ("lke_map", {}, "map"),
         ("lotka_volterra", {}, "neutral"),
-        ("stage_structured", {}, "refill"),
+        ("stage_structured", {"pool": "J"}, "refill"),
+        ("stage_structured", {}, "several are watched"),
     ],
 )
 def test_there_is_no_estimate_where_the_formula_does_not_apply(source, options, reason):

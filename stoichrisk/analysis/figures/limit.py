@@ -19,7 +19,8 @@ def limit(found: Limit) -> Figure:
     (paths, errors), (deviations, variances) = figure.subplots(2, 2)
     _errors(found, errors)
     theory, point = found._ladder.theory, found._ladder.rungs[0].point
-    model, times, index = point.model, theory.times, point.model.state_names.index(point.pool)
+    model, times, pool = point.model, theory.times, point.pools[0]
+    index = model.state_names.index(pool)
     volumes, colours = found.table["volume"], style.ordered_colours(len(found.table))
     for volume, rung, colour in zip(volumes, found._measures, colours, strict=True):
         shown = rung.paths[index]
@@ -30,8 +31,8 @@ def limit(found: Limit) -> Figure:
         )
     paths.plot(times, theory.solution[index], color=style.INK, ls="--", lw=1.2, label="ODE")
     variances.plot(times, theory.variance[index], color=style.INK, ls="--", label="linear noise")
-    name, unit = style.as_text(point.pool), style.as_text(model.describe(point.pool)[1] or "1")
-    paths.set(ylabel=style.state_label(model, point.pool), title="A few paths in each volume")
+    name, unit = style.as_text(pool), style.as_text(model.describe(pool)[1] or "1")
+    paths.set(ylabel=style.state_label(model, pool), title="A few paths in each volume")
     deviations.set(ylabel=f"{name} less the ODE's ({unit})", title="The same, less the ODE")
     variances.set(ylabel=f"({unit})² L", title=f"Variance of {name}, times volume")
     for ax in (paths, deviations, variances):

@@ -11,7 +11,7 @@ from stoichrisk.analysis.figures import style
 from stoichrisk.analysis.selection import focus
 from stoichrisk.analysis.wording import place
 from stoichrisk.ensemble.results import Result
-from stoichrisk.ensemble.scenario import model_of, settings_of
+from stoichrisk.ensemble.scenario import model_of, settings_of, watched_of
 
 _MOST_PATHS, _MOST_PANELS = 8, 4
 
@@ -38,9 +38,9 @@ def _log_floor(result: Result, point: int, name: str, solution: pd.Series) -> fl
 def paths(result: Result, *, point: int | None = None) -> Figure:
     """Sample paths and the bands of surviving replicates, over the ODE's solution."""
     point, model = focus(result, point), model_of(result.scenario)
-    pool = settings_of(result.scenario).extinction.pool
-    others = [living.name for living in model.living if living.name != pool]
-    names = [*others[: _MOST_PANELS - 1], str(pool)]
+    pools = watched_of(result.scenario).pools[:_MOST_PANELS]
+    others = [living.name for living in model.living if living.name not in pools]
+    names = [*others[: _MOST_PANELS - len(pools)], *pools]
     solution, samples = result.table("solution", point), _samples(result, point)
     bands = result.table("bands", point) if "bands" in result.tables else None
     figure = style.new_figure(9, 0.9 + 2.5 * len(names))
@@ -86,16 +86,17 @@ def _count_axis(ax: Axes, unit: float) -> None:
 
 @style.styled
 def phase(result: Result, *, point: int | None = None, ax: Axes | None = None) -> Figure:
-    """Sample paths around the attractor, in the plane of the watched pool and one other."""
+    """Sample paths around the attractor, in the plane of the first watched pool and one other."""
     point, model = focus(result, point), model_of(result.scenario)
-    y = str(settings_of(result.scenario).extinction.pool)
+    watched = watched_of(result.scenario)
+    y = watched.pools[0]
     ranked = [*(pool.name for pool in model.living), *model.state_names]
     x = next((name for name in ranked if name != y), y)
     figure, ax = style.canvas(ax, 7, 4.8)
     solution, orbit = result.table("solution", point), result.table("attractor", point)
     colour, labelled = style.state_colour(model, y), False
     for number, rows in enumerate(_samples(result, point)):
-        alive = rows[rows[y] > 0]
+        alive = rows[watched.count(rows) > 0]
         ax.plot(
             alive[x],
             alive[y],

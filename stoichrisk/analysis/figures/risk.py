@@ -53,10 +53,11 @@ def survival(result: Result, *, point: int | None = None, ax: Axes | None = None
 def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = None) -> Figure:
     """The risk of falling to each number of individuals, beside the ODE's least number."""
     figure, ax = style.canvas(ax, 8, 4)
-    pool = settings_of(result.scenario).extinction.pool
+    watched = settings_of(result.scenario).extinction.watched
     for index, colour in _curves(result, point):
         rows = result.table("replicates", index)
-        lowest, stopped = rows[f"min_{pool}"].to_numpy(), rows[f"final_{pool}"].isna().to_numpy()
+        lowest = rows[f"min_{watched.name}"].to_numpy()
+        stopped = rows[f"final_{watched.pools[0]}"].isna().to_numpy()
         levels = np.unique([0, *np.quantile(lowest, np.linspace(0, 1, 500), method="lower")])
         risks = risk_below(lowest, stopped, levels)["risk"]
         label = style.as_text(place(result, index))

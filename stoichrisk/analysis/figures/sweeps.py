@@ -114,7 +114,9 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     else:
         risk.set_ylim(0, min(1.03, 1.1 * rows["risk_high"].max()))
     if diagram:
-        bifurcation_figure(diagram, settings_of(result.scenario).extinction.pool, ax=above[0])
+        bifurcation_figure(
+            diagram, settings_of(result.scenario).extinction.watched.pools[0], ax=above[0]
+        )
         above[0].set_xlabel("")
         if free[1:] and free[1] != "volume":  # the diagram is that of one of the curves
             above[0].set_title(f"Bifurcations at {_held_label(result, free[1:])}", loc="left")

@@ -14,7 +14,7 @@ from stoichrisk.analysis.figures import style
 from stoichrisk.analysis.selection import focus
 from stoichrisk.analysis.wording import place
 from stoichrisk.ensemble.results import Result
-from stoichrisk.ensemble.scenario import model_of, settings_of
+from stoichrisk.ensemble.scenario import model_of, watched_of
 from stoichrisk.ensemble.switching import UNDER_WAY
 
 _COLOUR = style.PALETTE[3]
@@ -34,7 +34,7 @@ def troughs(result: Result, point: int | None = None) -> Figure | None:
     found = result.points[point]
     ode = _rows(result, "troughs", point)
     if len(ode):
-        ode = ode[ode["pool"] == settings_of(result.scenario).extinction.pool]
+        ode = ode[ode["pool"] == watched_of(result.scenario).name]
     depths, cycles, phases = (
         _rows(result, name, point) for name in ("trough_depths", "cycles", "loss_phases")
     )

@@ -107,6 +107,6 @@ def damping(point: Point) -> Damping | None:
     alive = np.isinf(list(outcomes.lost.values())).all(axis=0) & (outcomes.status == 0)
     if alive.sum() < 32:
         return None
-    paths = outcomes.paths[point.model.state_names.index(point.pool)][:, alive]
+    paths = outcomes.paths[point.model.state_names.index(point.pools[0])][:, alive]
     times = small.output_times(sampler.plan.step)
-    return Damping(point.pool, volume, times, paths.mean(axis=1), paths[:, 0], int(alive.sum()))
+    return Damping(point.pools[0], volume, times, paths.mean(axis=1), paths[:, 0], int(alive.sum()))

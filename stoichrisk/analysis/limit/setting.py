@@ -45,6 +45,6 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
                 f"many for method {ensemble['method']!r} in large volumes."
             )
             mass[name] = 0.0
-    pool = settings.extinction.pool
+    pool = settings.extinction.watched.pools[0]
     tables["extinction"] = {"pool": pool if mass[pool] else heaviest}
     return Scenario(tables), notes

@@ -96,7 +96,7 @@ def _sweep(result: Result) -> Section | None:
 
 
 def _closer_look(result: Result, point: int) -> Section:
-    found, pool = result.points[point], settings_of(result.scenario).extinction.pool
+    found, pool = result.points[point], settings_of(result.scenario).extinction.watched.name
     text = (
         f"The risk here is {wording.chance(found['risk'])} ({wording.interval(found)}). From the "
         f"same start the ODE takes {pool} down to {found['ode']['lowest']:.3g} individuals within "

@@ -49,7 +49,7 @@ def viable_findings(
             "volume": volume,
             "volume_low": low,
             "volume_high": high,
-            "individuals": round(crowding[point.pool] * volume),
+            "individuals": sum(round(crowding[name] * volume) for name in point.pools),
             "note": _remark(search),
         }
     else:
@@ -146,14 +146,14 @@ def _why_none(point: Point, search: Search) -> str:
     settings, last = point.settings, search.trials[-1]
     if last.method is None:
         return f"No volume up to {last.volume:g} L can hold the start. Raise max_volume."
-    if point.pool in point.attractor.lost:
+    if point.doomed:
         why = f"The ODE itself loses {point.pool}, which no volume prevents."
     elif settings.noise or settings.catastrophes:
         why = "Environmental noise and catastrophes do not average out in a larger volume."
     elif settings.uncertainty:
         why = "Some draws of the uncertain parameters may lose it in any volume."
     else:
-        fewest = point.attractor.min[point.pool] * last.volume / point.habitat.mass[point.pool]
+        fewest = point.extremes[0] * last.volume / point.habitat.volume
         why = f"There the ODE's attractor falls to {fewest:.3g} individuals of {point.pool}."
     return (
         f"No volume up to {last.volume:g} L keeps the risk under {search.target:g}: in the "
@@ -163,7 +163,7 @@ def _why_none(point: Point, search: Search) -> str:
 
 def _cautions(point: Point, target: float, fresh: dict[str, Any]) -> list[str]:
     cautions = []
-    if point.pool in point.attractor.lost:
+    if point.doomed:
         cautions.append(
             f"The ODE loses {point.pool} in the long run, so this volume only puts the loss off "
             f"until after {point.model.time_unit} {point.settings.days:g}."

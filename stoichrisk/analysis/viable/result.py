@@ -62,11 +62,12 @@ class Viability:
 
     def __repr__(self) -> str:
         settings, point = settings_of(self.scenario), self._worst
+        watched = settings.extinction.watched.name
         if self.volume is None:
             return self._place(point) + point["note"]
         return (
             f"{self._place(point)}{self.volume:.5g} L (95% interval {self.volume_low:.5g} to "
-            f"{self.volume_high:.5g}) keeps the risk of losing {settings.extinction.pool} within "
+            f"{self.volume_high:.5g}) keeps the risk of losing {watched} within "
             f"{settings.days:g} {model_of(self.scenario).time_unit}s at or under "
             f"{chance(self.target)}. It starts with {self.individuals:,} individuals. A fresh run "
             f"there gave {chance(point['risk'])} ({interval(point)}). {point['note'] or ''}"

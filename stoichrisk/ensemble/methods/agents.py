@@ -38,7 +38,7 @@ def agents_sampler(point: Point, step: float | None) -> Sampler:
     """Compiles no kernel of its own, and does not import Mesa."""
     agent = agent_class(point)
     biology = _biology(point, agent)
-    design = design_of(_model(point), point.habitat.counted, biology)
+    design = design_of(_model(point), point.microcosm, biology)
     plan = plan_for(point.microcosm, point.survey, "exact", step)
     cost = seconds(point.microcosm, design, biology, plan, stepping=agent is not None)
     findings = _findings(point, design, agent)
@@ -87,7 +87,7 @@ def replicate_models(
 
 
 def _prepare(agent: type[Grazer] | None, point: Point, plan: Plan) -> None:
-    kernel(design_of(_model(point), point.habitat.counted, _biology(point, agent)), plan.stiff)
+    kernel(design_of(_model(point), point.microcosm, _biology(point, agent)), plan.stiff)
 
 
 def _simulate(
@@ -148,7 +148,7 @@ def _findings(point: Point, design: Design, agent: type[Grazer] | None) -> Findi
         )
     summary: dict[str, Any] = {"life_history": given.life_history}
     if given.life_history:
-        pool = point.pool if point.pool in design.grazers else design.grazers[0]
+        pool = next((name for name in point.pools if name in design.grazers), design.grazers[0])
         summary[RESPIRED.name] = _respired(point, design, pool)
         if summary[RESPIRED.name] == 1 and not given.starvation:
             warnings.append(

@@ -12,7 +12,7 @@ def common_cautions(point: Point, survival: pd.DataFrame) -> list[str]:
     at_start, at_end = survival["risk"].iloc[[0, -1]]
     if at_start > 0:
         cautions.append(f"{100 * at_start:.3g}% of the runs start with {pool} lost already.")
-    if at_end > 0 and pool not in point.model.absorbing:
+    if at_end > 0 and not point.watched.absorbing(point.model):
         cautions.append(
             f"{pool} can be refilled, so the risk is that of its running out once, not of "
             "extinction."

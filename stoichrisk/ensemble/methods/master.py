@@ -65,10 +65,12 @@ def _problem(point: Point) -> Problem:
     starts = [microcosm.start]
     if point.random_phase:
         phases = np.arange(PHASES) / PHASES
-        states = phase_states(point.model, point.parameters, point.attractor, point.pool, phases)
+        states = phase_states(
+            point.model, point.parameters, point.attractor, point.pools[0], phases
+        )
         starts = [microcosm.process.start(point.parameters, s, point.habitat) for s in states]
     counts = [[each[name] for each in starts] for name in microcosm.process.pools]
-    return Problem(microcosm, point.pool, np.array(counts))
+    return Problem(microcosm, np.array(counts))
 
 
 def _limits(point: Point) -> Limits:
@@ -115,7 +117,7 @@ def _long_run(point: Point, problem: Problem, box: Box) -> Findings:
     if not point.settings.master.long_run:
         findings.summary["mean_time_reason"] = "master.long_run is false"
         return findings
-    if (problem.starts[problem.axis] < problem.least[problem.axis]).all():
+    if (problem.watched(problem.starts) < problem.alive).all():
         findings.summary["mean_time"] = 0.0
         return findings
     try:

@@ -42,15 +42,13 @@ def design_for(point: Point, depth: float) -> Design:
     """
     given, ensemble = point.settings.splitting, point.settings.ensemble
     microcosm, seen = point.microcosm, point.survey
-    interval = given.interval or natural_interval(microcosm, seen, point.pool, depth)
+    interval = given.interval or natural_interval(microcosm, seen, depth)
     interval = min(interval, microcosm.days)
     paths = given.paths or _PATHS_A_DEPTH * round(depth)
 
     def design(method: str, step: float | None) -> Design:
         sampler = sampler_for(point, method, ensemble.step or step)
-        strategy = strategy_for(
-            microcosm, seen, point.pool, sampler.plan, interval, given.look_ahead
-        )
+        strategy = strategy_for(microcosm, seen, sampler.plan, interval, given.look_ahead)
         return Design(sampler, strategy, paths, paths * strategy.seconds(microcosm, seen))
 
     step = 2.0 ** math.floor(math.log2(min(natural_step(microcosm, seen), interval)))

@@ -111,8 +111,8 @@ def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict)
                 f"{share:.1%} of the replicates fell under {_DIFFUSION_FLOOR} individuals, too few "
                 'for the diffusion approximation, so its risk cannot be trusted. Use method "leap".'
             )
-    if point.pool not in point.model.absorbing and summary["lost"]:
-        model, role = point.model, point.model.pool(point.pool).role
+    if not point.watched.absorbing(point.model) and summary["lost"]:
+        model, role = point.model, point.model.pool(point.pools[0]).role
         rows = [model.state_names.index(pool.name) for pool in model.living if pool.role == role]
         gone = (outcomes.final[rows] == 0).all(axis=0).mean()
         cautions.append(f"In {gone:.2%} of the replicates every {role} pool ends empty.")

@@ -17,6 +17,7 @@ from stoichrisk.ensemble.settings.variation import (
     NoiseSettings,
 )
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.stochastic.watched import Watched
 
 FORMAT = 1
 MOST_REPLICATES = 20_000_000
@@ -29,6 +30,16 @@ def _phase(value: Any) -> Any:
         return "random"
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
         raise ValueError('it must be "random", or at least 0 and under 1')
+    return value
+
+
+def _pools(value: Any) -> Any:
+    """A name, or a list of names. A shell leaves a list without its quotes, as ``[J, A]``."""
+    if isinstance(value, str) and (value.startswith("[") or "," in value):
+        value = [name.strip() for name in value.strip("[]").split(",")]
+    names = value if isinstance(value, list | tuple) else [value]
+    if value is not None and not (names and all(isinstance(n, str) and n for n in names)):
+        raise ValueError('it must be the name of a living pool, or a list such as ["J", "A"]')
     return value
 
 
@@ -60,8 +71,14 @@ class EnsembleSettings(Section):
 
 
 class ExtinctionSettings(Section):
-    pool: str | None = None
+    pool: Annotated[str | tuple[str, ...] | None, BeforeValidator(_pools)] = None
+    when: Annotated[Literal["all", "any"] | None, AnyCase] = None
     threshold: Number = Field(default=0, ge=0)
+
+    @property
+    def watched(self) -> Watched:
+        pools = (self.pool,) if isinstance(self.pool, str) else self.pool
+        return Watched(pools or (), self.when or "all")
 
 
 class OutputSettings(Section):

@@ -30,14 +30,18 @@ class Course:
 
     @cached_property
     def amounts(self) -> dict[str, Floats]:
-        """By pool: individuals if it is counted, and otherwise density."""
+        """By pool: individuals if it is counted, and otherwise density. The watched head count
+        is there too."""
         process = self.microcosm.process
         rows = process.amounts(self.states, self.microcosm.habitat)
-        return dict(zip(process.pools, rows, strict=True))
+        found, watched = dict(zip(process.pools, rows, strict=True)), self.microcosm.watched
+        return found | {watched.name: watched.count(found)}
 
     @cached_property
     def peaks(self) -> dict[str, Indices]:
-        return {p.name: solution_peaks(self.amounts[p.name]) for p in self.microcosm.model.living}
+        """For each living pool, and the watched head count."""
+        names = [*(pool.name for pool in self.microcosm.model.living), self.microcosm.watched.name]
+        return {name: solution_peaks(self.amounts[name]) for name in dict.fromkeys(names)}
 
     @cached_property
     def deaths(self) -> dict[str, Floats]:
@@ -46,7 +50,7 @@ class Course:
         model, process = self.microcosm.model, self.microcosm.process
         if model.discrete:
             return {}
-        amounts = np.array(list(self.amounts.values()))
+        amounts = np.array([self.amounts[name] for name in process.pools])
         rates, found = rates_at(self.microcosm, amounts, self.times).free, {}
         for name in process.counted:
             steps = np.array([channel.steps.get(name, 0) for channel in process.channels])

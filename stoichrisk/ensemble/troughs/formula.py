@@ -65,6 +65,8 @@ def _misfit(point: Point, course: Course) -> str | None:
         agents.life_history or agents.heritable or agents.agent
     ):
         return "The formula is for identical individuals of one fixed mass."
+    if len(point.pools) > 1:
+        return "The formula is for one pool, and several are watched."
     if pool not in course.deaths:
         return f"{pool} is no branching process: other pools refill it, or it changes in groups."
     if _threshold(point, pool) > MOST_THRESHOLD:
@@ -121,17 +123,16 @@ def _caution(point: Point, course: Course, table: pd.DataFrame) -> str | None:
 
 
 def swing(point: Point, course: Course) -> tuple[float, float]:
-    """The pool's least and greatest head count: on its cycle, or else after its first peak."""
+    """The watched least and greatest head count: on its cycle, or else after its first peak."""
     reached, pool = point.attractor, point.pool
     if reached.period and point.model.autonomous:
-        unit = point.habitat.unit(pool)
-        return reached.min[pool] / unit, reached.max[pool] / unit
+        return point.extremes
     counts = course.amounts[pool][min(course.peaks[pool], default=-1) :]
     return float(counts.min()), float(counts.max())
 
 
 def _threshold(point: Point, pool: str) -> int:
-    return math.floor(point.settings.extinction.threshold) if pool == point.pool else 0
+    return math.floor(point.microcosm.thresholds.get(pool, 0))
 
 
 def _random_phase(point: Point) -> bool:
@@ -148,8 +149,9 @@ def _log_risk(course: Course, pool: str, part: slice, threshold: int, whole: boo
 def _table(point: Point, course: Course) -> pd.DataFrame:
     rows, steepest = [], []
     times, last = course.times, len(course.times) - 1
-    for pool in (living.name for living in point.model.living):
-        heads = 1.0 if pool in point.habitat.counted else math.nan
+    for pool in course.peaks:
+        heads = 1.0 if pool in (*point.habitat.counted, point.pool) else math.nan
+        unit = point.habitat.unit(pool) if pool in point.habitat.mass else math.nan
         threshold = _threshold(point, pool)
         for number, part in enumerate(course.troughs(pool, 0, last), 1):
             amounts = np.maximum(course.amounts[pool][part], FEWEST)
@@ -170,7 +172,7 @@ def _table(point: Point, course: Course) -> pd.DataFrame:
                     "whole": part.start > 0 and part.stop <= last,
                     "peak": heads * amounts[0],
                     "depth": heads * depth,
-                    "density": depth * point.habitat.unit(pool),
+                    "density": depth * unit,
                     "duration": np.diff(times[part]) @ (amounts[1:] < 2 * amounts[bottom]),
                     "risk": math.exp(logarithm),
                     "log10_risk": logarithm / math.log(10),

@@ -34,7 +34,7 @@ def observed_findings(point: Point, outcomes: Outcomes, times: Floats) -> Findin
     pool, settings = point.pool, point.settings
     if not settings.analysis.troughs:
         return absent("analysis.troughs is false.")
-    if point.attractor.motion == "equilibrium" or pool in point.attractor.lost:
+    if point.attractor.motion == "equilibrium" or point.doomed:
         return absent(f"The ODE has no lasting cycle of {pool}.")
     course = course_of(point, settings.days)
     period = point.attractor.period if point.model.autonomous else None
@@ -49,8 +49,7 @@ def observed_findings(point: Point, outcomes: Outcomes, times: Floats) -> Findin
         return absent(
             f"A cycle of {period:.3g} needs output.every of {period / _FEWEST_LOOKS:.2g} or less."
         )
-    recorded = outcomes.paths[point.model.state_names.index(pool)]
-    counts = recorded[:, : settings.output.band_replicates] / point.habitat.unit(pool)
+    counts = point.head_count(outcomes.paths[:, :, : settings.output.band_replicates])
     lost_on = outcomes.lost[pool][: counts.shape[1]]
     counts[times[:, None] >= lost_on] = math.floor(settings.extinction.threshold)
     usable = ~np.isnan(counts[-1]) & (lost_on > 0)

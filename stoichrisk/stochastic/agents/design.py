@@ -28,6 +28,7 @@ from stoichrisk.stochastic.agents.parts import (
     shared_model,
 )
 from stoichrisk.stochastic.kernels.frame import SLACK
+from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Channel, transition_rates, unit_symbol
 
 
@@ -37,7 +38,7 @@ class Design:
     For each, ``growth`` is the net rate per unit of carbon at which bodies grow, and ``gain`` and
     ``loss`` are the changes when a unit of body is built or dies. ``contents`` maps the pools that
     stand for the nutrient in bodies of varying make-up to their grazer and their share of it.
-    ``bearers`` are the grazers whose rates each trait affects.
+    ``bearers`` are the grazers whose rates each trait affects. ``summed`` is as in ``Microcosm``.
     """
 
     def __init__(
@@ -47,8 +48,9 @@ class Design:
         traits: tuple[str, ...],
         growing: bool,
         respiring: bool,
+        summed: tuple[str, ...],
     ) -> None:
-        self.model, self.traits, self.growing = model, traits, growing
+        self.model, self.traits, self.growing, self.summed = model, traits, growing, summed
         self._counted, self._respiring = counted, respiring
         named = [pool.name for pool in model.pools if pool.role == "grazer"] or [model.grazer]
         self.grazers = tuple(name for name in named if name in counted)
@@ -125,8 +127,7 @@ class Design:
         if flow.reaction and self.growing and sum(name in self._counted for name in changes) > 1:
             raise self._needs_fixed_mass(f"the reaction {flow.name!r} takes whole individuals")
         if flow.reaction and sorted(sizes.values()) == [-1, 1]:
-            source, target = sorted(sizes, key=sizes.__getitem__)
-            return self._moves(flow, source, target, changes, self._guard(source, changes))
+            return self._moves(flow, *sorted(sizes, key=sizes.__getitem__), changes=changes)
         if flow.reaction and (len(sizes) > 1 or abs(size) != 1):
             raise _misfit(self.model, f"the reaction {flow.name!r} takes several agents at once")
         scale = changes[pool] if size > 0 else -changes[pool]
@@ -136,25 +137,28 @@ class Design:
         return (self._births if size > 0 else self._deaths)(flow, pool, changes)
 
     def _transition(self, flow: Flow) -> list[Flow]:
-        """An agent stays itself when it moves to another pool of agents."""
+        """One event for both pools, if both are counted. An agent that moves stays itself."""
         loss, gain, *rest = split_flow(self.model, flow)
         source, target = (next(iter(part.changes)) for part in (loss, gain))
-        if {source, target} <= set(self.grazers):
+        if {source, target} <= set(self._counted):
             if self.growing:
                 raise self._needs_fixed_mass(f"the flow {flow.name!r} takes whole individuals")
             both, leaving, entering = transition_rates(flow, source, target)
-            size = unit_symbol(target) / unit_symbol(source)
             freed, built = (accounts.booked(self.model, part.changes) for part in (loss, gain))
-            changes = {n: freed.get(n, 0) + size * built.get(n, 0) for n in freed | built}
-            guard = self._guard(source, changes, signs=built)
-            moving = replace(loss, name=flow.name, rate=both * unit_symbol(source))
-            self._moves(moving, source, target, changes, guard)
-            loss = replace(loss, rate=leaving * unit_symbol(source))
-            gain = replace(gain, rate=entering * unit_symbol(target))
-        elif {source, target} <= set(self._counted):
-            raise _misfit(
-                self.model, f"the flow {flow.name!r} moves individuals that are no agents"
-            )
+            old, new = unit_symbol(source), unit_symbol(target)
+            size = old if source in self.grazers else new
+            changes = {
+                name: old / size * freed.get(name, 0) + new / size * built.get(name, 0)
+                for name in freed | built
+            }
+            moving = replace(loss, name=flow.name, rate=both * size, reaction=True)
+            if source not in self.grazers:
+                self._births(moving, target, changes)
+            elif target not in self.grazers:
+                self._deaths(moving, source, changes)
+            else:
+                self._moves(moving, source, target, changes=changes)
+            loss, gain = replace(loss, rate=leaving * old), replace(gain, rate=entering * new)
         return [left for part in (loss, gain, *rest) for left in self._split(part)]
 
     def _takes(self, flow: Flow) -> dict[str, Changes]:
@@ -218,26 +222,23 @@ class Design:
         ]
         return [*self._steady(flow, pool, changes), *shed]
 
-    def _moves(
-        self, flow: Flow, source: str, target: str, changes: Changes, guard: sp.Expr
-    ) -> list[Flow]:
+    def _moves(self, flow: Flow, source: str, target: str, *, changes: Changes) -> list[Flow]:
         """Turns one agent into a member of another pool, as an infection does."""
         self._owner(flow, (source,))
-        each = guard * flow.rate.xreplace(self._own) / sp.Symbol(source)
+        each = self._guard(source, changes) * flow.rate.xreplace(self._own) / sp.Symbol(source)
         rate, own = Total(source, "heads", each), self.individual(changes)
         self.events.append(Event(flow.name, target, "move", rate, own, self._takes(flow)))
         return []
 
-    def _guard(self, pool: str, changes: Changes, signs: Changes | None = None) -> sp.Expr:
-        """1 if the shared pools can pay for one event and stay above their floors, and else 0.
-
-        Those that may have to pay are the ones that lose by ``signs``, by default the changes.
-        """
+    def _guard(self, pool: str, changes: Changes) -> sp.Expr:
+        """1 if the shared pools can pay for one event and stay above their floors, and else 0."""
         own, least = self.individual(changes), unit_symbol(pool) * (1 - SLACK)
+        units = [unit_symbol(name) for name in self._counted]  # these leave the sign open
+        shared = [p for p in self.model.pools if p.name in changes and p.name not in self.grazers]
         affordable = [
-            greatest(sp.Symbol(name) - self.model.pool(name).floor, 0) >= -own[name] * least
-            for name, change in (signs or changes).items()
-            if name not in self.grazers and value_of(change, self.model.defaults) < 0
+            greatest(sp.Symbol(p.name) - p.floor, 0) >= -own[p.name] * least
+            for p in shared
+            if changes[p.name].has(*units) or value_of(changes[p.name], self.model.defaults) < 0
         ]
         return sp.Piecewise((1, sp.And(*affordable)), (0, True))
 
@@ -305,7 +306,8 @@ def _not_a_trait(parameter: str, place: str) -> InputError:
 _remembered = lru_cache(maxsize=64)(Design)
 
 
-def design_of(model: Model, counted: tuple[str, ...], biology: Biology) -> Design:
+def design_of(model: Model, microcosm: Microcosm, biology: Biology) -> Design:
     """The one design for this kind of individual, so that its kernel is compiled once."""
     life, traits = biology.life_history, tuple(trait.parameter for trait in biology.traits)
-    return _remembered(model, counted, traits, life is not None, bool(life and life.respiring))
+    counted, respiring = microcosm.habitat.counted, bool(life and life.respiring)
+    return _remembered(model, counted, traits, life is not None, respiring, microcosm.summed)

@@ -15,7 +15,7 @@ from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.agents.parts import Total, factor_symbol
 from stoichrisk.stochastic.kernels.frame import Frame, Moment, kind_of
-from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row
+from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row, Scheme
 from stoichrisk.stochastic.process import Channel, unit_symbol
 
 # A clone's row of the table, which ends with its multiple of each trait. BODIES is its carbon in
@@ -26,7 +26,8 @@ NONE = -1.0
 
 
 def layout_of(design: Design, stiff: bool) -> Layout:
-    return Layout(design.process, "leap" if design.process.counted else "exact", stiff)
+    scheme: Scheme = "leap" if design.process.counted else "exact"
+    return Layout(design.process, scheme, stiff, summed=design.summed)
 
 
 @lru_cache(maxsize=64)
@@ -34,11 +35,12 @@ def rows_of(design: Design) -> dict[Row, int]:
     """Where each number of a replicate is kept.
 
     ``event`` and ``clone`` say who is called and for what. ``spare`` is a density above its floor.
+    ``heads`` is the number of agents in the pools that are summed.
     """
     names = [pool.name for pool in design.model.pools]
     groups: dict[str, list] = {
         "setting": [*SETTINGS, "until", "clones"],
-        "run": ["time", "event", "clone"],
+        "run": ["time", "event", "clone", "heads"],
         "variance": list(range(len(design.process.channels))),
         "density": names,
         "spare": names,
@@ -112,6 +114,13 @@ class AgentFrame(Frame):
         for number, call in enumerate(self.design.process.calls):
             if call is channel:
                 self.event.set(float(number), events > 0.0)
+
+    def total(self, name: str, amounts: Mapping[str, Value] | None = None) -> Value:
+        pools = self.layout.minima[name]
+        if len(pools) == 1:
+            return super().total(name, amounts)
+        shared = (pool for pool in pools if pool in self.process.counted)
+        return sum((self.total(pool, amounts) for pool in shared), self.rows["run", "heads"].now)
 
     def known(self, moment: Moment) -> dict[sp.Basic, Value]:
         """The value of every symbol that is the same for all the clones."""

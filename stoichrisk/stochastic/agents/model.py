@@ -50,7 +50,7 @@ class AgentModel(mesa.Model):
         self._entries = count()
         for day in microcosm.model.breaks:  # no stride may pass over a turn of a forcing
             self._schedule(day, lambda: None)
-        design = design_of(microcosm.model, microcosm.habitat.counted, biology)
+        design = design_of(microcosm.model, microcosm, biology)
         clones = Clones(design.grazers, biology.traits)
         self._water = Water(design, microcosm, start, plan, clones, self.rng)
         self._population = Population(self, self._water, dict(microcosm.thresholds))
@@ -74,6 +74,7 @@ class AgentModel(mesa.Model):
                 if not isinstance(agents[index], Grazer) or agents[index].alive:
                     agents[index].step()
         self._water.clones.tidy()
+        self._water.note_total(self._population.heads)
         if beyond >= 0:
             self.running = False
         if self.datacollector is not None:
@@ -134,6 +135,7 @@ class AgentModel(mesa.Model):
         water, calendar, events = self._water, self._calendar, self._water.design.events
         water["run", "work"] = 0.0
         while True:
+            water.note_total(self._population.heads)
             due = bool(calendar) and calendar[0][0] <= until
             if called := water.advance(calendar[0][0] if due else until):
                 self._population.happen(self._kind, events[called[0]], called[1])

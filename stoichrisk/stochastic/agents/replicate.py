@@ -28,15 +28,18 @@ def outcome(model: AgentModel, positions: Sequence[int], *, record: bool) -> Out
     finally:  # Mesa 3.3 keeps every model that has had an agent, for ever
         getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
-    counted = water.design.process.counted
+    totals = [microcosm.total] if microcosm.summed else []
+    counted, watched = (*water.design.process.counted, *totals), microcosm.watched
     lost = {name: water["lost", name] for name in counted} | population.lost
     lowest = {pool.name: water["lowest", pool.name] for pool in microcosm.model.living}
-    lowest |= {name: np.floor(lowest[name] + 0.5) for name in counted} | population.lowest
+    lowest |= {name: np.floor(water["lowest", name] + 0.5) for name in counted} | population.lowest
     extras = _extras(model)
     return Outcomes(
         status=np.array([float(status)]),
-        lost={name: np.array([lost[name]]) for name in microcosm.habitat.counted},
-        lowest={name: np.array([float(low)]) for name, low in lowest.items()},
+        lost=watched.earliest(
+            {n: np.array([lost[n]]) for n in (*microcosm.habitat.counted, *totals)}
+        ),
+        lowest=watched.earliest({name: np.array([float(low)]) for name, low in lowest.items()}),
         final=states[-1:].T.copy(),
         paths=states.T[:, :, None] if record else np.empty((*states.T.shape, 0)),
         extras={n: np.array([np.nan if status else v], float) for n, v in extras.items()},

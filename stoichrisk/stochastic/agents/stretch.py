@@ -24,6 +24,7 @@ class Stretch:
     def __init__(self, frame: AgentFrame, active: Value) -> None:
         self.frame, self.active, self.channels = frame, active, frame.process.channels
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
+        self.totals = {n: frame.total(n) for n, pools in frame.layout.counts.items() if pools[1:]}
         self.many = {name: count > MANY for name, count in self.start.items()}
         never = frame.program.constant(False, MASK, wide=True)
         self.exact = [
@@ -51,10 +52,14 @@ class Stretch:
 
         # Noise waits while an individual is called, who must find the state that called it.
         self._diffuse([0.0] * len(rates), flow.integrals, frame.running)
+        span = began, frame.time
         for name, start in self.start.items():
-            span = began, frame.time
             dips.diffusive_dip(frame, name, start, flow.integrals, span, self.many[name])
             self._round(name)
+        for name, start in self.totals.items():
+            if many := [self.many[pool] for pool in frame.layout.counts[name] if pool in self.many]:
+                gaussian = reduce(operator.or_, many)
+                dips.diffusive_dip(frame, name, start, flow.integrals, span, gaussian)
 
     def _shortened(self, rates: list[Value], until: Value) -> Value:
         """End before a pool could go far past ``MANY``, in either direction."""

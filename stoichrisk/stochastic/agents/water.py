@@ -15,7 +15,7 @@ from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.clones import Clones, Genotype
 from stoichrisk.stochastic.agents.design import Design
-from stoichrisk.stochastic.agents.frame import rows_of
+from stoichrisk.stochastic.agents.frame import layout_of, rows_of
 from stoichrisk.stochastic.agents.kernel import kernel
 from stoichrisk.stochastic.agents.parts import factor_symbol
 from stoichrisk.stochastic.batch import Plan
@@ -71,9 +71,10 @@ class Water:
         words[[self._rows["word", i] for i in range(WORDS)]] = rng.bit_generator.random_raw(WORDS)
         for name, amount in start.items():
             self["amount", name] = amount
-        for name in design.process.counted:
+        self._total = microcosm.total
+        for name in layout_of(design, plan.stiff).counts:
             self["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
-            self["lost", name] = math.inf
+            self["lost", name] = self["lowest", name] = math.inf
         for pool in design.model.living:
             self["lowest", pool.name] = math.inf
             self._note(pool.name)
@@ -102,6 +103,13 @@ class Water:
             raise Stopped(Status(int(state[self._status])), self.day, reason)
         event = state[self._event]
         return None if event < 0 else (int(event), int(state[self._clone]))
+
+    def note_total(self, heads: Mapping[str, int]) -> None:
+        """Follow the sum of the watched pools, given the head counts of the agents."""
+        if summed := self.design.summed:
+            self["run", "heads"] = sum(heads.get(name, 0) for name in summed)
+            shared = sum(self["amount", name] for name in summed if name not in heads)
+            self._reach(self._total, self["run", "heads"] + shared)
 
     def densities(self) -> dict[str, float]:
         """Every pool of the model. What rounding leaves of an empty remainder is cut off."""
@@ -209,7 +217,7 @@ class Water:
 
     def _known(self, genotype: Genotype) -> dict[str, float]:
         factors = self.clones.factors(genotype)
-        units = {unit_symbol(name).name: self.habitat.unit(name) for name in self.design.grazers}
+        units = {unit_symbol(name).name: self.habitat.unit(name) for name in self.habitat.counted}
         return self.parameters | units | {factor_symbol(n).name: f for n, f in factors.items()}
 
     def _observe(self) -> None:
@@ -223,7 +231,9 @@ class Water:
             self.unload(pool, 1.0, released=True)
 
     def _note(self, pool: str) -> None:
-        amount = self["amount", pool]
-        self["lowest", pool] = min(self["lowest", pool], amount)
-        if pool in self.design.process.counted and amount < self["threshold", pool]:
-            self["lost", pool] = min(self["lost", pool], self.day)
+        self._reach(pool, self["amount", pool])
+
+    def _reach(self, name: str, amount: float) -> None:
+        self["lowest", name] = min(self["lowest", name], amount)
+        if ("threshold", name) in self._rows and amount < self["threshold", name]:
+            self["lost", name] = min(self["lost", name], self.day)

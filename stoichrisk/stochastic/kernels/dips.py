@@ -38,7 +38,7 @@ def counted_dip(
     program = frame.program
     lower, few = minimum(start, frame.total(pool)), minimum(ups, downs)
     # A population that nothing refills, and that went on, never reached 0.
-    least = 1.0 if frame.model.absorbing.issuperset(frame.layout.counts[pool]) else 0.0
+    least = 1.0 if frame.model.stays_empty(frame.layout.counts[pool]) else 0.0
     possible = mask & (lower - few < frame.rows["lowest", pool])
     with program.when(possible):
         odds = program.variable(_uniform(frame, pool))

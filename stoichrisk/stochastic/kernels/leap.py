@@ -226,9 +226,11 @@ class Leap:
                         count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
                     frame.reach(name, count, span[1], shrunk)
                     feasible.share_out(frame, self.time, shrunk)
-            elif name in frame.model.absorbing:
+        for name, pools in frame.layout.counts.items():
+            if not self.whole and frame.model.stays_empty(pools):
                 gone = self.mask & (frame.rows["lowest", name] < 0.5)
                 with feasible.conserving(frame):
-                    count.set(0.0, gone)
+                    for pool in pools:
+                        frame.amounts[pool].set(0.0, gone)
                 frame.note_minima(span[1], gone)
         frame.release(self.mask)

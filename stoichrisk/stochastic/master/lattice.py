@@ -20,21 +20,26 @@ _STATES_AT_ONCE = 50_000
 
 @dataclass(frozen=True)
 class Problem:
-    """The loss of ``pool``, from one of the equally likely ``starts`` (by pool and start)."""
+    """The watched loss, from one of the equally likely ``starts`` (by pool and start)."""
 
     microcosm: Microcosm
-    pool: str
     starts: Floats
 
     @property
-    def axis(self) -> int:
-        return self.microcosm.process.pools.index(self.pool)
+    def alive(self) -> int:
+        """The least watched head count that is no loss."""
+        return math.floor(max(self.microcosm.thresholds.values())) + 1
+
+    def watched(self, counts: NDArray) -> NDArray:
+        """The watched head count at each column of counts."""
+        named = dict(zip(self.microcosm.process.pools, counts, strict=True))
+        return self.microcosm.watched.count(named)
 
     @property
     def least(self) -> list[int]:
         """The least count of each pool while the loss has not happened."""
-        alive = math.floor(self.microcosm.thresholds.get(self.pool, 0)) + 1
-        return [alive if name == self.pool else 0 for name in self.microcosm.process.pools]
+        microcosm = self.microcosm
+        return [self.alive * (name in microcosm.thresholds) for name in microcosm.process.pools]
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Lattice:
 
     An event of a channel moves a state by that channel's entry in ``offsets``. The cells ``live``
     hold the states inside the box that can be reached, and ``rates`` is by channel and live cell.
-    The first ``lost`` cells are those of a loss. A path that reaches one of the cells ``beyond``
+    The cells ``lost`` are those of a loss. A path that reaches one of the cells ``beyond``
     has left the box, by the corresponding one of ``faces``.
     """
 
@@ -73,17 +78,20 @@ class Lattice:
         least, most = np.array(problem.least), np.array(box.most)
         self._corner = least + np.minimum(steps.min(axis=1), -1)
         self._shape = most + np.maximum(steps.max(axis=1), 0) - self._corner + 1
-        order = np.argsort(np.arange(len(most)) == problem.axis, kind="stable")
+        # A lone watched pool changes slowest, so that the cells of a loss come first.
+        order = np.argsort(least, kind="stable")
         self._strides = np.empty_like(most)
         self._strides[order] = np.cumprod([1, *self._shape[order][:-1]])
         self.size, self.offsets = int(self._shape.prod()), self._strides @ steps
-        self.lost = int(((least - self._corner) * self._strides)[problem.axis])
 
         counts = self.counts(np.arange(self.size))
+        lost = problem.watched(counts) < problem.alive
+        self.lost = np.flatnonzero(lost)
         face = np.full(self.size, len(most) + 1)
         for axis, over in enumerate(counts > most[:, None]):
             face[over] = axis
-        cells = np.flatnonzero(((counts >= least[:, None]) & (counts <= most[:, None])).all(axis=0))
+        inside = ((counts >= least[:, None]) & (counts <= most[:, None])).all(axis=0)
+        cells = np.flatnonzero(inside & ~lost)
         rates = _rates(problem.microcosm, counts[:, cells])
         total = rates.sum(axis=0)
         sound = (rates.min(axis=0) > -1e-9) & np.isfinite(total)
@@ -96,7 +104,7 @@ class Lattice:
         moves = self._moves(cells, rates)
         reached = reachable(moves, np.flatnonzero(self.start))
         self.live, self.rates = cells[reached[cells]], rates[:, reached[cells]]
-        reached[self.live] = reached[: self.lost] = False
+        reached[self.live] = reached[self.lost] = False
         self.beyond = np.flatnonzero(reached)
         self.faces, self._face_count = face[self.beyond], len(most) + 2
 

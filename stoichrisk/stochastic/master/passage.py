@@ -36,7 +36,7 @@ class LongRun:
 def long_run(lattice: Lattice) -> LongRun:
     moves = lattice.moves()
     inner, outward = moves[:, lattice.live], moves[:, lattice.beyond]
-    losses = moves[:, : lattice.lost].sum(axis=1)
+    losses = moves[:, lattice.lost].sum(axis=1)
     ends = losses + outward.sum(axis=1)
     if not losses.any() or not reachable(inner.T, np.flatnonzero(ends)).all():
         raise ComputationError("the loss may never happen, so the mean time is infinite")

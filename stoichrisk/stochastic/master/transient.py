@@ -46,7 +46,7 @@ def seconds(states: int, channels: int, pace: float, days: float) -> float:
 def course(lattice: Lattice, times: Floats) -> Course:
     pace = 1.02 * lattice.rates.sum(axis=0).max(initial=1 / times[-1])
     chain = _Chain(lattice, pace)
-    lost, exits = [np.array([lattice.start[: lattice.lost].sum()])], [chain.exits()]
+    lost, exits = [np.array([lattice.start[lattice.lost].sum()])], [chain.exits()]
     while (len(lost) - 1) * _STEPS < _span(pace * times[-1])[1] and not chain.settled:
         lost.append(chain.advance())
         exits.append(chain.exits())
@@ -96,7 +96,8 @@ class _Chain:
         self._halves = np.zeros((2, blocks * _LANES + 2 * margin))
         self.chances = self._halves[0, margin : margin + lattice.size]
         self.chances[:] = lattice.start
-        self._is_lost = (np.arange(-(-lattice.lost // _LANES) * _LANES) < lattice.lost) * 1.0
+        self._is_lost = np.zeros((lattice.lost[-1] // _LANES + 1) * _LANES)
+        self._is_lost[lattice.lost] = 1.0
         sizes = blocks, len(self._is_lost) // _LANES, margin, self._halves.shape[1]
         self._numbers = np.array([*sizes, *lattice.offsets], float)
 
@@ -118,7 +119,7 @@ class _Chain:
         """The chance that is still live, and the shares of it that a step loses and lets out."""
         lattice, live = self.lattice, self.chances[self.lattice.live]
         flow = (live / max(live.sum(), _DROPPED)) @ lattice.moves() / self.pace
-        return live.sum(), flow[: lattice.lost].sum(), lattice.by_face(flow[lattice.beyond])
+        return live.sum(), flow[lattice.lost].sum(), lattice.by_face(flow[lattice.beyond])
 
 
 @lru_cache(maxsize=32)

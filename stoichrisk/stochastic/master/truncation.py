@@ -58,7 +58,8 @@ def first_box(problem: Problem) -> Box:
     """Room for the ODE solution and several Poisson standard deviations more."""
     microcosm = problem.microcosm
     counts = np.hstack([_ode_counts(microcosm, microcosm.days), problem.starts])
-    most = np.maximum(_with_margin(counts.max(axis=1)), np.array(problem.least) + 1.0)
+    watched = np.isin(microcosm.process.pools, microcosm.watched.pools)
+    most = np.maximum(_with_margin(counts.max(axis=1)), watched * problem.alive + 1.0)
     around = np.hstack([counts, _with_margin(counts)])
     totals = rates_at(microcosm, around).guarded.sum(axis=0).reshape(2, -1)
     usual = np.nan_to_num(totals[0], posinf=0.0).max()
@@ -74,7 +75,7 @@ def solve_course(problem: Problem, times: Floats, limits: Limits) -> tuple[Cours
     while True:
         lattice = Lattice(problem, box)
         found = course(lattice, times)
-        possible = found.risk[-1] > 0 or lattice.moves()[:, : lattice.lost].nnz
+        possible = found.risk[-1] > 0 or lattice.moves()[:, lattice.lost].nnz
         allowed = max(limits.tolerance * (found.risk[-1] if possible else 1e-6), NEGLIGIBLE)
         if found.exits.sum() <= allowed:
             return found, box, None
@@ -106,7 +107,7 @@ def _fitted(problem: Problem, box: Box, limits: Limits) -> Box | None:
         lattice = Lattice(problem, box)
         stays = stays_within(lattice, days)
         flow = stays @ lattice.moves()
-        allowed = limits.tolerance * flow[: lattice.lost].sum() / 10
+        allowed = limits.tolerance * flow[lattice.lost].sum() / 10
         if allowed < NEGLIGIBLE:
             break
         errors = lattice.by_face(flow[lattice.beyond]) / allowed
@@ -145,7 +146,7 @@ def _widened(problem: Problem, box: Box, errors: Floats, limits: Limits) -> tupl
 def _long_reach(problem: Problem) -> Floats:
     """How far the counts go in the end, also once another population has died out."""
     microcosm = problem.microcosm
-    others = [name for name in microcosm.process.pools if name != problem.pool]
+    others = [name for name in microcosm.process.pools if name not in microcosm.thresholds]
     starts = [{}, *({name: 0.0} for name in others if name in microcosm.model.absorbing)]
     days = _LONG * max(microcosm.days, 50.0) if microcosm.days < 500 else microcosm.days
     try:
@@ -156,7 +157,7 @@ def _long_reach(problem: Problem) -> Floats:
     except ComputationError:
         raise ComputationError("the ODE cannot be followed into the long run") from None
     # Where the pool is lost anyway, it does not matter what becomes of the others.
-    alive = [np.minimum.accumulate(path[problem.axis]) >= 0.01 for path in paths]
+    alive = [np.minimum.accumulate(problem.watched(path)) >= 0.01 for path in paths]
     counts = np.hstack([path[:, kept] for path, kept in zip(paths, alive, strict=True)])
     return _with_margin(np.minimum(counts.max(axis=1, initial=0.0), 1e30))
 

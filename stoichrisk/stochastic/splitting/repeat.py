@@ -34,7 +34,7 @@ def run_repeat(
     for position in (*range(strategy.every, steps, strategy.every), steps):
         weights = weights * _hasten_catastrophes(batch, position, random)
         batch.advance(position)
-        day = batch["lost", strategy.pool]
+        day = np.min([batch["lost", name] for name in batch.microcosm.watched.sums], axis=0)
         gone, stopped = np.isfinite(day), batch["run", "status"] != 0
         lost += np.bincount(np.searchsorted(times[:-1], day[gone]), weights[gone], len(times))
         unknown += weights[stopped & ~gone].sum()
@@ -43,7 +43,7 @@ def run_repeat(
             break
         parents, weights = resample(
             weights[going],
-            distances(batch, strategy.pool, strategy.lookout, strategy.ahead)[:, going],
+            distances(batch, strategy.lookout, strategy.ahead)[:, going],
             batch.size,
             max(floor, _FLOOR * lost.sum()),
             random.random(),

@@ -31,11 +31,11 @@ _NEAR = 2  # steps of the look-ahead
 _LOCK = threading.Lock()
 
 
-def distances(batch: Batch, pool: str, plan: Plan, days: float) -> Floats:
-    """Rows of distances: of ``pool``, looking so many days ahead by ``plan``, and then of every
-    counted pool over the first few steps.
+def distances(batch: Batch, plan: Plan, days: float) -> Floats:
+    """Rows of distances: of the watched loss, looking so many days ahead by ``plan``, and then of
+    every head count over the first few steps.
 
-    The first row sees a trough coming. The others see a sudden fall, which may take ``pool`` along.
+    The first row sees a trough coming. The others see a sudden fall, which may bring the loss.
     """
     now, rows = batch.position * batch.plan.step, batch.layout.rows
     state = batch.state.copy()
@@ -55,8 +55,9 @@ def distances(batch: Batch, pool: str, plan: Plan, days: float) -> Floats:
     with _LOCK:
         library = _kernel(layout)
     library.call("advance", state, given)
-    near = (rows["lowest", name] for name in batch.microcosm.process.counted)
-    return state[[rows["lost", pool], *near], : batch.size]
+    far = state[[rows["lost", name] for name in batch.microcosm.watched.sums]].min(axis=0)
+    near = state[[rows["lowest", name] for name in layout.counts]]
+    return np.vstack([far, near])[:, : batch.size]
 
 
 @lru_cache(maxsize=128)
@@ -68,27 +69,27 @@ def _kernel(layout: Layout) -> Library:
 
 
 def _look_ahead(frame: Frame) -> None:
-    """Leave each pool's distance in its row ``lost``, and that of the first steps in ``lowest``."""
+    """Leave each distance in the row ``lost``, and that of the first steps in ``lowest``."""
     program, rows, process = frame.program, frame.rows, frame.process
     never = program.constant(False, MASK, wide=True)
-    exposure = {name: program.variable(TINY, wide=True) for name in process.counted}
+    exposure = {name: program.variable(TINY, wide=True) for name in frame.layout.counts}
     # Whatever a replicate has drawn for its future is put aside: only its state may count.
     rows["run", "clock"].set(1.0)
     rows["run", "work"].set(0.0)
     rows["run", "stride"].set(frame.settings["step"])
-    for name in process.counted:
+    for name in exposure:
         rows["lost", name].set(1 / TINY)
     with program.repeat(step_count(frame.settings)) as index:
         began, ended = frame.enter_step(index)
         for name in frame.layout.fluctuating:
             fluctuate(frame, name, 0.0)
-        before = {name: frame.amounts[name].now for name in process.counted}
+        before = {name: frame.total(name) for name in exposure}
         flow = Flow(frame, [never] * len(process.channels), {})
         flow.run(program.variable(began, wide=True), ended, frame.running)
         for name, total in exposure.items():
-            count, nearest = maximum(frame.amounts[name], TINY), rows["lost", name]
-            for channel, events in zip(process.channels, flow.integrals, strict=True):
-                if (step := channel.steps.get(name, 0)) < 0:
+            count, nearest = maximum(frame.total(name), TINY), rows["lost", name]
+            for step, events in zip(frame.steps(name), flow.integrals, strict=True):
+                if step < 0:
                     total.set(total - events * float(step) / (count * maximum(before[name], TINY)))
             gap = maximum(1.0 - sqrt(rows["threshold", name] / count), 0.0)
             nearest.set(minimum(nearest, gap * gap / total), frame.running)

@@ -22,7 +22,6 @@ class Strategy:
     """Paths run by ``plan`` and are split every so many of its steps. They are ranked by
     distances that ``lookout`` finds over the next ``ahead`` days."""
 
-    pool: str
     plan: Plan
     every: int
     lookout: Plan
@@ -35,32 +34,35 @@ class Strategy:
         return seconds(microcosm, seen, self.plan) + checkpoints * look
 
 
-def natural_interval(microcosm: Microcosm, seen: Survey, pool: str, depth: float) -> float:
+def natural_interval(microcosm: Microcosm, seen: Survey, depth: float) -> float:
     """The days in which a path to a loss of chance ``exp(-depth)`` gets about e times rarer."""
-    scale = min(_lifetime(microcosm, pool), 8 * natural_step(microcosm, seen))
+    scale = min(_lifetime(microcosm), 8 * natural_step(microcosm, seen))
     return min(_LIFETIMES_TO_LOSS * scale, microcosm.days / 2) / depth
 
 
 def strategy_for(
-    microcosm: Microcosm, seen: Survey, pool: str, plan: Plan, interval: float, ahead: float | None
+    microcosm: Microcosm, seen: Survey, plan: Plan, interval: float, ahead: float | None
 ) -> Strategy:
-    """By default the look-ahead follows from the lifetime of the individuals of ``pool``."""
+    """By default the look-ahead follows from the lifetime of the watched individuals."""
     shortest = _LOOKS * natural_step(microcosm, seen)
-    ahead = ahead or max(_LIFETIMES_AHEAD * _lifetime(microcosm, pool), shortest)
+    ahead = ahead or max(_LIFETIMES_AHEAD * _lifetime(microcosm), shortest)
     ahead = min(ahead, microcosm.days)
     lookout = replace(
         plan_for(microcosm, seen, "flow", ahead / _LOOKS),
         tolerance=max(0.1 / math.sqrt(seen.headcount), 1e-6),
         budget=1000 * _LOOKS,
     )
-    return Strategy(pool, plan, max(round(interval / plan.step), 1), lookout, ahead)
+    return Strategy(plan, max(round(interval / plan.step), 1), lookout, ahead)
 
 
-def _lifetime(microcosm: Microcosm, pool: str) -> float:
-    """The inverse of the median rate at which individuals leave the pool, at most the horizon."""
+def _lifetime(microcosm: Microcosm) -> float:
+    """The inverse of the median rate at which individuals leave the watched pools, at most the
+    horizon."""
     process, times = microcosm.process, np.linspace(0, microcosm.days, 200)
     amounts = microcosm.solved_amounts(times)
-    row = process.pools.index(pool)
-    deaths = np.maximum(-process.steps[row], 0) @ rates_at(microcosm, amounts, times).free
-    rate = np.median(np.nan_to_num(deaths / np.maximum(amounts[row], 1e-30)))
+    rows = np.isin(process.pools, microcosm.watched.pools)
+    deaths = (
+        np.maximum(-process.steps[rows].sum(axis=0), 0) @ rates_at(microcosm, amounts, times).free
+    )
+    rate = np.median(np.nan_to_num(deaths / np.maximum(amounts[rows].sum(axis=0), 1e-30)))
     return 1 / max(float(rate), 1 / microcosm.days)
