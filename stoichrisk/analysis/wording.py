@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stoichrisk.deterministic.breaks import last_break
 from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.scenario import model_of, settings_of, watched_of
 
@@ -100,7 +101,7 @@ def ode_verdict(result: Result, index: int) -> str:
     text = f"In the ODE it falls {lowest} in that time"
     if reached["motion"] not in _FATES:
         return f"{text}."
-    if last := max((day for day in model.breaks if day >= settings.days), default=None):
+    if (last := last_break(model, result.points[index]["parameters"])) >= settings.days:
         return f"{text}; its attractor reflects forcing that comes later, up to {unit} {last:g}."
     if ode["trough"] == 0:
         return f"{text}, and dies out only later."

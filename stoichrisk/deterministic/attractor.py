@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic import settling
+from stoichrisk.deterministic.breaks import last_break
 from stoichrisk.deterministic.budget import Budget, ExhaustedError
+from stoichrisk.deterministic.exhaustion import with_remainders
 from stoichrisk.deterministic.lyapunov import BLOCKS, stretching
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.settling import SAMPLES, Motion
-from stoichrisk.deterministic.system import Floats, System
+from stoichrisk.deterministic.system import Floats, RemainderLostError, System
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import ComputationError
 
@@ -73,7 +75,13 @@ def attractor(
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
     system = System(model, parameters)
     system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
-    motion = _Search(system, system.point(initial)).run()
+    search = _Search(system, system.point(initial))
+    motion = search.run()
+    if isinstance(search.error, RemainderLostError):
+        opened, start = with_remainders(model, system.parameters, initial)
+        whole, names = attractor(opened, parameters, start, budget=budget), model.state_names
+        low, high = ({name: side[name] for name in names} for side in (whole.min, whole.max))
+        return replace(whole, min=low, max=high, orbit=whole.orbit[:, : len(names)])
     empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
     lost = tuple(pool.name for pool in model.living if pool.name in empty)
     grazers = {pool.name for pool in model.living if pool.role == "grazer"}
@@ -109,10 +117,11 @@ class _Search:
     def __init__(self, system: System, point: Floats) -> None:
         model = system.model
         self.system, self.peak, self.elapsed = system, point, 0.0
+        self.error: Exception | None = None
         self.times: Floats = np.zeros(1)
         self.points = point[None]
         self.beat = 1.0 if model.discrete else 0.0
-        self.start = 0.0 if model.autonomous else max((0.0, *model.breaks))
+        self.start = 0.0 if model.autonomous else last_break(model, system.parameters)
         self.forced = model.forcing_period is not None and not model.autonomous
         if self.forced:
             self.beat = value_of(model.forcing_period, system.parameters)
@@ -128,6 +137,7 @@ class _Search:
         try:
             return self._follow()
         except (ComputationError, ExhaustedError) as error:
+            self.error = error
             return self._sample("undetermined", str(error))
 
     def _follow(self) -> Motion:
@@ -149,7 +159,7 @@ class _Search:
         """Whether the rates are constant from ``start`` on, or have the period ``beat``."""
         if self.system.model.autonomous:
             return True
-        if not (self.beat > 0 if self.forced else self.system.model.breaks):
+        if not (self.beat > 0 if self.forced else self.start):
             return False
         point = np.maximum(self.points, -20.0)
         for time in self.start + np.array([0.31, 0.77]) * (self.beat or 1.0):

@@ -1,43 +1,52 @@
-"""Explains a solution that ends because the remainder of a closed balance has run out."""
+"""Solutions in which the remainder of a closed balance runs out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.model import Model, State
 from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.deterministic.values import pool_values, value_of
 
 _GONE = 1e-6  # a remainder under this share of its total has run out
 
 
 def exhaustion(model: Model, values: Mapping[str, float]) -> str | None:
-    """What has run out and why, at these parameters, states and time. None if nothing has."""
+    """Which forced total has left nothing over, at these parameters, states and time, if any."""
     for balance in model.balances:
-        name = balance.remainder
-        if name is None or not value_of(model.remainder_shares[name], values) < _GONE:
-            continue
-        pool, total = f"{name} ({model.pool(name).meaning})", sp.S(balance.total)
-        if total.has(TIME):
+        name, total = balance.remainder, sp.S(balance.total)
+        if name and total.has(TIME) and value_of(model.remainder_shares[name], values) < _GONE:
             return (
                 f"the forced total of {balance.element} has fallen to "
-                f"{value_of(total, values):.3g}, which leaves nothing for {pool}"
+                f"{value_of(total, values):.3g}, which leaves nothing for {name} "
+                f"({model.pool(name).meaning})"
             )
-        holders = " and ".join(other for other in balance.content if other != name)
-        return (
-            f"the rates are undefined or change too abruptly where {pool} has run out, with all "
-            f"the {balance.element} held in {holders}{_stopped_returns(model, name, values)}"
-        )
     return None
 
 
-def _stopped_returns(model: Model, pool: str, values: Mapping[str, float]) -> str:
-    """A sentence for each flow into the pool that a parameter of 0 has switched off."""
-    zeros = [sp.Symbol(name) for name in model.defaults if values[name] == 0]
-    return "".join(
-        f". With {zero} = 0, {flow.name!r} returns none of it"
-        for flow in model.ode_flows
-        if value_of(flow.changes.get(pool, 0), values) > 0
-        for zero in zeros
-        if zero in sp.Mul.make_args(flow.rate)
+def remainder_lost(model: Model, values: Mapping[str, float]) -> bool:
+    """Whether little enough is left of a constant total for rounding to spoil the rates."""
+    shares = [share for share in model.remainder_shares.values() if not share.has(TIME)]
+    return any(value_of(share, values) < _GONE for share in shares)
+
+
+def with_remainders(
+    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]
+) -> tuple[Model, dict[str, float]]:
+    """The model with its remainders as further states, which keep their digits, and its start."""
+    opened, pools = _opened(model), pool_values(model, {**model.defaults, **parameters}, initial)
+    return opened, {
+        name: initial.get(name, max(pools.get(name, 0), 0)) for name in opened.state_names
+    }
+
+
+@lru_cache(maxsize=16)
+def _opened(model: Model) -> Model:
+    names = [name for name, rest in model.remainders.items() if not rest.has(TIME)]
+    return replace(
+        model,
+        states=(*model.states, *(State(name, 0.0) for name in names)),
+        balances=tuple(balance for balance in model.balances if balance.remainder not in names),
     )

@@ -4,10 +4,11 @@ Eight copies of the model advance side by side with the same steps, so that the 
 between nearby copies are clean derivatives. Arrays hold the eight copies of each entry together.
 """
 
+import operator
 import threading
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 import sympy as sp
@@ -20,12 +21,14 @@ from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Array, Program
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.smooth import Soft
-from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.deterministic.symbolic import TIME, Least
 
 COPIES = 8
 FLOOR = 1e-150  # rates see no smaller density; per-capita rates have reached their limit by then
 LOG_FLOOR = float(np.log(FLOOR))
 NEGLIGIBLE = 1e-140  # the absolute tolerance of states that are not in logarithms
+_ROUNDING = 4e-15  # relative: what rounding may do to a rate, or to the time
+_MOST_ROUNDING = 1e-6  # the error in a logarithm that the rounding of the time can excuse
 _OVERDRAWN = 1e-6  # a forced total is overdrawn once its remainder is this share of it below 0
 
 # Dormand and Prince (1980), with the interpolant of Hairer, Norsett and Wanner (1993).
@@ -49,7 +52,7 @@ _DENSE = (
     -1453857185 / 822651844,
     69997945 / 29380423,
 )
-WORK_ROWS = 9  # the seven slopes, the trial state and a row of scratch
+WORK_ROWS = 10  # the seven slopes, the trial state, scratch, and the rounding errors of the slopes
 
 _LOCK = threading.Lock()
 
@@ -65,8 +68,8 @@ class Control(IntEnum):
 class Stepper:
     """A model's machine code, and which of its states it takes in logarithms.
 
-    ``rates(state, constants, moving, control, out)`` gives the rates of change. They are NaN
-    where a forced total of an ODE is overdrawn, so that no solution goes on from there.
+    ``rates(state, constants, moving, control, work)`` puts the rates of change in the first row.
+    They are NaN where a forced total of an ODE is overdrawn, so that no solution goes on.
     ``advance(state, constants, moving, control, times, out, work)`` moves on until the end, until
     it has no steps left or until the step is too short, and writes the first copy at ``times``.
     ``cost`` is about how many steps of a small model take as long as one of this.
@@ -88,7 +91,8 @@ def _compile(model: Model) -> Stepper:
     program = recorder.program
     with program.function("rates", 5) as (state, constants, moving, control, out):
         point = [state.lanes(i * COPIES) for i in range(recorder.size)]
-        for i, rate in enumerate(recorder.rates(point, constants, moving, control[Control.TIME])):
+        evaluate = recorder.at(point, constants, control[Control.TIME])
+        for i, rate in enumerate(recorder.rates(evaluate, moving)):
             out[i * COPIES] = rate
     with program.function("advance", 7) as arrays:
         (recorder.iterate if model.discrete else recorder.integrate)(*arrays)
@@ -99,6 +103,30 @@ def _cost(model: Model) -> float:
     nodes = {node for item in model.equations.values() for node in sp.preorder_traversal(item)}
     operations = sum(30 if isinstance(node, Soft) else 1 for node in nodes if node.args)
     return (operations + 15 * len(model.states)) / (300 if model.discrete else 80)
+
+
+def _rounded_size(node: sp.Basic, evaluate: Evaluator) -> Value:
+    """The size of the numbers whose rounding shows in a value: above its own where terms cancel."""
+    value, parts = evaluate(node), node.args
+    if node.is_Add:
+        return reduce(operator.add, (_rounded_size(part, evaluate) for part in parts))
+    if node.is_Mul:
+        product, size = abs(evaluate(parts[0])), _rounded_size(parts[0], evaluate)
+        for part in parts[1:]:
+            factor = abs(evaluate(part))
+            size = maximum(size * factor, product * _rounded_size(part, evaluate))
+            product *= factor
+        return size
+    if node.is_Pow and parts[1].is_negative is not True:
+        return abs(value) * _rounded_size(parts[0], evaluate) / (abs(evaluate(parts[0])) + 1e-300)
+    size = abs(value)
+    if isinstance(node, Least):
+        for part in parts:
+            size = where(evaluate(part).equals(value), _rounded_size(part, evaluate), size)
+    elif isinstance(node, sp.Piecewise):
+        for part, condition in reversed(parts):
+            size = where(evaluate(condition), _rounded_size(part, evaluate), size)
+    return size
 
 
 class _Recorder:
@@ -115,15 +143,18 @@ class _Recorder:
             model.discrete or name in model.absorbing or i in self.carriers
             for i, name in enumerate(names)
         ]
+        self.equations = [
+            model.per_capita(name) if logarithmic else model.equations[name]
+            for name, logarithmic in zip(names, self.logarithmic, strict=True)
+        ]
 
-    def rates(self, point: list[Value], constants: Array, moving: Array, t: Value) -> list[Value]:
-        model = self.model
+    def at(self, point: list[Value], constants: Array, t: Value) -> Evaluator:
         values = {
             sp.Symbol(parameter.name): constants.lanes(i * COPIES)
-            for i, parameter in enumerate(model.parameters)
+            for i, parameter in enumerate(self.model.parameters)
         }
-        steady, equations = list(values), []
-        for i, name in enumerate(model.state_names):
+        steady = list(values)
+        for i, name in enumerate(self.model.state_names):
             symbol, value = sp.Symbol(name), point[i]
             if i in self.carriers:  # lifted with its carrier, which keeps their ratio
                 value = value + maximum(LOG_FLOOR - point[self.carriers[i]], 0.0)
@@ -132,11 +163,11 @@ class _Recorder:
                 values[symbol] = exp(maximum(value, LOG_FLOOR))
             else:
                 values[symbol] = maximum(value, FLOOR)
-            equations.append(
-                model.per_capita(name) if self.logarithmic[i] else model.equations[name]
-            )
-        evaluate = Evaluator(self.program, {**values, TIME: t}, steady)
-        rates = [evaluate(equation).widened() for equation in equations]
+        return Evaluator(self.program, {**values, TIME: t}, steady)
+
+    def rates(self, evaluate: Evaluator, moving: Array) -> list[Value]:
+        model = self.model
+        rates = [evaluate(equation).widened() for equation in self.equations]
         for share in model.remainder_shares.values():
             if share.has(TIME) and not model.discrete:
                 overdrawn = evaluate(share).widened() < -_OVERDRAWN
@@ -157,7 +188,7 @@ class _Recorder:
                 control[Control.WRITTEN] = control[Control.WRITTEN] + 1.0
             go_on((t + 1.0 <= control[Control.END]) & (control[Control.STEPS_LEFT] > 0.0))
             point = [state.lanes(i * COPIES) for i in range(self.size)]
-            for j, rate in enumerate(self.rates(point, constants, moving, t)):
+            for j, rate in enumerate(self.rates(self.at(point, constants, t), moving)):
                 state[j * COPIES] = point[j] + rate
             control[Control.TIME] = t + 1.0
             control[Control.STEPS_LEFT] = control[Control.STEPS_LEFT] - 1.0
@@ -174,7 +205,7 @@ class _Recorder:
             step = reached - t
             self._slopes(state, constants, moving, control, work, step, first.now)
             first.set(1)
-            error, travel = self._error(state, work, step, control[Control.TOLERANCE])
+            error, travel = self._error(state, work, reached, step, control[Control.TOLERANCE])
             factor = 0.85 * exp(-0.1 * log_positive(error + 1e-30, 3), 6)
             factor = where(error < 1e30, minimum(maximum(factor, 0.1), 4.0), 0.1)
             control[Control.STEP] = minimum(step, wish) * factor
@@ -209,20 +240,36 @@ class _Recorder:
             point = [state.lanes(i * COPIES) + step * total for i, total in enumerate(sums)]
             t = control[Control.TIME] + step * program.table(_NODES)[stage]
             t = minimum(maximum(t, control[Control.EARLIEST]), control[Control.LATEST])
-            for i, rate in enumerate(self.rates(point, constants, moving, t)):
+            evaluate = self.at(point, constants, t)
+            for i, rate in enumerate(self.rates(evaluate, moving)):
                 work[stage * row + i * COPIES] = rate
                 work[7 * row + i * COPIES] = point[i]
+            with program.when(stage > 5):
+                for i, equation in enumerate(self.equations):
+                    if not self.logarithmic[i]:
+                        size = _rounded_size(equation, evaluate).widened()
+                        work[9 * row + i * COPIES] = where(size < 1e300, size * _ROUNDING, 0.0)
 
-    def _error(self, state: Array, work: Array, step: Value, tolerance: Value) -> list[Value]:
-        """The squared error of a step, in tolerances, and the greatest relative change in it."""
+    def _error(
+        self, state: Array, work: Array, t: Value, step: Value, tolerance: Value
+    ) -> list[Value]:
+        """The squared error of a step, in tolerances, and the greatest relative change in it.
+
+        No step can undo the rounding of its rates or of the time, so that much error is allowed
+        too. It is all the error there is where an inflow starts into an empty pool.
+        """
         program, row = self.program, self.row
         squares, travel = program.variable(0.0, wide=True), program.variable(0.0, wide=True)
         with program.repeat(self.size) as i:
             old, new = state.lanes(i * COPIES), work.lanes(i * COPIES + 7 * row)
             error = sum(w * work.lanes(i * COPIES + j * row) for j, w in enumerate(_ERROR) if w)
             size = maximum(abs(new), abs(old)) + NEGLIGIBLE / tolerance
-            scale = 1.0 / where(program.table(self.logarithmic)[i] > 0.0, 1.0, size)
-            ratio = error * scale * (step / tolerance)
+            logarithmic = program.table(self.logarithmic)[i] > 0.0
+            scale = 1.0 / where(logarithmic, 1.0, size)
+            late = abs(work.lanes(i * COPIES + 6 * row) - work.lanes(i * COPIES)) * (t * _ROUNDING)
+            rounding = where(logarithmic, minimum(late, _MOST_ROUNDING), late)
+            rounding += work.lanes(i * COPIES + 9 * row) * step
+            ratio = error * scale * step / (rounding * scale + tolerance)
             squares.set(squares + ratio * ratio)
             travel.set(maximum(travel, abs(new - old) * scale))
         work[8 * row] = squares

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stoichrisk.deterministic.breaks import AFTER, BEFORE, breaks
 from stoichrisk.deterministic.budget import Budget
-from stoichrisk.deterministic.exhaustion import exhaustion
+from stoichrisk.deterministic.exhaustion import exhaustion, remainder_lost
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.stepper import (
     COPIES,
@@ -32,6 +33,8 @@ Floats = NDArray[np.floating[Any]]
 
 NUDGE = 2e-6  # the step of central differences
 _EMPTY = 1e-130  # a state that is not in logarithms cannot be told from 0 below this
+_SCARCE = -10.0  # no pool is about to run out while its logarithm is above this
+_SUDDEN = 1e9  # a fall in a logarithm, or its speed times the time, that may be a pool's end
 _CHUNK = 20_000  # steps between looks at the progress
 _GLANCE = 200  # steps before the first look, if the last leg was stiff
 _LEG_COST = 500  # steps that take as long as the array work around one leg
@@ -55,18 +58,23 @@ class SolutionEndsError(ComputationError):
         return ComputationError, self.args
 
 
+class RemainderLostError(SolutionEndsError):
+    """The remainder of a balance is a difference, and has been lost to rounding."""
+
+
 class System:
     """One thread's handle on a model. ``steps`` counts those taken so far.
 
     One stretch between breaks may take ``most_steps``. All work is spent from ``budget``.
-    Error control cannot see a pulse that falls within a step, so none exceeds ``longest_step``.
+    No step exceeds ``longest_step``, and steps stop at the breaks of any quicker change in time.
+    If ``wary_of_remainders``, it gives up as soon as a tiny remainder slows it down.
     """
 
     def __init__(
         self, model: Model, parameters: Mapping[str, float], tolerance: float = 1e-10
     ) -> None:
         self.model, self.tolerance, self.steps = model, tolerance, 0.0
-        self.budget, self._was_stiff = Budget(), False
+        self.budget, self._was_stiff, self.wary_of_remainders = Budget(), False, False
         self.parameters = {**model.defaults, **parameters}
         self.size, self.most_steps = len(model.states), 200_000_000
         self.longest_step, period = math.inf, self._period()
@@ -168,7 +176,7 @@ class System:
         state[self._linear] = np.exp(np.minimum(state[self._linear], 700))
         held = state[:, 0] == -np.inf
         state[held] = LOG_FLOOR
-        self._moving[:] = ~held
+        self._moving[:], self._largest = ~held, state[self._linear].max(initial=0.0)
 
     def _points(self, states: Floats) -> Floats:
         points = np.array(states)
@@ -176,7 +184,7 @@ class System:
             values = points[:, self._linear]
             logs = np.log(np.maximum(values, _EMPTY))
             points[:, self._linear] = np.where(values > _EMPTY, logs, -np.inf)
-        points[:, self._moving == 0] = -np.inf
+        points[(self._moving == 0) & (points < LOG_FLOOR + 1e-6)] = -np.inf
         return points
 
     def _rates(self, time: float) -> Floats:
@@ -190,16 +198,23 @@ class System:
         written = int(times.searchsorted(start, "right"))
         out[:written] = self._state[:, 0]
         self._control[Control.WRITTEN], self._control[Control.WANTED] = written, len(times)
-        breaks = [] if self.model.discrete else [t for t in self.model.breaks if start < t < end]
-        for left, right in pairwise([start, *sorted(breaks), end]):
+        for left, right in pairwise([start, *self._breaks(start, end), end]):
             self._leg(left, right, times, out)
         return out
 
+    def _breaks(self, start: float, end: float) -> list[float]:
+        """They are read for a round span of time, which later calls are likely to share."""
+        if self.model.autonomous or not end > start:
+            return []
+        span = 2.0 ** math.ceil(math.log2(end - start))
+        first, last = span * math.floor(start / span), span * math.ceil(end / span)
+        days = breaks(self.model, self.parameters, first, last, self.longest_step, waves=False)
+        return list(days[(days > start * AFTER) & (days * AFTER < end)])
+
     def _leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
         control, limit = self._control, self.steps + self.most_steps
-        inside = 1e-14 * abs(end) if self.model.breaks else 0.0  # which side of a jump counts
         control[Control.TIME], control[Control.END] = start, end
-        control[Control.EARLIEST], control[Control.LATEST] = start + inside, end - inside
+        control[Control.EARLIEST], control[Control.LATEST] = start * AFTER, end * BEFORE
         control[Control.STEP] = max(0.01, 1e-12 * start)
         control[Control.TOLERANCE], control[Control.LONGEST_STEP] = (
             self.tolerance,
@@ -214,14 +229,23 @@ class System:
             time, left = control[Control.TIME], control[Control.STEPS_LEFT]
             self.steps += chunk - left
             self.budget.spend((chunk - left) * self._stepper.cost)
+            emptied = self._empty_spent_pools(time)
             self._check(time)
             if time + 1 > end if self.model.discrete else time >= end:
                 return
             if self.steps > limit:
                 raise self._failure(time, f"{self.most_steps:,} steps were not enough")
+            if emptied:
+                control[Control.STEP] = 1e-9 * time
+                continue
+            if left > 0:
+                self._check_explosion(time)
             worthwhile = chunk == _CHUNK or (end - time) * chunk > _CHUNK * (time - start)
             if not self.model.discrete and (left > 0 or (worthwhile and self._stiff(time, chunk))):
+                if self.wary_of_remainders:
+                    self._check_remainders(self._state[:, 0], time)
                 self._implicit_leg(time, end, times, out)
+                self._empty_spent_pools(end)
                 self._check(end)
                 self._was_stiff = True
                 return
@@ -274,9 +298,11 @@ class System:
             longest_step=self.longest_step,
         )
         if found is None:
-            named = self.named(np.minimum(self._points(last_state[None])[0], -LOG_FLOOR))
-            if reason := exhaustion(self.model, {**self.parameters, **named, TIME.name: last_time}):
+            named = self._named_state(last_state)
+            values = {**self.parameters, **named, TIME.name: last_time}
+            if reason := exhaustion(self.model, values):
                 raise self._failure(last_time, reason)
+            self._check_remainders(last_state, last_time)
             self._state[:] = before
             speeds = np.abs(self._rates(start)[:, 0])
             speeds[self._linear] /= np.maximum(before[self._linear, 0], FLOOR)
@@ -286,6 +312,30 @@ class System:
         self._state.T[:] = found[-1].reshape(copies, self.size)
         control[Control.WRITTEN] = last
 
+    def _empty_spent_pools(self, time: float) -> bool:
+        """Set to 0 any pool that has run out in finite time, as under a loss ``sqrt(N)``.
+
+        Its per-capita loss grows without bound as it shrinks, or as another pool did, while the
+        flow itself stops. Two minute sizes, 1e100 apart, show which way the loss scales.
+        """
+        if self.model.discrete or self._state[:, 0].min() > _SCARCE:
+            return False
+        state, before = self._state, self._state.copy()
+        speeds, spent = self._rates(time)[:, 0].copy(), []
+        falling = (speeds * time < -_SUDDEN) | (before[:, 0] < -_SUDDEN)
+        for i in np.flatnonzero(falling & ~self._linear & (self._moving > 0)):
+            state[:] = np.where(self._linear[:, None], before, np.maximum(before, _SCARCE))
+            state[i, :2] = LOG_FLOOR, LOG_FLOOR / 3
+            last, earlier = self._rates(time)[i, :2]
+            if last <= 1e97 * earlier < 0:  # the flow goes on, as a fixed harvest does
+                if speeds[i] * time < -1e3 * _SUDDEN:
+                    raise self._failure(time, f"a flow takes {self.model.state_names[i]} below 0")
+            elif last < 1e3 * earlier < 0 or speeds[i] * time < -1e30:
+                spent.append(i)
+        state[:] = before
+        state[spent], self._moving[spent] = LOG_FLOOR, 0.0
+        return bool(spent)
+
     def _check(self, time: float) -> None:
         for name, value, linear in zip(
             self.model.state_names, self._state[:, 0].tolist(), self._linear, strict=True
@@ -294,8 +344,30 @@ class System:
                 raise self._failure(time, f"the rate of {name} is undefined")
             if value > (1 / FLOOR if linear else -LOG_FLOOR):
                 raise self._failure(time, f"{name} grows without bound")
-            if value < (-1e-100 if linear else -math.inf if self.model.discrete else -1e30):
+            if linear and value < -1e-100 and not self._overdrawn(name, value, time):
+                self._state[self.model.state_names.index(name)] = 0.0
+            elif value < (-1e-100 if linear else -math.inf if self.model.discrete else -1e30):
                 raise self._failure(time, f"a flow takes {name} below 0")
+
+    def _check_explosion(self, time: float) -> None:
+        """Steps have stalled. Is it on a population that reaches infinity in finite time?"""
+        speeds = np.where(self._linear | (self._state[:, 0] < 0), 0.0, self._rates(time)[:, 0])
+        if speeds.max() * time > 1e3 * _SUDDEN:
+            name = self.model.state_names[int(speeds.argmax())]
+            raise self._failure(time, f"{name} grows without bound")
+
+    def _check_remainders(self, state: Floats, time: float) -> None:
+        if remainder_lost(self.model, {**self.parameters, **self._named_state(state)}):
+            raise RemainderLostError(self.model, time, "the remainder of a balance has run out")
+
+    def _overdrawn(self, name: str, value: float, time: float) -> bool:
+        """Whether a pool is below 0 by more than the error of the step in which it ran out."""
+        named = self._named_state(self._state[:, 0])
+        rate = value_of(self.model.equations[name], {**self.parameters, **named, TIME.name: time})
+        return rate < 0 or value < -1e-9 * max(self._largest, *named.values())
+
+    def _named_state(self, state: Floats) -> dict[str, float]:
+        return self.named(np.minimum(self._points(state[None])[0], -LOG_FLOOR))
 
     def _failure(self, time: float, reason: str) -> SolutionEndsError:
         return SolutionEndsError(self.model, float(time), reason)

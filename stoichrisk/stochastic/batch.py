@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stoichrisk.deterministic.breaks import breaks, timing_parameters
 from stoichrisk.stochastic.environment import latent_for
 from stoichrisk.stochastic.kernels import sifting
 from stoichrisk.stochastic.kernels.build import LANES, kernel
@@ -101,7 +103,7 @@ class Batch:
 
     def advance(self, position: int) -> None:
         """Go on to the end of this many steps."""
-        plan = self.plan
+        plan, table = self.plan, self.breaks
         self.state[:, self.size :] = self.state[:, self.size - 1 : self.size]  # spare lanes
         settings = {
             "replicates": self.state.shape[1],
@@ -114,9 +116,28 @@ class Batch:
             "tolerance": plan.tolerance,
             "budget": min(plan.budget, 2**24 - 2) if self.layout.single else plan.budget,
         }
-        given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
+        given = np.concatenate([[settings[name] for name in SETTINGS], table])
         kernel(self.layout).call("advance", self.state, given)
         self.position = position
+
+    @cached_property
+    def breaks(self) -> Floats:
+        """The kernel's table: a list of breaks, from 0 to infinity, for each set of values that
+        the replicates have of the parameters that place them."""
+        model = self.microcosm.model
+        if model.autonomous or self.plan.scheme == "rates":
+            return np.empty(0)
+        names = timing_parameters(model)
+        drawn = np.array([self["argument", name] for name in names]).reshape(-1, self.size)
+        distinct, own = np.unique(drawn, axis=1, return_inverse=True)
+        lists = [
+            np.r_[0.0, _breaks(self.microcosm, self.plan, zip(names, values, strict=True)), np.inf]
+            for values in distinct.T
+        ]
+        self["run", "break"] = np.cumsum([0, *map(len, lists)])[own.ravel()]
+        if any(len(days) > 2 for days in lists):
+            self.layout = replace(self.layout, numerous=None, breaks=True)
+        return np.concatenate(lists)
 
     @property
     def amounts(self) -> Floats:
@@ -124,9 +145,15 @@ class Batch:
         return self.state[: len(self.microcosm.process.pools), : self.size]
 
 
+def _breaks(microcosm: Microcosm, plan: Plan, drawn: Iterable[tuple[str, float]] = ()) -> Floats:
+    parameters = {**microcosm.parameters, **dict(drawn)}
+    return breaks(microcosm.model, parameters, 0.0, microcosm.days, plan.step)
+
+
 def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
     environment = microcosm.environment
-    siftable = plan.scheme == "leap" and not (environment or microcosm.model.breaks)
+    stopping = plan.scheme != "rates" and len(_breaks(microcosm, plan)) > 0
+    siftable = plan.scheme == "leap" and not (environment or stopping)
     siftable &= len(microcosm.process.pools) <= sifting.MOST_POOLS
     return Layout(
         microcosm.process,
@@ -137,6 +164,7 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
         _fits_single_precision(microcosm, plan),
         plan.numerous if siftable else None,
         microcosm.summed,
+        stopping,
     )
 
 

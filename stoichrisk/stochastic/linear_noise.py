@@ -10,6 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from stoichrisk.deterministic.breaks import breaks
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
@@ -28,8 +29,10 @@ def covariances(microcosm: Microcosm, times: Floats) -> Floats:
         if microcosm.model.discrete:
             days = np.arange(math.floor(times[-1]) + 1.0)
             return _accumulated(microcosm, days, _generations(microcosm, days))[times.astype(int)]
-        breaks = [day for day in microcosm.model.breaks if day < times[-1]]
-        edges, before = np.union1d(times, breaks), np.array(np.nan)
+        stops = breaks(
+            microcosm.model, microcosm.parameters, 0.0, times[-1], times[-1] / _FIRST_STRETCHES
+        )
+        edges, before = np.union1d(times, stops), np.array(np.nan)
         pieces = 2 ** max(math.ceil(math.log2(_FIRST_STRETCHES / len(edges))), 0)
         while pieces * (len(edges) - 1) <= _MOST_STRETCHES:
             passages = _passages(microcosm, edges[:-1], np.diff(edges), pieces)

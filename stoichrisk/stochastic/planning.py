@@ -16,7 +16,6 @@ from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.kernels.regimes import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.pulses import resolving_step
 from stoichrisk.stochastic.rates import Rates, jacobians, mean_slopes, rates_at
 
 MOST_STEPS = 10_000_000
@@ -39,7 +38,7 @@ class Survey:
     ``pace`` is the typical rate of feedback among the populations, ``fastest`` the rate of the
     quickest relaxation of any pool, and ``headcount`` the typical size of the smallest population.
     A population of ``few`` or less should not leap. The ``numerous`` are too large for Poisson
-    events most of the time. A step over ``resolving`` blurs what the formulas do in time.
+    events most of the time.
     """
 
     events: float
@@ -48,7 +47,6 @@ class Survey:
     headcount: float
     few: float = Plan.few
     numerous: tuple[str, ...] = ()
-    resolving: float = math.inf
 
 
 def survey(microcosm: Microcosm) -> Survey:
@@ -82,7 +80,6 @@ def survey(microcosm: Microcosm) -> Survey:
         headcount=float(headcount),
         few=_few(microcosm, amounts, rates),
         numerous=tuple(compress(process.counted, np.median(counts, axis=1) > MANY)),
-        resolving=resolving_step(microcosm.model, microcosm.parameters, microcosm.days),
     )
 
 
@@ -105,7 +102,7 @@ def natural_step(microcosm: Microcosm, seen: Survey) -> float:
     """The longest power of two, in days, that resolves the feedback and the environment."""
     if microcosm.model.discrete:
         return 1.0
-    limits = [1.0, microcosm.days / 32, _TURN / max(seen.pace, 1e-300), seen.resolving]
+    limits = [1.0, microcosm.days / 32, _TURN / max(seen.pace, 1e-300)]
     limits += [noise.correlation_time / 8 for noise in microcosm.environment.fluctuations]
     if microcosm.model.forcing_period is not None:
         limits.append(value_of(microcosm.model.forcing_period, microcosm.parameters) / 12)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stoichrisk.deterministic.breaks import breaks
 from stoichrisk.deterministic.catalogue import MODELS
 from stoichrisk.deterministic.forcing import Ramp, Seasonal, Step, Table, forced
 from stoichrisk.deterministic.formats import define_model, parse_model, to_sbml, to_xpp
@@ -111,7 +112,8 @@ def test_our_sbml_imports_again(name):
     model, parameters, start, ours = solved(name)
     again = parse_model(to_sbml(model, parameters, start), "sbml")
     assert again.state_names == model.state_names
-    assert set(model.breaks) <= set(again.breaks)
+    stops = breaks(again, again.defaults, 0, 1000, 0)
+    assert all(np.isclose(stops, day, 1e-13).any() for day in model.breaks)
     theirs = trajectory(again, again.defaults, initial_state(again, again.defaults), TIMES)
     np.testing.assert_allclose(theirs, ours, rtol=1e-6, atol=1e-15)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from stoichrisk.deterministic.breaks import breaks
 from stoichrisk.deterministic.formats import load_model, parse_model
 from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import InputError
@@ -116,7 +117,8 @@ def test_reactions_local_parameters_breaks_and_directions():
     A, cell, k = sp.symbols("A cell r_k")
     assert (flow.rate, flow.changes, flow.reaction) == (k * A / cell, {"A": -1, "B": 2}, True)
     assert model.defaults == {"r_k": 0.5, "cell": 2, "S": 6}
-    assert parse_model(SUPPORTED["pulse"], "sbml").breaks == (3,)
+    pulse = parse_model(SUPPORTED["pulse"], "sbml")
+    assert breaks(pulse, pulse.defaults, 0, 10, 0) == pytest.approx([3])
     directions = [flow.changes for flow in parse_model(SUPPORTED["reversible"], "sbml").flows]
     assert directions == [{"A": -1, "B": 2}, {"A": 1, "B": -2}]
     pairs = network(apply("times", "A", apply("minus", "A", 0.5)), reversible="true")
@@ -177,3 +179,12 @@ def test_the_discrete_stochastic_suite_imports(file):
     reported = {name.removesuffix("-mean") for name in header if name.endswith("-mean")}
     assert reported <= {*model.state_names, *model.observables}
     assert_as_roadrunner(file.read_text(), model, 50)
+
+
+@pytest.mark.parametrize("number", [712, 1034])
+def test_biomodels_whose_pools_underflow_or_start_empty(number):
+    file = DSMTS.parent / "biomodels" / f"BIOMD{number:010}.xml"
+    if not file.exists():
+        pytest.skip("the BioModels files are not here")
+    text = file.read_text()
+    assert_as_roadrunner(text, parse_model(text, "sbml"), 100)

@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
@@ -13,6 +14,7 @@ from stoichrisk.deterministic.forcing import Ramp, Seasonal, Step, Table, forced
 from stoichrisk.deterministic.formats import define_model
 from stoichrisk.deterministic.limitation import limiting_factors
 from stoichrisk.deterministic.solution import trajectory
+from stoichrisk.deterministic.symbolic import greatest
 from stoichrisk.deterministic.values import initial_state, parameter_values
 from stoichrisk.errors import ComputationError, InputError
 from tests.deterministic import published_equations
@@ -173,9 +175,54 @@ def test_an_overdrawn_total_ends_the_solution(name, total, forcing):
 
 
 @pytest.mark.parametrize("name", ["lke", "knife_edge"])
-def test_a_grazer_that_never_dies_is_named_as_the_cause(name):
-    with pytest.raises(ComputationError, match=r"has run out.* d = 0, 'grazer death' returns none"):
-        trajectory(MODELS[name], {"d": 0}, {"x": 0.5, "y": 0.25}, [100])
+def test_a_grazer_that_never_dies_ends_up_with_all_the_phosphorus(name):
+    model = MODELS[name]
+    p = SimpleNamespace(**model.defaults)
+    found = trajectory(model, {"d": 0}, {"x": 0.5, "y": 0.25}, [60, 61])
+    assert found[1, 1] == pytest.approx(p.P / p.theta, 1e-9) and 0 < found[1, 0] < 1e-30
+    assert np.log(found[0, 0] / found[1, 0]) > 1
+
+
+@pytest.mark.parametrize(
+    ("inflow", "expected"),
+    [
+        (greatest(0, x - 4), 18),
+        (sp.Piecewise((3, x > 4), (0, True)), 18),
+        (2 - 2 / (1 + sp.exp(20 * (x - 4))), 12),
+        (greatest(0, x - 4) ** 2, 72),
+    ],
+)
+def test_an_inflow_starts_into_an_empty_pool(inflow, expected):
+    model = network((1, {"x": 1}), (inflow, {"y": 1}))
+    assert trajectory(model, {}, {"x": 0, "y": 0}, [10])[0, 1] == pytest.approx(expected, 1e-9)
+
+
+@pytest.mark.parametrize("role", ["species", "nutrient"])
+@pytest.mark.parametrize("power", [0.2, 0.5, 0.9])
+def test_a_pool_runs_out_in_finite_time(role, power):
+    model = define_model(
+        "draining",
+        pools={"x": {"role": role, "start": 1}, "y": {"role": "species", "start": 0}},
+        flows=[{"rate": f"x^{power}", "changes": {"x": -1, "y": 1}}],
+    )
+    end = 1 / (1 - power)
+    found = trajectory(model, {}, {"x": 1, "y": 0}, [end / 2, 1.01 * end, 100])
+    np.testing.assert_allclose(found[:, 0], [0.5**end, 0, 0], 1e-9, 1e-30)
+    np.testing.assert_allclose(found.sum(axis=1), 1, 1e-9)
+
+
+def test_a_predator_outlives_prey_that_runs_out():
+    model = network((x - x**2 / 100, {"x": 1}), (0.6 * x**0.5 * y, {"x": -1}), (0.4 * y, {"y": -1}))
+    found = trajectory(model, {}, {"x": 50, "y": 40}, [5, 10])
+    np.testing.assert_allclose(found, [[0, 40 * np.exp(-2)], [0, 40 * np.exp(-4)]], 1e-9)
+    assert attractor(model, {}, {"x": 50, "y": 40}).kind == "total_extinction"
+
+
+def test_a_death_rate_may_be_singular_once_the_prey_is_gone():
+    """As in Leslie's model. With x = (1 - t / 2)^2, 1 / y grows by the integral of 1 / x."""
+    model = network((x**0.5, {"x": -1}), (y**2 / x, {"y": -1}))
+    found = trajectory(model, {}, {"x": 1, "y": 1}, [1, 5])
+    np.testing.assert_allclose(found, [[0.25, 1 / 3], [0, 0]], 1e-9, 1e-30)
 
 
 def test_a_map_holds_its_value_through_the_day():
@@ -202,7 +249,7 @@ def test_solutions_are_positive_and_do_not_depend_on_the_output_times(total, tim
         (in_logarithms(x), "beyond day 0.666"),
         (in_logarithms(mu), "x grows without bound"),
         (network((1, {"x": 1}), (2, {"x": -1})), "x below 0"),
-        (network((1, {"x": -1})), "x below 0"),
+        (network((1, {"x": -1})), r"beyond day 1\.(5|49).* x below 0"),
         (in_logarithms((1 - x) ** 0.5), "the rate of x is undefined"),
     ],
 )

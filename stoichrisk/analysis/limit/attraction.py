@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from stoichrisk.analysis.limit.ladder import AGAIN, Ladder
 from stoichrisk.analysis.limit.measures import Estimate, paths_of, root_mean
+from stoichrisk.deterministic.breaks import last_break
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.scenario import point_of
@@ -25,7 +26,7 @@ _CYCLES, _LONGEST_PERIOD = 24, 500.0
 def obstacle(point: Point) -> str:
     """Why no distance to the attractor can be measured, if none can."""
     reached = point.attractor
-    if point.model.breaks:
+    if last_break(point.model, point.parameters):
         return "the forcing does not repeat, so no start lies on the attractor"
     if reached.motion not in ("equilibrium", "cycle"):
         motion = reached.motion.replace("_", "-")

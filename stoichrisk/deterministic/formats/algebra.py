@@ -26,7 +26,11 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base ** (sp.Float(exponent) if high else exponent)
 
 
-# By their names in MathML: the fewest and most arguments, and what builds the result.
+def _truncated(value: sp.Expr) -> sp.Expr:
+    return sp.floor(greatest(value, 0)) + sp.ceiling(Least(value, 0))
+
+
+# By their names in MathML, but for mod: the fewest and most arguments, and what builds the result.
 OPERATIONS: dict[str, tuple[int, float, Callable[..., sp.Basic]]] = {
     "plus": (0, math.inf, sp.Add),
     "times": (0, math.inf, sp.Mul),
@@ -42,6 +46,10 @@ OPERATIONS: dict[str, tuple[int, float, Callable[..., sp.Basic]]] = {
     "cos": (1, 1, sp.cos),
     "floor": (1, 1, sp.floor),
     "ceiling": (1, 1, sp.ceiling),
+    "tanh": (1, 1, lambda a: 1 - 2 / (1 + build("exp", 2 * a))),
+    "mod": (2, 2, lambda a, b: a - b * sp.floor(a / b)),
+    "rem": (2, 2, lambda a, b: a - b * _truncated(a / b)),
+    "quotient": (2, 2, lambda a, b: _truncated(a / b)),
 }
 
 

@@ -12,7 +12,7 @@ import sympy as sp
 from stoichrisk.deterministic.channels import split_flow
 from stoichrisk.deterministic.formats import algebra
 from stoichrisk.deterministic.formats.checks import check_flows
-from stoichrisk.deterministic.formats.rates import CONSTANTS, FUNCTIONS, parse_formula
+from stoichrisk.deterministic.formats.rates import CONSTANTS, RESERVED_FUNCTIONS, parse_formula
 from stoichrisk.deterministic.formats.stores import with_stores
 from stoichrisk.deterministic.formats.tables import Names, Table, one_of
 from stoichrisk.deterministic.model import (
@@ -39,7 +39,7 @@ from stoichrisk.deterministic.values import (
 from stoichrisk.errors import InputError
 
 MASSES = {"producer": 2e-8, "grazer": 0.01, "predator": 0.01, "species": 1.0}
-RESERVED = frozenset({TIME.name, "volume", *CONSTANTS, *FUNCTIONS})
+RESERVED = frozenset({TIME.name, "volume", *CONSTANTS, *RESERVED_FUNCTIONS})
 
 _TEXTS = ("name", "title", "citation", "notes", "time_unit")
 _TABLES = ("parameters", "pools", "terms", "balances", "limits", "responses", "observables")

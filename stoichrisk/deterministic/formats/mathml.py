@@ -115,8 +115,6 @@ class Reader:
                 return build("divide", build("ln", value), build("ln", qualifier))
             case "tan", [value]:
                 return build("divide", build("sin", value), build("cos", value))
-            case "tanh", [value]:
-                return build("minus", sp.S.One, 2 / (1 + build("exp", 2 * value)))
         raise _unsupported(head)
 
     def _call(self, name: str, values: list[sp.Expr]) -> sp.Basic:

@@ -16,6 +16,8 @@ MOST_NESTING = 100
 
 FUNCTIONS = {name: name for name in ("min", "max", "abs", "exp", "sin", "cos")}
 FUNCTIONS |= {"log": "ln", "sqrt": "power"}
+RESERVED_FUNCTIONS = frozenset(FUNCTIONS)  # the names of the others may also name a parameter
+FUNCTIONS |= {name: name for name in ("tanh", "floor", "mod")}
 CONSTANTS = {"pi": sp.Float(math.pi)}
 
 _OPERATORS = {
@@ -82,7 +84,7 @@ def _walk(node: ast.expr, names: Mapping[str, sp.Expr], depth: int) -> sp.Expr:
                 raise InputError(f"{name[1:]} is not a function. Write a product with *")
             if name[1:] not in FUNCTIONS:
                 raise unknown_name("function", name[1:], FUNCTIONS)
-            if name[1:] not in ("min", "max") and len(arguments) != 1:
+            if name[1:] not in ("min", "max", "mod") and len(arguments) != 1:
                 raise InputError(f"{name[1:]} takes one argument")
             half = [sp.S.Half] if name[1:] == "sqrt" else []
             return build(FUNCTIONS[name[1:]], *inner(*arguments), *half)

@@ -28,7 +28,7 @@ class _Placed(InputError):
 
 def from_sbml(text: str) -> Model:
     try:
-        model = _with_breaks(_Network(model_element(text)).model())
+        model = _Network(model_element(text)).model()
     except RecursionError:
         raise InputError(
             "its mathematics is nested too deeply, or a function calls itself."
@@ -285,27 +285,3 @@ def _both_ways(flow: Flow) -> list[Flow]:
             return [flow]
     reverse = {name: -change for name, change in flow.changes.items()}
     return [replace(flow, rate=forward), Flow(f"{flow.name}, reversed", backward, reverse, True)]
-
-
-def _with_breaks(model: Model) -> Model:
-    """Finds the times at which a condition switches. Parameters that set one become constants."""
-    rates = sp.Tuple(*(flow.rate for flow in model.flows))
-    constants = {sp.Symbol(name): sp.Float(value) for name, value in model.defaults.items()}
-    breaks = set()
-    fixed: dict[sp.Symbol, sp.Expr] = {}
-    for relation in rates.atoms(sp.core.relational.Relational):
-        gap, others = relation.lhs - relation.rhs, relation.free_symbols - {TIME}
-        if not (gap.has(TIME) and others <= constants.keys() and gap.is_polynomial(TIME)):
-            continue
-        slope = gap.diff(TIME)
-        if not slope.has(TIME) and (speed := value_of(slope, model.defaults)):
-            fixed |= {symbol: constants[symbol] for symbol in others}
-            breaks.add(-float(gap.xreplace({**fixed, TIME: sp.S.Zero})) / speed)
-    return replace(
-        model,
-        parameters=tuple(p for p in model.parameters if sp.Symbol(p.name) not in fixed),
-        flows=tuple(replace(flow, rate=flow.rate.xreplace(fixed)) for flow in model.flows),
-        states=tuple(replace(s, start=sp.S(s.start).xreplace(fixed)) for s in model.states),
-        observables={name: value.xreplace(fixed) for name, value in model.observables.items()},
-        breaks=tuple(sorted(time for time in breaks if time > 0)),
-    )

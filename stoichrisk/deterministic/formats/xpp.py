@@ -8,6 +8,7 @@ from itertools import count, pairwise
 
 import sympy as sp
 
+from stoichrisk.deterministic.breaks import breaks
 from stoichrisk.deterministic.formats.lowering import SOFT_ARGUMENTS, SOFT_BODY, Tree, lower
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.smooth import Soft
@@ -94,7 +95,8 @@ def _options(model: Model, values: Mapping[str, float], days: float) -> list[str
     if model.discrete:
         steps = math.floor(days)
         return [f"@ meth=discrete, total={steps}, maxstor={steps + 10}, bound=1e30"]
-    gaps = [later - earlier for earlier, later in pairwise(model.breaks) if earlier < days]
+    stops = breaks(model, values, 0.0, 2 * days, 0.0)
+    gaps = [later - earlier for earlier, later in pairwise(stops) if earlier < days]
     per_day = math.ceil(min(max(20, 200 / days, 2 / min(gaps, default=1)), MOST_ROWS / days))
     rows = math.ceil(days * per_day)
     # XPPAUT 6.11 hands CVODE tol as the absolute tolerance, and atol as the relative one.

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from stoichrisk.deterministic.breaks import timing_parameters
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.settings.agents import AgentsSettings
 
@@ -27,9 +28,9 @@ def common_cautions(point: Point, survival: pd.DataFrame) -> list[str]:
             f"start.phase = {settings.start.phase:g} has no effect: runs start from the initial "
             'state. Set start.on = "attractor".'
         )
-    if settings.ensemble.step and settings.ensemble.step > point.survey.resolving:
+    for name in (name for name in timing_parameters(point.model) if name in settings.noise):
         cautions.append(
-            f"ensemble.step = {settings.ensemble.step:g} can pass over quick changes of the rates "
-            f"in time. Leave it out, or set it to {point.survey.resolving:g} or less."
+            f"noise.{name} shifts a formula in t from step to step. Replicates stop only at the "
+            f"pulses of the mean {name}, and can pass over a brief one elsewhere."
         )
     return cautions

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from stoichrisk.deterministic.breaks import breaks
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.troughs.branching import FEWEST
 from stoichrisk.ensemble.troughs.peaks import Indices, solution_peaks
@@ -75,4 +76,5 @@ def course_of(point: Point, days: float) -> Course:
     else:
         wanted = max(_LEAST_STEPS, math.ceil(days * point.survey.pace * _STEPS_A_TURN))
         times = np.linspace(0, days, min(wanted, MOST_STEPS) + 1)
+        times = np.union1d(times, breaks(point.model, point.parameters, 0.0, days, times[1]))
     return Course(point.microcosm, times, point.microcosm.solution(times), wanted <= MOST_STEPS)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import count
 from typing import Any
 
 import mesa
 import numpy as np
 
+from stoichrisk.deterministic.breaks import AFTER, BEFORE, breaks
 from stoichrisk.stochastic.agents.biology import Biology
 from stoichrisk.stochastic.agents.clones import Clones
 from stoichrisk.stochastic.agents.design import design_of
@@ -48,8 +50,8 @@ class AgentModel(mesa.Model):
         self._last_step, self._taken = plan.steps(microcosm.days), 0
         self._calendar: list[tuple[float, int, Callable[[], None]]] = []
         self._entries = count()
-        for day in microcosm.model.breaks:  # no stride may pass over a turn of a forcing
-            self._schedule(day, lambda: None)
+        for day in breaks(microcosm.model, microcosm.parameters, 0.0, microcosm.days, plan.step):
+            self._schedule(day * BEFORE, partial(self._cross_break, day))
         design = design_of(microcosm.model, microcosm, biology)
         clones = Clones(design.grazers, biology.traits)
         self._water = Water(design, microcosm, start, plan, clones, self.rng)
@@ -130,6 +132,10 @@ class AgentModel(mesa.Model):
 
     def _schedule(self, day: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._calendar, (day, next(self._entries), action))
+
+    def _cross_break(self, day: float) -> None:
+        """No stride passes over a break, or sees the rates beyond one."""
+        self._water["run", "time"] = day * AFTER
 
     def _live(self, until: float) -> None:
         water, calendar, events = self._water, self._calendar, self._water.design.events

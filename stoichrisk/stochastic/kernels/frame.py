@@ -32,6 +32,8 @@ _SINGLE_TRACES = 1e-17, 1e-12, 1e-4  # the same three in single precision
 
 
 class Frame:
+    given: Array  # the settings, followed by the table of breaks
+
     def __init__(
         self,
         program: Program,
@@ -79,6 +81,10 @@ class Frame:
             return began, ended
         self.origin = began  # seven digits are too few for a short stride late in a run
         return self.program.constant(0.0), ended - began
+
+    def breaks(self, place: Value) -> Value:
+        """Each lane's entry in the table of breaks."""
+        return self.given[place.to(INTEGER) + len(SETTINGS)]
 
     def at(self, time: Value, amounts: Mapping[str, Value] | None = None) -> Moment:
         return Moment(self, time, self.amounts if amounts is None else amounts)
@@ -253,6 +259,8 @@ def blocks(program: Program, layout: Layout) -> Iterator[Frame]:
             for row, index in layout.rows.items():
                 places[row] = replicates * index + block * program.width
                 rows[row] = program.variable(state.lanes(places[row], kind_of(row)))
-            yield Frame(program, layout, rows, settings)
+            frame = Frame(program, layout, rows, settings)
+            frame.given = given
+            yield frame
             for row, variable in rows.items():
                 state[places[row]] = variable

@@ -40,7 +40,8 @@ class Layout:
     That array is everything there is to know about a replicate, so a run may be paused at any
     step, or a replicate copied, and go on unchanged. If ``single``, arithmetic is in single
     precision, which is faster. A leap is sifted if ``numerous`` is given: it names the
-    counted pools that are as a rule too large for Poisson events.
+    counted pools that are as a rule too large for Poisson events. With ``breaks``, replicates
+    stop at the times in a table.
     """
 
     process: Process
@@ -51,6 +52,7 @@ class Layout:
     single: bool = False
     numerous: tuple[str, ...] | None = None
     summed: tuple[str, ...] = ()
+    breaks: bool = False
 
     @cached_property
     def counts(self) -> dict[str, tuple[str, ...]]:
@@ -65,7 +67,7 @@ class Layout:
 
     @cached_property
     def rows(self) -> dict[Row, int]:
-        process = self.process
+        process, timed = self.process, not self.process.model.autonomous
         groups: dict[str, Iterable[object]] = {
             "amount": process.pools,
             "argument": [symbol.name for symbol in process.arguments],
@@ -73,7 +75,7 @@ class Layout:
             "lowest": self.minima,
             "threshold": self.counts,
             "lost": self.counts,
-            "run": ("status", "work", "clock", "stride"),
+            "run": ("status", "work", "clock", "stride", *["break"] * timed),
             **dict.fromkeys(("latent", "centre", "spread", "memory"), self.fluctuating),
             **dict.fromkeys(("strike", "strike rate", "share"), range(len(self.struck))),
         }

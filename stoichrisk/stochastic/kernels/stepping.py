@@ -5,7 +5,8 @@ import math
 import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, floor, sqrt
-from stoichrisk.compiler.lanes import INTEGER, MASK, Operand, Value, Variable, minimum, where
+from stoichrisk.compiler.lanes import MASK, Operand, Value, Variable, maximum, minimum, where
+from stoichrisk.deterministic.breaks import AFTER, BEFORE
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.environment import link_of
@@ -20,24 +21,20 @@ from stoichrisk.stochastic.kernels.leap import Leap
 def advance(frame: Frame) -> None:
     program, layout = frame.program, frame.layout
     wind_clocks(frame)
-    breaks = program.table([*frame.model.breaks, math.inf])
-    passed = program.variable(program.constant(0, INTEGER))
     with program.repeat(step_count(frame.settings)) as index:
         began, ended = frame.enter_step(index)
         for name in layout.fluctuating:
             fluctuate(frame, name, samplers.normal(frame.stream.uniform(frame.running)))
-        if not frame.model.breaks or layout.scheme == "generations":
+        if not layout.breaks:
             cross(frame, began, ended)
             return
-        reached = program.variable(began)
-        with program.loop() as go_on:  # no leap straddles a jump or a bend of the forcing
-            with program.loop() as skip:
-                skip(breaks[passed] <= reached)
-                passed.set(passed + 1)
-            until = minimum(breaks[passed], ended)
-            cross(frame, reached.now, until)
-            reached.set(until)
-            go_on(reached < ended)
+        passed = frame.rows["run", "break"]  # where in the table each lane's last break is
+        with program.loop() as go_on:  # no leap straddles a break, or sees the rates beyond one
+            last, coming = (frame.breaks(passed + ahead) for ahead in (0.0, 1.0))
+            until = coming * BEFORE
+            cross(frame, maximum(last * AFTER, began), minimum(until, ended))
+            passed.set(passed + 1.0, until <= ended)
+            go_on(until <= ended)
 
 
 def cross(frame: Frame, began: Value, ended: Value) -> None:

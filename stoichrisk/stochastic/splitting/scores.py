@@ -37,7 +37,7 @@ def distances(batch: Batch, plan: Plan, days: float) -> Floats:
 
     The first row sees a trough coming. The others see a sudden fall, which may bring the loss.
     """
-    now, rows = batch.position * batch.plan.step, batch.layout.rows
+    now, rows, table = batch.position * batch.plan.step, batch.layout.rows, batch.breaks
     state = batch.state.copy()
     state[:, batch.size :] = state[:, batch.size - 1 : batch.size]
     end = min(now + days, batch.microcosm.days)
@@ -50,7 +50,7 @@ def distances(batch: Batch, plan: Plan, days: float) -> Floats:
         "tolerance": plan.tolerance,
         "budget": plan.budget,
     }
-    given = np.array([settings[name] for name in SETTINGS], dtype=np.float64)
+    given = np.concatenate([[settings[name] for name in SETTINGS], table])
     layout = replace(batch.layout, scheme="flow", stiff=plan.stiff, single=False, numerous=None)
     with _LOCK:
         library = _kernel(layout)
