@@ -69,12 +69,15 @@ def mean_slopes(microcosm: Microcosm, rates: Rates) -> Floats:
 
 
 def jacobians(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> Floats:
-    """The Jacobian of the mean rates of change of the amounts, by state, pool and pool."""
+    """The Jacobian of the mean rates of change of the amounts, by state, pool and pool.
+
+    Differences are central: beside a kink, forward ones take some columns from each of its sides.
+    """
     size, states = amounts.shape
-    nudges = np.maximum(amounts * 1e-6, 1e-90)
-    nudged = np.repeat(amounts[:, None, :], size + 1, axis=1)
-    nudged[range(size), range(1, size + 1)] += nudges
-    times = np.tile(np.broadcast_to(times, states), size + 1)
-    rates = rates_at(microcosm, nudged.reshape(size, -1), times)
-    slopes = mean_slopes(microcosm, rates).reshape(size, size + 1, states)
-    return ((slopes[:, 1:] - slopes[:, :1]) / nudges).transpose(2, 0, 1)
+    nudges = np.eye(size)[:, :, None] * np.maximum(amounts * 1e-6, 1e-90)
+    ends = np.stack([amounts[:, None] + nudges, amounts[:, None] - nudges * (amounts > 1e-84)], 1)
+    times = np.tile(np.broadcast_to(times, states), 2 * size)
+    rates = rates_at(microcosm, ends.reshape(size, -1), times)
+    slopes = mean_slopes(microcosm, rates).reshape(ends.shape)
+    widths = (ends[:, 0] - ends[:, 1]).sum(axis=0)
+    return ((slopes[:, 0] - slopes[:, 1]) / widths).transpose(2, 0, 1)
