@@ -1,4 +1,4 @@
-"""Splits flows into channels that each add or take one individual, keeping every balance."""
+"""Splits and joins flows so that each is one kind of event, keeping the ODE and every balance."""
 
 from collections.abc import Iterator
 
@@ -48,6 +48,32 @@ def _partner(model: Model, flow: Flow, balance: Balance, sign: int) -> str | Non
         key=lambda name: sign * value_of(flow.changes.get(name, 0), model.defaults),
         default=balance.remainder,
     )
+
+
+def joined(model: Model) -> list[Flow]:
+    """The flows, with a transition for each loss and gain that are the two ends of one flux.
+
+    The pools must have one role, and not that of species, which may as well be prey and predator.
+    """
+
+    def ends(kind: Kind, change: int) -> Iterator[tuple[tuple[str, sp.Expr], Flow]]:
+        for flow in model.flows:
+            pool, *others = [p for p in model.living if p.name in flow.changes] or [None]
+            if pool and not others and (flow.kind, flow.changes[pool.name]) == (kind, change):
+                yield (pool.role, flow.rate), flow
+
+    flows, gains = list(model.flows), dict(ends("birth", 1))
+    for (role, rate), loss in ends("other", -1):
+        if role != "species" and (gain := gains.pop((role, rate), None)):
+            both = {
+                name: change
+                for name in {**loss.changes, **gain.changes}
+                if (change := loss.changes.get(name, 0) + gain.changes.get(name, 0)) != 0
+            }
+            if any(model.pool(name).living for name in both):
+                flows[flows.index(loss)] = Flow(loss.name, rate, both, kind="transition")
+                flows.remove(gain)
+    return flows
 
 
 def net_growth(name: str, pool: sp.Symbol, growth: sp.Expr) -> tuple[Flow, Flow]:

@@ -136,6 +136,18 @@ def test_a_flow_between_two_classes_is_one_event():
     assert (rows["final_S"] + rows["final_I"] == 50).all()
 
 
+@pytest.mark.parametrize(("role", "stages"), [("grazer", ("J", "A")), ("species", ("A",))])
+def test_in_a_model_file_the_two_ends_of_maturing_are_joined(role, stages):
+    model = own_model(
+        {name: {"role": role, "start": 1} for name in "JA"},
+        ("breeding", "0.5 * A", {"J": 1}),
+        ("leaving", "0.2 * J", {"J": -1}),
+        ("entering", "0.2 * J", {"A": 1}),
+    )
+    assert ({"J": -1, "A": 1} in [flow.changes for flow in model.flows]) == (role == "grazer")
+    assert model.stages == stages
+
+
 DEATH = ("dying", "d * H", {"H": -1})
 
 

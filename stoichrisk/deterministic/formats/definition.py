@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import sympy as sp
 
-from stoichrisk.deterministic.channels import split_flow
+from stoichrisk.deterministic.channels import joined, split_flow
 from stoichrisk.deterministic.formats import algebra
 from stoichrisk.deterministic.formats.checks import check_flows
 from stoichrisk.deterministic.formats.rates import CONSTANTS, RESERVED_FUNCTIONS, parse_formula
@@ -116,7 +116,7 @@ def model_from(content: dict[str, Any]) -> Model:
     if model.discrete and len(model.states) > len(model.living):
         raise InputError("discrete: in a map, each nutrient pool must be a balance's remainder.")
     check_flows(model, initial_state(model, parameter_values(model)), reversible)
-    parts = ([flow] if flow.kind == "transition" else split_flow(model, flow) for flow in flows)
+    parts = ([f] if f.kind == "transition" else split_flow(model, f) for f in joined(model))
     return with_stores(replace(model, flows=tuple(chain.from_iterable(parts))))
 
 

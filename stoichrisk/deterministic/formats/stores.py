@@ -83,7 +83,7 @@ def _netted(model: Model, pool: str, stores: list[str]) -> Model:
     """A loss at the birth rate times a function of the quota is the other half of Droop growth."""
     size = sp.Symbol(pool)
     births = [f for f in model.flows if f.changes == {pool: 1} and f.kind == "birth"]
-    losses = [f for f in model.flows if f.changes == {pool: -1} and f.kind == "other"]
+    losses = [f for f in model.flows if f.changes == {pool: -1}]
     for birth, loss in itertools.product(births, losses):
         own, ratio = birth.rate.free_symbols - {size}, loss.rate / birth.rate
         if own and not (loss.takes or ratio.has(*own)) and ratio.has(*map(sp.Symbol, stores)):
