@@ -92,8 +92,8 @@ def ode_verdict(result: Result, index: int) -> str:
             return f"{text}, on its way to extinction."
         return f"{text}, and as low as {_rounded(ode['lowest'])} within the horizon."
     if ode["cause"] != "noise":
-        return f"The ODE's attractor takes it down to {_rounded(ode['trough'])} individuals."
-    lowest = f"no lower than {_rounded(ode['lowest'])} individuals"
+        return f"The ODE's attractor takes it down to {_heads(ode['trough'])}."
+    lowest = f"no lower than {_heads(ode['lowest'])}"
     if ode.get("ends_on") is not None:
         return (
             f"In the ODE it falls {lowest} until the solution ends, on {unit} {ode['ends_on']:.3g}."
@@ -108,6 +108,10 @@ def ode_verdict(result: Result, index: int) -> str:
     if ode["trough"] < np.floor(threshold) + 1:
         return f"{text}, and to {_rounded(ode['trough'])} in the long run."
     return f"{text}, and {_FATES[reached['motion']]}."
+
+
+def _heads(count: float) -> str:
+    return f"{_rounded(count)} individual{'s' * (_rounded(count) != '1')}"
 
 
 def _rounded(value: float) -> str:

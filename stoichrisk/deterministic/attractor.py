@@ -75,6 +75,7 @@ def attractor(
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
     system = System(model, parameters)
     system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
+    system.wary_of_remainders = True
     search = _Search(system, system.point(initial))
     motion = search.run()
     if isinstance(search.error, RemainderLostError):

@@ -10,14 +10,14 @@ from stoichrisk.deterministic.model import Model, State
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.deterministic.values import pool_values, value_of
 
-_GONE = 1e-6  # a remainder under this share of its total has run out
+GONE = 1e-6  # a remainder under this share of its total has run out
 
 
 def exhaustion(model: Model, values: Mapping[str, float]) -> str | None:
     """Which forced total has left nothing over, at these parameters, states and time, if any."""
     for balance in model.balances:
         name, total = balance.remainder, sp.S(balance.total)
-        if name and total.has(TIME) and value_of(model.remainder_shares[name], values) < _GONE:
+        if name and total.has(TIME) and value_of(model.remainder_shares[name], values) < GONE:
             return (
                 f"the forced total of {balance.element} has fallen to "
                 f"{value_of(total, values):.3g}, which leaves nothing for {name} "
@@ -26,10 +26,10 @@ def exhaustion(model: Model, values: Mapping[str, float]) -> str | None:
     return None
 
 
-def remainder_lost(model: Model, values: Mapping[str, float]) -> bool:
-    """Whether little enough is left of a constant total for rounding to spoil the rates."""
+def least_remainder(model: Model, values: Mapping[str, float]) -> float:
+    """The least share of a constant total that is left over. Rounding spoils a minute one."""
     shares = [share for share in model.remainder_shares.values() if not share.has(TIME)]
-    return any(value_of(share, values) < _GONE for share in shares)
+    return min((value_of(share, values) for share in shares), default=1.0)
 
 
 def with_remainders(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from stoichrisk.deterministic.breaks import AFTER, BEFORE, breaks
 from stoichrisk.deterministic.budget import Budget
-from stoichrisk.deterministic.exhaustion import exhaustion, remainder_lost
+from stoichrisk.deterministic.exhaustion import GONE, exhaustion, least_remainder
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.stepper import (
     COPIES,
@@ -243,7 +243,7 @@ class System:
             worthwhile = chunk == _CHUNK or (end - time) * chunk > _CHUNK * (time - start)
             if not self.model.discrete and (left > 0 or (worthwhile and self._stiff(time, chunk))):
                 if self.wary_of_remainders:
-                    self._check_remainders(self._state[:, 0], time)
+                    self._check_remainders(self._state[:, 0], time, 1e-10)
                 self._implicit_leg(time, end, times, out)
                 self._empty_spent_pools(end)
                 self._check(end)
@@ -302,7 +302,7 @@ class System:
             values = {**self.parameters, **named, TIME.name: last_time}
             if reason := exhaustion(self.model, values):
                 raise self._failure(last_time, reason)
-            self._check_remainders(last_state, last_time)
+            self._check_remainders(last_state, last_time, GONE)
             self._state[:] = before
             speeds = np.abs(self._rates(start)[:, 0])
             speeds[self._linear] /= np.maximum(before[self._linear, 0], FLOOR)
@@ -356,15 +356,16 @@ class System:
             name = self.model.state_names[int(speeds.argmax())]
             raise self._failure(time, f"{name} grows without bound")
 
-    def _check_remainders(self, state: Floats, time: float) -> None:
-        if remainder_lost(self.model, {**self.parameters, **self._named_state(state)}):
+    def _check_remainders(self, state: Floats, time: float, share: float) -> None:
+        if least_remainder(self.model, {**self.parameters, **self._named_state(state)}) < share:
             raise RemainderLostError(self.model, time, "the remainder of a balance has run out")
 
     def _overdrawn(self, name: str, value: float, time: float) -> bool:
         """Whether a pool is below 0 by more than the error of the step in which it ran out."""
         named = self._named_state(self._state[:, 0])
         rate = value_of(self.model.equations[name], {**self.parameters, **named, TIME.name: time})
-        return rate < 0 or value < -1e-9 * max(self._largest, *named.values())
+        rounding = self._work[-1, self.model.state_names.index(name), 0] * time
+        return bool(rate < 0 or -value > 1e-9 * max(self._largest, *named.values()) + rounding)
 
     def _named_state(self, state: Floats) -> dict[str, float]:
         return self.named(np.minimum(self._points(state[None])[0], -LOG_FLOOR))

@@ -181,6 +181,8 @@ def test_a_grazer_that_never_dies_ends_up_with_all_the_phosphorus(name):
     found = trajectory(model, {"d": 0}, {"x": 0.5, "y": 0.25}, [60, 61])
     assert found[1, 1] == pytest.approx(p.P / p.theta, 1e-9) and 0 < found[1, 0] < 1e-30
     assert np.log(found[0, 0] / found[1, 0]) > 1
+    reached = attractor(model, {"d": 0}, {"x": 0.5, "y": 0.25})
+    assert reached.max == pytest.approx({"x": 0, "y": p.P / p.theta})
 
 
 @pytest.mark.parametrize(
