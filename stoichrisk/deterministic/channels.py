@@ -58,9 +58,9 @@ def joined(model: Model) -> list[Flow]:
 
     def ends(kind: Kind, change: int) -> Iterator[tuple[tuple[str, sp.Expr], Flow]]:
         for flow in model.flows:
-            pool, *others = [p for p in model.living if p.name in flow.changes] or [None]
-            if pool and not others and (flow.kind, flow.changes[pool.name]) == (kind, change):
-                yield (pool.role, flow.rate), flow
+            pools = [pool for pool in model.living if pool.name in flow.changes]
+            if flow.kind == kind and [flow.changes[pool.name] for pool in pools] == [change]:
+                yield (pools[0].role, flow.rate), flow
 
     flows, gains = list(model.flows), dict(ends("birth", 1))
     for (role, rate), loss in ends("other", -1):
