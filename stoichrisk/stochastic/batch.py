@@ -178,7 +178,7 @@ def _fits_single_precision(microcosm: Microcosm, plan: Plan) -> bool:
     units = [microcosm.habitat.unit(name) for name in process.counted]
     return (
         plan.scheme == "leap"
-        and plan.tolerance >= 1e-3
+        and plan.tolerance >= 1e-4
         and plan.steps(microcosm.days) <= 500_000
         and not (plan.stiff or microcosm.environment or model.origin)
         and model.autonomous

@@ -8,12 +8,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble import tables
 from stoichrisk.ensemble.explanation import explained
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.methods.step_check import check_step
+from stoichrisk.ensemble.methods.error_control import controlled
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.sampling import Sampler, sample
 from stoichrisk.ensemble.widening import bands_note
@@ -48,13 +49,12 @@ def _duration(hours: float) -> str:
 
 
 def estimate(point: Point, workers: Workers) -> Findings:
-    sampler = sampler_for(point)
-    checked = point.settings.ensemble.method == "auto" and sampler.method == "leap"
+    began = time.perf_counter() - compile_seconds()
+    control = controlled(point, workers)
+    sampler = control.sampler
     sampler.prepare()
-    began = time.perf_counter()
-    outcomes = _sample_enough(point, sampler, workers, 2 / 3 if checked else 1.0)
-    step_check = check_step(point, sampler, outcomes, workers) if checked else Findings({})
-    seconds = time.perf_counter() - began
+    outcomes = _sample_enough(point, sampler, workers)
+    seconds = time.perf_counter() - compile_seconds() - began
 
     findings = Findings({"method": sampler.method})
     times = point.output_times(sampler.plan.step)
@@ -63,11 +63,9 @@ def estimate(point: Point, workers: Workers) -> Findings:
     findings.summary |= {
         "bands_note": bands_note(point, sampler.plan, findings.tables["bands"]),
         "step": sampler.reported_step(point),
-        "step_error": None,
-        "step_error_se": None,
         "timing": {"simulate_s": seconds},
     }
-    findings.add(step_check)
+    findings.add(control.findings(findings.summary["risk"]))
     findings.add(sampler.findings)
     findings.warnings += common_cautions(point, findings.tables["survival"])
     findings.warnings += _cautions(point, sampler, outcomes, findings.summary)
@@ -79,7 +77,7 @@ def _relative_error(risk: dict[str, float]) -> float:
     return risk["risk_se"] / risk["risk"] if risk["risk"] > 0 else math.inf
 
 
-def _sample_enough(point: Point, sampler: Sampler, workers: Workers, share: float) -> Outcomes:
+def _sample_enough(point: Point, sampler: Sampler, workers: Workers) -> Outcomes:
     """The replicates asked for, and then more until ``target_error`` is met."""
     ensemble = point.settings.ensemble
 
@@ -88,7 +86,7 @@ def _sample_enough(point: Point, sampler: Sampler, workers: Workers, share: floa
             point, sampler, point.key(), replicates, workers, recorded=point.recorded, share=share
         )
 
-    outcomes = run(range(ensemble.replicates), share)
+    outcomes = run(range(ensemble.replicates), 1.0)
     while ensemble.target_error and len(outcomes) < ensemble.max_replicates:
         risk, size = tables.risk_of(outcomes, point.pool), len(outcomes)
         error = _relative_error(risk)

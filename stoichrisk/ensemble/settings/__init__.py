@@ -64,6 +64,7 @@ class EnsembleSettings(Section):
     replicates: Whole = Field(default=2000, ge=1, le=MOST_REPLICATES)
     seed: Whole | None = Field(default=None, ge=0, lt=2**63)
     step: Positive | None = None
+    bias: Number = Field(default=0.01, ge=1e-4, le=0.5)
     target_error: Number | None = Field(default=None, gt=0, lt=1)
     max_replicates: Whole = Field(default=2_000_000, ge=1, le=MOST_REPLICATES)
     max_hours: Positive = 1.0

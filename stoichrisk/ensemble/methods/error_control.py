@@ -1,0 +1,212 @@
+"""Chooses the method, step and solver tolerance that keep the bias of a risk within its aim.
+
+The choice rests on pilot runs of a fixed size and seed, so no replicate depends on the others.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from stoichrisk.ensemble import tables
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.methods.step_bias import COARSER, DEEPEST, Bias, step_bias
+from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.sampling import Sampler, kernel_sampler, sample
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.stochastic.outcomes import Outcomes
+from stoichrisk.stochastic.planning import natural_step
+from stoichrisk.stochastic.solver_error import solver_bias
+from stoichrisk.stochastic.streams import stream_key
+
+_FIRST_LOOK, _PILOT, _LEAST_PILOT = 512, 2048, 32  # replicates
+_PILOT_SECONDS = 10.0  # of CPU time, by the planner's estimate, for one pilot run
+_VISIBLE = 0.01  # the least relative bias that a pilot run can tell from none
+_BIAS_A_DEPTH = 0.012  # at the natural step in the usual case, for each e-fold of rarity
+_FINEST = 1 / 64  # of the natural step
+_TIGHTEST = 1e-10  # solver tolerance
+_OUT_OF_REACH = 7.0  # standard deviations of the root of the least count: a risk under 1e-6
+_SLOWEST_EXACT = 0.02  # CPU seconds for a replicate, where the leap fails or misses its aim
+_SURGE = 20  # an exact replicate with this many times the ODE's events should leap
+
+
+@dataclass(frozen=True)
+class Controlled:
+    """A sampler, and the relative ``bias`` that it was measured to leave, if it leaps."""
+
+    sampler: Sampler
+    bias: Bias | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def findings(self, risk: float) -> Findings:
+        error, spread = (part * risk for part in self.bias) if self.bias else (None, None)
+        return Findings({"step_error": error, "step_error_se": spread}, {}, list(self.warnings))
+
+
+def controlled(
+    point: Point, workers: Workers, method: str | None = None, risk: float | None = None
+) -> Controlled:
+    """For the point's own method, or another. A ``risk`` too rare for a pilot may be given."""
+    ensemble = point.settings.ensemble
+    method = method or ensemble.method
+    planned, free = sampler_for(point, method), method == "auto" and ensemble.step is None
+    if free and planned.plan.scheme in ("exact", "gillespie"):
+        if _finishes(point, planned, workers):
+            return Controlled(planned)
+        planned = sampler_for(point, "leap")
+    if planned.plan.scheme not in ("leap", "langevin"):
+        return Controlled(planned)
+    pilot = _Pilot(point, planned.method, workers)
+    found = pilot.refined(risk)
+    if ensemble.step:
+        return pilot.at_given_step(found, ensemble.step)
+    if free:
+        exact, troubled = sampler_for(point, "exact"), bool(found.warnings or pilot.failures)
+        affordable = exact.seconds <= (_SLOWEST_EXACT if troubled else found.sampler.seconds)
+        if affordable and _finishes(point, exact, workers):
+            return Controlled(exact)
+    return found
+
+
+def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
+    """Whether exact replicates do, in about the events that the ODE foresees."""
+    foreseen = point.survey.events + exact.plan.steps(point.settings.days) + 1000
+    brief = replace(exact, plan=replace(exact.plan, budget=_SURGE * foreseen))
+    return not _failures(point, _run(point, brief, _FIRST_LOOK, workers))
+
+
+def _run(point: Point, sampler: Sampler, replicates: int, workers: Workers) -> Outcomes:
+    replicates = max(min(replicates, int(_PILOT_SECONDS / sampler.seconds)), _LEAST_PILOT)
+    key = stream_key("pilot", sampler.plan.step, replicates)
+    sampler.prepare()
+    return sample(point, sampler, key, range(replicates), workers, share=0.0)
+
+
+def _failures(point: Point, outcomes: Outcomes) -> int:
+    _, failed, unfinished, _ = tables.fate_counts(outcomes, point.pool)
+    return int(failed + unfinished)
+
+
+class _Pilot:
+    """Pilot runs of one method at several steps, all with one kernel."""
+
+    def __init__(self, point: Point, method: str, workers: Workers) -> None:
+        self.point, self.method, self.workers = point, method, workers
+        self.natural = natural_step(point.microcosm, point.survey)
+        self.usual = sampler_for(point, method, self.natural / 2).plan
+        self.tightening, self.failures = 1.0, 0
+        self.runs: dict[float, Outcomes] = {}
+
+    def sampler(self, step: float) -> Sampler:
+        plan = sampler_for(self.point, self.method, step).plan
+        tolerance = max(plan.tolerance * self.tightening, _TIGHTEST)
+        plan = replace(
+            plan, tolerance=tolerance, stiff=self.usual.stiff, numerous=self.usual.numerous
+        )
+        return kernel_sampler(self.point, self.method, plan)
+
+    def outcomes(self, step: float) -> Outcomes:
+        if step not in self.runs:
+            self.runs[step] = _run(self.point, self.sampler(step), _PILOT, self.workers)
+        return self.runs[step]
+
+    def refined(self, risk: float | None) -> Controlled:
+        """Start from a step that suits the rarity, and halve it while a pilot shows a bias."""
+        point, aim = self.point, self.point.settings.ensemble.bias
+        first = _run(point, self.sampler(self.usual.step), _FIRST_LOOK, self.workers)
+        self.failures, least = _failures(point, first), first.lowest[point.pool]
+        lost = np.isfinite(first.lost[point.pool]).sum()
+        if self.failures > len(first) / 10 or (risk is None and _out_of_reach(point, least, lost)):
+            return Controlled(
+                self.sampler(_power_of_two(self.usual.step * min(aim / _VISIBLE, 1) ** 0.5))
+            )
+        rough = risk or (lost + 0.5) / (len(first) + 1)
+        depth = max(-math.log(rough), 1.0)
+        visible = max(aim * min(DEEPEST / depth, 1.0), _VISIBLE)
+        step = self.natural * math.sqrt(visible / (_BIAS_A_DEPTH * min(depth, DEEPEST)))
+        step = _power_of_two(min(step, self.natural))
+        solver = self._tighten(step, _elasticity(least, rough), aim / 2)
+        while (bias := self._bias(step, risk)).exceeds(visible) and self._can_halve(step):
+            step /= 2
+        # What a pilot cannot see falls with the square of the step.
+        shortened = _power_of_two(min(aim * min(DEEPEST / depth, 1.0) / visible, 1.0) ** 0.5)
+        found = Controlled(self.sampler(step * shortened), bias.scaled(shortened**2))
+        if bias.exceeds(visible) or solver > aim or bias.se > 4 * visible:
+            found.warnings.append(
+                f"The bias could not be kept under ensemble.bias = {aim:g}: at a step of "
+                f"{step * shortened:g} it may be {found.bias.bound + solver:.0%} of the risk. Compare with "  # type: ignore[union-attr]
+                'method "exact", or with a shorter ensemble.step.'
+            )
+        return found
+
+    def at_given_step(self, refined: Controlled, step: float) -> Controlled:
+        """The user's step stands. Its bias is scaled down from the refined one's, or measured."""
+        plan, chosen = sampler_for(self.point, self.method, step).plan, refined.sampler.plan
+        sampler = replace(plan, tolerance=min(plan.tolerance, chosen.tolerance))
+        given = kernel_sampler(self.point, self.method, sampler)
+        if refined.bias is None:
+            return Controlled(given)
+        if step <= chosen.step:
+            warnings = refined.warnings if step > chosen.step / COARSER else []
+            return Controlled(given, refined.bias.scaled((step / chosen.step) ** 2), warnings)
+        coarse = _run(self.point, given, _PILOT, self.workers)
+        bias = step_bias(self.point, coarse, self.outcomes(chosen.step))
+        warning = (
+            f"ensemble.step = {step:g} is longer than the {chosen.step:g} that keeps the bias under "
+            f"{self.point.settings.ensemble.bias:.2g} of the risk, and may move it by "
+            f"{bias.bound:.0%} of its value. Leave it out, or raise ensemble.bias."
+        )
+        expected = abs(refined.bias.value) * (step / chosen.step) ** 2
+        harmful = (
+            max(abs(bias.value) - 2 * bias.se, expected) > 2 * self.point.settings.ensemble.bias
+        )
+        return Controlled(given, bias, [warning] if harmful else [])
+
+    def _tighten(self, step: float, elasticity: float, aim: float) -> float:
+        """Tighten the solver's tolerance until the bias from it, which is returned, meets ``aim``."""
+        while True:
+            plan = self.sampler(step).plan
+            bias = solver_bias(self.point.microcosm, plan, elasticity)
+            if bias <= aim or plan.tolerance <= 100 * _TIGHTEST:
+                return bias
+            self.tightening /= 4
+
+    def _bias(self, step: float, risk: float | None) -> Bias:
+        """The error of a second-order method is 16 times larger, and easier to see, at 4 times the
+        step (Richardson 1911). Twice the step shows an error that does not grow so."""
+        fine = self.outcomes(step)
+        self.failures = _failures(self.point, fine)
+        far, near = (
+            step_bias(self.point, self.outcomes(step * k), fine, risk).scaled(1 / (k * k - 1))
+            for k in (COARSER, 2)
+        )
+        return near if abs(near.value) > max(3 * near.se, abs(far.value)) else far
+
+    def _can_halve(self, step: float) -> bool:
+        affordable = self.sampler(step).seconds * _FIRST_LOOK < _PILOT_SECONDS
+        return step > self.natural * _FINEST and affordable
+
+
+def _power_of_two(most: float) -> float:
+    return 2.0 ** math.floor(math.log2(most) + 1e-9)
+
+
+def _out_of_reach(point: Point, least: np.ndarray, lost: int) -> bool:
+    """Whether the loss is so certain, or so far off, that no error of a leap could matter."""
+    gaps = np.sqrt(least + 0.5) - math.sqrt(point.settings.extinction.threshold + 0.5)
+    return lost == len(least) or (not lost and gaps.mean() > _OUT_OF_REACH * gaps.std())
+
+
+def _elasticity(least: np.ndarray, risk: float) -> float:
+    """By how many percent the risk grows if troughs are one percent deeper.
+
+    That is the hazard of a normal tail over the relative spread of the least count, and no less
+    than the depth of the risk, as for a branching process.
+    """
+    hazard = math.exp(-(ndtri(risk) ** 2) / 2) / (math.sqrt(2 * math.pi) * risk)
+    spread = max(least.std(), 0.5) / (least.mean() + 1)
+    return max(hazard / spread, -math.log(risk), 1.0)
