@@ -18,7 +18,7 @@ from scipy.special import stdtrit
 from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.draws import Draws, draw, drawn_batch, quantiles
 from stoichrisk.ensemble.findings import plain
-from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.methods.error_control import controlled
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario import Scenario, point_of, settings_of
@@ -167,7 +167,7 @@ def _indices(
     shares = np.vstack([engine.random(samples // BLOCKS) for engine in engines]) + 2.0**-31
     a, b = shares[:, None, :size], shares[:, None, size:]
     design = np.concatenate([a, b, np.where(np.eye(size, dtype=bool), b, a)], axis=1)
-    sampler = sampler_for(point)
+    sampler = controlled(point, workers).sampler
     runs, allowed = samples * repeats * (size + 2), point.settings.ensemble.max_hours
     if (hours := runs * sampler.seconds / 3600) > allowed:
         raise InputError(

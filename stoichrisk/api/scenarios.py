@@ -21,7 +21,7 @@ Source = str | Path | Scenario | Model | Mapping[str, Any]
 
 _SHORTCUTS = {
     **dict.fromkeys(("volume", "mass"), "habitat"),
-    **dict.fromkeys(("method", "replicates", "seed", "step", "target_error"), "ensemble"),
+    **dict.fromkeys(("method", "replicates", "seed", "step", "bias", "target_error"), "ensemble"),
     **dict.fromkeys(("pool", "when", "threshold"), "extinction"),
 }
 
@@ -31,7 +31,8 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
 
     ``options`` override it. They are the top-level keys and tables of a scenario file, such as
     ``days=50`` or ``parameters={"P": 0.06}``, or the shortcuts ``volume`` (litres), ``mass``
-    (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``target_error``, ``pool``,
+    (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``bias``, ``target_error``,
+    ``pool``,
     ``when`` and ``threshold`` (individuals). Every other verb takes the same.
     """
     if isinstance(source, Model):

@@ -11,19 +11,21 @@ from scipy.special import betaincinv
 
 from stoichrisk.stochastic.process import Floats
 
+MOST_UNKNOWN = 0.01
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
 def proportion(lost: ArrayLike, total: ArrayLike, unknown: ArrayLike = 0) -> dict[str, Any]:
     """The risk, its standard error and its 95% interval (Clopper and Pearson 1934).
 
-    Replicates of ``unknown`` fate are left out of the risk. The interval allows for any fate.
+    Replicates of ``unknown`` fate are left out of the risk, and if they are over ``MOST_UNKNOWN``
+    of all there is none, since the rest are no fair sample. The interval allows for any fate.
     """
     lost, unknown = np.asarray(lost, float), np.asarray(unknown, float)
     total = np.asarray(total, float)
     known, most = total - unknown, lost + unknown
     with np.errstate(invalid="ignore", divide="ignore"):
-        risk = lost / known
+        risk = np.where(unknown <= MOST_UNKNOWN * total, lost / known, np.nan)
         found = {
             "risk": risk,
             "risk_se": np.sqrt(risk * (1 - risk) / known),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -65,6 +67,8 @@ def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
             f"{counts['failed']:,} replicates failed (a rate was negative or undefined) and "
             f"{counts['unfinished']:,} ran out of steps. They count neither as lost nor as "
             "survivors, and the interval allows for either."
+            + " Too few are left to give a risk."
+            * math.isnan(summary["risk"])
         )
     return Findings(summary, tables, warnings)
 

@@ -81,7 +81,7 @@ class Leap:
         for name, count in self.start.items():
             if self.kind(count) != "gaussian":
                 replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
-        self.thin(rest, rates * half)
+        self.thin(rest, rates * half, rooms)
         self.jump(np.maximum(rest, 0), mend=True)
         rooms = [replicate.room(channel) for channel in self.channels]
         self.diffuse(np.maximum(rest, final_rates * half / 2))
@@ -126,8 +126,8 @@ class Leap:
         replicate.happen(channel, events)
         return events
 
-    def thin(self, rest, means):
-        for j in np.flatnonzero((rest < 0) & (self.events > 0)):
+    def thin(self, rest, means, rooms):
+        for j in np.flatnonzero((rest < 0) & (self.events > 0) & (np.array(rooms) > 2)):
             undone = math.floor(
                 self.replicate.random.uniform() - self.events[j] * rest[j] / means[j]
             )

@@ -104,8 +104,6 @@ class _Meter:
             rough = self._trial(self.at(volume, replicates=pilot))
             if abs(rough.risk - self.target) > 4 * math.sqrt(spread / pilot):
                 return rough
-            if rough.method == "leap":  # "auto" would check its step again in every trial
-                point = self.at(volume, method="leap")
         return self._trial(point)
 
     def _trial(self, point: Point) -> Trial:

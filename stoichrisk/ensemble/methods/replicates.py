@@ -20,6 +20,7 @@ from stoichrisk.ensemble.sampling import Sampler, sample
 from stoichrisk.ensemble.widening import bands_note
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
+from stoichrisk.stochastic.kernels.leap import UNBOUNDED
 from stoichrisk.stochastic.outcomes import Outcomes
 
 _DIFFUSION_FLOOR = 30  # individuals: under this the diffusion approximation misjudges the risk
@@ -92,7 +93,7 @@ def _sample_enough(point: Point, sampler: Sampler, workers: Workers) -> Outcomes
         error = _relative_error(risk)
         if risk["risk"] == 1:  # a standard error of 0 says little: go by the interval
             error = (1 - risk["risk_low"]) / 2
-        if error <= ensemble.target_error:
+        if error <= ensemble.target_error or math.isnan(risk["risk"]):
             break
         growth = min(1.1 * (error / ensemble.target_error) ** 2, 10.0)
         wanted = min(math.ceil(size * growth), ensemble.max_replicates)
@@ -114,6 +115,13 @@ def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict)
         rows = [model.state_names.index(pool.name) for pool in model.living if pool.role == role]
         gone = (outcomes.final[rows] == 0).all(axis=0).mean()
         cautions.append(f"In {gone:.2%} of the replicates every {role} pool ends empty.")
+    for name in point.habitat.counted:
+        final = outcomes.final[point.model.state_names.index(name)] / point.habitat.unit(name)
+        if share := (final > UNBOUNDED / 2).mean():
+            cautions.append(
+                f"In {share:.1%} of the replicates {name} grew without bound, and was held at "
+                f"{UNBOUNDED:g} individuals."
+            )
     if ensemble.target_error and _relative_error(summary) > ensemble.target_error:
         cautions.append(
             f"ensemble.target_error = {ensemble.target_error:g} was not reached in "

@@ -28,6 +28,7 @@ from stoichrisk.stochastic.streams import WORDS, Stream
 TINY = 1e-100  # rates see this in place of an empty pool, which settles every 0/0 by its limit
 NEVER = 1e-50  # a rate under this is a trace of TINY, and means zero
 SLACK = 1e-7  # individuals: rounding may not decide whether a pool can pay for an event
+INSTANT = 1e15  # a singular rate over this is a trace of TINY too, and means infinity
 _SINGLE_TRACES = 1e-17, 1e-12, 1e-4  # the same three in single precision
 
 
@@ -151,6 +152,11 @@ class Frame:
         pools = self.layout.counts[name]
         return [sum(c.steps.get(pool, 0) for pool in pools) for c in self.process.channels]
 
+    def leaps_over(self, channel: Channel) -> bool:
+        """Whether an infinite rate of this channel is left to the end of a leap."""
+        singular = (self.process.channels[index] for index in self.process.singular)
+        return self.layout.scheme in ("leap", "langevin", "flow") and channel in singular
+
     def note_minima(self, time: Value, mask: Value) -> None:
         for name in self.layout.minima:
             self.reach(name, self.total(name), time, mask)
@@ -225,6 +231,8 @@ class Moment:
         rate = self.evaluate(channel.rate).widened()
         if (room := self.room(channel)) is not None:
             rate = self.frame.guarded(rate, room, sharp)
+        if self.frame.leaps_over(channel):
+            rate = where(rate < INSTANT, rate, 0.0)
         for name, step in channel.steps.items():
             if self.frame.layout.single and name in self.frame.model.absorbing:
                 rate = where(self.amounts[name] > 0.0, rate, 0.0)  # the floor is not tiny enough

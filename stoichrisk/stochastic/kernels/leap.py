@@ -23,9 +23,10 @@ from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.kernels import dips, feasible
 from stoichrisk.stochastic.kernels.chances import Half, draw_halves
 from stoichrisk.stochastic.kernels.flow import Flow
-from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.frame import INSTANT, Frame
 from stoichrisk.stochastic.kernels.regimes import MANY, Regimes
 
+UNBOUNDED = 1e100  # individuals: growth without bound stops here, short of an overflow
 LEAST_SCALE = 8.0  # individuals: smaller pools do not shorten the leap further
 
 
@@ -65,7 +66,7 @@ class Leap:
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
         self._recount(flow.fired)
-        self._thin(rest, means)
+        self._thin(rest, means, rooms)
         self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
         # While a rate collapses, the first half has overspent, but the last events still count.
@@ -127,12 +128,13 @@ class Leap:
                 frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
 
-    def _thin(self, rest: list[Value], means: list[Value]) -> None:
+    def _thin(self, rest: list[Value], means: list[Value], rooms: list[Value | None]) -> None:
         """Undo a share of the first half's events where a rate fell so fast that their mean was
-        more than that of the whole leap."""
+        more than that of the whole leap; but not where they stopped it by using up their payer."""
         frame = self.frame
         for j, channel in enumerate(self.channels if self.whole else ()):
-            over = frame.rarely(self.regimes.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0))
+            over = self.regimes.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0)
+            over = frame.rarely(over if (room := rooms[j]) is None else over & (room > 2.0))
             with self.program.when(over, seldom=True):
                 undone = floor(frame.stream.uniform(over) - self.events[j] * rest[j] / means[j])
                 undone = feasible.affordable(
@@ -233,4 +235,19 @@ class Leap:
                     for pool in pools:
                         frame.amounts[pool].set(0.0, gone)
                 frame.note_minima(span[1], gone)
+        self._exhaust(span[1])
         frame.release(self.mask)
+
+    def _exhaust(self, time: Value) -> None:
+        """Events at an infinite rate, as of a predator whose prey is gone, take all that they can."""
+        frame = self.frame
+        for channel in filter(frame.leaps_over, self.channels):
+            instant = frame.rarely(self.mask & (frame.at(time).evaluate(channel.rate) >= INSTANT))
+            with self.program.when(instant, seldom=True):
+                left = [
+                    frame.amounts[n] * (-1 / step) for n, step in channel.steps.items() if step < 0
+                ]
+                frame.happen(channel, where(instant, minimum(*left), 0.0))
+                frame.note_minima(time, instant)
+        for name in () if frame.model.balances else self.start:
+            frame.amounts[name].set(minimum(frame.amounts[name], UNBOUNDED))
