@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -131,6 +132,14 @@ def warnings_of(result: Result) -> list[str]:
     return texts
 
 
+def _bias(point: dict[str, Any]) -> str:
+    """What the step may leave, as a share of the risk: its estimate and two standard errors."""
+    if point.get("step_error") is None or not point["risk"]:
+        return ""
+    bound = (abs(point["step_error"]) + 2 * point["step_error_se"]) / point["risk"]
+    return f"< {max(math.ceil(100 * bound), 1)}%"
+
+
 def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
     """The headings and rows of the summary, as text. Columns with nothing in them are left out."""
     swept = [name for name in settings_of(result.scenario).sweep if name != "volume"]
@@ -141,7 +150,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
         return "" if value is None else format(value, form)
 
     def cells(point: dict[str, Any]) -> dict[str, str]:
-        reached, error = point["attractor"], point.get("step_error")
+        reached = point["attractor"]
         doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
         period = f" {reached['period']:.3g} {unit}" if reached["period"] else ""
         return {
@@ -149,7 +158,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             "volume (L)": f"{point['volume']:g}",
             "risk": number(point["risk"], ".4g") or "unknown",
             "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
-            "step error": "" if error is None else f"{error:+.1g} ± {point['step_error_se']:.1g}",
+            "bias": _bias(point),
             "formula": number(point["risk_estimate"], ".2g") + ("?" if doubtful else ""),
             f"mean time ({unit})": number(point.get("mean_time"), ".5g"),
             "ODE's lowest (N)": number(point["ode"]["lowest"]),

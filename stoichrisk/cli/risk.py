@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from stoichrisk.ensemble.scenario import Scenario
 
 _MOST_ROWS = 100
-_MOST_UNKNOWN = 0.01  # a run with a larger share of failed replicates at a point has failed
 
 
 def run(
@@ -70,12 +69,10 @@ def run(
     say(f"Results: {out}")
     if not no_report:
         _write_report(result, out)
-    for point in result.points:
-        unknown = point.get("failed", 0) + point.get("unfinished", 0)
-        if unknown > _MOST_UNKNOWN * point["replicates"]:
-            raise ComputationError(
-                f"over {_MOST_UNKNOWN:.0%} of the replicates at a point could not be finished."
-            )
+    if any(point["risk"] is None for point in result.points):
+        raise ComputationError(
+            "too many replicates at a point could not be finished to give a risk."
+        )
 
 
 def report(

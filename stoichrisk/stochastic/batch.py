@@ -44,6 +44,11 @@ class Plan:
     def steps(self, days: float) -> int:
         return steps_in(days, self.step)
 
+    def scaled(self, factor: float) -> Plan:
+        """The same with steps and leaps so many times as long."""
+        budget = self.budget / min(factor, 1.0)
+        return replace(self, step=self.step * factor, leap=self.leap * factor, budget=budget)
+
 
 def steps_in(days: float, step: float) -> int:
     """The last step may be a short one, however short."""

@@ -184,8 +184,13 @@ def _method(result: Result) -> Section:
     texts = [_METHODS[method] for method in used]
     if any(point.get("step_error") is not None for point in result.points):
         texts.append(
-            "The step error is estimated from further replicates at half the step, and is given "
-            "with its own standard error. The interval covers sampling error only."
+            "The step was chosen by pilot runs, and the column “bias” bounds the error that it "
+            "leaves, as a share of the risk. "
+            + (
+                "The interval allows for it."
+                if "splitting" in used
+                else "The interval covers sampling error only."
+            )
         )
     texts.append(
         "The risk also rests on the body masses and on how births and deaths are assumed to "

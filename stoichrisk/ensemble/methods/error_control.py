@@ -72,6 +72,14 @@ def controlled(
     return found
 
 
+def missed_aim(point: Point, step: float, bias: float) -> str:
+    return (
+        f"The bias could not be shown to be under ensemble.bias = {point.settings.ensemble.bias:g}: "
+        f'at a step of {step:g} it may be {bias:.0%} of the risk. Compare with method "exact", or '
+        "with a shorter ensemble.step."
+    )
+
+
 def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
     """Whether exact replicates do, in about the events that the ODE foresees."""
     foreseen = point.survey.events + exact.plan.steps(point.settings.days) + 1000
@@ -134,14 +142,10 @@ class _Pilot:
             step /= 2
         # What a pilot cannot see falls with the square of the step.
         shortened = _power_of_two(min(aim * min(DEEPEST / depth, 1.0) / visible, 1.0) ** 0.5)
-        found = Controlled(self.sampler(step * shortened), bias.scaled(shortened**2))
-        if bias.exceeds(visible) or solver > aim or bias.se > 4 * visible:
-            found.warnings.append(
-                f"The bias could not be kept under ensemble.bias = {aim:g}: at a step of "
-                f"{step * shortened:g} it may be {found.bias.bound + solver:.0%} of the risk. Compare with "  # type: ignore[union-attr]
-                'method "exact", or with a shorter ensemble.step.'
-            )
-        return found
+        missed = bias.exceeds(visible) or solver > aim or bias.se > 4 * visible
+        step, bias = step * shortened, bias.scaled(shortened**2)
+        warnings = [missed_aim(point, step, bias.bound + solver)] if missed else []
+        return Controlled(self.sampler(step), bias, warnings)
 
     def at_given_step(self, refined: Controlled, step: float) -> Controlled:
         """The user's step stands. Its bias is scaled down from the refined one's, or measured."""

@@ -12,7 +12,8 @@ from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 from stoichrisk.ensemble.draws import draw, drawn_batch, quantiles
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler
+from stoichrisk.ensemble.sampling import Sampler, kernel_sampler
+from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.planning import natural_step
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.splitting.repeat import Tally, run_repeat
@@ -35,31 +36,32 @@ class Design:
     seconds: float
 
 
-def design_for(point: Point, depth: float) -> Design:
-    """The design that suits a risk of ``exp(-depth)``.
-
-    A leap's error in the logarithm of the risk grows with the depth, so the step shrinks with it.
-    """
+def design_for(point: Point, depth: float, leap: Plan | None = None) -> Design:
+    """The design that suits a risk of ``exp(-depth)``. Its paths ``leap`` by a plan if that is
+    given, or with shorter steps if they are split more often."""
     given, ensemble = point.settings.splitting, point.settings.ensemble
     microcosm, seen = point.microcosm, point.survey
     interval = given.interval or natural_interval(microcosm, seen, depth)
     interval = min(interval, microcosm.days)
     paths = given.paths or _PATHS_A_DEPTH * round(depth)
 
-    def design(method: str, step: float | None) -> Design:
-        sampler = sampler_for(point, method, ensemble.step or step)
+    def design(sampler: Sampler) -> Design:
         strategy = strategy_for(microcosm, seen, sampler.plan, interval, given.look_ahead)
         return Design(sampler, strategy, paths, paths * strategy.seconds(microcosm, seen))
 
-    step = 2.0 ** math.floor(math.log2(min(natural_step(microcosm, seen), interval)))
+    step = ensemble.step or 2.0 ** math.floor(
+        math.log2(min(natural_step(microcosm, seen), interval))
+    )
+    if leap:
+        return design(kernel_sampler(point, "leap", leap.scaled(min(step / leap.step, 1.0))))
     if given.sampler == "exact":
-        return design("exact", step)
-    leap = design("leap", step / 2)
+        return design(sampler_for(point, "exact", step))
+    leaping = design(sampler_for(point, "leap", ensemble.step or step / 2))
     if given.sampler == "leap" or ensemble.step:
-        return leap
-    if paths * sampler_for(point, "exact").seconds > 2 * leap.seconds:
-        return leap
-    return design("exact", step)
+        return leaping
+    if paths * sampler_for(point, "exact").seconds > 4 * leaping.seconds:
+        return leaping
+    return design(sampler_for(point, "exact", step))
 
 
 def repeat(point: Point, strategy: Strategy, paths: int, key: bytes, floor: float) -> Tally:

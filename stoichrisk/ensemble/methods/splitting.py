@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,14 @@ from stoichrisk.ensemble import statistics, tables
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import repeats
 from stoichrisk.ensemble.methods.cautions import common_cautions
+from stoichrisk.ensemble.methods.error_control import Controlled, controlled, missed_aim
 from stoichrisk.ensemble.methods.repeats import Design, design_for
+from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
 from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import sample
+from stoichrisk.ensemble.sampling import Sampler, sample
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.splitting.repeat import Tally
 
 LEAST_RISK, MOST_RISK = 1e-30, 0.2  # outside these, paths are not split
@@ -27,7 +31,7 @@ _FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rare
 _AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and the most effort
 _MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
 _LEAST_PLAIN = 20_000
-_MOST_UNKNOWN = 0.01
+_MOST_HALVINGS = 2
 
 
 def check(points: Iterable[Point]) -> None:
@@ -66,17 +70,21 @@ def estimate(point: Point, workers: Workers) -> Findings:
     design.sampler.prepare()
     began = time.perf_counter() - compile_seconds()
     (pilot,) = _run(point, design, "pilot", range(1), LEAST_RISK, workers, 0.05)
-    if pilot.lost[-1] < math.exp(-2 * _USUAL) and pilot.unknown <= _MOST_UNKNOWN:
+    if pilot.lost[-1] < math.exp(-2 * _USUAL) and pilot.unknown <= statistics.MOST_UNKNOWN:
         deep = design_for(point, _DEEP)
         (pilot,) = _run(point, deep, "deep pilot", range(1), LEAST_RISK, workers, 0.05)
     rough = float(pilot.lost[-1])
-    if LEAST_RISK <= rough <= MOST_RISK and pilot.unknown <= _MOST_UNKNOWN:
-        design, tallies = _split(point, rough, workers)
-        findings = _measured(point, design, tallies)
+    splits = LEAST_RISK <= rough <= MOST_RISK and pilot.unknown <= statistics.MOST_UNKNOWN
+    control = Controlled(design.sampler)
+    if design.sampler.method == "leap":
+        control = controlled(point, workers, "leap", rough if splits else None)
+    if splits:
+        control, findings = _split_within_bias(point, rough, control, workers)
     else:
-        findings = _unsplit(point, design, rough, workers)
+        findings = _unsplit(point, control.sampler, rough, workers)
 
-    sampler, summary = design.sampler, findings.summary
+    sampler, summary = control.sampler, findings.summary
+    findings.add(control.findings(summary["risk"]))
     target = point.settings.ensemble.target_error
     if target and not summary["risk_se"] < target * summary["risk"]:
         findings.warnings.append(
@@ -107,14 +115,51 @@ def _run(
     return list(workers.map(repeats.repeat, tasks, share))
 
 
-def _split(point: Point, rough: float, workers: Workers) -> tuple[Design, list[Tally]]:
+def _split_within_bias(
+    point: Point, rough: float, control: Controlled, workers: Workers
+) -> tuple[Controlled, Findings]:
+    """Measure a leap's bias on the rare paths themselves, and halve the step while it shows."""
+    ensemble = point.settings.ensemble
+    if control.sampler.method != "leap":
+        design, tallies = _split(point, rough, None, workers)
+        return Controlled(design.sampler), _measured(point, design, tallies, 0.0)
+    for halvings in range(1 if ensemble.step else _MOST_HALVINGS + 1):
+        design, tallies = _split(point, rough, control.sampler.plan.scaled(0.5**halvings), workers)
+        bias = _step_bias(point, design, tallies, rough, workers)
+        if not (shows := bias.exceeds(ensemble.bias + bias.se)):
+            break
+    warnings = [missed_aim(point, design.sampler.plan.step, bias.bound)] if shows else []
+    control = Controlled(design.sampler, bias, warnings or control.warnings)
+    return control, _measured(point, design, tallies, bias.bound)
+
+
+def _step_bias(
+    point: Point, design: Design, tallies: list[Tally], rough: float, workers: Workers
+) -> Bias:
+    """From further repeats at a longer step, whose second-order error is easier to see."""
+    strategy = design.strategy
+    longer = replace(
+        strategy, plan=strategy.plan.scaled(COARSER), every=max(strategy.every // COARSER, 1)
+    )
+    numbers = range(point.settings.splitting.repeats)
+    coarse = _run(
+        point, replace(design, strategy=longer), "step", numbers, rough * _FLOOR, workers, 0.0
+    )
+    risks = [max(np.mean([t.lost[-1] for t in found]), LEAST_RISK) for found in (coarse, tallies)]
+    error = math.hypot(*(min(repeats.relative_error(found), 1.0) for found in (coarse, tallies)))
+    return Bias(math.log(risks[0] / risks[1]), error).scaled(1 / (COARSER**2 - 1))
+
+
+def _split(
+    point: Point, rough: float, leap: Plan | None, workers: Workers
+) -> tuple[Design, list[Tally]]:
     """The least number of repeats, and then more until the error is small enough.
 
     Repeats that scatter widely are skewed too. They are set aside, once, for a finer design.
     """
     ensemble, floor = point.settings.ensemble, rough * _FLOOR
     depth, budget = min(max(-math.log(rough), _SHALLOW), _DEEP), ensemble.max_hours * 3600
-    design, finer = design_for(point, depth), design_for(point, min(2 * depth, _DEEP))
+    design, finer = design_for(point, depth, leap), design_for(point, min(2 * depth, _DEEP), leap)
     least = _least_repeats(point, design)
     tallies = _run(point, design, "repeat", range(least), floor, workers, 0.85)
     scattered = repeats.relative_error(tallies) * math.sqrt(least) > _MOST_SCATTER
@@ -131,7 +176,8 @@ def _split(point: Point, rough: float, workers: Workers) -> tuple[Design, list[T
     return design, tallies
 
 
-def _measured(point: Point, design: Design, tallies: list[Tally]) -> Findings:
+def _measured(point: Point, design: Design, tallies: list[Tally], bias: float) -> Findings:
+    """The interval is widened by the relative ``bias`` that the step may leave."""
     risks = [tally.lost[-1] for tally in tallies]
     if not any(risks):
         raise ComputationError(
@@ -139,6 +185,8 @@ def _measured(point: Point, design: Design, tallies: list[Tally]) -> Findings:
             f"repeats. Raise splitting.paths from {design.paths:,}."
         )
     survival = repeats.survival(tallies, point.output_times(point.output_interval))
+    survival["risk_low"] /= 1 + bias
+    survival["risk_high"] = np.minimum(survival["risk_high"] * (1 + bias), 1.0)
     findings = _findings(survival, len(tallies) * design.paths, len(tallies))
     findings.tables["repeats"] = pd.DataFrame({"repeat": range(len(risks)), "risk": risks})
     if repeats.relative_error(tallies) >= repeats.LOOSEST:
@@ -157,14 +205,14 @@ def _measured(point: Point, design: Design, tallies: list[Tally]) -> Findings:
     return findings
 
 
-def _unsplit(point: Point, design: Design, rough: float, workers: Workers) -> Findings:
+def _unsplit(point: Point, sampler: Sampler, rough: float, workers: Workers) -> Findings:
     """Plain sampling: it is the quicker way to a large risk, and bounds one out of reach."""
     ensemble = point.settings.ensemble
     count = max(ensemble.replicates, _LEAST_PLAIN)
     if ensemble.target_error and rough > MOST_RISK:
         enough = math.ceil(2 / (rough * ensemble.target_error**2))
         count = max(count, min(enough, ensemble.max_replicates))
-    outcomes = sample(point, design.sampler, point.key(), range(count), workers, share=0.9)
+    outcomes = sample(point, sampler, point.key(), range(count), workers, share=0.9)
     _, failed, unfinished, lost = tables.fate_counts(outcomes, point.pool)
     days, times = outcomes.lost[point.pool], point.output_times(point.output_interval)
     findings = _findings(statistics.risk_over_time(days, failed + unfinished, times), count, 0)
