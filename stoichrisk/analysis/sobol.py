@@ -9,6 +9,7 @@ two measures, so that sampling noise adds nothing to any variance.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from scipy.special import stdtrit
 from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.draws import Draws, draw, drawn_batch, quantiles
 from stoichrisk.ensemble.findings import plain
-from stoichrisk.ensemble.methods.error_control import controlled
+from stoichrisk.ensemble.methods.error_control import Controlled, controlled
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario import Scenario, point_of, settings_of
@@ -50,10 +51,12 @@ class SobolIndices:
     ``note`` says why, if the risk could not be shown to vary.
     """
 
-    def __init__(self, scenario: Scenario, risks: Floats, repeats: int) -> None:
+    def __init__(
+        self, scenario: Scenario, risks: Floats, repeats: int, warnings: Sequence[str] = ()
+    ) -> None:
         settings = settings_of(scenario)
         self.scenario, self.seed, self.repeats = scenario, settings.ensemble.seed, repeats
-        self.warnings = [_DIFFUSION] if settings.ensemble.method == "langevin" else []
+        self.warnings = [*warnings, *[_DIFFUSION] * (settings.ensemble.method == "langevin")]
         self.replicates = risks.size * repeats // 2
         estimates = np.split(_with_intervals(risks), [2, 2 + len(settings.uncertainty)], axis=1)
         (risk, variance), first, total = estimates[0].T, estimates[1], estimates[2]
@@ -147,18 +150,25 @@ def sobol_indices(
 ) -> SobolIndices:
     """Without ``repeats``, a first pass shows how many would put the sampling variance of a risk
     under that due to the parameters, and ``ensemble.max_replicates`` bounds the second."""
-    found = _indices(point, samples, repeats or _FIRST_REPEATS, workers, 1.0 if repeats else 0.1)
+    control = controlled(point, workers)
+    found = _indices(
+        point, control, samples, repeats or _FIRST_REPEATS, workers, 1.0 if repeats else 0.1
+    )
     if repeats is not None:
         return found
     affordable = point.settings.ensemble.max_replicates * found.repeats // found.replicates
     noise = found.risk * (1 - found.risk)
     wanted = 8 * noise / found.risk_sd**2 if found.risk_sd and not found.note else math.inf
     repeats = 2 * int(min(wanted, affordable, MOST_REPEATS) / 2)
-    return _indices(point, samples, repeats, workers, 0.9) if repeats > found.repeats else found
+    return (
+        _indices(point, control, samples, repeats, workers, 0.9)
+        if repeats > found.repeats
+        else found
+    )
 
 
 def _indices(
-    point: Point, samples: int, repeats: int, workers: Workers, share: float
+    point: Point, control: Controlled, samples: int, repeats: int, workers: Workers, share: float
 ) -> SobolIndices:
     from scipy.stats import qmc
 
@@ -167,7 +177,7 @@ def _indices(
     shares = np.vstack([engine.random(samples // BLOCKS) for engine in engines]) + 2.0**-31
     a, b = shares[:, None, :size], shares[:, None, size:]
     design = np.concatenate([a, b, np.where(np.eye(size, dtype=bool), b, a)], axis=1)
-    sampler = controlled(point, workers).sampler
+    sampler = control.sampler
     runs, allowed = samples * repeats * (size + 2), point.settings.ensemble.max_hours
     if (hours := runs * sampler.seconds / 3600) > allowed:
         raise InputError(
@@ -183,7 +193,7 @@ def _indices(
     ]
     parts = list(workers.map(_risks, tasks, share))
     risks = np.concatenate(parts).reshape(BLOCKS, -1, size + 2, 2)
-    return SobolIndices(point.scenario, risks, repeats)
+    return SobolIndices(point.scenario, risks, repeats, control.warnings)
 
 
 def _risks(point: Point, plan: Plan, first: int, design: Floats, repeats: int) -> Floats:

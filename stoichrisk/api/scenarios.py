@@ -32,8 +32,7 @@ def scenario(source: Source, /, **options: Any) -> Scenario:
     ``options`` override it. They are the top-level keys and tables of a scenario file, such as
     ``days=50`` or ``parameters={"P": 0.06}``, or the shortcuts ``volume`` (litres), ``mass``
     (mg C), ``method``, ``replicates``, ``seed``, ``step`` (days), ``bias``, ``target_error``,
-    ``pool``,
-    ``when`` and ``threshold`` (individuals). Every other verb takes the same.
+    ``pool``, ``when`` and ``threshold`` (individuals). Every other verb takes the same.
     """
     if isinstance(source, Model):
         source = _naming(source)

@@ -70,9 +70,7 @@ def run(
     if not no_report:
         _write_report(result, out)
     if any(point["risk"] is None for point in result.points):
-        raise ComputationError(
-            "too many replicates at a point could not be finished to give a risk."
-        )
+        raise ComputationError("too few replicates at a point were finished to give a risk.")
 
 
 def report(

@@ -16,6 +16,7 @@ from stoichrisk.deterministic.values import value_of
 from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.troughs.course import course_of
 from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.kernels.regimes import FEW
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.rates import jacobians, rates_at
@@ -98,7 +99,7 @@ def _excess_variances(
     if plan.scheme == "leap":  # the events of a small population come at their own times
         counts = dict(zip(process.pools, amounts, strict=True))
         for row, channel in zip(events, process.channels, strict=True):
-            row *= np.min([counts[name] for name in channel.steps], axis=0) > plan.few
+            row *= np.min([counts[name] for name in channel.steps], axis=0) > FEW
     with np.errstate(all="ignore"):
         identity = np.eye(len(amounts))
         # Four implicit Euler steps, which are stable however fast a pool relaxes.

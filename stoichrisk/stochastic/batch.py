@@ -27,9 +27,8 @@ class Plan:
     Replicates meet every ``step`` days, and can be looked at only then. One leap turns over at
     most the share ``leap`` of a modest population. ``tolerance`` bounds the relative error of one
     stride of the ODE solver. A replicate that needs over ``budget`` strides or events is given up.
-    A leap treats a population of ``few`` or less event by event. It is sifted, which changes only
-    its speed, if ``numerous`` names the counted pools that are as a rule too large for Poisson
-    events.
+    A leap is sifted, which changes only its speed, if ``numerous`` names the counted pools that
+    are as a rule too large for Poisson events.
     """
 
     scheme: Scheme
@@ -38,7 +37,6 @@ class Plan:
     tolerance: float = 1e-6
     stiff: bool = False
     budget: float = 1e8
-    few: float = 4.0
     numerous: tuple[str, ...] | None = None
 
     def steps(self, days: float) -> int:
@@ -117,7 +115,6 @@ class Batch:
             "step": plan.step,
             "days": self.microcosm.days,
             "leap": plan.leap,
-            "few": plan.few,
             "tolerance": plan.tolerance,
             "budget": min(plan.budget, 2**24 - 2) if self.layout.single else plan.budget,
         }

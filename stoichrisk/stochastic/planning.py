@@ -16,14 +16,13 @@ from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.kernels.regimes import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import Rates, jacobians, mean_slopes, rates_at
+from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
 
 MOST_STEPS = 10_000_000
 _SAMPLES = 400
 _TURN = 0.42  # step times pace: how far feedback may turn a fluctuation in one step
 _OUTLIER = 10.0  # a sample that lands beside a singular state counts only this much
 _LEAP = 0.35
-_BITE = 0.09
 _NOISE_SHARE = 0.06  # the solver's tolerance, as a share of the relative demographic noise
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
 _ONE_STRIDE = 2.0  # the same, under which a step may take one stride, so that sifting pays
@@ -37,15 +36,13 @@ class Survey:
 
     ``pace`` is the typical rate of feedback among the populations, ``fastest`` the rate of the
     quickest relaxation of any pool, and ``headcount`` the typical size of the smallest population.
-    A population of ``few`` or less should not leap. The ``numerous`` are too large for Poisson
-    events most of the time.
+    The ``numerous`` are too large for Poisson events most of the time.
     """
 
     events: float
     pace: float
     fastest: float
     headcount: float
-    few: float = Plan.few
     numerous: tuple[str, ...] = ()
 
 
@@ -78,24 +75,8 @@ def survey(microcosm: Microcosm) -> Survey:
         pace=float(max(np.sqrt(np.mean(turning**2)), np.quantile(np.abs(growth), 0.99) / 5)),
         fastest=float(np.quantile(np.abs(np.linalg.eigvals(full)).max(axis=1), 0.95)),
         headcount=float(headcount),
-        few=_few(microcosm, amounts, rates),
         numerous=tuple(compress(process.counted, np.median(counts, axis=1) > MANY)),
     )
-
-
-def _few(microcosm: Microcosm, amounts: Floats, rates: Rates) -> float:
-    """Births that each take a good bite of the spare nutrient must happen one by one.
-
-    The bite hurts more where the producer has no floor, since its capacity can then collapse.
-    """
-    process, few = microcosm.process, Plan.few
-    for channel, rate, room in zip(process.channels, np.abs(rates.free), rates.room, strict=True):
-        payers = [microcosm.model.pool(name) for name in channel.payers]
-        bare = any(pool.carrier and pool.floor == 0 for pool in payers)
-        if rate @ (1 / np.maximum(room, 1.0)) > (_BITE / 3 if bare else _BITE) * rate.sum():
-            most = max(amounts[process.pools.index(name)].max() for name in channel.steps)
-            few = max(few, min(3 * float(most), MANY))
-    return few
 
 
 def natural_step(microcosm: Microcosm, seen: Survey) -> float:
@@ -130,7 +111,7 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
     stiff = seen.fastest * min(step, natural) > _STIFF
     numerous = seen.numerous if seen.fastest * step < _ONE_STRIDE else None
     leap = _LEAP * step / natural
-    return Plan(scheme, step, leap, tolerance, stiff, budget, seen.few, numerous)
+    return Plan(scheme, step, leap, tolerance, stiff, budget, numerous)
 
 
 def exact_scheme(microcosm: Microcosm) -> Scheme:
@@ -141,8 +122,6 @@ def exact_scheme(microcosm: Microcosm) -> Scheme:
 def seconds(microcosm: Microcosm, seen: Survey, plan: Plan) -> float:
     """A rough CPU time for one replicate on a current processor."""
     steps = 0 if plan.scheme == "gillespie" else plan.steps(microcosm.days)
-    if plan.scheme == "leap" and plan.few > Plan.few:
-        steps += round(plan.few * microcosm.days / 4)
     size = len(microcosm.process.pools) / 2
     return 1e-6 + size * (
         steps * _SECONDS_A_STEP + seen.events * _SECONDS_AN_EVENT.get(plan.scheme, 0)

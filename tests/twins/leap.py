@@ -8,7 +8,7 @@ from scipy.stats import poisson
 from stoichrisk.deterministic.values import value_of
 from tests.twins.exact import follow
 
-MANY = 1000
+FEW, MANY, SCARCE = 4, 1000, 12
 
 
 def leaping(replicate, days, plan):
@@ -32,6 +32,11 @@ class Leap:
             else self.kind(min(self.start[n] for n in c.steps))
             for c in self.channels
         ]
+        for j, channel in enumerate(self.channels):
+            payers = map(replicate.model.pool, channel.payers)
+            scarce = SCARCE * (3 if any(p.carrier and p.floor == 0 for p in payers) else 1)
+            if self.kinds[j] == "poisson" and replicate.room(channel) < scarce:
+                self.kinds[j] = "exact"
         self.events = np.zeros(len(self.channels))
         self.uniforms, self.variates = {}, {}
         self.draw()
@@ -39,7 +44,7 @@ class Leap:
     def kind(self, count):
         if count > MANY or self.langevin:
             return "gaussian"
-        return "exact" if count <= self.plan.few else "poisson"
+        return "exact" if count <= FEW else "poisson"
 
     def steps(self, name):
         return np.array([channel.steps.get(name, 0) for channel in self.channels])
@@ -81,7 +86,7 @@ class Leap:
         for name, count in self.start.items():
             if self.kind(count) != "gaussian":
                 replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
-        self.thin(rest, rates * half, rooms)
+        self.thin(rest, rates * half)
         self.jump(np.maximum(rest, 0), mend=True)
         rooms = [replicate.room(channel) for channel in self.channels]
         self.diffuse(np.maximum(rest, final_rates * half / 2))
@@ -105,7 +110,7 @@ class Leap:
         return end if pieces == 1 else self.replicate.time + left / pieces
 
     def jump(self, means, mend):
-        leaping = list(self.uniforms)
+        leaping = [j for j in self.uniforms if self.kinds[j] != "exact"]
         drawn = {j: poisson.ppf(self.uniforms[j].pop(0), means[j]) for j in leaping}
 
         def turn(j):  # gains, then losses, then events that must be paid for or take a store
@@ -126,8 +131,8 @@ class Leap:
         replicate.happen(channel, events)
         return events
 
-    def thin(self, rest, means, rooms):
-        for j in np.flatnonzero((rest < 0) & (self.events > 0) & (np.array(rooms) > 2)):
+    def thin(self, rest, means):
+        for j in np.flatnonzero((rest < 0) & (self.events > 0)):
             undone = math.floor(
                 self.replicate.random.uniform() - self.events[j] * rest[j] / means[j]
             )

@@ -185,12 +185,8 @@ def _method(result: Result) -> Section:
     if any(point.get("step_error") is not None for point in result.points):
         texts.append(
             "The step was chosen by pilot runs, and the column “bias” bounds the error that it "
-            "leaves, as a share of the risk. "
-            + (
-                "The interval allows for it."
-                if "splitting" in used
-                else "The interval covers sampling error only."
-            )
+            "leaves, as a share of the risk. The interval "
+            + ("allows for it." if "splitting" in used else "covers sampling error only.")
         )
     texts.append(
         "The risk also rests on the body masses and on how births and deaths are assumed to "

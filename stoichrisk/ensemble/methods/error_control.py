@@ -74,7 +74,7 @@ def controlled(
 
 def missed_aim(point: Point, step: float, bias: float) -> str:
     return (
-        f"The bias could not be shown to be under ensemble.bias = {point.settings.ensemble.bias:g}: "
+        f"The bias was not shown to be under ensemble.bias = {point.settings.ensemble.bias:g}: "
         f'at a step of {step:g} it may be {bias:.0%} of the risk. Compare with method "exact", or '
         "with a shorter ensemble.step."
     )
@@ -160,8 +160,8 @@ class _Pilot:
         coarse = _run(self.point, given, _PILOT, self.workers)
         bias = step_bias(self.point, coarse, self.outcomes(chosen.step))
         warning = (
-            f"ensemble.step = {step:g} is longer than the {chosen.step:g} that keeps the bias under "
-            f"{self.point.settings.ensemble.bias:.2g} of the risk, and may move it by "
+            f"ensemble.step = {step:g} is longer than the {chosen.step:g} that keeps the bias "
+            f"under {self.point.settings.ensemble.bias:.2g} of the risk, and may move it by "
             f"{bias.bound:.0%} of its value. Leave it out, or raise ensemble.bias."
         )
         expected = abs(refined.bias.value) * (step / chosen.step) ** 2
@@ -171,7 +171,7 @@ class _Pilot:
         return Controlled(given, bias, [warning] if harmful else [])
 
     def _tighten(self, step: float, elasticity: float, aim: float) -> float:
-        """Tighten the solver's tolerance until the bias from it, which is returned, meets ``aim``."""
+        """Tighten the solver's tolerance until its bias, which is returned, meets ``aim``."""
         while True:
             plan = self.sampler(step).plan
             bias = solver_bias(self.point.microcosm, plan, elasticity)

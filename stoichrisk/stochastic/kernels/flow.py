@@ -95,7 +95,8 @@ class Flow:
             aim.set(math.inf)
             with program.when(due, seldom=True):
                 late = due & (used * (1 - self.miss) > waiting) & (dt > SHORTEST_STRIDE)
-                aim.set(maximum(dt * waiting / used, SHORTEST_STRIDE), late)
+                # Where a rate sets in late in the stride, proportion would aim far too short.
+                aim.set(maximum(dt * maximum(waiting / used, 0.125), SHORTEST_STRIDE), late)
                 accept.set(accept & ~late)
                 change = (self._exact_total(last[size:]) - urge) / used
                 trend.set(change, due & (dt > 1e-6))
@@ -240,13 +241,14 @@ class Flow:
         ]
         return sum(terms[1:], terms[0])
 
-    def _fire(self, time: Value, firing: Value) -> None:
+    def _fire(self, time: Value, due: Value) -> None:
+        """An event that has just become impossible is dropped."""
         frame = self.frame
         careful = frame.layout.scheme == "exact"
         current: Sequence[Value] = self.rates if careful else frame.at(time).rates()
         rates = [where(e, maximum(r, 0.0), 0.0) for e, r in zip(self.exact, current, strict=True)]
         total = sum(rates[1:], rates[0])
-        firing &= total > frame.never
+        firing = due & (total > frame.never)
         chosen = frame.choose(rates, total, firing)
         for channel, mask, fired in zip(self.channels, chosen, self.fired, strict=True):
             event = where(mask, 1.0, 0.0)
@@ -259,4 +261,4 @@ class Flow:
             on_path = reduce(operator.and_, (~self.flowing[j] for j in moving), firing)
             frame.reach(name, frame.total(name), time, on_path)
         clock = frame.rows["run", "clock"]
-        clock.set(clock + exponential(frame.stream.uniform(firing)), firing)
+        clock.set(clock + exponential(frame.stream.uniform(due)), due)

@@ -21,7 +21,6 @@ SETTINGS = (
     "step",
     "days",
     "leap",
-    "few",
     "tolerance",
     "budget",
 )

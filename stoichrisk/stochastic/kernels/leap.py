@@ -36,7 +36,7 @@ class Leap:
         self.program, self.channels = frame.program, frame.process.channels
         self.whole = frame.layout.scheme == "leap"
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
-        self.regimes = Regimes(frame, self.start, mask)
+        self.regimes = Regimes(frame, self.start, time, mask)
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
     def run(self, until: Value) -> None:
@@ -66,7 +66,7 @@ class Leap:
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
         self._recount(flow.fired)
-        self._thin(rest, means, rooms)
+        self._thin(rest, means)
         self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
         rooms = self._rooms()
         # While a rate collapses, the first half has overspent, but the last events still count.
@@ -112,11 +112,13 @@ class Leap:
         """Apply Poisson events: gains, losses, those to be paid for, those that take a store."""
         if not self.whole:
             return
-        frame, channels = self.frame, self.channels
+        frame, channels, poisson = self.frame, self.channels, self.regimes.poisson
         drawn = [self.program.variable(0.0, wide=True) for _ in channels]
         for group, mask, uniforms in half.uniforms:
             with self.program.when(mask):
-                counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
+                counts = samplers.poissons(
+                    uniforms, [where(poisson[j], means[j], 0.0) for j in group]
+                )
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
         turns = [(bool(c.takes), bool(c.payers), min(c.steps.values()) < 0) for c in channels]
@@ -128,13 +130,13 @@ class Leap:
                 frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
 
-    def _thin(self, rest: list[Value], means: list[Value], rooms: list[Value | None]) -> None:
+    def _thin(self, rest: list[Value], means: list[Value]) -> None:
         """Undo a share of the first half's events where a rate fell so fast that their mean was
-        more than that of the whole leap; but not where they stopped it by using up their payer."""
+        more than that of the whole leap."""
         frame = self.frame
         for j, channel in enumerate(self.channels if self.whole else ()):
             over = self.regimes.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0)
-            over = frame.rarely(over if (room := rooms[j]) is None else over & (room > 2.0))
+            over = frame.rarely(over)
             with self.program.when(over, seldom=True):
                 undone = floor(frame.stream.uniform(over) - self.events[j] * rest[j] / means[j])
                 undone = feasible.affordable(
@@ -239,7 +241,7 @@ class Leap:
         frame.release(self.mask)
 
     def _exhaust(self, time: Value) -> None:
-        """Events at an infinite rate, as of a predator whose prey is gone, take all that they can."""
+        """Events at an infinite rate, as of a predator whose prey is gone, take all there is."""
         frame = self.frame
         for channel in filter(frame.leaps_over, self.channels):
             instant = frame.rarely(self.mask & (frame.at(time).evaluate(channel.rate) >= INSTANT))
