@@ -15,7 +15,6 @@ from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.kernels.regimes import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
-from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
 
 MOST_STEPS = 10_000_000
