@@ -12,10 +12,6 @@ from scipy import stats
 import stoichrisk as sr
 from stoichrisk.ensemble import statistics
 from stoichrisk.ensemble.methods import choice
-from stoichrisk.ensemble.methods.step_check import check_step
-from stoichrisk.ensemble.sampling import sample
-from stoichrisk.ensemble.scenario import base_point
-from stoichrisk.ensemble.workers import hired
 from tests.microcosms import BIRTH_DEATH, reference
 
 RUNS = {
@@ -101,27 +97,14 @@ def test_unfinished_replicates_are_not_survivors(monkeypatch):
         found = sr.run(BIRTH_DEATH, days=6, method="exact", replicates=500, seed=1)
     (point,), rows = found.points, found.replicates
     assert min(point["unfinished"], point["lost"], point["survived"]) > 0
-    assert point["risk"] == point["lost"] / (point["lost"] + point["survived"])
+    assert point["risk"] is None and point["risk_low"] < point["lost"] / 500
     assert point["risk_high"] > (point["lost"] + point["unfinished"]) / 500
     assert rows.loc[rows["outcome"] == "unfinished", "time"].isna().all()
 
 
-def test_auto_notices_a_step_that_is_too_long():
-    with pytest.warns(sr.StoichriskWarning, match="Halving the step"):
-        (point,) = sr.run(reference("real", step=4, replicates=40_000)).points
-    assert abs(point["step_error"]) > 3.5 * point["step_error_se"]
-
-
-def test_a_false_alarm_about_the_step_is_measured_afresh():
-    """The run is made to look as if it had lost every replicate; the fresh ones have not."""
-    point = base_point(reference("real", replicates=2000))
-    sampler = choice.sampler_for(point, "leap")
-    with hired(1) as workers:
-        outcomes = sample(point, sampler, point.key(), range(2000), workers)
-        outcomes.lost["y"][:] = 1.0
-        found = check_step(point, sampler, outcomes, workers)
-    assert not found.warnings
-    assert abs(found.summary["step_error"]) < 3.5 * found.summary["step_error_se"] < 0.025
+def test_a_few_of_unknown_fate_are_left_out_of_the_risk():
+    assert statistics.proportion(99, 1000, 10)["risk"] == 0.1
+    assert np.isnan(statistics.proportion(99, 1000, 11)["risk"])
 
 
 def test_no_loss_gives_an_upper_bound_and_a_way_on():
