@@ -107,6 +107,11 @@ class Leap:
             turnover = max(np.maximum(steps, 0) @ rates, np.maximum(-steps, 0) @ rates)
             allowed = self.plan.leap * scale * max(scale / MANY, 1)
             pieces = max(pieces, math.ceil(turnover * left / allowed))
+            gap = count - 0.5
+            if count and not self.langevin:  # a twin's threshold is 0
+                events = np.abs(steps) @ rates
+                allowed = max(gap**2 / 4, events * self.plan.step * 0.13, 1)
+                pieces = max(pieces, math.ceil(events * left / allowed))
         return end if pieces == 1 else self.replicate.time + left / pieces
 
     def jump(self, means, mend):

@@ -14,6 +14,7 @@ Very small and very large pools have other noise: see ``regimes``. The scheme ``
 
 from __future__ import annotations
 
+import math
 import operator
 from functools import reduce
 
@@ -26,7 +27,9 @@ from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import INSTANT, Frame
 from stoichrisk.stochastic.kernels.regimes import MANY, Regimes
 
-UNBOUNDED = 1e100  # individuals: growth without bound stops here, short of an overflow
+UNBOUNDED = 1e40  # individuals: growth without bound stops here, short of an overflow
+_NEAR = 0.25  # the most variance in a leap, as a share of the squared distance to the threshold
+_SHORTEST = 0.13  # of the step: nearness to the threshold shortens a leap no further
 LEAST_SCALE = 8.0  # individuals: smaller pools do not shorten the leap further
 
 
@@ -82,7 +85,9 @@ class Leap:
         return sum(terms[1:], terms[0]) if terms else self.program.constant(0.0, wide=True)
 
     def _shortened(self, rates: list[Value], until: Value) -> Value:
-        """End the leap early if it would turn over too large a share of a modest population."""
+        """End the leap early if it would turn over too large a share of a modest population, or
+        if its noise could well take a count to its threshold."""
+        frame = self.frame
         left, end = until - self.time, self.program.variable(until, wide=True)
         loads = []
         for name, count in self.start.items():
@@ -90,6 +95,11 @@ class Leap:
             scale = maximum(count, LEAST_SCALE)
             allowed = scale * maximum(scale * (1 / MANY), 1.0) * self.frame.settings["leap"]
             loads.append((turnover * left, allowed))
+        for name in frame.layout.counts if self.whole else ():
+            events = self._touching(name, rates, 1) + self._touching(name, rates, -1)
+            gap = frame.total(name, self.start) - frame.rows["threshold", name]
+            allowed = maximum(gap * gap * _NEAR, events * (frame.settings["step"] * _SHORTEST), 1.0)
+            loads.append((where(frame.rows["lost", name] < math.inf, 0.0, events * left), allowed))
         long = reduce(operator.or_, (load > allowed for load, allowed in loads))
         long = self.frame.rarely(self.mask & long)
         with self.program.when(long, seldom=True):
