@@ -11,7 +11,7 @@ import peers
 from cases import CASES, CELL, timed
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis.figures import style
+from stoichrisk.reporting.figures import style
 
 PICTURE = Path(__file__).parents[1] / "docs/images/error-against-time.png"
 Measured = dict[str, tuple[float, float, int]]  # risk, replicates per CPU second, replicates

@@ -12,7 +12,7 @@ import numpy as np
 import stoichrisk as sr
 from stoichrisk.api.agents import agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario.scenario import point_of
 
 REAL = {"parameters": {"P": 0.0505, "K": 1.5}, "volume": 0.4, "days": 100}
 LIFE = {"life_history": True}

@@ -21,9 +21,9 @@ from scipy.stats import norm
 
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import controlled
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, kernel_sampler
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.ensemble.workers import hired
 
 PRECISION = 0.015  # the standard error at which a bias of 3% shows

@@ -7,7 +7,7 @@ from typing import Any
 import antimony
 import numpy as np
 
-from stoichrisk.deterministic.catalogue import find_model
+from stoichrisk.model.catalogue import find_model
 
 
 def network(case: dict[str, Any], cell: float) -> str:

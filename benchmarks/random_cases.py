@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 import stoichrisk as sr
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.model import Model
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import base_point
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.model import Model
 
 RISKS = 1e-3, 0.9
 FACTOR = 3.0

@@ -15,7 +15,7 @@ from cases import CASES, CELL, Timing, timed
 
 import stoichrisk as sr
 from stoichrisk.compiler.machine import assembly, processor
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.stochastic.batch import layout_of
 from stoichrisk.stochastic.kernels.build import record
 from stoichrisk.stochastic.planning import plan_for

@@ -28,9 +28,9 @@ _HOMES = {
     "api.observed": ("observed", "logrank"),
     "api.viable": ("viable",),
     "api.sobol": ("sobol",),
-    "deterministic.formats": ("define_model", "load_model"),
-    "ensemble.scenario": ("Scenario",),
-    "ensemble.results": ("Result",),
+    "model.formats": ("define_model", "load_model"),
+    "ensemble.scenario.scenario": ("Scenario",),
+    "ensemble.storage.results": ("Result",),
     "errors": ("StoichriskError", "InputError", "ComputationError", "StoichriskWarning"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

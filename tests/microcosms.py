@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import stoichrisk as sr
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.stochastic.batch import Batch
 from stoichrisk.stochastic.streams import stream_key
 

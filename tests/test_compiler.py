@@ -9,7 +9,7 @@ from stoichrisk.compiler.expressions import Evaluator
 from stoichrisk.compiler.lanes import INTEGER
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
-from stoichrisk.deterministic.symbolic import Least
+from stoichrisk.model.symbolic import Least
 
 WIDTH = 8
 

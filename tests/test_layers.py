@@ -3,8 +3,8 @@ from pathlib import Path
 
 import stoichrisk
 
-ORDER = ["_version", "errors", "files", "compiler", "deterministic", "stochastic", "ensemble"]
-ORDER += ["analysis", "api", "cli"]
+ORDER = ["_version", "errors", "files", "compiler", "model", "deterministic", "stochastic"]
+ORDER += ["ensemble", "analysis", "reporting", "api", "cli"]
 ROOT = Path(stoichrisk.__file__).parent
 
 

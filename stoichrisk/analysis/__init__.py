@@ -1,1 +1,1 @@
-"""What results mean: the deterministic limit, the viable volume, figures and reports."""
+"""What results mean: the deterministic limit, viable volume, Sobol indices and survival."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from stoichrisk.deterministic.values import finite_number
 from stoichrisk.errors import InputError
+from stoichrisk.model.values import finite_number
 
 
 def positive_number(field: str, value: object) -> float:

@@ -15,11 +15,11 @@ from stoichrisk.analysis.observations import (
     group_rows,
     shared_time_unit,
 )
-from stoichrisk.deterministic.values import whole_number
 from stoichrisk.ensemble.findings import plain
-from stoichrisk.ensemble.results import Result
-from stoichrisk.ensemble.scenario import model_of, point_of
+from stoichrisk.ensemble.scenario.scenario import model_of, point_of
+from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.values import whole_number
 
 Times = Result | Observations | tuple[Result, int] | tuple[Observations, object]
 _FEW = 5  # extinctions expected in a sample, under which the normal approximation is rough

@@ -13,9 +13,9 @@ from stoichrisk.analysis.checks import listed
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.scenario import Scenario, base_point
-from stoichrisk.ensemble.settings import Method
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import Scenario, base_point
+from stoichrisk.ensemble.scenario.settings import Method
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError, StoichriskError, unknown_name
 

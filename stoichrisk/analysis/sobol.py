@@ -16,15 +16,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from stoichrisk.deterministic.values import whole_number
-from stoichrisk.ensemble.draws import Draws, draw, drawn_batch, quantiles
 from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.methods.error_control import Controlled, controlled
-from stoichrisk.ensemble.point import Point
 from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.scenario import Scenario, point_of, settings_of
+from stoichrisk.ensemble.scenario.draws import Draws, draw, drawn_batch, quantiles
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, settings_of
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.values import whole_number
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.outcomes import finish
 from stoichrisk.stochastic.process import Floats

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from stoichrisk.deterministic.limitation import limiting_factors
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.deterministic.integrate.limitation import limiting_factors
 from stoichrisk.ensemble.findings import plain
-from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.model.values import value_of
 
 
 class Solution:

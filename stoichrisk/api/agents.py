@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from stoichrisk.api.scenarios import Source, scenario
-from stoichrisk.deterministic.values import whole_number
-from stoichrisk.ensemble.draws import draw
 from stoichrisk.ensemble.methods.agents import agent_class, replicate_models
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.scenario import point_of, settings_of
-from stoichrisk.ensemble.settings import MOST_REPLICATES
+from stoichrisk.ensemble.scenario.draws import draw
+from stoichrisk.ensemble.scenario.scenario import point_of, settings_of
+from stoichrisk.ensemble.scenario.settings import MOST_REPLICATES
 from stoichrisk.errors import InputError
+from stoichrisk.model.values import whole_number
 from stoichrisk.stochastic.agents.grazer import Grazer
 from stoichrisk.stochastic.agents.model import AgentModel
 

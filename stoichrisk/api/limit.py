@@ -11,7 +11,7 @@ from stoichrisk.analysis.limit.wishes import wishes_from
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.store import MANIFEST, write_text
+from stoichrisk.ensemble.storage.store import MANIFEST, write_text
 from stoichrisk.ensemble.workers import hired
 from stoichrisk.errors import InputError
 
@@ -43,7 +43,7 @@ def limit(
         found = Limit(checked, wishes, crew)
     warn_caller(found.warnings)
     if folder is not None:
-        from stoichrisk.analysis.limit.report import report_html
+        from stoichrisk.reporting.html.limit import report_html
 
         write_text(folder / "report.html", report_html(found))
     return found

@@ -10,17 +10,22 @@ from numpy.typing import ArrayLike
 from stoichrisk.analysis.checks import listed
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.scenario import base_point, model_of, settings_of, spelled_parameter
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import (
+    base_point,
+    model_of,
+    settings_of,
+    spelled_parameter,
+)
 from stoichrisk.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from stoichrisk.analysis.solution import Solution
+    from stoichrisk.deterministic.attractors.coexistence import Basins, Coexistence
     from stoichrisk.deterministic.bifurcation import Diagram, RegimeMap
-    from stoichrisk.deterministic.coexistence import Basins, Coexistence
-    from stoichrisk.deterministic.model import Model
+    from stoichrisk.model.model import Model
 
 Range = tuple[str, float, float]
 
@@ -46,7 +51,7 @@ def equilibria(source: Source, /, **options: Any) -> pd.DataFrame:
     """Every feasible equilibrium, one a row, with its stability and limiting factors."""
     import pandas as pd
 
-    from stoichrisk.deterministic.equilibria import equilibria as find
+    from stoichrisk.deterministic.steady.equilibria import equilibria as find
 
     point = _point(source, options)
     shown = ("kind", "stability", "shape", "isolated", "eigenvalues")
@@ -62,7 +67,7 @@ def equilibria(source: Source, /, **options: Any) -> pd.DataFrame:
 
 def attractors(source: Source, /, *, starts: int = 48, **options: Any) -> Coexistence:
     """The attractors reached from many starts, and the unstable cycles between them."""
-    from stoichrisk.deterministic.coexistence import coexisting
+    from stoichrisk.deterministic.attractors.coexistence import coexisting
 
     point = _point(source, options)
     return coexisting(point.model, point.parameters, point.settings.initial, starts=starts)
@@ -70,7 +75,7 @@ def attractors(source: Source, /, *, starts: int = 48, **options: Any) -> Coexis
 
 def basins(source: Source, /, axes: Mapping[str, ArrayLike], **options: Any) -> Basins:
     """The attractor reached from each point of a grid of two starting states."""
-    from stoichrisk.deterministic.coexistence import basins as find
+    from stoichrisk.deterministic.attractors.coexistence import basins as find
 
     point = _point(source, options)
     return find(point.model, point.parameters, point.settings.initial, axes)
@@ -169,7 +174,7 @@ def sensitivity(
 
 def export(source: Source, /, to: Literal["sbml", "xpp"], **options: Any) -> str:
     """The model, with the scenario's parameters and start, as SBML or as an XPPAUT .ode file."""
-    from stoichrisk.deterministic.formats import to_sbml, to_xpp
+    from stoichrisk.model.formats import to_sbml, to_xpp
 
     point = _point(source, options)
     if str(to).lower() not in ("sbml", "xpp"):

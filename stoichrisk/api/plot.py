@@ -8,26 +8,26 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis import overlays
-from stoichrisk.analysis.figures import sweeps
-from stoichrisk.analysis.figures.bifurcation import bifurcation_figure as bifurcation
-from stoichrisk.analysis.figures.growth_curve import growth_curve_figure
-from stoichrisk.analysis.figures.limit import limit
-from stoichrisk.analysis.figures.methods import comparison
-from stoichrisk.analysis.figures.observed import observed
-from stoichrisk.analysis.figures.paths import paths, phase
-from stoichrisk.analysis.figures.phase_plane import phase_plane_figure
-from stoichrisk.analysis.figures.regimes import basins_figure
-from stoichrisk.analysis.figures.regimes import regime_figure as regimes
-from stoichrisk.analysis.figures.risk import survival, thresholds
-from stoichrisk.analysis.figures.sobol import sobol_indices as sobol
-from stoichrisk.analysis.figures.troughs import attractor_shares, troughs
-from stoichrisk.analysis.figures.viable import viable_volume as viable
-from stoichrisk.analysis.selection import swept_parameters
 from stoichrisk.api.scenarios import Source, scenario
-from stoichrisk.deterministic.coexistence import Basins
-from stoichrisk.ensemble.results import Result
-from stoichrisk.ensemble.scenario import base_point, model_of
+from stoichrisk.deterministic.attractors.coexistence import Basins
+from stoichrisk.ensemble.scenario.scenario import base_point, model_of
+from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.reporting import overlays
+from stoichrisk.reporting.figures import sweeps
+from stoichrisk.reporting.figures.bifurcation import bifurcation_figure as bifurcation
+from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
+from stoichrisk.reporting.figures.limit import limit
+from stoichrisk.reporting.figures.methods import comparison
+from stoichrisk.reporting.figures.observed import observed
+from stoichrisk.reporting.figures.paths import paths, phase
+from stoichrisk.reporting.figures.phase_plane import phase_plane_figure
+from stoichrisk.reporting.figures.regimes import basins_figure
+from stoichrisk.reporting.figures.regimes import regime_figure as regimes
+from stoichrisk.reporting.figures.risk import survival, thresholds
+from stoichrisk.reporting.figures.sobol import sobol_indices as sobol
+from stoichrisk.reporting.figures.troughs import attractor_shares, troughs
+from stoichrisk.reporting.figures.viable import viable_volume as viable
+from stoichrisk.reporting.selection import swept_parameters
 
 __all__ = [
     "attractor_shares",

@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from stoichrisk.analysis.wording import warnings_of
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.running import run_settled, settled
-from stoichrisk.ensemble.store import write_text
+from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.ensemble.storage.store import write_text
 from stoichrisk.errors import InputError
+from stoichrisk.reporting.sentences import warnings_of
 
 
 def run(
@@ -51,7 +51,7 @@ def load(folder: str | Path) -> Result:
 
 def report(result: Result, path: str | Path = "report.html") -> Path:
     """Write the result's report, one HTML file that needs no other, and return its path."""
-    from stoichrisk.analysis.report.risk import report_html
+    from stoichrisk.reporting.html.risk import report_html
 
     if not isinstance(result, Result):
         raise InputError(f"result = {result!r} is not allowed: give what run or load returns.")

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.model import Model
-from stoichrisk.ensemble.scenario import Scenario, load_scenario
-from stoichrisk.ensemble.settings import Settings
-from stoichrisk.ensemble.sources import bundled
+from stoichrisk.ensemble.scenario.scenario import Scenario, load_scenario
+from stoichrisk.ensemble.scenario.settings import Settings
+from stoichrisk.ensemble.scenario.sources import bundled
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import read_toml
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

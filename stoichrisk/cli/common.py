@@ -17,7 +17,7 @@ from stoichrisk.errors import InputError, StoichriskWarning
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from stoichrisk.ensemble.scenario import Scenario
+    from stoichrisk.ensemble.scenario.scenario import Scenario
 
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, a bundled name, or a model.")
@@ -39,8 +39,8 @@ FigurePath = Annotated[
 
 
 def scenario_from(source: str, assignments: list[str] | None) -> Scenario:
-    from stoichrisk.ensemble.scenario import load_scenario
-    from stoichrisk.ensemble.sources import parse_assignments
+    from stoichrisk.ensemble.scenario.scenario import load_scenario
+    from stoichrisk.ensemble.scenario.sources import parse_assignments
 
     return load_scenario(source, parse_assignments(assignments or []))
 
@@ -82,7 +82,7 @@ def check_figure(path: Path | None) -> None:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    from stoichrisk.ensemble.store import replacing
+    from stoichrisk.ensemble.storage.store import replacing
 
     with replacing(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)

@@ -45,7 +45,7 @@ def compare(
         print("\n".join(["", *reasons, f"Seed {found.seed}."]), flush=True)
     common.warn(found.warnings)
     if figure is not None:
-        from stoichrisk.analysis.figures.methods import comparison
+        from stoichrisk.reporting.figures.methods import comparison
 
         common.save_figure(comparison(found), figure)
 

@@ -59,7 +59,7 @@ def limit(
     if out is not None:
         common.say(f"Report: {out / 'report.html'}")
     if figure is not None:
-        from stoichrisk.analysis.figures import limit as figures
+        from stoichrisk.reporting.figures import limit as figures
 
         common.save_figure(figures.limit(found), figure)
 

@@ -44,8 +44,8 @@ def observed(
         last_alive=last_alive,
     )
     if figure is not None:
-        from stoichrisk.analysis.figures import observed as figures
-        from stoichrisk.ensemble.results import Result
+        from stoichrisk.ensemble.storage.results import Result
+        from stoichrisk.reporting.figures import observed as figures
 
         simulated = None if results is None else Result(results)
         common.save_figure(figures.observed(found, simulated, point=point), figure)

@@ -25,8 +25,8 @@ from stoichrisk.cli.common import (
 from stoichrisk.errors import ComputationError
 
 if TYPE_CHECKING:
-    from stoichrisk.ensemble.results import Result
-    from stoichrisk.ensemble.scenario import Scenario
+    from stoichrisk.ensemble.scenario.scenario import Scenario
+    from stoichrisk.ensemble.storage.results import Result
 
 _MOST_ROWS = 100
 
@@ -78,7 +78,7 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Print stored results and write their report.html again, without simulating."""
-    from stoichrisk.ensemble.results import Result
+    from stoichrisk.ensemble.storage.results import Result
 
     result = Result(folder)
     _show(result, as_json)
@@ -88,8 +88,8 @@ def report(
 def _default_folder(name: str, scenario: Scenario, overwrite: bool) -> tuple[Path, bool]:
     """The first of results/NAME, results/NAME-2, ... that is free or holds this very run, and
     whether to start it afresh."""
-    from stoichrisk.ensemble.scenario import settings_of
-    from stoichrisk.ensemble.store import is_free, read_manifest, same_run
+    from stoichrisk.ensemble.scenario.scenario import settings_of
+    from stoichrisk.ensemble.storage.store import is_free, read_manifest, same_run
 
     for number in count(1):
         folder = Path("results") / (name if number == 1 else f"{name}-{number}")
@@ -120,19 +120,19 @@ def _described(scenario: Scenario) -> str:
 
 
 def _show(result: Result, as_json: bool) -> None:
-    from stoichrisk.analysis import wording
+    from stoichrisk.reporting import sentences
 
     if as_json:
         print_json(result.to_json())
     else:
-        print_table(*wording.summary_rows(result, _MOST_ROWS))
+        print_table(*sentences.summary_rows(result, _MOST_ROWS))
         if len(result.points) > _MOST_ROWS:
             print(f"... and {len(result.points) - _MOST_ROWS:,} more points in summary.csv")
-        print(f"\n{wording.answer(result)}")
+        print(f"\n{sentences.answer(result)}")
         if len(result.points) == 1 and "note" in result.points[0]:
             print(result.points[0]["note"])
     sys.stdout.flush()
-    warn(wording.warnings_of(result))
+    warn(sentences.warnings_of(result))
 
 
 def _write_report(result: Result, folder: Path) -> None:

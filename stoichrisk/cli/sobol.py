@@ -35,6 +35,6 @@ def sobol(
         common.say(f"Seed: {found.seed}")
     common.warn(found.warnings)
     if figure is not None:
-        from stoichrisk.analysis.figures.sobol import sobol_indices
+        from stoichrisk.reporting.figures.sobol import sobol_indices
 
         common.save_figure(sobol_indices(found), figure)

@@ -40,6 +40,6 @@ def viable(
         common.say(f"Seed: {found.seed}")
     common.warn(found.warnings)
     if figure is not None:
-        from stoichrisk.analysis.figures.viable import viable_volume
+        from stoichrisk.reporting.figures.viable import viable_volume
 
         common.save_figure(viable_volume(found), figure)

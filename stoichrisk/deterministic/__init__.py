@@ -1,1 +1,1 @@
-"""What a model is, the catalogue, and the solutions and bifurcations of its ODE."""
+"""The ODE: its solutions, equilibria, attractors and bifurcations."""

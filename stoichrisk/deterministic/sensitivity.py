@@ -7,12 +7,12 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from stoichrisk.deterministic.attractor import attractor
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.solution import trajectory
-from stoichrisk.deterministic.system import Floats
-from stoichrisk.deterministic.values import finite_number, initial_state, parameter_values
+from stoichrisk.deterministic.attractors.attractor import attractor
+from stoichrisk.deterministic.integrate.system import Floats
+from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import ComputationError, InputError, unknown_name
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import finite_number, initial_state, parameter_values
 
 Quantity = Literal["state", "amplitude", "period"]
 

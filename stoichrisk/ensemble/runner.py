@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.comparison import deterministic_findings
+from stoichrisk.ensemble.diagnostics.comparison import deterministic_findings
+from stoichrisk.ensemble.diagnostics.troughs.agreement import checked_note
 from stoichrisk.ensemble.findings import Findings, plain
 from stoichrisk.ensemble.methods import method_named
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.scenario import Scenario, point_of, points_of, settings_of
-from stoichrisk.ensemble.store import Store
-from stoichrisk.ensemble.troughs.agreement import checked_note
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, points_of, settings_of
+from stoichrisk.ensemble.storage.store import Store
 from stoichrisk.ensemble.workers import Workers, in_order, threads
 from stoichrisk.errors import InputError, StoichriskError
 

@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stoichrisk.ensemble.results import Result
 from stoichrisk.ensemble.runner import check_scenario, run_points, seeded
-from stoichrisk.ensemble.scenario import Scenario
-from stoichrisk.ensemble.store import Store, same_run
+from stoichrisk.ensemble.scenario.scenario import Scenario
+from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.ensemble.storage.store import Store, same_run
 from stoichrisk.ensemble.workers import hired
 
 

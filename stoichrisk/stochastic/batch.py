@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stoichrisk.deterministic.breaks import breaks, timing_parameters
+from stoichrisk.model.breaks import breaks, timing_parameters
 from stoichrisk.stochastic.environment import latent_for
 from stoichrisk.stochastic.kernels import sifting
 from stoichrisk.stochastic.kernels.build import LANES, kernel

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.model import Parameter
 from stoichrisk.errors import InputError
+from stoichrisk.model.model import Parameter
 
 Link = Literal["identity", "log", "logit"]
 

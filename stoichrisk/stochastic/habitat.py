@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import finite_number
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import finite_number
 
 MOST_INDIVIDUALS = 1e30
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.breaks import breaks
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.breaks import breaks
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at

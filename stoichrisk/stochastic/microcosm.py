@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.solution import trajectory
-from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.deterministic.system import SolutionEndsError
+from stoichrisk.deterministic.integrate.system import SolutionEndsError
+from stoichrisk.deterministic.integrate.trajectory import trajectory
+from stoichrisk.model.model import Model
+from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic.environment import Environment
 from stoichrisk.stochastic.habitat import Habitat
 from stoichrisk.stochastic.process import Floats, Process, process_of

@@ -9,8 +9,8 @@ from itertools import compress
 
 import numpy as np
 
-from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import InputError
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.kernels.regimes import MANY

@@ -13,11 +13,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.channels import split_flow
-from stoichrisk.deterministic.model import Flow, Model
-from stoichrisk.deterministic.symbolic import TIME, Least, greatest
-from stoichrisk.deterministic.values import pool_values, value_of
 from stoichrisk.errors import InputError
+from stoichrisk.model.channels import split_flow
+from stoichrisk.model.model import Flow, Model
+from stoichrisk.model.symbolic import TIME, Least, greatest
+from stoichrisk.model.values import pool_values, value_of
 from stoichrisk.stochastic.habitat import Habitat
 
 Floats = NDArray[np.float64]

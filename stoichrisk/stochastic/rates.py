@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.batch import Batch, Plan
 from stoichrisk.stochastic.environment import Environment
 from stoichrisk.stochastic.kernels.frame import NEVER, TINY

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from stoichrisk.deterministic.model import Model
+from stoichrisk.model.model import Model
 
 
 @dataclass(frozen=True)

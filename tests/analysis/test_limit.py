@@ -10,8 +10,8 @@ import pytest
 
 import stoichrisk as sr
 from stoichrisk.analysis.limit import attraction, ladder
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
+from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.process import Process, process_of
 
 QUICK = ("knife_edge", "knife_edge_full", "wkl", "lke_map")

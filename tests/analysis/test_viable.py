@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import stoichrisk as sr
 from stoichrisk.analysis.viable.search import Search, Trial
 from stoichrisk.cli import app
-from stoichrisk.ensemble.statistics import proportion
+from stoichrisk.ensemble.methods.statistics import proportion
 from tests.microcosms import BIRTH_DEATH, RISKS, reference
 
 QUICK = {"seed": 1, "workers": 1, "target_error": 0.05}

@@ -4,7 +4,7 @@ import math
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Flow, Model, Parameter, Pool, State
+from stoichrisk.model.model import Flow, Model, Parameter, Pool, State
 
 x, y, z, mu = sp.symbols("x y z mu")
 u, v, w = sp.log(x), sp.log(y), sp.log(z)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stoichrisk.deterministic.solution import trajectory
-from stoichrisk.deterministic.values import initial_state, parameter_values, pool_values
+from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import InputError
+from stoichrisk.model.values import initial_state, parameter_values, pool_values
 
 
 def feasible_points(model, count, seed=0):

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from stoichrisk.deterministic.attractor import attractor
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.coexistence import INFEASIBLE, basins, coexisting
-from stoichrisk.deterministic.forcing import Seasonal, Step, forced
+from stoichrisk.deterministic.attractors.attractor import attractor
+from stoichrisk.deterministic.attractors.coexistence import INFEASIBLE, basins, coexisting
 from stoichrisk.deterministic.sensitivity import sensitivity
-from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.deterministic.values import initial_state, parameter_values
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.transforms.forcing import Seasonal, Step, forced
+from stoichrisk.model.values import initial_state, parameter_values
 from tests.deterministic.known_systems import (
     BAUTIN,
     LORENZ,

@@ -6,19 +6,19 @@ import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
 
-from stoichrisk.deterministic.attractor import attractor
+from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.bifurcation import (
     bifurcate,
     bifurcation_curves,
     continuation,
     regime_map,
 )
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.equilibria import equilibria
-from stoichrisk.deterministic.model import Flow, Model, Parameter, Pool, State
-from stoichrisk.deterministic.options import smoothed
-from stoichrisk.deterministic.values import initial_state
+from stoichrisk.deterministic.steady.equilibria import equilibria
 from stoichrisk.errors import InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.model import Flow, Model, Parameter, Pool, State
+from stoichrisk.model.transforms.options import smoothed
+from stoichrisk.model.values import initial_state
 
 KNIFE_EDGE = MODELS["knife_edge"]
 u, v, m, k = sp.symbols("u v m k")

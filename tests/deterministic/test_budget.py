@@ -2,12 +2,12 @@
 
 import pytest
 
-from stoichrisk.deterministic.attractor import attractor
+from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.bifurcation import bifurcate, regime_map
-from stoichrisk.deterministic.budget import ADVICE, Budget, ExhaustedError
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.values import initial_state, parameter_values
+from stoichrisk.deterministic.integrate.budget import ADVICE, Budget, ExhaustedError
 from stoichrisk.errors import InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.values import initial_state, parameter_values
 from tests.deterministic.known_systems import RICKER
 
 MODEL = MODELS["rosenzweig_macarthur"]

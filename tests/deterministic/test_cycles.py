@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 
-from stoichrisk.deterministic.attractor import attractor
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.cycle_branch import CycleSeed, HopfSeed, follow_cycles
-from stoichrisk.deterministic.cycles import cycle_near
-from stoichrisk.deterministic.system import System
-from stoichrisk.deterministic.values import initial_state, parameter_values
+from stoichrisk.deterministic.attractors.attractor import attractor
+from stoichrisk.deterministic.attractors.cycles import cycle_near
+from stoichrisk.deterministic.bifurcation.cycle_branch import CycleSeed, HopfSeed, follow_cycles
+from stoichrisk.deterministic.integrate.system import System
 from stoichrisk.errors import InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.values import initial_state, parameter_values
 from tests.deterministic.known_systems import (
     BAUTIN,
     RICKER,

@@ -8,15 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.equilibria import equilibria
-from stoichrisk.deterministic.field import field_of
-from stoichrisk.deterministic.model import Flow
-from stoichrisk.deterministic.options import linear_responses, smoothed
-from stoichrisk.deterministic.solution import trajectory
-from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.deterministic.values import initial_state, value_of
+from stoichrisk.deterministic.integrate.trajectory import trajectory
+from stoichrisk.deterministic.steady.equilibria import equilibria
+from stoichrisk.deterministic.steady.field import field_of
 from stoichrisk.errors import InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.model import Flow
+from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.transforms.options import linear_responses, smoothed
+from stoichrisk.model.values import initial_state, value_of
 
 LINEAR = linear_responses(MODELS["co2_closed"])
 SMOOTH = smoothed(MODELS["knife_edge"], 12)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from stoichrisk.deterministic.bifurcation import bifurcate, bifurcation_curves
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.equilibria import equilibria
+from stoichrisk.deterministic.steady.equilibria import equilibria
+from stoichrisk.model.catalogue import MODELS
 
 CLAIMS = json.loads((Path(__file__).parents[1] / "reference/published.json").read_text())["claims"]
 RANGES = {

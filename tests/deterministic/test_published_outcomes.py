@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from stoichrisk.deterministic.attractor import attractor
-from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.sensitivity import sensitivity
-from stoichrisk.deterministic.values import parameter_values
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.values import parameter_values
 
 PUBLISHED = json.loads((Path(__file__).parents[1] / "reference" / "published.json").read_text())
 

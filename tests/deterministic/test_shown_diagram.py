@@ -1,6 +1,6 @@
-from stoichrisk.analysis.figures.bifurcation import bifurcation_figure
 from stoichrisk.deterministic.bifurcation import bifurcate
-from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.reporting.figures.bifurcation import bifurcation_figure
 from tests.command import stoichrisk
 
 

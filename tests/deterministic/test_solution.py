@@ -8,17 +8,17 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.special import gammainc
 
-from stoichrisk.deterministic.attractor import attractor
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.forcing import Ramp, Seasonal, Step, Table, forced
-from stoichrisk.deterministic.formats import define_model
-from stoichrisk.deterministic.limitation import limiting_factors
-from stoichrisk.deterministic.solution import trajectory
-from stoichrisk.deterministic.symbolic import greatest
-from stoichrisk.deterministic.values import initial_state, parameter_values
+from stoichrisk.deterministic.attractors.attractor import attractor
+from stoichrisk.deterministic.integrate.limitation import limiting_factors
+from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import ComputationError, InputError
-from tests.deterministic import published_equations
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.formats import define_model
+from stoichrisk.model.symbolic import greatest
+from stoichrisk.model.transforms.forcing import Ramp, Seasonal, Step, Table, forced
+from stoichrisk.model.values import initial_state, parameter_values
 from tests.deterministic.known_systems import RICKER, in_logarithms, mu, network, x, y, z
+from tests.model import published_equations
 
 FLOWS = [name for name, model in MODELS.items() if not model.discrete]
 

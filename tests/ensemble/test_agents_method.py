@@ -10,8 +10,8 @@ import sympy as sp
 import stoichrisk as sr
 from stoichrisk.api.agents import Grazer, agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.scenario import point_of
-from stoichrisk.ensemble.tables import risk_of
+from stoichrisk.ensemble.methods.tables import risk_of
+from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.stochastic.kernels.layout import Status
 
 SMALL = {"method": "agents", "volume": 0.2, "days": 10, "seed": 1, "replicates": 12}

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import stoichrisk as sr
-from stoichrisk.ensemble import statistics
-from stoichrisk.ensemble.methods import choice
+from stoichrisk.ensemble.methods import choice, statistics
 from tests.microcosms import BIRTH_DEATH, reference
 
 RUNS = {

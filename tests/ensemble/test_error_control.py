@@ -10,7 +10,7 @@ import stoichrisk as sr
 from stoichrisk.ensemble.methods import error_control
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import controlled
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.ensemble.workers import hired
 from stoichrisk.stochastic.solver_error import solver_bias
 from tests.microcosms import reference

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import binom
 
 import stoichrisk as sr
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.errors import ComputationError, InputError, StoichriskWarning
 from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
 from stoichrisk.stochastic.master.transient import course

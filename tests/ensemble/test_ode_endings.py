@@ -5,7 +5,7 @@ import math
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.analysis.wording import answer
+from stoichrisk.reporting.sentences import answer
 
 OPTIONS = {"method": "exact", "replicates": 2000, "seed": 1, "workers": 1}
 

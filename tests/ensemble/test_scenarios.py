@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import stoichrisk as sr
 from stoichrisk.ensemble.runner import check_scenario
-from stoichrisk.ensemble.scenario import points_of
-from stoichrisk.ensemble.settings import Settings
-from stoichrisk.ensemble.sources import bundled, parse_assignments
+from stoichrisk.ensemble.scenario.scenario import points_of
+from stoichrisk.ensemble.scenario.settings import Settings
+from stoichrisk.ensemble.scenario.sources import bundled, parse_assignments
 
 CLEAN = """model = "knife_edge_full"  # in µg or mg
 [parameters]

@@ -10,7 +10,7 @@ from scipy.stats import binom, norm
 import stoichrisk as sr
 from stoichrisk.ensemble.methods import repeats
 from stoichrisk.ensemble.methods.splitting import estimate
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.workers import hired
 from stoichrisk.errors import InputError, StoichriskWarning
 from stoichrisk.stochastic.splitting.repeat import Tally

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import stoichrisk as sr
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.ensemble.comparison import deterministic_findings
+from stoichrisk.ensemble.diagnostics.comparison import deterministic_findings
+from stoichrisk.ensemble.diagnostics.troughs.branching import log_risk
+from stoichrisk.ensemble.diagnostics.troughs.observed import replicate_troughs
+from stoichrisk.ensemble.diagnostics.troughs.peaks import path_peaks, solution_peaks
 from stoichrisk.ensemble.findings import plain
-from stoichrisk.ensemble.scenario import base_point
-from stoichrisk.ensemble.troughs.branching import log_risk
-from stoichrisk.ensemble.troughs.observed import replicate_troughs
-from stoichrisk.ensemble.troughs.peaks import path_peaks, solution_peaks
+from stoichrisk.ensemble.scenario.scenario import base_point
+from stoichrisk.model.catalogue import MODELS
 from tests.microcosms import BIRTH_DEATH, RISKS, microcosm, reference
 
 FULL = "knife_edge_full"

@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import binom
 
 import stoichrisk as sr
-from stoichrisk.analysis.wording import answer
-from stoichrisk.ensemble.sources import parse_assignments
+from stoichrisk.ensemble.scenario.sources import parse_assignments
 from stoichrisk.errors import InputError
+from stoichrisk.reporting.sentences import answer
 
 QUICK = {"seed": 1, "workers": 1}
 DAYS = 2.0

@@ -11,7 +11,7 @@ from scipy import stats
 import stoichrisk as sr
 from stoichrisk.api.agents import Grazer, agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario.scenario import point_of
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "risk.json").read_text())
 CASES = {case["id"]: case for case in REFERENCE}

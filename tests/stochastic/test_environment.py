@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import stoichrisk as sr
-from stoichrisk.deterministic.model import Parameter
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
+from stoichrisk.model.model import Parameter
 from stoichrisk.stochastic.batch import Batch, Plan
 from stoichrisk.stochastic.environment import Fluctuation, latent_for, linked
 from stoichrisk.stochastic.streams import stream_key

@@ -5,11 +5,11 @@ import pytest
 import sympy as sp
 
 import stoichrisk as sr
-from stoichrisk.deterministic.catalogue import MODELS
-from stoichrisk.deterministic.options import respiring
-from stoichrisk.deterministic.values import value_of
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.errors import InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.transforms.options import respiring
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.rates import mean_slopes, rates_at
 from tests.microcosms import microcosm
 from tests.stochastic.test_invariants import snapshots

@@ -6,9 +6,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import stoichrisk as sr
-from stoichrisk.deterministic.catalogue import MODELS
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
+from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.batch import Batch
 from tests.microcosms import KEY
 

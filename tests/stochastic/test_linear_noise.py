@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_continuous_lyapunov
 
 import stoichrisk as sr
-from stoichrisk.ensemble.scenario import base_point
+from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.stochastic.linear_noise import bends, covariances
 from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import betaln, i0e
 
 import stoichrisk as sr
-from stoichrisk.deterministic.breaks import breaks
+from stoichrisk.model.breaks import breaks
 from tests.microcosms import microcosm
 
 HEADS, BACKGROUND, CULL = 20, 0.01, 3.0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.deterministic.catalogue import MODELS
+from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.batch import Batch
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.sifting import MOST_POOLS

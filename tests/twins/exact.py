@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.model.values import value_of
 
 
 def gillespie(replicate, days):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.stats import poisson
 
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.model.values import value_of
 from tests.twins.exact import follow
 
 FEW, MANY, SCARCE = 4, 1000, 12

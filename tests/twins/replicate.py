@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.streams import seed_words
 
 WORD = 2**64 - 1

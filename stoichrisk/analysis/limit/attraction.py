@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 
 from stoichrisk.analysis.limit.ladder import AGAIN, Ladder
 from stoichrisk.analysis.limit.measures import Estimate, paths_of, root_mean
-from stoichrisk.deterministic.breaks import last_break
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.workers import Workers
+from stoichrisk.model.breaks import last_break
 from stoichrisk.stochastic.linear_noise import covariances
 from stoichrisk.stochastic.process import Floats
 

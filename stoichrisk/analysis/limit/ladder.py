@@ -15,9 +15,9 @@ import numpy as np
 
 from stoichrisk.analysis.limit.wishes import Wishes
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler
-from stoichrisk.ensemble.scenario import Scenario, model_of, point_of, settings_of
+from stoichrisk.ensemble.methods.sampling import Sampler
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, point_of, settings_of
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.linear_noise import bends, covariances
 from stoichrisk.stochastic.planning import natural_step

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stoichrisk.analysis.limit.ladder import Rung, Theory
-from stoichrisk.ensemble.sampling import sample
+from stoichrisk.ensemble.methods.sampling import sample
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.process import Floats

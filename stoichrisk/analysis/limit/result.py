@@ -14,7 +14,7 @@ from stoichrisk.analysis.limit.ladder import LINEAR, ladder_for
 from stoichrisk.analysis.limit.setting import demographic
 from stoichrisk.analysis.limit.wishes import Wishes
 from stoichrisk.ensemble.findings import plain
-from stoichrisk.ensemble.scenario import Scenario, settings_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
 from stoichrisk.ensemble.workers import Workers
 
 SLOPES = (-0.6, -0.4)

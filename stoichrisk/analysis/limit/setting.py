@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stoichrisk.analysis.limit.ladder import by_events
-from stoichrisk.ensemble.scenario import Scenario, settings_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
 from stoichrisk.errors import InputError
 
 _LIGHT = 0.01  # of the heaviest body: lighter ones are too many to follow event by event

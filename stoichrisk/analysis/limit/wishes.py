@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from stoichrisk.analysis.checks import listed, positive_number
-from stoichrisk.deterministic.values import whole_number
 from stoichrisk.errors import InputError
+from stoichrisk.model.values import whole_number
 
 _MOST_VOLUMES, _LEAST_REPLICATES, _MOST_REPLICATES = 20, 8, 20_000
 

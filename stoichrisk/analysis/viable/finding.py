@@ -12,8 +12,8 @@ import pandas as pd
 from stoichrisk.analysis.viable.search import Search, Trial
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import method_named
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.scenario import point_of
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 

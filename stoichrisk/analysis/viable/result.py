@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from stoichrisk.analysis.viable.finding import viable_findings
-from stoichrisk.analysis.wording import chance, interval
-from stoichrisk.deterministic.values import finite_number
 from stoichrisk.ensemble.findings import Findings, plain
 from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.scenario import Scenario, model_of, points_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
+from stoichrisk.model.values import finite_number
+from stoichrisk.reporting.sentences import chance, interval
 
 MOST_POINTS = 1000
 

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from stoichrisk.deterministic import roots
 from stoichrisk.deterministic.bifurcation.continuation import (
     FAILURES,
     Curve,
@@ -19,10 +18,11 @@ from stoichrisk.deterministic.bifurcation.continuation import (
 )
 from stoichrisk.deterministic.bifurcation.events import Found, at_kink, scan, spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Axis, Space
-from stoichrisk.deterministic.faces import VANISHING, faces
-from stoichrisk.deterministic.field import FREE, Floats, field_of
-from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.steady import roots
+from stoichrisk.deterministic.steady.faces import VANISHING, faces
+from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.model import Model
 
 _MOST_BRANCHES = 12  # on one face
 _RARE = -12.0  # the log of the share of its typical density at which an invader's branch is met

@@ -9,7 +9,7 @@ import numpy as np
 from stoichrisk.deterministic.bifurcation.continuation import Node
 from stoichrisk.deterministic.bifurcation.events import hopf_type, kink_type, spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Space
-from stoichrisk.deterministic.field import FREE, Floats, Indices
+from stoichrisk.deterministic.steady.field import FREE, Floats, Indices
 
 Label = tuple[str | None, bool, tuple[int, ...]]  # type, attracting, unstable on each side
 

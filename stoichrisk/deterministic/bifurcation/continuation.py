@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from stoichrisk.deterministic.bifurcation.space import Local, Space
-from stoichrisk.deterministic.field import Floats, Indices
+from stoichrisk.deterministic.steady.field import Floats, Indices
 from stoichrisk.errors import ComputationError
 
 _THROUGH = 1e-9  # a wall is crossed once it is this far below 0

@@ -32,12 +32,12 @@ from stoichrisk.deterministic.bifurcation.diagram import bifurcate
 from stoichrisk.deterministic.bifurcation.events import Found
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values
 from stoichrisk.deterministic.bifurcation.tables import runs
-from stoichrisk.deterministic.budget import Budget
-from stoichrisk.deterministic.faces import Face
-from stoichrisk.deterministic.field import Floats, Indices
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import whole_number
+from stoichrisk.deterministic.integrate.budget import Budget
+from stoichrisk.deterministic.steady.faces import Face
+from stoichrisk.deterministic.steady.field import Floats, Indices
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import whole_number
 
 if TYPE_CHECKING:
     import pandas as pd

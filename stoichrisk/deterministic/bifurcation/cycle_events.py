@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from stoichrisk.deterministic.bifurcation.branches import Branch
+from stoichrisk.deterministic.bifurcation.cycle_branch import CycleBranch
+from stoichrisk.deterministic.bifurcation.cycle_walk import CycleEnd
 from stoichrisk.deterministic.bifurcation.events import Event
 from stoichrisk.deterministic.bifurcation.space import Axis
-from stoichrisk.deterministic.cycle_branch import CycleBranch
-from stoichrisk.deterministic.cycle_walk import CycleEnd
-from stoichrisk.deterministic.field import Floats
-from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.steady.field import Floats
+from stoichrisk.model.model import Model
 
 # Where a cycle first touches a kink its branch often makes a tiny S. Whether the steps meet one
 # this narrow is chance, so it is kept apart from the bifurcations that every run finds.

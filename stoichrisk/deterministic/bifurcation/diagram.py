@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichrisk.deterministic.attractor import Attractor
+from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.bifurcation import orbits, tables
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
+from stoichrisk.deterministic.bifurcation.cycle_branch import CycleBranch, CycleSeed, follow_cycles
 from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
 from stoichrisk.deterministic.bifurcation.events import MINOR, Event, Found
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, check_start, checked_values
-from stoichrisk.deterministic.budget import ADVICE, Budget, ExhaustedError
-from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleSeed, follow_cycles
-from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.integrate.budget import ADVICE, Budget, ExhaustedError
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ import numpy as np
 from stoichrisk.deterministic.bifurcation.continuation import Node, between, locate
 from stoichrisk.deterministic.bifurcation.normal_form import lyapunov_coefficient
 from stoichrisk.deterministic.bifurcation.space import Space
-from stoichrisk.deterministic.faces import Spectrum
-from stoichrisk.deterministic.field import FREE, Floats
+from stoichrisk.deterministic.steady.faces import Spectrum
+from stoichrisk.deterministic.steady.field import FREE, Floats
 
 MINOR = frozenset({"switch", "switch_grazer_free", "neutral_saddle", "narrow_fold_pair"})
 

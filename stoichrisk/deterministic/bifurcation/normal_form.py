@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stoichrisk.deterministic.bifurcation.continuation import Node
 from stoichrisk.deterministic.bifurcation.space import Space
-from stoichrisk.deterministic.field import Floats
+from stoichrisk.deterministic.steady.field import Floats
 
 Vector = NDArray[np.complex128]
 

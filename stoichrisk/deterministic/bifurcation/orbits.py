@@ -7,20 +7,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from stoichrisk.deterministic.attractor import Attractor, attractor
+from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
 from stoichrisk.deterministic.bifurcation.branches import Branch
 from stoichrisk.deterministic.bifurcation.continuation import between
+from stoichrisk.deterministic.bifurcation.cycle_branch import HopfSeed
 from stoichrisk.deterministic.bifurcation.events import Event, Found, spectrum_at
 from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
 from stoichrisk.deterministic.bifurcation.space import Axis, Space
-from stoichrisk.deterministic.budget import Budget
-from stoichrisk.deterministic.cycle_branch import HopfSeed
-from stoichrisk.deterministic.faces import VANISHING, Face
-from stoichrisk.deterministic.field import Floats
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.system import System
-from stoichrisk.deterministic.values import initial_state, value_of
+from stoichrisk.deterministic.integrate.budget import Budget
+from stoichrisk.deterministic.integrate.system import System
+from stoichrisk.deterministic.steady.faces import VANISHING, Face
+from stoichrisk.deterministic.steady.field import Floats
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import initial_state, value_of
 
 _NUDGE = 3e-3  # how far from an equilibrium, in log states, an orbit is started
 _EVEN_SHARES = 8  # one simulation may spend about so many even shares of the budget left

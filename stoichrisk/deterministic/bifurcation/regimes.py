@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichrisk.deterministic import roots
-from stoichrisk.deterministic.attractor import Attractor, attractor
+from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
 from stoichrisk.deterministic.bifurcation.curves import Curves, Range, bifurcation_curves, plane
 from stoichrisk.deterministic.bifurcation.orbits import feasible_start, nudged
 from stoichrisk.deterministic.bifurcation.space import check_start, checked_values
-from stoichrisk.deterministic.budget import ADVICE, Budget
-from stoichrisk.deterministic.faces import Face, faces
-from stoichrisk.deterministic.field import FREE, Floats, field_of
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import whole_number
+from stoichrisk.deterministic.integrate.budget import ADVICE, Budget
+from stoichrisk.deterministic.steady import roots
+from stoichrisk.deterministic.steady.faces import Face, faces
+from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import whole_number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,11 @@ from itertools import product
 
 import numpy as np
 
-from stoichrisk.deterministic.faces import Face, Spectrum
-from stoichrisk.deterministic.field import DIRECTIONS, Floats, Indices, Sample
-from stoichrisk.deterministic.model import Model
-from stoichrisk.deterministic.values import check_parameter, initial_state, parameter_values
+from stoichrisk.deterministic.steady.faces import Face, Spectrum
+from stoichrisk.deterministic.steady.field import DIRECTIONS, Floats, Indices, Sample
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import check_parameter, initial_state, parameter_values
 
 _DIFFERENCE = 1e-6
 

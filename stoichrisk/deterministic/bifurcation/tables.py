@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichrisk.deterministic.attractor import Attractor
+from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.bifurcation.branches import Branch
 from stoichrisk.deterministic.bifurcation.continuation import Node
+from stoichrisk.deterministic.bifurcation.cycle_branch import CycleBranch
 from stoichrisk.deterministic.bifurcation.events import spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Space
-from stoichrisk.deterministic.cycle_branch import CycleBranch
-from stoichrisk.deterministic.model import Model
+from stoichrisk.model.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

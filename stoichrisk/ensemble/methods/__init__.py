@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Protocol, cast
 
 from stoichrisk.ensemble.findings import Findings
-from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.model import METABOLIC, Model
-from stoichrisk.deterministic.options import RESPIRED
-from stoichrisk.deterministic.values import value_of
-from stoichrisk.ensemble import building
-from stoichrisk.ensemble.draws import Draws, draw
 from stoichrisk.ensemble.findings import Findings
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler
-from stoichrisk.ensemble.settings.agents import labelled_class
+from stoichrisk.ensemble.methods.sampling import Sampler
+from stoichrisk.ensemble.scenario import building
+from stoichrisk.ensemble.scenario.draws import Draws, draw
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.settings.agents import labelled_class
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.model.model import METABOLIC, Model
+from stoichrisk.model.transforms.options import RESPIRED
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.agents.biology import Biology, LifeHistory, Trait
 from stoichrisk.stochastic.agents.cost import seconds
 from stoichrisk.stochastic.agents.design import Design, design_of

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from stoichrisk.deterministic.breaks import timing_parameters
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.settings.agents import AgentsSettings
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.settings.agents import AgentsSettings
+from stoichrisk.model.breaks import timing_parameters
 
 
 def common_cautions(point: Point, survival: pd.DataFrame) -> list[str]:

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, kernel_sampler
+from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.planning import exact_scheme, plan_for

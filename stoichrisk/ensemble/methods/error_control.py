@@ -11,12 +11,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
-from stoichrisk.ensemble import tables
 from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods import tables
 from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler, sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, DEEPEST, Bias, step_bias
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, kernel_sampler, sample
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.planning import natural_step

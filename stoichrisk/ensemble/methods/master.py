@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.draws import PHASES
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.cautions import common_cautions
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.starts import phase_states
+from stoichrisk.ensemble.scenario.draws import PHASES
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.starts import phase_states
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.master.lattice import Box, Problem

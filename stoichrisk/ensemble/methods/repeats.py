@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 
-from stoichrisk.ensemble.draws import draw, drawn_batch, quantiles
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, kernel_sampler
+from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
+from stoichrisk.ensemble.scenario.draws import draw, drawn_batch, quantiles
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.planning import natural_step
 from stoichrisk.stochastic.process import Floats

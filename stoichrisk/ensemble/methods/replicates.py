@@ -9,15 +9,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble import tables
-from stoichrisk.ensemble.explanation import explained
+from stoichrisk.ensemble.diagnostics.explanation import explained
+from stoichrisk.ensemble.diagnostics.widening import bands_note
 from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods import tables
 from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import controlled
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, sample
-from stoichrisk.ensemble.widening import bands_note
+from stoichrisk.ensemble.methods.sampling import Sampler, sample
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.kernels.leap import UNBOUNDED

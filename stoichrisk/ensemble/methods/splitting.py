@@ -11,15 +11,14 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble import statistics, tables
 from stoichrisk.ensemble.findings import Findings
-from stoichrisk.ensemble.methods import repeats
+from stoichrisk.ensemble.methods import repeats, statistics, tables
 from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.methods.error_control import Controlled, controlled, missed_aim
 from stoichrisk.ensemble.methods.repeats import Design, design_for
+from stoichrisk.ensemble.methods.sampling import Sampler, sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
-from stoichrisk.ensemble.point import Point
-from stoichrisk.ensemble.sampling import Sampler, sample
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.batch import Plan

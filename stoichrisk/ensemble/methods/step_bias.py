@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stoichrisk.ensemble.point import Point
+from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.stochastic.outcomes import Outcomes
 
 COARSER = 4  # a step is checked against one so many times as long

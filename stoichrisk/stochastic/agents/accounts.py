@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Balance, Model
-from stoichrisk.deterministic.values import value_of
+from stoichrisk.model.model import Balance, Model
+from stoichrisk.model.values import value_of
 
 Changes = dict[str, sp.Expr]
 SIDES = ("gained", "lost")

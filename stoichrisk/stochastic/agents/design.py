@@ -11,12 +11,12 @@ from functools import lru_cache
 
 import sympy as sp
 
-from stoichrisk.deterministic.channels import split_flow
-from stoichrisk.deterministic.model import METABOLIC, Balance, Flow, Model
-from stoichrisk.deterministic.options import RESPIRED
-from stoichrisk.deterministic.symbolic import Least, greatest
-from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import InputError
+from stoichrisk.model.channels import split_flow
+from stoichrisk.model.model import METABOLIC, Balance, Flow, Model
+from stoichrisk.model.symbolic import Least, greatest
+from stoichrisk.model.transforms.options import RESPIRED
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.biology import RESPIRED_BY_DEFAULT, Biology

@@ -11,7 +11,7 @@ import sympy as sp
 from stoichrisk.compiler.expressions import Evaluator
 from stoichrisk.compiler.lanes import INTEGER, Operand, Value, maximum, where
 from stoichrisk.compiler.program import Array, Program
-from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.agents.parts import Total, factor_symbol
 from stoichrisk.stochastic.kernels.frame import Frame, Moment, kind_of

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import mesa
 
-from stoichrisk.deterministic.values import finite_number
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.model.values import finite_number
 from stoichrisk.stochastic.agents.clones import Member
 from stoichrisk.stochastic.agents.population import STARVATION
 

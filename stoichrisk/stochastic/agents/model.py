@@ -11,7 +11,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from stoichrisk.deterministic.breaks import AFTER, BEFORE, breaks
+from stoichrisk.model.breaks import AFTER, BEFORE, breaks
 from stoichrisk.stochastic.agents.biology import Biology
 from stoichrisk.stochastic.agents.clones import Clones
 from stoichrisk.stochastic.agents.design import design_of

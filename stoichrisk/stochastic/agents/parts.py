@@ -7,8 +7,8 @@ from typing import Literal
 
 import sympy as sp
 
-from stoichrisk.deterministic.model import Balance, Flow, Model, Parameter, Pool
-from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.model.model import Balance, Flow, Model, Parameter, Pool
+from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic.agents.accounts import SIDES, Changes, account, balances_of
 from stoichrisk.stochastic.process import Channel, Process, unit_symbol
 

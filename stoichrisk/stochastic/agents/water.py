@@ -8,9 +8,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stoichrisk.deterministic.symbolic import TIME
-from stoichrisk.deterministic.values import value_of
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.clones import Clones, Genotype

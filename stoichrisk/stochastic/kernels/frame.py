@@ -20,7 +20,7 @@ from stoichrisk.compiler.lanes import (
     where,
 )
 from stoichrisk.compiler.program import Array, Program
-from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Row, Status
 from stoichrisk.stochastic.process import Channel, unit_symbol
 from stoichrisk.stochastic.streams import WORDS, Stream

@@ -6,8 +6,8 @@ import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, floor, sqrt
 from stoichrisk.compiler.lanes import MASK, Operand, Value, Variable, maximum, minimum, where
-from stoichrisk.deterministic.breaks import AFTER, BEFORE
-from stoichrisk.deterministic.symbolic import TIME
+from stoichrisk.model.breaks import AFTER, BEFORE
+from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.environment import link_of
 from stoichrisk.stochastic.kernels import feasible

@@ -1,0 +1,274 @@
+"""Where a solution ends up: the attractor reached from a start."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichrisk.deterministic.attractors import settling
+from stoichrisk.deterministic.attractors.lyapunov import BLOCKS, stretching
+from stoichrisk.deterministic.attractors.settling import SAMPLES, Motion
+from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
+from stoichrisk.deterministic.integrate.exhaustion import with_remainders
+from stoichrisk.deterministic.integrate.system import Floats, RemainderLostError, System
+from stoichrisk.errors import ComputationError
+from stoichrisk.model.breaks import last_break
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import value_of
+
+_FIRST_WINDOW = 200.0
+_LONGEST_TIME = 1e9
+_MOST_STEPS = 6e6
+_FADED = math.log(1e-6)  # a pool this far below its peak may be on its way out
+_IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any other is considered
+
+
+@dataclass(frozen=True, eq=False)
+class Attractor:
+    """The long-run behaviour of a solution.
+
+    ``motion`` is ``equilibrium``, ``cycle``, ``quasi_periodic``, ``chaotic`` or ``undetermined``.
+    ``kind`` is the same, unless every living pool is ``lost`` (``total_extinction``) or every
+    grazer is (``grazer_extinction``). ``orbit`` has a row of states for each of ``times``: one row
+    at an equilibrium, one period of a cycle without its end point, and otherwise a long sample,
+    which ``min`` and ``max`` then describe. ``lyapunov`` is the largest Lyapunov exponent and
+    ``multipliers`` are a cycle's Floquet multipliers, both among the pools that remain. A
+    ``neutral`` attractor is one of a continuum, as when a quantity is conserved.
+    """
+
+    kind: str
+    period: float | None
+    min: dict[str, float]
+    max: dict[str, float]
+    times: Floats = field(repr=False)
+    orbit: Floats = field(repr=False)
+    note: str = ""
+    motion: str = ""
+    lost: tuple[str, ...] = ()
+    lyapunov: float | None = None
+    multipliers: tuple[complex, ...] = ()
+    neutral: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "period": self.period,
+            "min": dict(self.min),
+            "max": dict(self.max),
+            "motion": self.motion,
+            "lost": list(self.lost),
+            "lyapunov": self.lyapunov,
+            "note": self.note,
+        }
+
+
+def attractor(
+    model: Model,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    *,
+    budget: Budget | None = None,
+) -> Attractor:
+    """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
+    system = System(model, parameters)
+    system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
+    system.wary_of_remainders = True
+    search = _Search(system, system.point(initial))
+    motion = search.run()
+    if isinstance(search.error, RemainderLostError):
+        opened, start = with_remainders(model, system.parameters, initial)
+        whole, names = attractor(opened, parameters, start, budget=budget), model.state_names
+        low, high = ({name: side[name] for name in names} for side in (whole.min, whole.max))
+        return replace(whole, min=low, max=high, orbit=whole.orbit[:, : len(names)])
+    empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
+    lost = tuple(pool.name for pool in model.living if pool.name in empty)
+    grazers = {pool.name for pool in model.living if pool.role == "grazer"}
+    kind = motion.kind
+    if kind != "undetermined" and lost:
+        if len(lost) == len(model.living):
+            kind = "total_extinction"
+        elif grazers and grazers <= empty:
+            kind = "grazer_extinction"
+    return Attractor(
+        kind=kind,
+        period=float(motion.period) if motion.period and kind == "cycle" else None,
+        min=system.named(motion.low),
+        max=system.named(motion.high),
+        times=motion.times,
+        orbit=np.exp(motion.points),
+        note=motion.note,
+        motion=motion.kind,
+        lost=lost,
+        lyapunov=motion.lyapunov,
+        multipliers=tuple(motion.multipliers.tolist()),
+        neutral=motion.neutral,
+    )
+
+
+class _Search:
+    """Follows a solution through windows of growing length until one shows where it is going.
+
+    Each window starts its clock at ``start``, after which the rates are constant or repeat with
+    every ``beat``, so that no precision is lost to a large time.
+    """
+
+    def __init__(self, system: System, point: Floats) -> None:
+        model = system.model
+        self.system, self.peak, self.elapsed = system, point, 0.0
+        self.error: Exception | None = None
+        self.times: Floats = np.zeros(1)
+        self.points = point[None]
+        self.beat = 1.0 if model.discrete else 0.0
+        self.start = 0.0 if model.autonomous else last_break(model, system.parameters)
+        self.forced = model.forcing_period is not None and not model.autonomous
+        if self.forced:
+            self.beat = value_of(model.forcing_period, system.parameters)
+            if model.discrete:  # the fewest periods that make whole days
+                spans = self.beat * np.arange(1, 101)
+                self.beat = float(np.rint(spans[np.argmax(abs(spans - np.rint(spans)) < 1e-9)]))
+        if self.beat > 0:
+            self.start = (math.floor(self.start / self.beat) + bool(self.start)) * self.beat
+        elif self.start:
+            self.start += 1.0
+
+    def run(self) -> Motion:
+        try:
+            return self._follow()
+        except (ComputationError, ExhaustedError) as error:
+            self.error = error
+            return self._sample("undetermined", str(error))
+
+    def _follow(self) -> Motion:
+        system = self.system
+        self.points = system.path(self.points[0], np.array([self.start]))
+        if not self._repeats_in_time():
+            self._advance(_FIRST_WINDOW)
+            return self._sample("undetermined", "The rates never stop changing, nor repeat.")
+        window = _FIRST_WINDOW
+        while self.elapsed < _LONGEST_TIME and system.steps < _MOST_STEPS:
+            self._advance(window)
+            if found := self._settled():
+                return found
+            window *= 1.5
+        unit = system.model.time_unit
+        return self._sample("undetermined", f"Not settled by {unit} {self.elapsed:.3g}.")
+
+    def _repeats_in_time(self) -> bool:
+        """Whether the rates are constant from ``start`` on, or have the period ``beat``."""
+        if self.system.model.autonomous:
+            return True
+        if not (self.beat > 0 if self.forced else self.start):
+            return False
+        point = np.maximum(self.points, -20.0)
+        for time in self.start + np.array([0.31, 0.77]) * (self.beat or 1.0):
+            now = self.system.velocities(point, time)
+            for later in time + np.array([1, 37, 1009]) * (self.beat or math.pi):
+                if not np.allclose(
+                    self.system.velocities(point, later), now, 1e-7, 1e-9, equal_nan=True
+                ):
+                    return False
+        return True
+
+    def _advance(self, window: float) -> None:
+        """Move on by about ``window``, and keep samples of the later part."""
+        if self.beat:
+            beats = max(math.ceil(window / self.beat), 4)
+            times = self.beat * np.arange(max(beats // 2, beats - 16 * SAMPLES), beats + 1)
+        else:
+            times = np.linspace(window / 2, window, SAMPLES)
+        self.points = self.system.path(self.points[-1], self.start + times, self.start)
+        self.times, self.elapsed = times, self.elapsed + times[-1]
+        self.peak = np.maximum(self.peak, self.points.max(axis=0))
+        if (np.isfinite(self.points) & (self.points < -1e14)).any():
+            raise ComputationError("A population crashed too deep for its recovery to be followed.")
+
+    def _settled(self) -> Motion | None:
+        system, times, start = self.system, self.times, self.start
+        earlier, later = (half.max(axis=0) for half in np.array_split(self.points, 2))
+        fading = (later < self.peak + _FADED) & (later < earlier) | (self.points[-1] == -np.inf)
+        points = np.where(fading, -np.inf, self.points)
+        if not np.isfinite(points[:, ~fading]).all():
+            return None
+        found = None if self.forced else settling.equilibrium(system, times, points, start)
+        if found is None and self.beat:
+            found = settling.repetition(system, points, self.beat, start)
+        elif found is None:
+            found = settling.cycle(system, times, points, start)
+        found = found or self._unmoved(points) or self._irregular(points)
+        return found if found and self._stay_out(fading, found) else None
+
+    def _unmoved(self, points: Floats) -> Motion | None:
+        """A start on an unstable equilibrium stays there."""
+        if self.forced or self.elapsed > _FIRST_WINDOW:
+            return None
+        if not np.allclose(self.points, self.peak, 0, 1e-12):
+            return None
+        return settling.at_rest(points[-1], None, "The start is an unstable equilibrium.")
+
+    def _stay_out(self, fading: NDArray[np.bool_], found: Motion) -> bool:
+        """Whether a trace of the fading pools declines when the rest is on the motion found."""
+        last = self.points[-1]
+        traces = fading & np.isfinite(last)
+        if not traces.any():
+            return True
+        point = found.points[0].copy()
+        point[traces] = np.maximum(last[traces] - last[traces].max() - 150, -250)
+        unit = found.period or self.beat or 1.0
+        span = unit * math.ceil((self.times[-1] - self.times[0]) / unit)
+        times = np.union1d(np.geomspace(1.0, 2 * span, 400)[:-1], [span, 2 * span])
+        path = self.system.path(point, self.start + times, self.start)[:, traces]
+        if path.max() > -30:  # it came back, if only to crash again
+            return False
+        halfway, end = path[[times.searchsorted(span), -1]]
+        return bool((((end < halfway) & (end < point[traces])) | (end == -np.inf)).all())
+
+    def _irregular(self, points: Floats) -> Motion | None:
+        """Chaos if neighbours part steadily; quasi-periodicity if they neither part nor meet."""
+        system, present = self.system, np.isfinite(points[-1])
+        patience = _IRREGULAR_AFTER * (10 if system.model.discrete else 1)
+        if self.elapsed < max(patience, 300 * self.beat) and system.steps < _MOST_STEPS / 3:
+            return None
+        if present.sum() < (1 if self.beat else 3) or len(points) < 50:
+            return None
+        earlier, later = np.array_split(points[:, present], 2)
+        spread = np.ptp(points[:, present], axis=0)
+        drift = np.abs(earlier.std(axis=0) - later.std(axis=0)) + np.abs(
+            earlier.mean(axis=0) - later.mean(axis=0)
+        )
+        if spread.max() < 1e-4 or (drift > 0.1 * spread + 1e-6).any():
+            return None
+        duration = self.times[-1]
+        rates = stretching(system, points[-1], duration, self.start)
+        exponent, error = float(rates.mean()), float(rates.std(ddof=1)) / math.sqrt(BLOCKS)
+        if exponent > 4 * error and exponent * duration > 30:
+            kind = "chaotic"
+        elif abs(exponent) * duration < 3 and self._on_torus(points):
+            kind = "quasi_periodic"
+        else:
+            return None
+        note = f"Largest Lyapunov exponent {exponent:.3g} (standard error {error:.1g})."
+        times = np.linspace(0, duration, 16 * SAMPLES)
+        if system.model.discrete:
+            times = np.arange(16.0 * SAMPLES)
+        sample = system.path(points[-1], self.start + times, self.start)
+        low, high = sample.min(axis=0), sample.max(axis=0)
+        return Motion(kind, times, sample, low, high, None, exponent, note=note)
+
+    def _on_torus(self, points: Floats) -> bool:
+        """Whether the motion keeps its size, and is not a slow approach to a cycle."""
+        present = np.isfinite(points[-1])
+        if not self.beat:
+            close = settling.resolved(self.system, self.times, points, self.start)
+            missed = settling.returns(self.system, *close, self.start)[1]
+            if len(missed) < 4 or missed[:4].min() < 0.01:
+                return False
+        earlier, later = np.array_split(points[:, present], 2)
+        shift = np.abs([f(earlier, axis=0) - f(later, axis=0) for f in (np.min, np.max)])
+        return bool((shift <= max(1e-3, 2 / len(later)) * np.ptp(later, axis=0) + 1e-7).all())
+
+    def _sample(self, kind: str, note: str) -> Motion:
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        return Motion(kind, self.times - self.times[0], self.points, low, high, note=note)

@@ -1,0 +1,251 @@
+"""Tests of whether a stretch of a solution has settled, and on what.
+
+Each test takes evenly spaced samples whose fading pools have been emptied. It answers only when
+the motion it finds is stable and the samples are near enough for it to capture them.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichrisk.deterministic.attractors.shooting import (
+    Loop,
+    along,
+    close,
+    cut,
+    extremes,
+    shoot,
+    survey,
+)
+from stoichrisk.deterministic.integrate.system import Floats, System
+from stoichrisk.errors import ComputationError
+
+SAMPLES = 2048
+ORBIT_SAMPLES = 512
+_STILL = 1e-8  # samples that differ by less have stopped
+_NEUTRAL = 1e-6  # a multiplier this near to 1 cannot be told from it
+_LONGEST_REPEAT = 8192  # in generations, or in periods of the forcing
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What a solution settles on. ``points``, ``low`` and ``high`` are logarithms."""
+
+    kind: str
+    times: Floats
+    points: Floats
+    low: Floats
+    high: Floats
+    period: float | None = None
+    lyapunov: float | None = None
+    multipliers: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, complex))
+    note: str = ""
+    neutral: bool = False
+
+
+def at_rest(point: Floats, lyapunov: float | None, note: str = "") -> Motion:
+    return Motion("equilibrium", np.zeros(1), point[None], point, point, None, lyapunov, note=note)
+
+
+def equilibrium(system: System, times: Floats, points: Floats, start: float) -> Motion | None:
+    """The equilibrium of an ODE or a map that the samples have reached or are closing in on."""
+    present = np.isfinite(points[-1])
+    if not present.any():
+        return at_rest(points[-1], None)
+    spread = np.ptp(points[:, present], axis=0).max()
+    if not spread < 0.2:
+        return None
+    root = _root(system, points[-1], start)
+    point = points[-1] if root is None else root
+    jacobian = system.jacobian(point, start)
+    if not np.isfinite(jacobian).all():
+        return None
+    rates, modes = np.linalg.eig(jacobian)
+    growth = np.log(np.abs(1 + rates) + 1e-300) if system.model.discrete else rates.real
+    leading, noise = float(growth.max()), 1e-9 * min(np.abs(rates).max(), 10.0)
+    offsets = points[:, present] - point[present]
+    distance = np.abs(offsets).max()
+    if root is not None and leading < -noise:
+        if distance < 1e-6:
+            return at_rest(root, leading)
+        # Further out, the slowest mode must be seen to decay at its linear rate.
+        slowest = np.abs(offsets[[0, -1]] @ np.linalg.pinv(modes)[growth.argmax()])
+        expected = leading * (times[-1] - times[0])
+        seen = np.log((slowest[1] + 1e-300) / (slowest[0] + 1e-300))
+        if distance < 0.03 and expected < -0.5 and abs(seen / expected - 1) < 0.1:
+            return at_rest(root, leading)
+    elif spread < _STILL and leading <= noise:
+        note = "The equilibrium is neutral: neighbouring starts may rest at other states."
+        return replace(at_rest(points[-1], leading, note), neutral=True)
+    return None
+
+
+def _root(system: System, guess: Floats, start: float) -> Floats | None:
+    point, present = guess.copy(), np.isfinite(guess)
+    for _ in range(12):
+        try:
+            velocity = system.velocities(point[None], start)[0, present]
+            change = np.linalg.solve(system.jacobian(point, start), -velocity)
+        except np.linalg.LinAlgError:
+            return None
+        if not np.abs(change).max() < 0.5:
+            return None
+        point[present] += change
+        if np.abs(change).max() < 1e-9:
+            return point
+    return None
+
+
+def returns(system: System, times: Floats, points: Floats, start: float) -> tuple[Floats, Floats]:
+    """How long ago, latest first, the samples crossed the plane through the last one.
+
+    With each comes the distance by which it missed, as a share of the orbit's size.
+    """
+    present = np.isfinite(points[-1])
+    offsets = points[:, present] - points[-1, present]
+    height = offsets @ system.velocities(points[-1:], start)[0, present]
+    before = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1]
+    share = height[before] / (height[before] - height[before + 1])
+    missed = offsets[before] + share[:, None] * (offsets[before + 1] - offsets[before])
+    ago = times[-1] - times[before] - share * (times[1] - times[0])
+    return ago, np.abs(missed).max(axis=1) / max(np.ptp(offsets, axis=0).max(), 1e-300)
+
+
+def resolved(system: System, times: Floats, points: Floats, start: float) -> tuple[Floats, Floats]:
+    """The samples, or closer ones that continue them if they hold too many turns."""
+    present = np.isfinite(points[-1])
+    for _ in range(8):
+        widest = points[:, present][:, np.ptp(points[:, present], axis=0).argmax()]
+        if np.count_nonzero(np.diff(widest > widest.mean())) < len(times) / 32:
+            break
+        times = np.linspace(0, (times[-1] - times[0]) / 4, SAMPLES)
+        points = system.path(points[-1], start + times, start)
+    return times, points
+
+
+def cycle(system: System, times: Floats, points: Floats, start: float) -> Motion | None:
+    """The stable or neutral cycle of an unforced ODE that the samples are closing in on."""
+    present = np.isfinite(points[-1])
+    if present.sum() < 2 or np.ptp(points[:, present], axis=0).max() < 100 * _STILL:
+        return None
+    times, points = resolved(system, times, points, start)
+    best = 0.05
+    for period, missed in zip(*returns(system, times, points, start), strict=True):
+        if missed < best:
+            best = missed / 5
+            try:
+                found = _capturing_cycle(system, points[-1], period, start)
+            except ComputationError:
+                continue
+            if found is not None:
+                return found
+    return None
+
+
+def _capturing_cycle(system: System, point: Floats, period: float, start: float) -> Motion | None:
+    times = np.linspace(0, period, SAMPLES)
+    turn = system.path(point, start + times, start)
+    guess = cut(times, turn, 6)
+    present = guess.present
+    size = np.ptp(turn[:, present], axis=0).max()
+    if closed := close(system, guess, start):
+        (_, first, *_), loop, multipliers = closed[0], closed[0][-1], closed[1].multipliers()
+        whole, rest = (np.abs(n.nodes[:, present] - loop.nodes[:, present]) for n in (guess, first))
+        # If one Newton step gets most of the way, no other cycle lies in between.
+        near = whole.max() < 0.05 * size and rest.max() < 0.1 * whole.max() + 1e-5 * size
+        if abs(multipliers[0]) < 1 - _NEUTRAL and near:
+            return _on_cycle(system, loop, multipliers, start)
+        if abs(abs(multipliers[0]) - 1) > _NEUTRAL:
+            return None
+    for _ in range(4):  # a neutral cycle closes by its period alone
+        end = system.ends(point[None], period, start)
+        gap, velocity = end[0, present] - point[present], system.velocities(end, start)[0, present]
+        overshoot = float(gap @ velocity / (velocity @ velocity))
+        period -= min(max(overshoot, -period / 10), period / 10)
+    if size < 1e-4 or not np.abs(gap).max() < 1e-7 * size + 1e-9:
+        return None
+    times = np.linspace(0, period, SAMPLES)
+    loop = cut(times, system.path(point, start + times, start), 6)
+    multipliers = shoot(system, loop, start).multipliers()
+    if abs(abs(multipliers[0]) - 1) > 1e-3:
+        return None
+    note = "The cycle is neutral: neighbouring starts lie on other cycles."
+    found = _on_cycle(system, loop, multipliers, start)
+    return found and replace(found, note=note, neutral=True)
+
+
+def _on_cycle(
+    system: System, loop: Loop, multipliers: NDArray[np.complex128], start: float
+) -> Motion | None:
+    """Describe a closed loop, unless it goes round a shorter cycle several times."""
+    times, points = survey(system, loop, start)
+    low, high = extremes(system, loop, times, points, start)
+    shorter = along(system, loop, loop.period / np.arange(32, 1, -1), start)[:, loop.present]
+    repeats = np.abs(shorter - loop.nodes[0, loop.present]).max(axis=1) < 1e-6 * np.max(
+        high[loop.present] - low[loop.present]
+    )
+    if repeats.any():
+        return _capturing_cycle(system, loop.nodes[0], loop.period / (32 - repeats.argmax()), start)
+    times = np.linspace(0, loop.period, ORBIT_SAMPLES, endpoint=False)
+    points = along(system, loop, times, start)
+    return Motion("cycle", times, points, low, high, loop.period, 0.0, multipliers)
+
+
+def repetition(system: System, points: Floats, beat: float, start: float) -> Motion | None:
+    """The stable orbit that repeats after a whole number of beats, from samples a beat apart."""
+    present = np.isfinite(points[-1])
+    if not present.any():
+        return at_rest(points[-1], None)
+    missed = np.abs(points[-2::-1, present][:_LONGEST_REPEAT] - points[-1, present]).max(axis=1)
+    best = 0.01
+    if len(missed) > 256:  # a torus has near misses at long counts; those must be all but exact
+        missed[256:][missed[256:] > 1e-7] = np.inf
+    for count in np.flatnonzero(missed < best) + 1:
+        if missed[count - 1] < best:
+            best = missed[count - 1] / 5
+            try:
+                found = _repeating(system, points[-1], int(count), beat, start)
+            except (ComputationError, np.linalg.LinAlgError):
+                continue
+            if found is not None:
+                return found
+    return None
+
+
+def _repeating(
+    system: System, guess: Floats, count: int, beat: float, start: float
+) -> Motion | None:
+    point, present, period = guess.copy(), np.isfinite(guess), count * beat
+    sizes: list[float] = []
+    while not sizes or sizes[-1] > 1e-7:
+        end, derivative = system.linearised(point, period, start)
+        gap = end[present] - point[present]
+        if np.abs(gap).max() < 10 * system.tolerance:
+            break
+        change = np.linalg.solve(np.eye(len(gap)) - derivative, gap)
+        sizes.append(np.abs(change).max())
+        if not sizes[-1] < (0.1 * sizes[-2] + 1e-6 if len(sizes) > 1 else 0.02) or len(sizes) > 8:
+            return None
+        point[present] += change
+    multipliers = np.linalg.eigvals(derivative).astype(complex)
+    multipliers = multipliers[np.argsort(-np.abs(multipliers))]
+    if abs(multipliers[0]) > (1 - _NEUTRAL if sizes else 1 + _NEUTRAL):
+        return None
+    beats = system.path(point, start + beat * np.arange(1, count + 1), start)
+    first = int(np.argmax(np.abs(beats[:, present] - point[present]).max(axis=1) < 1e-6)) + 1
+    if first < count and np.allclose(beats[first - 1], point, 0, 1e-6):
+        return _repeating(system, point, first, beat, start)
+    lyapunov = float(np.log(abs(multipliers[0]) + 1e-300) / period)
+    if system.model.discrete:
+        times = np.arange(period)
+        points = system.path(point, start + times, start)
+        low, high = points.min(axis=0), points.max(axis=0)
+    else:
+        times = np.linspace(0, period, 4 * SAMPLES * min(count, 64) + 1)
+        points = system.path(point, start + times, start)
+        low, high = extremes(system, Loop(point[None], np.array([period])), times, points, start)
+        times, points = times[:-1:16], points[:-1:16]
+    if np.max(high[present] - low[present]) < _STILL:
+        return at_rest(point, lyapunov)
+    return Motion("cycle", times, points, low, high, period, lyapunov, multipliers)

@@ -1,0 +1,163 @@
+"""Closed orbits of an ODE by multiple shooting, stable or not.
+
+An orbit is cut into arcs. Each has a duration of its own, so a longer wait near a saddle lengthens
+one arc and leaves the others alone. A cut could slide along the orbit and change nothing, so every
+correction is made at right angles to those slides.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichrisk.deterministic.integrate.system import Floats, System
+from stoichrisk.errors import ComputationError
+
+_SAMPLES = 1024
+
+
+@dataclass(frozen=True)
+class Loop:
+    """The starting points of the arcs, one a row, and their durations."""
+
+    nodes: Floats
+    durations: Floats
+
+    @property
+    def period(self) -> float:
+        return float(self.durations.sum())
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.nodes[0])
+
+    def moved(self, change: Floats) -> "Loop":
+        """The loop after a change of its unknowns: the nodes, then the log durations."""
+        nodes, count = self.nodes.copy(), len(self.nodes)
+        nodes[:, self.present] += change[:-count].reshape(count, -1)
+        return Loop(nodes, self.durations * np.exp(change[-count:]))
+
+
+@dataclass(frozen=True)
+class Shot:
+    """The gaps between the arcs of a loop, and the derivatives that Newton's method needs.
+
+    The last rows of ``matrix`` keep the nodes from sliding. ``blocks`` are the derivatives of the
+    arcs, and ``headings`` the directions of the flow at the nodes.
+    """
+
+    gaps: Floats
+    matrix: Floats
+    blocks: list[Floats]
+    headings: Floats
+
+    def multipliers(self) -> NDArray[np.complex128]:
+        """The Floquet multipliers, largest first, without the 1 that lies along the orbit."""
+        across = [np.linalg.svd(heading[None])[2][1:] for heading in self.headings]
+        product = np.eye(len(across[0]))
+        for j, block in enumerate(self.blocks):
+            product = across[(j + 1) % len(across)] @ block @ across[j].T @ product
+        values = np.linalg.eigvals(product).astype(complex)
+        return values[np.argsort(-np.abs(values))]
+
+
+def shoot(
+    system: System, loop: Loop, start: float = 0.0, parameter: tuple[str, float] | None = None
+) -> Shot:
+    """Integrate every arc. A ``parameter``, as in ``System.linearised``, adds a last column."""
+    present, count = loop.present, len(loop.nodes)
+    size = int(present.sum())
+    arcs = [
+        system.linearised(node, duration, start, parameter)
+        for node, duration in zip(loop.nodes, loop.durations, strict=True)
+    ]
+    ends = np.array([end for end, _ in arcs])
+    flow = system.velocities(np.vstack([loop.nodes, ends]), start)[:, present]
+    speeds = np.linalg.norm(flow[:count], axis=1, keepdims=True)
+    if not (np.isfinite(flow).all() and speeds.all()):
+        raise ComputationError("the orbit passes through an equilibrium or a singularity.")
+    headings, unknowns = flow[:count] / speeds, count * (size + 1)
+    matrix, gaps = np.zeros((unknowns, unknowns + (parameter is not None))), np.zeros(unknowns)
+    for j, (end, derivative) in enumerate(arcs):
+        following = (j + 1) % count
+        rows = slice(j * size, (j + 1) * size)
+        gaps[rows] = end[present] - loop.nodes[following, present]
+        matrix[rows, rows] = derivative[:, :size]
+        matrix[rows, following * size : (following + 1) * size] -= np.eye(size)
+        matrix[rows, count * size + j] = flow[count + j] * loop.durations[j]
+        matrix[rows, unknowns:] = derivative[:, size:]
+        slide = matrix[count * size + j]  # what moving node j along the flow does to the unknowns
+        slide[rows] = flow[j]
+        slide[count * size + j] -= 1 / loop.durations[j]
+        slide[count * size + (j - 1) % count] += 1 / loop.durations[j - 1]
+        slide /= np.linalg.norm(slide)
+    return Shot(gaps, matrix, [derivative[:, :size] for _, derivative in arcs], headings)
+
+
+def close(system: System, loop: Loop, start: float = 0.0) -> tuple[list[Loop], Shot] | None:
+    """Newton's iterates from a guess to a closed orbit, and the last shot. None if they fail."""
+    iterates, previous = [loop], np.inf
+    for _ in range(12):
+        try:
+            shot = shoot(system, iterates[-1], start)
+            change = np.linalg.solve(shot.matrix, -shot.gaps)
+        except (ComputationError, np.linalg.LinAlgError):
+            return None
+        size = np.abs(change).max()
+        if not size < 1.0:
+            return None
+        iterates.append(iterates[-1].moved(change))
+        if size < 1e-7 or (previous / 2 < size < 2e-5):  # or as near as the integrator can tell
+            return iterates, shot
+        if size > 2 * previous:
+            return None
+        previous = size
+    return None
+
+
+def cut(times: Floats, points: Floats, count: int) -> Loop:
+    """Cut the samples of one turn, ends included, into arcs of like length and duration."""
+    present = np.isfinite(points[0])
+    length = np.linalg.norm(np.diff(points[:, present], axis=0), axis=1)
+    share = np.cumsum(2 * length / length.sum() + np.diff(times) / (times[-1] - times[0])) / 3
+    chosen = np.unique(np.append(0.0, share).searchsorted(np.arange(count) / count))
+    chosen = chosen[chosen < len(times) - 1]
+    return Loop(points[chosen], np.diff(times[chosen], append=times[-1]))
+
+
+def along(system: System, loop: Loop, times: Floats, start: float = 0.0) -> Floats:
+    """The points at ascending times within one period, each reached from its own node."""
+    begins = np.cumsum(loop.durations) - loop.durations
+    pieces = np.split(times, times.searchsorted(begins[1:]))
+    return np.vstack(
+        [
+            system.path(node, start + (piece - begin), start)
+            for node, begin, piece in zip(loop.nodes, begins, pieces, strict=True)
+            if len(piece)
+        ]
+    )
+
+
+def survey(system: System, loop: Loop, start: float = 0.0) -> tuple[Floats, Floats]:
+    """Times and points of one turn, ends included, as many on a quick arc as on a slow one."""
+    edges = np.append(0.0, np.cumsum(loop.durations))
+    places = np.linspace(0, len(loop.nodes), _SAMPLES + 1)
+    times = np.interp(places, np.arange(len(edges)), edges)
+    points = along(system, loop, times, start)
+    steps = np.linalg.norm(np.diff(points[:, loop.present], axis=0), axis=1)
+    if steps.max() > steps.sum() / 100:  # an arc holds both a long wait and a dash
+        share = np.append(0.0, np.cumsum(steps / steps.sum() + 1 / _SAMPLES))
+        times = np.interp(np.linspace(0, share[-1], 2 * _SAMPLES + 1), share, times)
+        points = along(system, loop, times, start)
+    return times, points
+
+
+def extremes(
+    system: System, loop: Loop, times: Floats, points: Floats, start: float = 0.0
+) -> tuple[Floats, Floats]:
+    """The least and greatest logarithm of each state, by a closer look around the samples'."""
+    places = np.unique([points[:-1].argmin(axis=0), points[:-1].argmax(axis=0)])
+    intervals = np.unique([places, (places - 1) % (len(times) - 1)])
+    closer = np.linspace(times[intervals], times[intervals + 1], 32, endpoint=False).T.ravel()
+    points = np.vstack([points, along(system, loop, closer, start)])
+    return points.min(axis=0), points.max(axis=0)

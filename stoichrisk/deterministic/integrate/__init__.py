@@ -1,0 +1,1 @@
+"""Solutions of the ODE, and orbits of maps."""

@@ -1,0 +1,38 @@
+"""Which factor limits each population along a solution."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from stoichrisk.deterministic.integrate.dormand_prince import FLOOR
+from stoichrisk.deterministic.integrate.trajectory import trajectory
+from stoichrisk.model.model import Model
+from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.values import value_of
+
+
+def limiting_factors(
+    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float], times: ArrayLike
+) -> pd.DataFrame:
+    """The solution at ``times``, with a column such as ``y_limit`` for each limited population.
+
+    An absent population is given the factor that would limit a trace of it. The entry is missing
+    where a factor is undefined.
+    """
+    days = np.asarray(times, float)
+    states = trajectory(model, parameters, initial, days)
+    table = pd.DataFrame(states, pd.Index(days, name=TIME.name), list(model.state_names))
+    clock = np.floor(days) if model.discrete else days
+    rows = [
+        {**model.defaults, **parameters, **dict(zip(table, row, strict=True)), TIME.name: day}
+        for day, row in zip(clock, np.maximum(states, FLOOR), strict=True)
+    ]
+    for limit in model.limits:
+        factors = [model.in_states(sp.S(factor)) for factor in limit.factors.values()]
+        values = np.array([[value_of(factor, row) for row in rows] for factor in factors])
+        codes = np.where(np.isnan(values).any(axis=0), -1, values.argmin(axis=0))
+        table[f"{limit.pool}_limit"] = pd.Categorical.from_codes(codes, list(limit.factors))
+    return table

@@ -1,0 +1,1 @@
+"""Explains a risk: the ODE beside it, its troughs and its causes."""

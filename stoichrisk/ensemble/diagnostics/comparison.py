@@ -1,0 +1,90 @@
+"""What the ODE says at a point, to stand beside the risk."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.ensemble.diagnostics.switching import attractors_at
+from stoichrisk.ensemble.diagnostics.troughs.course import Course, course_of
+from stoichrisk.ensemble.diagnostics.troughs.formula import formula_findings
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.scenario.point import Point
+
+_ORBIT = 256
+
+
+def deterministic_findings(point: Point) -> Findings:
+    """The attractors, the solution and its troughs, and whether the ODE foresees the loss
+    within the horizon."""
+    names, reached, pool = point.model.state_names, point.attractor, point.pool
+    course = course_of(point, point.settings.days)
+    under = _under(point, course)
+    if under[-1] and (point.doomed or course.amounts[pool][-1] == 0):
+        cause = "deterministic"
+    else:
+        cause = "trough under threshold" if under.any() or _cycle_under(point) else "noise"
+    ending = point.microcosm.ending
+    known, note = attractors_at(point)
+    summary = {
+        "attractor": reached.to_json(),
+        "ode": {
+            "lowest": course.amounts[pool].min(),
+            "trough": point.extremes[0],
+            "lost_on": course.times[under.argmax()] if under.any() else None,
+            "cause": cause,
+            "ends_on": ending.time if ending else None,
+        },
+        "attractors": [{"name": name, **found.to_json()} for name, found in known.items()],
+        "attractors_note": note,
+    }
+    times = point.output_times(point.output_interval)
+    shown = point.microcosm.solution(times)
+    thinned = slice(None, None, max(1, len(reached.times) // _ORBIT) if reached.period else 1)
+    tables = {
+        "solution": pd.DataFrame({"time": times, **dict(zip(names, shown, strict=True))}),
+        "attractor": pd.DataFrame(
+            {"time": reached.times, **dict(zip(names, reached.orbit.T, strict=True))}
+        ).iloc[thinned],
+    }
+    warnings = []
+    if ending:
+        warnings.append(
+            f"The ODE has no solution beyond {point.model.time_unit} {ending.time:.4g}: "
+            f"{ending.reason}. The risk does not rest on it. Figures hold its last state."
+        )
+    elif reached.kind == "undetermined":
+        warnings.append(f"The attractor was not found: {reached.note}")
+    findings = Findings(summary, tables, warnings)
+    findings.add(formula_findings(point))
+    return findings
+
+
+def foreseen_from(point: Point) -> float | None:
+    """The day from which a loss is one that the ODE predicts too; infinite if it predicts none.
+
+    It is the peak before the ODE first falls to the threshold, if it does so within the horizon.
+    It is None if it differs from one replicate to the next.
+    """
+    course = course_of(point, point.settings.days)
+    under, peaks = _under(point, course), course.peaks[point.pool]
+    if point.settings.uncertainty or _cycle_under(point) or (point.random_phase and under.any()):
+        return None
+    if not under.any():
+        return math.inf
+    return float(course.times[max(peaks[peaks < under.argmax()], default=0)])
+
+
+def _under(point: Point, course: Course) -> np.ndarray:
+    return course.amounts[point.pool] < _least_alive(point)
+
+
+def _cycle_under(point: Point) -> bool:
+    """Whether runs start at random on an attractor that reaches the threshold. Some then get there
+    within any horizon, though the solution from the peak may not."""
+    return point.random_phase and point.extremes[0] < _least_alive(point)
+
+
+def _least_alive(point: Point) -> float:
+    """The least head count that rounds to over the threshold."""
+    return math.floor(point.settings.extinction.threshold) + 0.5

@@ -1,0 +1,253 @@
+"""Each trough of the ODE's solution with its risk, and the risk that they add up to."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.deterministic.attractors.attractor import attractor
+from stoichrisk.deterministic.integrate.limitation import limiting_factors
+from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRESHOLD, log_risk
+from stoichrisk.ensemble.diagnostics.troughs.course import MOST_STEPS, Course, course_of
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.errors import ComputationError
+from stoichrisk.stochastic.process import Floats
+
+_PHASES = 48
+_LEAST_SWING = 2.0  # peak over trough: in shallower cycles feedback decides the risk
+_DEEP_SWING = 15.0  # under this the estimate has been seen to be off tenfold
+_LINGERING = 10.0  # lifetimes at the bottom of a trough: longer, and feedback has time to act
+_NEGLIGIBLE = 1e-3  # another pool's risk, as a share of the target's own, that is left out
+
+
+def formula_findings(point: Point) -> Findings:
+    """The table ``troughs``, and ``risk_estimate`` with a note if it is absent or doubtful."""
+
+    def found(risk: float | None, note: str | None, **tables: pd.DataFrame) -> Findings:
+        return Findings({"risk_estimate": risk, "risk_estimate_note": note}, tables)
+
+    if not point.settings.analysis.troughs:
+        return found(None, "analysis.troughs is false.")
+    if point.microcosm.ending:
+        return found(None, "The ODE's solution ends before the horizon.")
+    course = course_of(point, point.settings.days)
+    if not course.resolved:
+        return found(None, f"The horizon needs over {MOST_STEPS:,} points to resolve its troughs.")
+    table = _table(point, course)
+    if obstacle := _misfit(point, course) or _feedback(point, course, table):
+        return found(None, obstacle, troughs=table)
+    try:
+        return found(
+            estimate(point, _threshold(point, point.pool)),
+            _caution(point, course, table),
+            troughs=table,
+        )
+    except ComputationError as error:
+        return found(None, str(error), troughs=table)
+
+
+def _misfit(point: Point, course: Course) -> str | None:
+    settings, pool = point.settings, point.pool
+    if point.model.discrete:
+        return "A map has generations, not the births and deaths that the formula needs."
+    if not settings.ensemble.demographic_noise:
+        return "The formula is for demographic noise, which is switched off."
+    if settings.noise or any(item.rate and item.share for item in settings.catastrophes):
+        return "The formula knows nothing of environmental noise or catastrophes."
+    if settings.uncertainty:
+        return "The formula follows one solution, and uncertain parameters give many."
+    agents = settings.agents
+    if settings.ensemble.method == "agents" and (
+        agents.life_history or agents.heritable or agents.agent
+    ):
+        return "The formula is for identical individuals of one fixed mass."
+    if len(point.pools) > 1:
+        return "The formula is for one pool, and several are watched."
+    if pool not in course.deaths:
+        return f"{pool} is no branching process: other pools refill it, or it changes in groups."
+    if _threshold(point, pool) > MOST_THRESHOLD:
+        return f"The formula is for thresholds of at most {MOST_THRESHOLD} individuals."
+    return None
+
+
+def _feedback(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+    """Why the lines of descent do not live and die apart, as the formula takes them to."""
+    reached, pool = point.attractor, point.pool
+    if pool in reached.lost:
+        return None if point.model.autonomous else _lingering(point, course, table)
+    if reached.motion == "equilibrium":
+        return "The formula ignores feedback, which decides the risk at a stable equilibrium."
+    if reached.neutral:
+        return "The cycles are neutral, so noise changes their size without limit."
+    if not reached.period and not len(course.peaks[pool]):
+        return f"The ODE neither loses {pool} nor shows a cycle of it."
+    low, high = swing(point, course)
+    if high < _LEAST_SWING * low:
+        return (
+            f"The peaks of {pool} are under {_LEAST_SWING:g} times its troughs. The formula "
+            "ignores feedback, which decides the risk in so shallow a cycle."
+        )
+    if _random_phase(point) and not reached.period:
+        return "A random start on an attractor without a period has no one course to follow."
+    return _lingering(point, course, table)
+
+
+def _lingering(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+    own = table[table["pool"] == point.pool]
+    worst = own.iloc[own["log10_risk"].to_numpy().argmax()]
+    lifetimes = worst["duration"] * np.interp(
+        worst["time"], course.times, course.deaths[point.pool]
+    )
+    if lifetimes <= _LINGERING:
+        return None
+    return (
+        f"{point.pool} stays near its lowest for {lifetimes:.0f} lifetimes. The formula ignores "
+        "any feedback in that time."
+    )
+
+
+def _caution(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+    if point.pool in point.attractor.lost:
+        return _lingering(point, course, table)
+    low, high = swing(point, course)
+    if high >= _DEEP_SWING * low:
+        return None
+    return (
+        f"The peaks of {point.pool} are only {high / low:.2g} times its troughs, so the formula "
+        "can be off by orders of magnitude."
+    )
+
+
+def swing(point: Point, course: Course) -> tuple[float, float]:
+    """The watched least and greatest head count: on its cycle, or else after its first peak."""
+    reached, pool = point.attractor, point.pool
+    if reached.period and point.model.autonomous:
+        return point.extremes
+    counts = course.amounts[pool][min(course.peaks[pool], default=-1) :]
+    return float(counts.min()), float(counts.max())
+
+
+def _threshold(point: Point, pool: str) -> int:
+    return math.floor(point.microcosm.thresholds.get(pool, 0))
+
+
+def _random_phase(point: Point) -> bool:
+    return point.random_phase and len(point.attractor.orbit) > 1
+
+
+def _log_risk(course: Course, pool: str, part: slice, threshold: int, whole: bool) -> Floats:
+    """A run starts from a ``whole`` number of individuals, and a later trough from the mean."""
+    counts = course.amounts[pool][part]
+    start = round(counts[0]) if whole else counts[0]
+    return log_risk(course.times[part], counts, course.deaths[pool][part], start, threshold)
+
+
+def _table(point: Point, course: Course) -> pd.DataFrame:
+    rows, steepest = [], []
+    times, last = course.times, len(course.times) - 1
+    for pool in course.peaks:
+        heads = 1.0 if pool in (*point.habitat.counted, point.pool) else math.nan
+        unit = point.habitat.unit(pool) if pool in point.habitat.mass else math.nan
+        threshold = _threshold(point, pool)
+        for number, part in enumerate(course.troughs(pool, 0, last), 1):
+            amounts = np.maximum(course.amounts[pool][part], FEWEST)
+            bottom, logarithm = int(amounts.argmin()), math.nan
+            if pool in course.deaths and threshold <= MOST_THRESHOLD:
+                logarithm = _log_risk(course, pool, part, threshold, number == 1)[-1]
+            depth = course.amounts[pool][part][bottom]
+            falls = np.diff(np.log(amounts[: bottom + 1]), prepend=np.inf)
+            falls[0] = np.inf
+            steepest.append(times[part][falls.argmin()])
+            rows.append(
+                {
+                    "pool": pool,
+                    "trough": number,
+                    "start": times[part][0],
+                    "time": times[part][bottom],
+                    "end": times[part][-1],
+                    "whole": part.start > 0 and part.stop <= last,
+                    "peak": heads * amounts[0],
+                    "depth": heads * depth,
+                    "density": depth * unit,
+                    "duration": np.diff(times[part]) @ (amounts[1:] < 2 * amounts[bottom]),
+                    "risk": math.exp(logarithm),
+                    "log10_risk": logarithm / math.log(10),
+                }
+            )
+    table = pd.DataFrame(rows)
+    table.insert(10, "limit", _limits(point, table["pool"].tolist(), steepest))
+    return table
+
+
+def _limits(point: Point, pools: list[str], times: list[float]) -> pd.Series:
+    """What limits each of these pools at its time."""
+    found: list[object] = [None] * len(pools)
+    if point.model.limits:
+        days, places = np.unique(times, return_inverse=True)
+        factors = limiting_factors(point.model, point.parameters, point.microcosm.initial, days)
+        columns = {name: factors[name].tolist() for name in factors if name.endswith("_limit")}
+        for row, pool in enumerate(pools):
+            if f"{pool}_limit" in columns:
+                found[row] = columns[f"{pool}_limit"][places[row]]
+    return pd.Series(found, dtype="string")
+
+
+def estimate(point: Point, threshold: int) -> float:
+    """The risk of falling to ``threshold`` within the horizon, averaged over the starting phase if
+    that is random."""
+    days = point.settings.days
+    course = course_of(point, days)
+    firsts, steps = [0], len(course.times) - 1
+    if _random_phase(point):
+        period = float(point.attractor.period or 0.0)
+        course = course_of(point, days + period)
+        spacing = course.times[1]
+        steps = max(round(days / spacing), 1)
+        firsts = [int((phase + 0.5) / _PHASES * period / spacing) for phase in range(_PHASES)]
+
+    def hazards(pool: str) -> Floats:
+        level = threshold if pool == point.pool else 0
+        return np.array([_hazard(course, pool, first, first + steps, level) for first in firsts])
+
+    total = hazards(point.pool)[:, -1]
+    for other in (name for name in course.deaths if name != point.pool):
+        gone = -np.expm1(-hazards(other))
+        if gone[:, -1].sum() > _NEGLIGIBLE * -np.expm1(-total).sum():
+            following = _following(point, course, other, steps, threshold)
+            doomed = np.diff(gone, prepend=0.0) @ following[::-1]
+            with np.errstate(divide="ignore"):
+                total = total - np.log1p(-np.minimum(doomed, 1.0))
+    return float(np.mean(-np.expm1(-total)))
+
+
+def _hazard(course: Course, pool: str, first: int, last: int, threshold: int) -> Floats:
+    """The cumulative hazard at each time, as the troughs follow one another."""
+    hazard = np.zeros(last - first + 1)
+    for part in course.troughs(pool, first, last):
+        risk = np.exp(_log_risk(course, pool, part, threshold, part.start == first))
+        before = hazard[part.start - first]
+        with np.errstate(divide="ignore"):
+            hazard[part.start - first : part.stop - first] = before - np.log1p(-risk)
+    return hazard
+
+
+def _following(point: Point, course: Course, gone: str, steps: int, threshold: int) -> Floats:
+    """The chance that the pool at risk is lost within each time after another one is.
+
+    It is 0 unless the ODE, with that one taken out at its lowest, loses the pool at risk too.
+    """
+    model, pool, times = point.model, point.pool, course.times[: steps + 1]
+    state = dict(
+        zip(model.state_names, course.states[:, course.amounts[gone].argmin()], strict=True)
+    )
+    held = [p.name for p in model.pools if gone in (p.name, p.carrier) and p.name in state]
+    state |= dict.fromkeys(held, 0.0)
+    if pool not in attractor(model, point.parameters, state).lost:
+        return np.zeros(len(times))
+    without = replace(point.microcosm, initial=state)
+    decline = Course(without, times, without.solution(times))
+    return np.exp(_log_risk(decline, pool, slice(None), threshold, False))

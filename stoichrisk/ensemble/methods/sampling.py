@@ -1,0 +1,95 @@
+"""Runs a point's replicates in chunks on the workers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.scenario.draws import draw, drawn_batch
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.workers import Workers
+from stoichrisk.stochastic.batch import Plan, layout_of
+from stoichrisk.stochastic.kernels.build import LANES, kernel
+from stoichrisk.stochastic.outcomes import Outcomes, finish
+from stoichrisk.stochastic.planning import seconds
+
+_CHUNK_SECONDS = 0.15
+Simulate = Callable[[Point, Plan, bytes, NDArray[np.integer], bool], Outcomes]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """One way to run replicates, and what one costs.
+
+    ``simulate(point, plan, key, replicates, record)`` must be a function that pickles.
+    ``prepare`` compiles ahead, so that this is not timed as simulation. ``findings`` are
+    what the method has to say of itself in the result.
+    """
+
+    method: str
+    plan: Plan
+    simulate: Simulate
+    seconds: float
+    lanes: int = 1
+    prepare: Callable[[], object] = tuple
+    findings: Findings = field(default_factory=lambda: Findings({}))
+
+    def reported_step(self, point: Point) -> float | None:
+        """The step, or None if it has no bearing on the law of the replicates."""
+        stepped = self.method != "exact" or point.environment.fluctuations
+        return self.plan.step if stepped else None
+
+
+def simulate_kernel(
+    point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], record: bool
+) -> Outcomes:
+    draws = draw(point, key, replicates)
+    batch = drawn_batch(point, plan, key, replicates, draws)
+    outcomes = finish(batch, point.output_steps(plan.step), record=record)
+    return replace(outcomes, extras=draws.columns)
+
+
+def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
+    cost = seconds(point.microcosm, point.survey, plan)
+    compile_ = partial(_compile, point, plan)
+    return Sampler(method, plan, simulate_kernel, cost, LANES, compile_)
+
+
+def _compile(point: Point, plan: Plan) -> None:
+    kernel(layout_of(point.microcosm, plan))
+
+
+def sample(
+    point: Point,
+    sampler: Sampler,
+    key: bytes,
+    replicates: range,
+    workers: Workers,
+    *,
+    recorded: int = 0,
+    share: float = 1.0,
+) -> Outcomes:
+    """Run these replicates, keeping the paths of those numbered under ``recorded``."""
+    size = min(_CHUNK_SECONDS / sampler.seconds, len(replicates) / workers.count)
+    size = math.ceil(size / sampler.lanes) * sampler.lanes
+    split = min(max(recorded, replicates.start), replicates.stop)
+    tasks = [
+        (sampler, point, key, range(first, min(first + size, stop)), record)
+        for start, stop, record in (
+            (replicates.start, split, True),
+            (split, replicates.stop, False),
+        )
+        for first in range(start, stop, size)
+    ]
+    return Outcomes.joined(list(workers.map(_chunk, tasks, share)))
+
+
+def _chunk(sampler: Sampler, point: Point, key: bytes, replicates: range, record: bool) -> Outcomes:
+    numbers = np.arange(replicates.start, replicates.stop)
+    return sampler.simulate(point, sampler.plan, key, numbers, record)

@@ -1,0 +1,134 @@
+"""Reduces the outcomes of a point's replicates to its summary and tables."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods import statistics
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.stochastic.kernels.layout import Status
+from stoichrisk.stochastic.outcomes import Outcomes
+from stoichrisk.stochastic.process import Floats
+
+FATES = ("survived", "failed", "unfinished", "lost")  # the first three are in the order of Status
+_LOST = FATES.index("lost")
+_BAND_NUMBERS = 2**16  # at a time, so that the work stays in the processor's cache
+_THRESHOLDS = np.array([0, *(m * 10.0**k for k in range(30) for m in (1, 2, 5))])
+
+
+def fates(outcomes: Outcomes, pool: str) -> np.ndarray:
+    """Each replicate's place in ``FATES``. A loss stands even if the replicate failed later."""
+    fate = outcomes.status.astype(np.int8)
+    fate[np.isfinite(outcomes.lost[pool])] = _LOST
+    return fate
+
+
+def fate_counts(outcomes: Outcomes, pool: str) -> np.ndarray:
+    """How many replicates met each of ``FATES``."""
+    return np.bincount(fates(outcomes, pool), minlength=len(FATES))
+
+
+def risk_of(outcomes: Outcomes, pool: str) -> dict[str, float]:
+    _, failed, unfinished, lost = fate_counts(outcomes, pool)
+    return statistics.proportion(lost, len(outcomes), failed + unfinished)
+
+
+def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
+    pool = point.pool
+    counts = dict(zip(FATES, fate_counts(outcomes, pool), strict=True))
+    unknown, lost_on = counts["failed"] + counts["unfinished"], outcomes.lost[pool]
+    replicates = _replicates(point, outcomes)
+    days, middle = np.sort(lost_on[np.isfinite(lost_on)]), (len(outcomes) - unknown - 1) // 2
+    thresholds = _THRESHOLDS[: np.searchsorted(_THRESHOLDS, outcomes.lowest[pool].max()) + 1]
+    summary = {
+        "replicates": len(outcomes),
+        **risk_of(outcomes, pool),
+        **counts,
+        "first_lost": replicates["first_lost"].value_counts(sort=False).to_dict(),
+        "median_time": days[middle] if 0 <= middle < len(days) else None,
+        "median_minimum": {name: np.median(low) for name, low in outcomes.lowest.items()},
+    }
+    tables = {
+        "replicates": replicates,
+        "survival": statistics.risk_over_time(lost_on, unknown, times),
+        "thresholds": statistics.risk_below(
+            outcomes.lowest[pool], outcomes.status != Status.RUNNING, thresholds
+        ),
+        "bands": _bands(point, outcomes, times),
+        "paths": _paths(point, outcomes, times),
+    }
+    warnings = []
+    if unknown:
+        warnings.append(
+            f"{counts['failed']:,} replicates failed (a rate was negative or undefined) and "
+            f"{counts['unfinished']:,} ran out of steps. They count neither as lost nor as "
+            "survivors, and the interval allows for either."
+            + " Too few are left to give a risk."
+            * math.isnan(summary["risk"])
+        )
+    return Findings(summary, tables, warnings)
+
+
+def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:
+    fate = fates(outcomes, point.pool)
+    first, earliest = np.full(len(outcomes), -1, np.int16), np.full(len(outcomes), np.inf)
+    counted = point.habitat.counted
+    for code, day in enumerate(outcomes.lost[name] for name in counted):
+        first[day < earliest] = code
+        np.minimum(earliest, day, out=earliest)
+    time = np.where(fate == Status.RUNNING, point.settings.days, np.nan)
+    np.copyto(time, outcomes.lost[point.pool], where=fate == _LOST)
+    columns = {
+        "replicate": np.arange(len(outcomes)),
+        "outcome": pd.Categorical.from_codes(fate, FATES),
+        "time": time,
+        "first_lost": pd.Categorical.from_codes(first, list(counted)),
+        **{f"lost_{n}": np.where(np.isinf(day), np.nan, day) for n, day in outcomes.lost.items()},
+        **{f"min_{name}": low for name, low in outcomes.lowest.items()},
+        **{
+            f"final_{n}": row
+            for n, row in zip(point.model.state_names, outcomes.final, strict=True)
+        },
+        **outcomes.extras,
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
+    """Over the recorded replicates, and over those of them not yet lost at each time."""
+    names = point.model.state_names
+    paths = outcomes.paths[:, :, : point.settings.output.band_replicates]
+    alive = outcomes.lost[point.pool][: paths.shape[2]] > times[:, None]
+    rows = max(_BAND_NUMBERS // max(paths.shape[2], 1), 1)
+    spans = [slice(first, first + rows) for first in range(0, len(times), rows)]
+    bands = [statistics.band(path[span]) for path in paths for span in spans]
+    bands += [
+        statistics.band(np.where(alive[span], path[span], np.nan))
+        for path in paths
+        for span in spans
+    ]
+    return pd.DataFrame(
+        {
+            "over": np.repeat(["all", "surviving"], len(names) * len(times)),
+            "state": np.tile(np.repeat(names, len(times)), 2),
+            "time": np.tile(times, 2 * len(names)),
+            **{name: np.concatenate([band[name] for band in bands]) for name in bands[0]},
+        }
+    )
+
+
+def _paths(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
+    paths = outcomes.paths[:, :, : point.settings.output.paths]
+    kept = paths.shape[2]
+    states = {n: path.T.ravel() for n, path in zip(point.model.state_names, paths, strict=True)}
+    return pd.DataFrame(
+        {
+            "replicate": np.repeat(np.arange(kept), len(times)),
+            "time": np.tile(times, kept),
+            **states,
+        }
+    )

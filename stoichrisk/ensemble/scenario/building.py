@@ -1,0 +1,79 @@
+"""Builds the model that a scenario names, with its options and forcing."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from stoichrisk.ensemble.scenario.settings import OptionSettings, Settings, parse_settings
+from stoichrisk.ensemble.scenario.settings.variation import ForcingSettings
+from stoichrisk.errors import InputError
+from stoichrisk.files import read_text
+from stoichrisk.model.catalogue import MODELS, find_model
+from stoichrisk.model.model import Model
+from stoichrisk.model.transforms import forcing, options
+
+_FORCINGS = {
+    "seasonal": forcing.Seasonal,
+    "ramp": forcing.Ramp,
+    "step": forcing.Step,
+    "table": forcing.Table,
+}
+
+
+def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
+    """Settings that take the place of the files named, so that a scenario stands alone."""
+    courses = {}
+    for name, course in settings.forcing.items():
+        given = course.model_dump(exclude_none=True, exclude={"kind", "file"})
+        if course.file is not None:
+            read = forcing.read_forcing(folder / Path(course.file).expanduser(), **given)
+        else:
+            read = _FORCINGS[course.kind](**given)
+        courses[name] = {"kind": course.kind, **vars(read)}
+    return _embedded_model(settings, folder) | {"forcing": courses}
+
+
+def parameter_names(tables: Mapping[str, Any], folder: Path) -> set[str]:
+    """Those of the model that these tables name, whatever else they hold."""
+    given = parse_settings({key: tables[key] for key in ("model", "model_text") if key in tables})
+    given = given.model_copy(update=_embedded_model(given, folder))
+    return set(base_model(given.model, given.model_text).defaults)
+
+
+def _embedded_model(settings: Settings, folder: Path) -> dict[str, str]:
+    path, name = Path(settings.model), settings.model.strip().lower()
+    if settings.model_text is not None:
+        return {}
+    if path.suffix:
+        return {"model": path.name, "model_text": read_text(folder / path.expanduser())}
+    return {"model": name} if name in MODELS else {}
+
+
+@lru_cache(maxsize=32)
+def base_model(name: str, text: str | None) -> Model:
+    if text is None:
+        return find_model(name)
+    from stoichrisk.model.formats import KINDS, parse_model
+
+    try:
+        return parse_model(text, KINDS.get(Path(name).suffix.lower(), "toml"))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+@lru_cache(maxsize=32)
+def shaped_model(
+    model: Model, chosen: OptionSettings, courses: tuple[tuple[str, ForcingSettings], ...]
+) -> Model:
+    """Remembered, so that scenarios with the same equations share their compiled code."""
+    if chosen.responses == "linear":
+        model = options.linear_responses(model)
+    if chosen.smoothing is not None:
+        model = options.smoothed(model, chosen.smoothing)
+    if chosen.respired_fraction is not None:
+        model = options.respiring(model, chosen.respired_fraction)
+    for name, course in courses:
+        given = course.model_dump(exclude_none=True, exclude={"kind"})
+        model = forcing.forced(model, name, _FORCINGS[course.kind](**given))
+    return model

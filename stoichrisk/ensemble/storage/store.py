@@ -1,0 +1,222 @@
+"""The folder that holds a run's results, filled point by point so that a run can be resumed.
+
+Every file is written under a temporary name and then renamed. Finished points wait in ``.parts``
+until all are there, and are then merged into one Parquet file for each table. A lone point has
+nothing to wait for, and goes there from memory.
+"""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+import platform
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stoichrisk._version import __version__
+from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
+from stoichrisk.ensemble.storage.parts import Part, SavedPart
+from stoichrisk.ensemble.storage.summary import summary_table
+from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.files import parse_toml
+
+FORMAT = 1
+MANIFEST, POINTS = "manifest.json", "points.json"
+_FILES = ("scenario.toml", "summary.csv", POINTS, "report.html")
+_LIBRARIES = ("numpy", "scipy", "sympy", "llvmlite", "pandas", "pyarrow", "mesa")
+_ROW_GROUP = 100_000
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that takes the place of ``path`` if the block ends well."""
+    temporary = path.with_name(f".{path.name}.{uuid4().hex[:8]}.tmp")
+    try:
+        yield temporary
+        with open(temporary, "rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
+            raise ComputationError(
+                f"there is no room to write {path}. Free some space and repeat the command: "
+                "finished points are kept."
+            ) from None
+        raise InputError(f"cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """The manifest, or None if the folder holds no results of ours."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(manifest, dict) or not {"format", "scenario", "tables"} <= set(manifest):
+        return None
+    if not isinstance(manifest["format"], int) or manifest["format"] > FORMAT:
+        raise InputError(
+            f"{folder} has format {manifest['format']!r}, and this release reads up to {FORMAT}. "
+            "Upgrade stoichrisk."
+        )
+    return manifest
+
+
+def stored_scenario(folder: Path, manifest: dict[str, Any]) -> Scenario:
+    return Scenario(parse_toml(manifest["scenario"], str(folder / MANIFEST)))
+
+
+def same_run(folder: Path, scenario: Scenario) -> Scenario | None:
+    """The stored scenario if it is this one; a missing seed matches the seed that was drawn."""
+    if (manifest := read_manifest(folder)) is None:
+        return None
+    stored = stored_scenario(folder, manifest)
+    if settings_of(scenario).ensemble.seed is None:
+        scenario = scenario.replace(ensemble={"seed": settings_of(stored).ensemble.seed})
+    return stored if scenario.to_toml() == stored.to_toml() else None
+
+
+@cache
+def _surroundings() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
+def _in_the_way(folder: Path) -> list[Path]:
+    ours = [folder / name for name in (MANIFEST, *_FILES)]
+    return [path for path in ours if path.exists()] + sorted(folder.glob("*.parquet"))
+
+
+def is_free(folder: Path) -> bool:
+    return not folder.is_file() and not _in_the_way(folder)
+
+
+class Store:
+    """Opens ``folder`` for ``scenario``, keeping the points of an earlier run of the same one."""
+
+    def __init__(self, folder: Path, scenario: Scenario, *, overwrite: bool = False) -> None:
+        self.folder, self.scenario, self._parts = folder, scenario, folder / ".parts"
+        self._only: Part | None = None
+        manifest = read_manifest(folder)
+        resumed = manifest is not None and not overwrite and same_run(folder, scenario) is not None
+        if not (resumed or overwrite or is_free(folder)):
+            held = "the results of another scenario" if manifest else "files with our names"
+            raise InputError(
+                f"out: {folder} {'is a file' if folder.is_file() else 'already holds ' + held}. "
+                "Choose another folder, or ask for --overwrite."
+            )
+        self.complete = resumed and manifest is not None and bool(manifest.get("complete"))
+        if self.complete:
+            shutil.rmtree(self._parts, ignore_errors=True)
+            return
+        if resumed and manifest and manifest["versions"]["stoichrisk"] != __version__:
+            raise InputError(
+                f"out: {folder} was begun by stoichrisk {manifest['versions']['stoichrisk']}, and "
+                f"this is {__version__}. Finish it with that release, or ask for --overwrite."
+            )
+        try:
+            self._clear(manifest, resumed)
+        except OSError as error:
+            raise InputError(f"out: cannot write in {folder}: {error.strerror}.") from None
+        write_text(folder / "scenario.toml", scenario.to_toml())
+
+    def has(self, index: int) -> bool:
+        return self.complete or self._saved(index).is_whole()
+
+    def put(self, index: int, findings: Findings) -> None:
+        part = Part(index, findings)
+        if len(self.scenario) == 1:
+            self._only = part
+            return
+        with replacing(self._saved(index).path) as temporary:
+            part.save(temporary)
+
+    def finish(self) -> None:
+        """Merge the parts. Until the manifest says ``complete`` they remain, to resume from."""
+        if self.complete:
+            return
+        points, schemas = [], {}  # type: ignore[var-annotated]
+        for part in self._finished():
+            summary, own = part.outline()
+            points.append(summary)
+            for name, schema in own.items():
+                known = schemas.get(name, schema)
+                schemas[name] = pa.unify_schemas([known, schema], promote_options="permissive")
+        for name, schema in schemas.items():
+            self._merge(name, schema)
+        write_text(self.folder / POINTS, json.dumps(points))
+        table = summary_table(self.scenario, points)
+        write_text(self.folder / "summary.csv", table.to_csv(index=False, lineterminator="\n"))
+        self._write_manifest(list(schemas), complete=True)
+        shutil.rmtree(self._parts, ignore_errors=True)
+        self.complete, self._only = True, None
+
+    def _clear(self, manifest: dict[str, Any] | None, resumed: bool) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for leftover in self.folder.glob(".*.*.????????.tmp"):
+            leftover.unlink()
+        if not resumed:
+            if self._parts.exists():
+                shutil.rmtree(self._parts)
+            self._write_manifest([], complete=False)
+            tables = [f"{Path(name).name}.parquet" for name in (manifest or {}).get("tables", [])]
+            for name in (*_FILES, *tables):
+                (self.folder / name).unlink(missing_ok=True)
+        self._parts.mkdir(exist_ok=True)
+
+    def _write_manifest(self, tables: list[str], *, complete: bool) -> None:
+        manifest = {
+            "format": FORMAT,
+            "complete": complete,
+            "versions": {"stoichrisk": __version__, **_surroundings()},
+            "tables": tables,
+            "scenario": self.scenario.to_toml(),
+        }
+        write_text(self.folder / MANIFEST, json.dumps(manifest, indent=2))
+
+    def _saved(self, index: int) -> SavedPart:
+        return SavedPart(self._parts / f"{index:06}.zip")
+
+    def _finished(self) -> Iterable[Part | SavedPart]:
+        return [self._only] if self._only else map(self._saved, range(len(self.scenario)))
+
+    def _merge(self, name: str, schema: pa.Schema) -> None:
+        numbers = pa.types.is_floating, pa.types.is_integer
+        words = [field.name for field in schema if not any(kind(field.type) for kind in numbers)]
+        with (
+            replacing(self.folder / f"{name}.parquet") as temporary,
+            open(temporary, "wb") as file,
+            pq.ParquetWriter(
+                file,
+                schema,
+                use_dictionary=["point", *words],
+                write_statistics=["point"],
+                write_batch_size=2**16,
+            ) as writer,
+        ):
+            waiting, rows = [schema.empty_table()], 0
+            for part in self._finished():
+                if (table := part.table(name)) is not None:
+                    waiting.append(table)
+                    rows += len(table)
+                if rows >= _ROW_GROUP:
+                    writer.write_table(pa.concat_tables(waiting, promote_options="permissive"))
+                    waiting, rows = [schema.empty_table()], 0
+            writer.write_table(pa.concat_tables(waiting, promote_options="permissive"))

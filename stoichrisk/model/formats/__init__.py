@@ -1,0 +1,59 @@
+"""Users' own models, and models in the formats of other tools."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.files import parse_toml, read_text
+from stoichrisk.model.formats.definition import model_from
+from stoichrisk.model.formats.sbml_export import to_sbml
+from stoichrisk.model.formats.sbml_import import from_sbml
+from stoichrisk.model.formats.xpp import to_xpp
+from stoichrisk.model.model import Model
+
+__all__ = ["KINDS", "define_model", "load_model", "parse_model", "to_sbml", "to_xpp"]
+
+KINDS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
+
+
+def load_model(path: str | Path) -> Model:
+    """The model in a TOML model file or an SBML file, told apart by the suffix."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in KINDS:
+        raise InputError(f"{path}: the name of a model file must end in {', '.join(KINDS)}.")
+    text = read_text(path)
+    try:
+        return parse_model(text, KINDS[suffix])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@lru_cache(maxsize=16)
+def parse_model(text: str, kind: str) -> Model:
+    """The model in a text of kind "toml" or "sbml". It keeps both as its ``origin``."""
+    if kind not in KINDS.values():
+        raise unknown_name("kind of model text", kind, dict.fromkeys(KINDS.values()))
+    model = from_sbml(text) if kind == "sbml" else model_from(parse_toml(text, "the model"))
+    return replace(model, origin=(text, kind))
+
+
+def define_model(
+    name: str,
+    *,
+    pools: Mapping[str, Mapping[str, Any]],
+    flows: Sequence[Mapping[str, Any]],
+    **more: Any,
+) -> Model:
+    """A model from Python values. The keywords are the keys of a model file; rates are text."""
+    try:
+        text = tomli_w.dumps({"name": name, **more, "pools": pools, "flows": flows})
+    except (TypeError, RecursionError) as error:
+        raise InputError(
+            f"{name}: a model is made of text, numbers, lists and dictionaries ({error})."
+        ) from None
+    return parse_model(text, "toml")

@@ -1,0 +1,240 @@
+"""Parameters that vary in time."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal
+
+import sympy as sp
+
+from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.files import numbers_in, read_table
+from stoichrisk.model.lookup import lookup
+from stoichrisk.model.model import Constraint, Model, Parameter
+from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.transforms.options import rewritten
+from stoichrisk.model.values import check_parameter, finite_number
+
+MOST_ROWS = 20_000
+MOST_CYCLES = 100  # two seasons have a common period if it holds at most so many of either
+
+Interpolation = Literal["linear", "hold"]
+
+
+@dataclass(frozen=True)
+class Seasonal:
+    """The parameter times ``1 + amplitude * sin(2 pi (t - delay) / period)``, in days."""
+
+    amplitude: float
+    period: float = 365.0
+    delay: float = 0.0
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The parameter until day ``start``, then a straight line that reaches ``to`` on ``end``."""
+
+    to: float
+    end: float
+    start: float = 0.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """The parameter until day ``at``, and ``to`` from then on."""
+
+    to: float
+    at: float
+
+
+@dataclass(frozen=True)
+class Table:
+    """Values at ascending days. Before the first and after the last, the nearest one holds.
+
+    They take the parameter's place, or multiply it if ``relative``.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    interpolation: Interpolation = "linear"
+    relative: bool = False
+
+
+Forcing = Seasonal | Ramp | Step | Table
+
+
+@dataclass(frozen=True)
+class _Course:
+    """A parameter's value in time, the values between which it stays, and where it breaks."""
+
+    value: sp.Expr
+    extremes: tuple[sp.Expr, ...]
+    breaks: tuple[float, ...] = ()
+
+
+def forced(model: Model, name: str, forcing: Forcing) -> Model:
+    """The model with one parameter varying in time.
+
+    The parameter remains, as the seasonal mean or the starting value, unless a table takes its
+    place. ``parameter_values`` then refuses any value that the forcing would take out of range.
+    """
+    _check_fit(model, name)
+    parameter, symbol = model.parameter(name), sp.Symbol(name)
+    course = _course(parameter, forcing, f"forcing.{name}")
+    at_start = {symbol: course.value.xreplace({TIME: sp.S.Zero})}
+    period = model.forcing_period
+    if period is not None and period.has(symbol):
+        period = None
+    elif isinstance(forcing, Seasonal):
+        period = _common_period(model, forcing.period)
+    return replace(
+        rewritten(model, lambda expression: expression.xreplace({symbol: course.value})),
+        parameters=tuple(p for p in model.parameters if p.name != name or course.value.has(symbol)),
+        states=tuple(replace(s, start=sp.S(s.start).xreplace(at_start)) for s in model.states),
+        breaks=tuple(sorted({*model.breaks, *(day for day in course.breaks if day > 0)})),
+        forcing_period=period,
+        constraints=_constraints(model, parameter, course),
+        responses=(),
+    )
+
+
+def _check_fit(model: Model, name: str) -> None:
+    if name not in model.defaults:
+        raise unknown_name(f"forcing (parameters of {model.id})", name, model.defaults)
+    if any(sp.S(share).has(sp.Symbol(name)) for share in model.shares):
+        raise InputError(
+            f"forcing.{name}: {name} cannot vary in time, because it fixes how much of one pool "
+            "a unit of another holds or yields, and a change would break the mass balance."
+        )
+
+
+def _course(parameter: Parameter, forcing: Forcing, place: str) -> _Course:
+    symbol = sp.Symbol(parameter.name)
+    if isinstance(forcing, Table):
+        return _tabulated(parameter, forcing, place)
+    given = {key: finite_number(f"{place}.{key}", value) for key, value in vars(forcing).items()}
+
+    def require(condition: bool, key: str, allowed: str) -> None:
+        if not condition:
+            raise InputError(
+                f"{place}.{key} = {given[key]:g} is not allowed: it must be {allowed}."
+            )
+
+    if isinstance(forcing, Seasonal):
+        require(0 <= forcing.amplitude <= 1, "amplitude", "0 to 1, as a share of the mean")
+        require(1e-3 <= forcing.period <= 1e9, "period", "0.001 to 1e9 days")
+        wave = sp.sin(2 * math.pi / given["period"] * (TIME - given["delay"]))
+        swing = given["amplitude"]
+        return _Course(symbol * (1 + swing * wave), (symbol * (1 - swing), symbol * (1 + swing)))
+    final = check_parameter(parameter, forcing.to, f"{place}.to")
+    if isinstance(forcing, Step):
+        require(forcing.at > 0, "at", "a day above 0")
+        days = [0.0, given["at"]]
+    else:
+        require(forcing.start >= 0, "start", "day 0 or later")
+        require(forcing.end > forcing.start, "end", f"later than start = {forcing.start:g}")
+        days = [given["start"], given["end"]]
+    done = lookup(TIME, days, [0.0, 1.0], held=isinstance(forcing, Step))
+    return _Course(symbol * (1 - done) + final * done, (symbol, sp.Float(final)), tuple(days))
+
+
+def _tabulated(parameter: Parameter, table: Table, place: str) -> _Course:
+    if table.interpolation not in ("linear", "hold"):
+        raise unknown_name(f"{place}.interpolation", table.interpolation, ("linear", "hold"))
+    if not 1 <= len(table.times) == len(table.values) <= MOST_ROWS:
+        raise InputError(
+            f"{place}: a table needs one value for each time, and 1 to {MOST_ROWS} of them, but "
+            f"has {len(table.times)} times and {len(table.values)} values."
+        )
+    times = [finite_number(f"{place}.times", time) for time in table.times]
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise InputError(f"{place}: times must ascend, but {later:g} follows {earlier:g}.")
+    values = []
+    for time, value in zip(times, table.values, strict=True):
+        field = f"{place} on day {time:g}"
+        if not table.relative:
+            check_parameter(parameter, value, field)
+        values.append(finite_number(field, value))
+    held = table.interpolation == "hold"
+    scale = sp.Symbol(parameter.name) if table.relative else sp.S.One
+    sides = [values[0], *values, values[-1]]
+    breaks = [
+        time
+        for i, time in enumerate(times)
+        if sides[i] != sides[i + 1] or (not held and sides[i + 1] != sides[i + 2])
+    ]
+    value = scale * (lookup(TIME, times, values, held=held) if breaks else values[0])
+    return _Course(value, (scale * min(values), scale * max(values)), tuple(breaks))
+
+
+def _constraints(model: Model, parameter: Parameter, course: _Course) -> tuple[Constraint, ...]:
+    """The parameter's range, and the model's constraints, at both extremes of the forcing."""
+    symbol, reason = sp.Symbol(parameter.name), f"the forced {parameter.name} must stay in range"
+    rules = list(model.constraints)
+    if math.isfinite(parameter.low):
+        rules.append(Constraint(sp.nsimplify(parameter.low), symbol, reason, parameter.closed))
+    if math.isfinite(parameter.high):
+        rules.append(Constraint(symbol, sp.nsimplify(parameter.high), reason, closed=True))
+    at_extremes = (
+        replace(
+            rule,
+            lesser=sp.S(rule.lesser.xreplace({symbol: extreme})),
+            greater=sp.S(rule.greater.xreplace({symbol: extreme})),
+        )
+        for rule in rules
+        for extreme in course.extremes
+    )
+    return tuple(dict.fromkeys(at_extremes))
+
+
+def _common_period(model: Model, period: float) -> sp.Expr | None:
+    if model.forcing_period is None:
+        waves = (wave for flow in model.flows for wave in flow.rate.atoms(sp.sin, sp.cos))
+        return None if any(wave.has(TIME) for wave in waves) else sp.Float(period)
+    if not model.forcing_period.is_Number:
+        return None
+    ratio = float(model.forcing_period) / period
+    cycles = Fraction(ratio).limit_denominator(MOST_CYCLES)
+    exact = math.isclose(cycles, ratio, rel_tol=1e-12)
+    return sp.Float(period * cycles.numerator) if exact else None
+
+
+def read_forcing(
+    path: str | Path,
+    time_column: str | None = None,
+    value_column: str | None = None,
+    *,
+    interpolation: Interpolation = "linear",
+    relative: bool = False,
+    scale: float = 1.0,
+    offset: float = 0.0,
+) -> Table:
+    """A table from two columns of a CSV file, as ``offset + scale * value`` against days.
+
+    A column may be named without the unit in its brackets, and need not be named if there are
+    just two. Rows with a gap in either are left out, so the interpolation bridges them.
+    """
+    table = read_table(path)
+    if None in (time_column, value_column) and len(table.columns) != 2:
+        raise InputError(
+            f"{path} has {len(table.columns)} columns, so name the one with the days and the one "
+            f"with the values: {', '.join(table.columns)}."
+        )
+    times = numbers_in(table, time_column or table.columns[0])
+    values = numbers_in(table, value_column or table.columns[1])
+    if times.name == values.name:
+        raise InputError(f"{path}: the days and the values are both in column {times.name!r}.")
+    values = finite_number("offset", offset) + finite_number("scale", scale) * values
+    known = times.notna() & values.notna()
+    if not known.any():
+        raise InputError(f"{path}: no row has both {times.name!r} and {values.name!r}.")
+    times, values = times[known], values[known]
+    if len(late := times.index[times.diff() <= 0]):
+        raise InputError(
+            f"{path}, line {late[0]}: days must ascend, but {times[late[0]]:g} does not come "
+            "after the day before it."
+        )
+    return Table(tuple(times.tolist()), tuple(values.tolist()), interpolation, relative)

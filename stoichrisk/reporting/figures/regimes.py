@@ -1,0 +1,116 @@
+"""Maps of where a model goes: over two parameters, and over two starting states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from stoichrisk.deterministic.attractors.coexistence import UNDETERMINED, Basins
+from stoichrisk.deterministic.bifurcation import Curves, RegimeMap
+from stoichrisk.model.model import Model
+from stoichrisk.reporting.figures import style
+from stoichrisk.reporting.figures.bifurcation import look
+from stoichrisk.reporting.figures.phase_plane import draw_attractor
+
+_PALE = sns.color_palette("pastel")
+_USUAL = {"equilibrium": _PALE[2], "cycle": _PALE[1], "grazer_extinction": (0.9, 0.9, 0.9)}
+_OTHERS = [_PALE[i] for i in (0, 4, 8, 9, 6, 5, 3)] + list(sns.color_palette("Set2"))
+_POINTS = {
+    "hopf_corner": ("Hopf corner", "o"),
+    "nonsmooth_cusp": ("nonsmooth cusp", "v"),
+    "cusp": ("cusp", "^"),
+    "generalised_hopf": ("generalised Hopf", "s"),
+    "bogdanov_takens": ("Bogdanov-Takens", "D"),
+}
+
+
+@style.styled
+def curves_figure(
+    curves: Curves, *, ax: Axes | None = None, switches: bool = False, legend: bool = True
+) -> Figure:
+    """The bifurcation curves alone. A given ``ax`` that holds a plot keeps its limits and labels.
+
+    A curve is thin and dashed where no stable equilibrium takes part. With ``switches``, changes
+    of limiting factor are dotted in.
+    """
+    figure, ax = style.canvas(ax, 9.0, 5.5)
+    fresh = not ax.has_data()
+    limits = (curves.first[1:], curves.second[1:]) if fresh else (ax.get_xlim(), ax.get_ylim())
+    for _, rows in curves.table.sort_values("attracting", kind="stable").groupby(
+        "segment", sort=False
+    ):
+        name, attracting = rows["type"].iloc[0], rows["attracting"].iloc[0]
+        label, marker, colour = look(name)
+        line: dict[str, Any] = {"lw": 2.2} if attracting else {"lw": 1.0, "ls": "--"}
+        if name.startswith("switch"):
+            label, colour, line = "change of limiting factor", style.FAINT, {"lw": 1.0, "ls": ":"}
+        elif len(rows) == 1:
+            line = {"ls": "", "marker": marker, "markeredgecolor": style.INK}
+        if switches or not name.startswith("switch"):
+            ax.plot(rows["first"], rows["second"], color=colour, label=label, **line)
+    for name, rows in curves.points.groupby("type"):
+        label, marker = _POINTS[name]
+        place = rows["first"], rows["second"]
+        ax.plot(*place, marker, color="white", mec=style.INK, markersize=5, label=label, zorder=5)
+    ax.set(xlim=limits[0], ylim=limits[1])
+    if fresh:
+        _label_axes(ax, curves)
+    if legend:
+        style.side_legend(ax)
+    return figure
+
+
+@style.styled
+def regime_figure(regimes: RegimeMap, *, ax: Axes | None = None, switches: bool = False) -> Figure:
+    """The attractors in each cell of a plane of parameters, under the bifurcation curves."""
+    figure, ax = style.canvas(ax, 10.0, 5.5)
+    table = regimes.grid.pivot(index="second", columns="first", values="regime")
+    names, codes = np.unique(table.to_numpy(str), return_inverse=True)
+    _cells(ax, table.columns, table.index, codes.reshape(table.shape), names.tolist())
+    _label_axes(ax, regimes.curves)
+    curves_figure(regimes.curves, ax=ax, switches=switches)
+    return figure
+
+
+@style.styled
+def basins_figure(model: Model, basins: Basins, *, ax: Axes | None = None) -> Figure:
+    """The attractor reached from each start. Starts that overdraw a total are left white."""
+    figure, ax = style.canvas(ax, 8.5, 5.0)
+    kinds = [found.kind for found in basins.attractors]
+    names = [
+        kind if kinds.count(kind) == 1 else f"{kind} {kinds[: i + 1].count(kind)}"
+        for i, kind in enumerate(kinds)
+    ]
+    undetermined = basins.labels == UNDETERMINED
+    codes = np.ma.masked_less(np.where(undetermined, len(names), basins.labels), 0)
+    _cells(ax, basins.across, basins.up, codes, names + ["undetermined"] * bool(undetermined.any()))
+    for found in basins.attractors:
+        draw_attractor(ax, model, found, basins.names, style.INK, "attractor")
+    ax.set_xlabel(f"starting {style.state_label(model, basins.names[0])}")
+    ax.set_ylabel(f"starting {style.state_label(model, basins.names[1])}")
+    style.side_legend(ax)
+    return figure
+
+
+def _cells(ax: Axes, across: ArrayLike, up: ArrayLike, codes: Any, names: Sequence[str]) -> None:
+    others = [name for name in names if name not in _USUAL]
+    colours = [_USUAL.get(name) or _OTHERS[others.index(name) % len(_OTHERS)] for name in names]
+    palette = ListedColormap(colours)
+    ax.pcolormesh(
+        across, up, codes, cmap=palette, vmin=-0.5, vmax=len(names) - 0.5, rasterized=True
+    )
+    for name, colour in zip(names, colours, strict=True):
+        label = style.as_text(name.replace("_extinction", " extinction").replace("i_p", "i-p"))
+        ax.fill([], [], color=colour, label=label)
+
+
+def _label_axes(ax: Axes, curves: Curves) -> None:
+    ax.set_xlabel(style.parameter_label(curves.model, curves.first[0]))
+    ax.set_ylabel(style.parameter_label(curves.model, curves.second[0]))

@@ -1,0 +1,182 @@
+"""Risk across a sweep: a curve along one axis, or a map over two."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from stoichrisk.deterministic.bifurcation import Curves, Diagram
+from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
+from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.errors import InputError
+from stoichrisk.reporting.figures import style
+from stoichrisk.reporting.figures.bifurcation import bifurcation_figure, look
+from stoichrisk.reporting.figures.regimes import curves_figure
+from stoichrisk.reporting.selection import a_few, alongside, axes_of, focus, grid
+
+_MARKED = 40  # a curve with more points than this has no markers
+
+
+def _rows(result: Result, free: list[str]) -> pd.DataFrame:
+    """The summary, with the swept values as ``axis 0`` and ``axis 1``, other axes held."""
+    chosen = alongside(result, focus(result), free)
+    values = grid(result)[free].set_axis([f"axis {i}" for i in range(len(free))], axis=1)
+    return result.summary.join(values).loc[chosen].sort_values(list(values.columns))
+
+
+def _is_geometric(values: Sequence[float]) -> bool:
+    ordered = np.unique(values)
+    return bool(ordered[0] > 0 and len(ordered) > 2 and ordered[-1] > 4 * np.median(ordered))
+
+
+def _is_tiny(rows: pd.DataFrame) -> bool:
+    """Whether the risks call for a logarithmic scale."""
+    return bool(
+        rows["risk"].between(0, 1e-4, inclusive="neither").any() or 0 < rows["risk"].max() < 0.01
+    )
+
+
+def _risk_label(result: Result) -> str:
+    days, unit = settings_of(result.scenario).days, model_of(result.scenario).time_unit
+    return style.as_text(f"risk of loss in {days:g} {unit}s")
+
+
+def _value_label(axis: str, value: float) -> str:
+    return f"{value:g} L" if axis == "volume" else style.as_text(f"{axis} = {value:g}")
+
+
+def _held_label(result: Result, axes: list[str]) -> str:
+    held = grid(result).iloc[focus(result)]
+    return ", ".join(_value_label(axis, held[axis]) for axis in axes)
+
+
+def _name_held_axes(ax: Axes, result: Result, free: list[str]) -> None:
+    """Say which slice of the sweep is shown, if it is not the whole."""
+    if held := [axis for axis in axes_of(result) if axis not in free]:
+        ax.set_title(f"At {_held_label(result, held)}", loc="right")
+
+
+@style.styled
+def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
+    """Risk along the first swept axis, under the ODE's trough depth and, if given, the diagram."""
+    axes, model = axes_of(result), model_of(result.scenario)
+    if not axes:
+        raise InputError("a risk curve needs a sweep with at least two values.")
+    free = [axes[0], *(["volume"] if "volume" in axes[1:] else axes[1:2])]
+    rows = _rows(result, free)
+    rows["risk_estimate"] = rows["risk_estimate"].where(rows["risk_estimate_note"].isna())
+    groups: list[tuple[Any, pd.DataFrame]] = [(None, rows)]
+    if len(free) > 1:
+        groups = a_few(list(rows.groupby("axis 1")))
+    heights = [*([2.6] if diagram else []), 2.1, 3.0]
+    figure = style.new_figure(9.5, sum(heights) + 0.7)
+    *above, depth, risk = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    colours = style.ordered_colours(len(groups))
+    for number, (value, own) in enumerate(groups):
+        label = "simulated" if value is None else _value_label(free[1], value)
+        x, colour = own["axis 0"], colours[number]
+        line = {"color": colour, "marker": "o" if len(own) <= _MARKED else None, "ms": 4}
+        depth.plot(
+            x,
+            own["ode_trough"].where(own["ode_trough"] > 0),
+            **line,
+            label=None if number else "on the attractor",
+        )
+        depth.plot(
+            x,
+            own["ode_lowest"],
+            color=colour,
+            ls=":",
+            label=None if number else "least from the start",
+        )
+        risk.fill_between(x, own["risk_low"], own["risk_high"], color=colour, alpha=0.25, lw=0)
+        risk.plot(x, own["risk"], **line, lw=2, label=label)
+        if own["risk_estimate"].notna().any():
+            risk.plot(x, own["risk_estimate"], color=colour, ls="--", lw=1)
+    if rows["risk_estimate"].notna().any():
+        risk.plot([], [], color=style.FAINT, ls="--", lw=1, label="trough formula")
+    depth.set_ylabel("ODE trough\n(individuals)")
+    if (highest := rows["ode_lowest"].max()) > 0:
+        depth.set_yscale("log")
+        depth.set_ylim(max(depth.get_ylim()[0], min(0.1, highest / 10)), None)
+    else:
+        depth.set_ylim(-0.05, 1)
+    risk.set(xlabel=style.parameter_label(model, free[0]), ylabel=_risk_label(result))
+    if _is_tiny(rows):
+        risk.set_yscale("log", nonpositive="mask")
+        risk.set_ylim(rows["risk"][rows["risk"] > 0].min() / 10, min(1.5, 10 * rows["risk"].max()))
+    else:
+        risk.set_ylim(0, min(1.03, 1.1 * rows["risk_high"].max()))
+    if diagram:
+        bifurcation_figure(
+            diagram, settings_of(result.scenario).extinction.watched.pools[0], ax=above[0]
+        )
+        above[0].set_xlabel("")
+        if free[1:] and free[1] != "volume":  # the diagram is that of one of the curves
+            above[0].set_title(f"Bifurcations at {_held_label(result, free[1:])}", loc="left")
+        for ax in (depth, risk):
+            _mark(ax, diagram)
+    if _is_geometric(rows["axis 0"]):
+        risk.set_xscale("log")
+    for ax in (depth, risk):
+        style.side_legend(ax)
+    _name_held_axes(figure.axes[0], result, free)
+    figure.align_ylabels()
+    return figure
+
+
+def _mark(ax: Axes, diagram: Diagram, *, named: bool = False) -> None:
+    for event in diagram.bifurcations:
+        label, _, colour = look(event.type)
+        line: dict[str, Any] = (
+            {"color": colour, "lw": 2, "label": label}
+            if named
+            else {"color": style.FAINT, "lw": 0.6, "zorder": 0}
+        )
+        ax.axvline(event.value, **line)
+
+
+@style.styled
+def risk_map(
+    result: Result, overlay: Curves | Diagram | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Risk over the first two swept axes, under their bifurcation curves if given."""
+    free, model = axes_of(result)[:2], model_of(result.scenario)
+    if len(free) < 2:
+        raise InputError("a risk map needs a sweep over two axes, each with at least two values.")
+    rows = _rows(result, free)
+    table = rows.pivot(index="axis 1", columns="axis 0", values="risk")
+    figure, ax = style.canvas(ax, 9.5, 5.8)
+    least = rows["risk"][rows["risk"] > 0].min()
+    norm = LogNorm(least, 1, clip=True) if _is_tiny(rows) else Normalize(0, 1)
+    across, up = _edges(table.columns), _edges(table.index)
+    mesh = ax.pcolormesh(across, up, table.to_numpy(), cmap=style.RISK_COLOURS, norm=norm)
+    figure.colorbar(mesh, ax=ax, label=_risk_label(result), location="top", shrink=0.7, aspect=30)
+    ax.set(
+        xlabel=style.parameter_label(model, free[0]), ylabel=style.parameter_label(model, free[1])
+    )
+    for values, scale in ((table.columns, ax.set_xscale), (table.index, ax.set_yscale)):
+        if _is_geometric(values):
+            scale("log")
+    _name_held_axes(ax, result, free)
+    if isinstance(overlay, Curves):
+        curves_figure(overlay, ax=ax)
+    elif overlay:
+        _mark(ax, overlay, named=True)
+        style.side_legend(ax)
+    return figure
+
+
+def _edges(values: Sequence[float]) -> np.ndarray:
+    """Cell borders halfway between the values, on the scale that the axis will have."""
+    geometric = _is_geometric(values)
+    centres = np.log(values) if geometric else np.asarray(values)
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if geometric else edges

@@ -1,0 +1,172 @@
+"""Results in plain words, for the terminal and the report."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
+from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.model.breaks import last_break
+
+_MOST_WARNINGS = 8
+_FATES = {
+    "equilibrium": "persists at an equilibrium",
+    "cycle": "persists on a cycle",
+    "quasi_periodic": "persists, oscillating quasi-periodically",
+    "chaotic": "persists, oscillating chaotically",
+}
+
+
+def chance(risk: float | None) -> str:
+    """A risk as a percentage, or in powers of ten when it is tiny."""
+    if risk is None:
+        return "unknown"
+    if 0 < risk < 1e-4:
+        return f"{risk:.2g}"
+    if 0.99 < risk < 1:
+        return f"{100 * risk:.{min(9, 1 - int(np.floor(np.log10(100 - 100 * risk))))}f}%"
+    return f"{100 * risk:.3g}%"
+
+
+def interval(point: dict[str, Any]) -> str:
+    return f"{chance(point['risk_low'])} to {chance(point['risk_high'])}"
+
+
+def place(result: Result, index: int) -> str:
+    """The swept values and the volume of a point."""
+    point, swept = result.points[index], settings_of(result.scenario).sweep
+    values = [f"{name} = {point['parameters'][name]:g}" for name in swept if name != "volume"]
+    return ", ".join([*values, f"{point['volume']:g} L"])
+
+
+def answer(result: Result) -> str:
+    """The risk in one sentence, and what the ODE says in another."""
+    settings, model = settings_of(result.scenario), model_of(result.scenario)
+    threshold = settings.extinction.threshold
+    event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
+    claim = f"{_subject(result)} {event} within {settings.days:g} {model.time_unit}s"
+    points = result.points
+    known = [index for index, point in enumerate(points) if point["risk"] is not None]
+    if not known:
+        return f"No replicate could be finished, so the chance that {claim} is unknown."
+    kept = [index for index, point in enumerate(points) if point["ode"]["cause"] == "noise"]
+    worst = max([i for i in kept if i in known] or known, key=lambda index: points[index]["risk"])
+    point, where = points[worst], place(result, worst)
+    ode = ode_verdict(result, worst)
+    if point["risk"] == 0 and len(points) > 1:
+        # A point of unknown risk counts too, with its upper bound of 1.
+        bound = chance(max(points[index]["risk_high"] for index in kept or range(len(points))))
+        scope = " where the ODE stays above the threshold" * (0 < len(kept) < len(points))
+        return f"At every point{scope}, the chance that {claim} is under {bound}."
+    if point["risk"] == 0:
+        return f"In {where} the chance that {claim} is under {chance(point['risk_high'])}. {ode}"
+    size = chance(point["risk"])
+    bounds = "" if point["method"] == "master" else f" (95% interval {interval(point)})"
+    if len(points) == 1:
+        return f"In {where} the chance that {claim} is {size}{bounds}. {ode}"
+    scope = "Where the ODE stays above the threshold, the" if 0 < len(kept) < len(points) else "The"
+    return f"{scope} chance that {claim} reaches {size}{bounds}, at {where}. {ode}"
+
+
+def _subject(result: Result) -> str:
+    watched = watched_of(result.scenario)
+    pools = map(model_of(result.scenario).pool, watched.pools)
+    *others, last = (p.name if p.role == "species" else f"the {p.meaning}" for p in pools)
+    if not others:
+        return last
+    listed = f"{', '.join(others)} and {last}"
+    return f"the sum of {listed}" if watched.when == "all" else f"the scarcest of {listed}"
+
+
+def ode_verdict(result: Result, index: int) -> str:
+    """What the ODE does to the head count within the horizon, and then what it does later."""
+    settings, model = settings_of(result.scenario), model_of(result.scenario)
+    ode, reached = result.points[index]["ode"], result.points[index]["attractor"]
+    threshold, unit = settings.extinction.threshold, model.time_unit
+    if ode["lost_on"] is not None:
+        level = f"to {threshold:g} or fewer" if threshold >= 1 else "below half an individual"
+        text = f"In the ODE it falls {level} on {unit} {_rounded(ode['lost_on'])}"
+        if ode["cause"] == "deterministic":
+            return f"{text}, on its way to extinction."
+        return f"{text}, and as low as {_rounded(ode['lowest'])} within the horizon."
+    if ode["cause"] != "noise":
+        return f"The ODE's attractor takes it down to {_heads(ode['trough'])}."
+    lowest = f"no lower than {_heads(ode['lowest'])}"
+    if ode.get("ends_on") is not None:
+        return (
+            f"In the ODE it falls {lowest} until the solution ends, on {unit} {ode['ends_on']:.3g}."
+        )
+    text = f"In the ODE it falls {lowest} in that time"
+    if reached["motion"] not in _FATES:
+        return f"{text}."
+    if (last := last_break(model, result.points[index]["parameters"])) >= settings.days:
+        return f"{text}; its attractor reflects forcing that comes later, up to {unit} {last:g}."
+    if ode["trough"] == 0:
+        return f"{text}, and dies out only later."
+    if ode["trough"] < np.floor(threshold) + 1:
+        return f"{text}, and to {_rounded(ode['trough'])} in the long run."
+    return f"{text}, and {_FATES[reached['motion']]}."
+
+
+def _heads(count: float) -> str:
+    return f"{_rounded(count)} individual{'s' * (_rounded(count) != '1')}"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
+def warnings_of(result: Result) -> list[str]:
+    """The warnings of all the points, each with its place."""
+    texts = [
+        text if len(result.points) == 1 else f"At {place(result, index)}: {text}"
+        for index, point in enumerate(result.points)
+        for text in point["warnings"]
+    ]
+    if len(texts) > _MOST_WARNINGS:
+        more = f"{len(texts) - _MOST_WARNINGS:,} more warnings are in the summary table."
+        return [*texts[:_MOST_WARNINGS], more]
+    return texts
+
+
+def _bias(point: dict[str, Any]) -> str:
+    """What the step may leave, as a share of the risk: its estimate and two standard errors."""
+    if point.get("step_error") is None or not point["risk"]:
+        return ""
+    bound = (abs(point["step_error"]) + 2 * point["step_error_se"]) / point["risk"]
+    return f"< {max(math.ceil(100 * bound), 1)}%"
+
+
+def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
+    """The headings and rows of the summary, as text. Columns with nothing in them are left out."""
+    swept = [name for name in settings_of(result.scenario).sweep if name != "volume"]
+    unit = model_of(result.scenario).time_unit
+    unit = "d" if unit == "day" else f"{unit}s"
+
+    def number(value: float | None, form: str = ".3g") -> str:
+        return "" if value is None else format(value, form)
+
+    def cells(point: dict[str, Any]) -> dict[str, str]:
+        reached = point["attractor"]
+        doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
+        period = f" {reached['period']:.3g} {unit}" if reached["period"] else ""
+        return {
+            **{name: f"{point['parameters'][name]:g}" for name in swept},
+            "volume (L)": f"{point['volume']:g}",
+            "risk": number(point["risk"], ".4g") or "unknown",
+            "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
+            "bias": _bias(point),
+            "formula": number(point["risk_estimate"], ".2g") + ("?" if doubtful else ""),
+            f"mean time ({unit})": number(point.get("mean_time"), ".5g"),
+            "ODE's lowest (N)": number(point["ode"]["lowest"]),
+            "attractor": reached["kind"].replace("_", " ") + period,
+            "trough (N)": number(point["ode"]["trough"] if reached["motion"] in _FATES else None),
+            "method": point["method"],
+        }
+
+    rows = [cells(point) for point in result.points[:most]]
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    return headings, [[row[heading] for heading in headings] for row in rows]
