@@ -15,9 +15,9 @@ from stoichrisk.analysis.observations import (
     group_rows,
     shared_time_unit,
 )
-from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of
 from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.model.values import whole_number
 

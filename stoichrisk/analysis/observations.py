@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stoichrisk.ensemble.findings import plain
+from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import matching_name, numbers_in, read_table
 

@@ -16,22 +16,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from stoichrisk.ensemble.findings import plain
+from stoichrisk.analysis.options import MOST_REPEATS, SobolOptions
 from stoichrisk.ensemble.methods.error_control import Controlled, controlled
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.draws import Draws, draw, drawn_batch, quantiles
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, settings_of
+from stoichrisk.ensemble.strict_json import plain
+from stoichrisk.ensemble.support import require_paths
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
-from stoichrisk.model.values import whole_number
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.outcomes import finish
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import generator
 
 BLOCKS = 16  # independent scrambles of the design, from which the intervals come
-MOST_SAMPLES, MOST_REPEATS = 2**16, 10_000
 _CHUNK = 4096  # replicates in one task
 _FEWEST_LOSSES = 200
 _FIRST_REPEATS = 16
@@ -121,35 +121,23 @@ def _with_intervals(risks: Floats) -> Floats:
     return means[0] + np.outer([0, -1, 1], stdtrit(len(risks) - 1, 0.975) * error)
 
 
-def prepared(scenario: Scenario, samples: int, repeats: int | None) -> Point:
-    """The scenario's one point, with a seed, once the request is checked."""
+def _checked_point(scenario: Scenario) -> Point:
     settings = settings_of(scenario)
     if not settings.uncertainty:
         raise InputError(
             "uncertainty is empty, so there is nothing to compare. Give each parameter a law, as "
             'uncertainty.d = { distribution = "uniform", low = 0.2, high = 0.3 }.'
         )
-    if settings.sweep:
-        raise InputError("sweep is not allowed with sobol. Drop it, with --set sweep={}.")
-    if settings.ensemble.method in ("master", "splitting", "agents"):
-        raise InputError(
-            f"ensemble.method = {settings.ensemble.method!r} is not allowed with sobol: it must "
-            "be auto, exact, leap or langevin."
-        )
-    if whole_number("samples", samples, 64, MOST_SAMPLES).bit_count() != 1:
-        raise InputError(f"samples = {samples!r} is not allowed: it must be a power of 2.")
-    if repeats is not None and whole_number("repeats", repeats, 2, MOST_REPEATS) % 2:
-        raise InputError(f"repeats = {repeats!r} is not allowed: it must be even.")
     point = point_of(seeded(scenario), 0)
+    require_paths("sobol", point, batched=True)
     point.check()
     return point
 
 
-def sobol_indices(
-    point: Point, samples: int, repeats: int | None, workers: Workers
-) -> SobolIndices:
+def sobol_indices(scenario: Scenario, options: SobolOptions, workers: Workers) -> SobolIndices:
     """Without ``repeats``, a first pass shows how many would put the sampling variance of a risk
     under that due to the parameters, and ``ensemble.max_replicates`` bounds the second."""
+    point, samples, repeats = _checked_point(scenario), options.samples, options.repeats
     control = controlled(point, workers)
     found = _indices(
         point, control, samples, repeats or _FIRST_REPEATS, workers, 1.0 if repeats else 0.1

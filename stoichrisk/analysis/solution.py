@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
-from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.strict_json import plain
+from stoichrisk.ensemble.support import require
 from stoichrisk.model.values import value_of
 
 
@@ -15,6 +16,7 @@ class Solution:
     states on the last day."""
 
     def __init__(self, point: Point) -> None:
+        require("solve", point)
         point.check_output(0)
         self._point, model = point, point.model
         times = point.output_times(point.output_interval)

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from stoichrisk.analysis.checks import positive_number
-from stoichrisk.analysis.methods import Comparison, method_names
+from stoichrisk.analysis.comparison import Comparison
+from stoichrisk.analysis.options import CompareOptions
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 
 
 def compare(
@@ -28,10 +27,8 @@ def compare(
     A method that does not fit the scenario, or would take over ``seconds`` of CPU time, is listed
     with its reason. For ``options`` see ``scenario``.
     """
-    names = method_names(methods)
-    seconds = positive_number("seconds", seconds)
-    checked = seeded(scenario(source, **options))
-    with hired(workers, scheduler) as crew:
-        found = Comparison(checked, names, seconds, crew)
+    chosen = CompareOptions.checked(methods=methods, seconds=seconds)
+    with open_workers(workers, scheduler) as pool:
+        found = Comparison(scenario(source, **options), chosen, pool)
     warn_caller(found.warnings)
     return found

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from stoichrisk.analysis.limit.result import Limit
-from stoichrisk.analysis.limit.wishes import wishes_from
+from stoichrisk.analysis.options import LimitOptions
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.storage.store import MANIFEST, write_text
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 from stoichrisk.errors import InputError
 
 
@@ -36,11 +35,13 @@ def limit(
     play no part, and its ``days`` is the longest horizon tried. ``out`` is a folder for
     report.html. For ``options`` see ``scenario``.
     """
-    wishes = wishes_from(volumes, horizon, replicates, seconds)
-    checked = seeded(scenario(source, **options))
+    chosen = LimitOptions.checked(
+        volumes=volumes, horizon=horizon, replicates=replicates, seconds=seconds
+    )
+    checked = scenario(source, **options)
     folder = None if out is None else _report_folder(Path(out).expanduser())
-    with hired(workers, scheduler) as crew:
-        found = Limit(checked, wishes, crew)
+    with open_workers(workers, scheduler) as pool:
+        found = Limit(checked, chosen, pool)
     warn_caller(found.warnings)
     if folder is not None:
         from stoichrisk.reporting.html.limit import report_html

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from stoichrisk.analysis.checks import listed
+from stoichrisk.analysis.options import listed
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.scenario.point import Point

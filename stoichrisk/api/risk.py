@@ -7,7 +7,7 @@ from typing import Any
 
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.running import run_settled, settled
+from stoichrisk.ensemble.runner import run_scenario
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import write_text
 from stoichrisk.errors import InputError
@@ -32,15 +32,15 @@ def run(
     instead. Neither changes the result. For ``options`` see ``scenario``.
     """
     folder = None if out is None else Path(out).expanduser()
-    result = run_settled(
-        settled(scenario(source, **options), folder, overwrite),
+    result = run_scenario(
+        scenario(source, **options),
         folder,
         workers=workers,
         scheduler=scheduler,
         overwrite=overwrite,
         progress=progress,
     )
-    warn_caller(warnings_of(result))
+    warn_caller([*result.warnings, *warnings_of(result)])
     return result
 
 

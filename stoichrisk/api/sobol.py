@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-from stoichrisk.analysis.sobol import SobolIndices, prepared, sobol_indices
+from stoichrisk.analysis.options import SobolOptions
+from stoichrisk.analysis.sobol import SobolIndices, sobol_indices
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.running import progress_bar
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 
 
 def sobol(
@@ -29,8 +28,8 @@ def sobol(
     sets of values; by default as many as the sampling noise calls for, within
     ``ensemble.max_replicates`` in all. For ``workers``, ``scheduler`` and ``options`` see ``run``.
     """
-    point = prepared(scenario(source, **options), samples, repeats)
-    with hired(workers, scheduler) as crew, progress_bar(1, progress) as advance:
-        found = sobol_indices(point, samples, repeats, replace(crew, advance=advance))
+    chosen = SobolOptions.checked(samples=samples, repeats=repeats)
+    with open_workers(workers, scheduler, progress) as pool:
+        found = sobol_indices(scenario(source, **options), chosen, pool)
     warn_caller(found.warnings)
     return found

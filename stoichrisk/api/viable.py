@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from stoichrisk.analysis.viable.result import Viability, prepared, viability
+from stoichrisk.analysis.options import ViableOptions
+from stoichrisk.analysis.viable.result import Viability, viability
 from stoichrisk.api.scenarios import Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.running import progress_bar
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 
 
 def viable(
@@ -27,8 +27,8 @@ def viable(
     The search begins at the scenario's own volume and uses its method. A sweep of parameters
     gives a volume for each point. For ``workers``, ``scheduler`` and ``options`` see ``run``.
     """
-    chosen = prepared(scenario(source, **options), risk, max_volume)
-    with hired(workers, scheduler) as crew, progress_bar(len(chosen), progress) as advance:
-        found = viability(chosen, risk, max_volume, crew, advance)
+    chosen = ViableOptions.checked(risk=risk, max_volume=max_volume)
+    with open_workers(workers, scheduler, progress) as pool:
+        found = viability(scenario(source, **options), chosen, pool)
     warn_caller(found.warnings)
     return found

@@ -61,7 +61,7 @@ def warnings_withheld() -> AbstractContextManager[Any]:
 
 
 def print_json(document: Any) -> None:
-    from stoichrisk.ensemble.findings import plain
+    from stoichrisk.ensemble.strict_json import plain
 
     print(json.dumps(plain(document), indent=2, allow_nan=False))
 

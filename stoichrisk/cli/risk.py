@@ -48,16 +48,19 @@ def run(
 ) -> None:
     """Find the extinction risk beside the ODE's attractor. Repeat the command to resume."""
     scenario = scenario_from(source, assignments)
-    from stoichrisk.ensemble.running import run_settled, settled
+    from stoichrisk.ensemble.runner import run_scenario
 
     if out is None:
         out, overwrite = _default_folder(Path(source).stem, scenario, overwrite)
     out = out.expanduser()  # a shell leaves the ~ of --out=~/pond as it is
-    scenario = settled(scenario, out, overwrite)
-    say(_described(scenario))
     try:
-        result = run_settled(
-            scenario, out, workers=workers, scheduler=scheduler, overwrite=overwrite
+        result = run_scenario(
+            scenario,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            on_start=lambda seeded: say(_described(seeded)),
         )
     except KeyboardInterrupt:
         say(f"Interrupted. Finished points are kept in {out}: repeat the command to go on.")
@@ -132,7 +135,7 @@ def _show(result: Result, as_json: bool) -> None:
         if len(result.points) == 1 and "note" in result.points[0]:
             print(result.points[0]["note"])
     sys.stdout.flush()
-    warn(sentences.warnings_of(result))
+    warn([*result.warnings, *sentences.warnings_of(result)])
 
 
 def _write_report(result: Result, folder: Path) -> None:

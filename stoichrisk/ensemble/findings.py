@@ -1,10 +1,8 @@
 """What was found at one point."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 
@@ -20,16 +18,3 @@ class Findings:
         self.summary |= other.summary
         self.tables |= other.tables
         self.warnings += other.warnings
-
-
-def plain(value: Any) -> Any:
-    """A value as strict JSON holds it: no NumPy types, and null for what is not finite."""
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, complex):
-        return plain([value.real, value.imag])
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,25 +1,79 @@
-"""Runs every point of a scenario."""
+"""A whole run: check the scenario, open its folder, fill it point by point, and read it back."""
 
 from __future__ import annotations
 
 import secrets
+import shutil
+import tempfile
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+from stoichrisk._version import __version__
 from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble.diagnostics.comparison import deterministic_findings
 from stoichrisk.ensemble.diagnostics.troughs.agreement import checked_note
-from stoichrisk.ensemble.findings import Findings, plain
+from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, points_of, settings_of
-from stoichrisk.ensemble.storage.store import Store
-from stoichrisk.ensemble.workers import Workers, in_order, threads
+from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.ensemble.storage.store import Store, same_run
+from stoichrisk.ensemble.strict_json import plain
+from stoichrisk.ensemble.support import METHODS
+from stoichrisk.ensemble.workers import Workers, in_order, open_workers, threads
 from stoichrisk.errors import InputError, StoichriskError
 
 _MOST_POINTS_AT_ONCE = 64
 _REPLICATES_AT_ONCE = 2_000_000
 _SMALL_POINT = 500  # replicates
+
+
+def run_scenario(
+    scenario: Scenario,
+    folder: Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    on_start: Callable[[Scenario], object] | None = None,
+) -> Result:
+    """Without a folder, the results live in a temporary one for as long as the ``Result`` does.
+
+    ``on_start`` is given the scenario once it is checked and has a seed: its own, that of the run
+    which it resumes, or a new one.
+    """
+    check_scenario(scenario)
+    resumed = None if folder is None or overwrite else same_run(folder, scenario)
+    scenario = resumed or seeded(scenario)
+    if on_start:
+        on_start(scenario)
+    place = folder or Path(tempfile.mkdtemp(prefix="stoichrisk-"))
+    try:
+        with open_workers(workers, scheduler, progress) as pool:
+            store = Store(place, scenario, overwrite=overwrite, resume=resumed is not None)
+            if not (reused := store.complete):
+                _fill(store, pool)
+        result = Result(place)
+    except BaseException:
+        if folder is None:
+            shutil.rmtree(place, ignore_errors=True)
+        raise
+    if folder is None:
+        weakref.finalize(result, shutil.rmtree, place, ignore_errors=True)
+    if reused:
+        for point in result.points:
+            point["timing"] |= {"compile_s": 0.0, "reused": True}
+        if (release := result.versions["stoichrisk"]) != __version__:
+            result.warnings.append(
+                f"{folder} holds this run as stoichrisk {release} wrote it, and nothing was "
+                f"simulated. This is {__version__}, whose numbers may differ: ask for --overwrite "
+                "to run it again."
+            )
+    return result
 
 
 def seeded(scenario: Scenario) -> Scenario:
@@ -36,7 +90,8 @@ def check_scenario(scenario: Scenario) -> None:
             point.check()
         except InputError as error:
             raise _placed(error, point) from None
-    method_named(settings_of(scenario).ensemble.method).check(points_of(scenario))
+    method = settings_of(scenario).ensemble.method
+    method_named(method).check(points_of(scenario))
 
 
 def run_point(point: Point, workers: Workers) -> Findings:
@@ -59,12 +114,11 @@ def run_point(point: Point, workers: Workers) -> Findings:
     return findings
 
 
-def run_points(
-    scenario: Scenario, store: Store, workers: Workers, advance: Callable[[float], None]
-) -> None:
-    """Fill the store with the points that it lacks. ``advance`` is told of progress, in points."""
-    missing = [index for index in range(len(scenario)) if not store.has(index)]
-    advance(len(scenario) - len(missing))
+def _fill(store: Store, workers: Workers) -> None:
+    """Run the points that the store lacks."""
+    scenario, size = store.scenario, len(store.scenario)
+    missing = [index for index in range(size) if not store.has(index)]
+    workers.advance(1 - len(missing) / size)
 
     def work(index: int) -> None:
         done = 0.0
@@ -73,7 +127,7 @@ def run_points(
             nonlocal done
             share = min(share, 1 - done)
             done += share
-            advance(share)
+            workers.advance(share / size)
 
         store.put(index, run_point(point_of(scenario, index), replace(workers, advance=count)))
         count(1.0)
@@ -82,7 +136,8 @@ def run_points(
     # Small points are nearly all Python, in which threads only get in each other's way.
     ensemble = settings_of(scenario).ensemble
     fitting = _REPLICATES_AT_ONCE // ensemble.replicates
-    small = ensemble.method in ("auto", "leap") and ensemble.replicates < _SMALL_POINT
+    method = METHODS[ensemble.method]
+    small = method.samples and not method.per_event and ensemble.replicates < _SMALL_POINT
     at_once = 1 if small else max(1, min(workers.count, _MOST_POINTS_AT_ONCE, fitting))
     with threads(at_once) as coordinators:
         for _ in in_order(coordinators, work, ((index,) for index in missing), 4 * at_once):

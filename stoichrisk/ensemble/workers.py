@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -36,7 +37,7 @@ def in_order(
 
 @dataclass
 class Workers:
-    """``count`` workers. ``advance`` is told of each share of a point's work that gets done."""
+    """``count`` workers. ``advance`` is told of each share of the work that gets done."""
 
     executor: Executor
     count: int
@@ -62,15 +63,31 @@ def threads(count: int) -> Iterator[ThreadPoolExecutor]:
 
 
 @contextmanager
-def hired(count: int | None = None, scheduler: Any = None) -> Iterator[Workers]:
+def progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal, and what advances it by a share."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, force_jupyter=False)
+    hidden = not (shown and console.is_terminal and sys.stderr.isatty())
+    with Progress(console=console, transient=True, disable=hidden) as bar:
+        task = bar.add_task("Simulating", total=1)
+        yield lambda share: bar.advance(task, share)
+
+
+@contextmanager
+def open_workers(
+    count: int | None = None, scheduler: Any = None, progress: bool = False
+) -> Iterator[Workers]:
     """Local threads, one for each core by default, or a Dask scheduler's address or client."""
     if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_WORKERS):
         raise InputError(f"workers = {count!r} is not allowed: it must be 1 to {MOST_WORKERS}.")
     with ExitStack() as stack:
+        advance = stack.enter_context(progress_bar(progress))
         if scheduler is None:
             usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
             count = count or (len(usable) if usable else os.cpu_count() or 1)
-            yield Workers(stack.enter_context(threads(count)), count)
+            yield Workers(stack.enter_context(threads(count)), count, advance)
             return
         client = (
             stack.enter_context(_connected(scheduler)) if isinstance(scheduler, str) else scheduler
@@ -82,7 +99,7 @@ def hired(count: int | None = None, scheduler: Any = None) -> Iterator[Workers]:
         _check_versions(client)
         executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)
-        yield Workers(executor, count or max(sum(client.nthreads().values()), 2))
+        yield Workers(executor, count or max(sum(client.nthreads().values()), 2), advance)
 
 
 def _connected(address: str) -> Any:

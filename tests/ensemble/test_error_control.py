@@ -11,7 +11,7 @@ from stoichrisk.ensemble.methods import error_control
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import controlled
 from stoichrisk.ensemble.scenario.scenario import base_point
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 from stoichrisk.stochastic.solver_error import solver_bias
 from tests.microcosms import reference
 
@@ -25,7 +25,7 @@ def run(name, **options):
 
 
 def chosen(scenario, workers=1):
-    with hired(workers) as pool:
+    with open_workers(workers) as pool:
         return controlled(base_point(scenario), pool)
 
 

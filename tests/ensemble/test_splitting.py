@@ -11,7 +11,7 @@ import stoichrisk as sr
 from stoichrisk.ensemble.methods import repeats
 from stoichrisk.ensemble.methods.splitting import estimate
 from stoichrisk.ensemble.scenario.scenario import point_of
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 from stoichrisk.errors import InputError, StoichriskWarning
 from stoichrisk.stochastic.splitting.repeat import Tally
 
@@ -64,7 +64,7 @@ def test_no_bias_with_tied_scores_at_any_time(threshold):
 def test_intervals_cover_the_truth(seeds):
     covered, truth = 0, all_dead(0.75) ** (12 / 20)
     options = {"method": "splitting", "initial": {"x": 0, "y": 0.12}, "splitting": LEAN}
-    with hired(1) as workers:
+    with open_workers(1) as workers:
         for seed in range(seeds):
             scenario = sr.scenario(DYING, seed=seed, **options)
             found = estimate(point_of(scenario, 0), workers).summary

@@ -14,8 +14,8 @@ from stoichrisk.ensemble.diagnostics.comparison import deterministic_findings
 from stoichrisk.ensemble.diagnostics.troughs.branching import log_risk
 from stoichrisk.ensemble.diagnostics.troughs.observed import replicate_troughs
 from stoichrisk.ensemble.diagnostics.troughs.peaks import path_peaks, solution_peaks
-from stoichrisk.ensemble.findings import plain
 from stoichrisk.ensemble.scenario.scenario import base_point
+from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.model.catalogue import MODELS
 from tests.microcosms import BIRTH_DEATH, RISKS, microcosm, reference
 

@@ -13,11 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from stoichrisk.analysis.limit.wishes import Wishes
+from stoichrisk.analysis.options import LimitOptions
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.sampling import Sampler
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, point_of, settings_of
+from stoichrisk.ensemble.support import costs_per_event
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.linear_noise import bends, covariances
 from stoichrisk.stochastic.planning import natural_step
@@ -92,21 +93,15 @@ class _Refused(Exception):
     """The method will not run a rung, though it may run that of a shorter horizon."""
 
 
-def by_events(scenario: Scenario) -> bool:
-    """Whether the cost grows with the volume."""
-    method = settings_of(scenario).ensemble.method
-    return method in ("exact", "agents") and not model_of(scenario).discrete
-
-
-def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
+def ladder_for(scenario: Scenario, options: LimitOptions) -> Ladder:
     """The ladder with the longest horizon that is within reach."""
     settings, unit = settings_of(scenario), model_of(scenario).time_unit
     reason = f"the check never looks further than {_LONGEST:g} {unit}s by itself"
     best = refusal = None
-    for horizon in [wishes.horizon] if wishes.horizon else _horizons(scenario):
+    for horizon in [options.horizon] if options.horizon else _horizons(scenario):
         shortened = scenario.replace(days=horizon, output={"every": horizon / _TIMES})
         try:
-            ladder = _ladder(shortened, wishes)
+            ladder = _ladder(shortened, options)
         except ComputationError as error:
             reason = str(error).removesuffix(".")
             continue
@@ -116,22 +111,22 @@ def ladder_for(scenario: Scenario, wishes: Wishes) -> Ladder:
             continue
         if best and ladder.seconds > 0.9 * best.seconds:  # shorter is no longer cheaper
             break
-        if not wishes.horizon and horizon < settings.days:
+        if not options.horizon and horizon < settings.days:
             ladder.notes.append(
                 f"The horizon is cut from {unit} {settings.days:g} to {unit} {horizon:g}: {reason}."
             )
         best = ladder
-        if ladder.seconds <= wishes.seconds:
+        if ladder.seconds <= options.seconds:
             break
         reason = (
             f"{horizon:g} {unit}s would take about {ladder.seconds:,.0f} CPU seconds, and "
-            f"{wishes.seconds:g} are allowed"
+            f"{options.seconds:g} are allowed"
         )
     if best is None and refusal:
         raise InputError(str(refusal))
     if best is None:
         raise ComputationError(f"no ladder of volumes can show the limit: {reason}.")
-    if best.seconds > max(3600 * settings.ensemble.max_hours, wishes.seconds):
+    if best.seconds > max(3600 * settings.ensemble.max_hours, options.seconds):
         raise InputError(
             f"this ladder would take about {best.seconds / 3600:.2g} hours of CPU time. Use "
             "smaller volumes, a shorter horizon or fewer replicates, or raise ensemble.max_hours."
@@ -148,10 +143,10 @@ def _horizons(scenario: Scenario) -> Iterator[float]:
         horizon = 2.0 ** (math.ceil(math.log2(horizon / 1.2)) - 1)
 
 
-def _ladder(scenario: Scenario, wishes: Wishes) -> Ladder:
+def _ladder(scenario: Scenario, options: LimitOptions) -> Ladder:
     litre = _at(scenario, 1.0)
     step = _step(litre)
-    if litre.settings.days > _MOST_STEPS * step and not wishes.horizon:
+    if litre.settings.days > _MOST_STEPS * step and not options.horizon:
         raise ComputationError(f"a longer one needs over {_MOST_STEPS:,} steps")
     times = litre.output_times(step)
     theory = Theory(times, litre.microcosm.solution(times), covariances(litre.microcosm, times))
@@ -163,11 +158,11 @@ def _ladder(scenario: Scenario, wishes: Wishes) -> Ladder:
     amounts = litre.microcosm.process.amounts(theory.solution, litre.habitat)
     peaks = dict(zip(litre.microcosm.process.pools, amounts.max(axis=1), strict=True))
     rarest = min((n for n in litre.habitat.counted if peaks[n] > 0), key=peaks.__getitem__)
-    volumes = wishes.volumes or _volumes(litre, theory, rarest, peaks[rarest])
+    volumes = options.volumes or _volumes(litre, theory, rarest, peaks[rarest])
     points = [_at(scenario, volume) for volume in volumes]
     samplers = [_sampler(point, step, peaks[rarest] * point.habitat.volume) for point in points]
     rungs = [
-        Rung(point, sampler, wishes.replicates or _replicates(sampler, wishes.seconds))
+        Rung(point, sampler, options.replicates or _replicates(sampler, options.seconds))
         for point, sampler in zip(points, samplers, strict=True)
     ]
     return Ladder(rungs, theory, [])
@@ -186,7 +181,7 @@ def _step(point: Point) -> float:
 
 def _volumes(litre: Point, theory: Theory, rarest: str, heads: float) -> list[float]:
     """Methods that pay for each event start as low as they may, and climb less far."""
-    spread, rungs = (LINEAR, 4) if by_events(litre.scenario) else (LINEAR / 5, 6)
+    spread, rungs = (LINEAR, 4) if costs_per_event(litre) else (LINEAR / 5, 6)
     least = max((theory.spread(1.0) / spread) ** 2, _LEAST_HEADS / heads)
     if not litre.model.discrete:  # rounding the start must not outweigh the noise
         index = litre.model.state_names.index(rarest)

@@ -12,9 +12,10 @@ import pandas as pd
 from stoichrisk.analysis.limit import attraction, measures
 from stoichrisk.analysis.limit.ladder import LINEAR, ladder_for
 from stoichrisk.analysis.limit.setting import demographic
-from stoichrisk.analysis.limit.wishes import Wishes
-from stoichrisk.ensemble.findings import plain
+from stoichrisk.analysis.options import LimitOptions
+from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
+from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.workers import Workers
 
 SLOPES = (-0.6, -0.4)
@@ -42,9 +43,10 @@ class Limit:
     ``variances`` one for each state. ``notes`` say how the run differs from the scenario.
     """
 
-    def __init__(self, scenario: Scenario, wishes: Wishes, workers: Workers) -> None:
+    def __init__(self, scenario: Scenario, options: LimitOptions, workers: Workers) -> None:
+        scenario = seeded(scenario)
         plain_scenario, notes = demographic(scenario)
-        self._ladder = ladder = ladder_for(plain_scenario, wishes)
+        self._ladder = ladder = ladder_for(plain_scenario, options)
         theory, rungs, first = ladder.theory, ladder.rungs, ladder.rungs[0]
         self._measures = [
             measures.measured(rung, theory, measures.paths_of(rung, "limit", workers))

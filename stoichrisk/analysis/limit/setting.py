@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from stoichrisk.analysis.limit.ladder import by_events
-from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, settings_of
+from stoichrisk.ensemble.support import costs_per_event, require_paths
 from stoichrisk.errors import InputError
 
 _LIGHT = 0.01  # of the heaviest body: lighter ones are too many to follow event by event
@@ -21,11 +21,7 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     """The scenario with no chance in it but that of births and deaths, and notes on the changes."""
     settings, tables = settings_of(scenario), scenario.to_dict()
     ensemble, mass = tables["ensemble"], tables["habitat"]["mass"]
-    if ensemble["method"] in ("master", "splitting"):
-        raise InputError(
-            f"ensemble.method = {ensemble['method']!r} is not allowed here: the limit needs plain "
-            'sample paths. Use "auto", "leap", "exact", "langevin" or "agents".'
-        )
+    require_paths("limit", point := point_of(scenario, 0))
     heaviest = max(mass, key=mass.__getitem__)
     if not mass[heaviest]:
         raise InputError("habitat.mass is 0 for every pool, so nothing is random. Count one.")
@@ -38,7 +34,7 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if settings.start.on == "attractor" and settings.start.phase == "random":
         notes.append("Every replicate starts at phase 0 of the attractor, not at a random one.")
         tables["start"]["phase"] = 0.0
-    for name in mass if by_events(scenario) else ():
+    for name in mass if costs_per_event(point) else ():
         if 0 < mass[name] < _LIGHT * mass[heaviest]:
             notes.append(
                 f"{name} is kept continuous: at a mass of {mass[name]:g} its individuals are too "

@@ -14,6 +14,7 @@ from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import point_of
+from stoichrisk.ensemble.support import method_of, require
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 
@@ -28,6 +29,7 @@ def viable_findings(
     point: Point, target: float, largest: float, workers: Workers, advance: Callable[[float], None]
 ) -> Findings:
     """The volume with its interval and a fresh measure of its risk, and the table ``trials``."""
+    require("viable", point)
     meter = _Meter(point, target, workers, advance)
     meter.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
     start, habitat, settings = point.microcosm.initial, point.habitat, point.settings
@@ -35,7 +37,7 @@ def viable_findings(
     scattered = settings.start.on == "attractor" and settings.start.phase == "random"
     teeth = [] if scattered and point.attractor.period else [n for n in crowding.values() if n > 0]
     search = Search(meter.measure, target, teeth)
-    stride = 100.0 if settings.ensemble.method in ("auto", "leap", "langevin") else 2.0
+    stride = 100.0 if meter.sampled and not method_of(point).per_event else 2.0
     findings = Findings({"parameters": point.parameters, **dict.fromkeys(_FIELDS)})
     if search.bracket(habitat.volume, largest, stride):
         search.narrow()
@@ -66,7 +68,7 @@ class _Meter:
     ) -> None:
         self.target, self.workers, self.advance = target, workers, advance
         ensemble = point.settings.ensemble
-        self.sampled = ensemble.method not in ("master", "splitting")
+        self.sampled = method_of(point).samples
         changes: dict[str, Any] = {"max_hours": ensemble.max_hours / _TRIALS}
         if self.sampled:
             changes |= {"replicates": _replicates(point, target), "target_error": None}

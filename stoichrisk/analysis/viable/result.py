@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from stoichrisk.analysis.options import ViableOptions
 from stoichrisk.analysis.viable.finding import viable_findings
-from stoichrisk.ensemble.findings import Findings, plain
+from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of
+from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
-from stoichrisk.model.values import finite_number
 from stoichrisk.reporting.sentences import chance, interval
 
 MOST_POINTS = 1000
@@ -74,25 +74,18 @@ class Viability:
         ).rstrip()
 
 
-def prepared(scenario: Scenario, risk: float, max_volume: float) -> Scenario:
-    """The scenario with a seed and without a sweep of the volume, once the request is checked."""
-    if not 0 < finite_number("risk", risk) < 1:
-        raise InputError(f"risk = {risk!r} is not allowed: it must lie between 0 and 1, as 0.05.")
-    if not 0 < finite_number("max_volume", max_volume) <= 1e18:
-        raise InputError(f"max_volume = {max_volume!r} is not allowed: it must be 0 to 1e18 L.")
-    scenario = scenario.replace(habitat={"volume": settings_of(scenario).habitat.volume})
+def viability(scenario: Scenario, options: ViableOptions, workers: Workers) -> Viability:
+    """A sweep of the volume is left out."""
+    scenario = seeded(scenario.replace(habitat={"volume": settings_of(scenario).habitat.volume}))
     if len(scenario) > MOST_POINTS:
         raise InputError(f"sweep has {len(scenario):,} points; viable allows {MOST_POINTS:,}.")
-    return seeded(scenario)
 
+    def advance(share: float) -> None:
+        workers.advance(share / len(scenario))
 
-def viability(
-    scenario: Scenario,
-    risk: float,
-    max_volume: float,
-    workers: Workers,
-    advance: Callable[[float], None],
-) -> Viability:
-    """``advance`` is told of progress, in points."""
-    found = [viable_findings(p, risk, max_volume, workers, advance) for p in points_of(scenario)]
-    return Viability(scenario, float(risk), found)
+    silent = Workers(workers.executor, workers.count)
+    found = [
+        viable_findings(point, options.risk, options.max_volume, silent, advance)
+        for point in points_of(scenario)
+    ]
+    return Viability(scenario, options.risk, found)

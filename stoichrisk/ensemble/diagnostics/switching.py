@@ -14,6 +14,7 @@ from stoichrisk.deterministic.attractors.coexistence import coexisting, same_att
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.statistics import named_proportion
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.support import unsupported
 from stoichrisk.errors import StoichriskError
 from stoichrisk.model.model import Model
 from stoichrisk.stochastic.outcomes import Outcomes
@@ -32,8 +33,8 @@ def attractors_at(point: Point) -> tuple[dict[str, Attractor], str | None]:
     wanted, model = point.settings.analysis.attractors, point.model
     if not wanted:
         return {}, "analysis.attractors is false."
-    if not model.autonomous or point.settings.uncertainty:
-        return {}, "Attractors are not listed under forcing or with uncertain parameters."
+    if note := unsupported("list of attractors", point):
+        return {}, note
     if wanted == "auto" and (
         len(point.scenario) > 1
         or len(model.states) > _QUICK_STATES

@@ -6,6 +6,7 @@ from typing import Protocol, cast
 
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.support import METHODS
 from stoichrisk.ensemble.workers import Workers
 
 
@@ -21,5 +22,5 @@ class Method(Protocol):
 
 
 def method_named(name: str) -> Method:
-    module = name if name in ("master", "splitting") else "replicates"
+    module = "replicates" if METHODS[name].samples else name
     return cast(Method, import_module(f"{__name__}.{module}"))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.support import require
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.planning import exact_scheme, plan_for
@@ -16,6 +17,8 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
     ensemble = point.settings.ensemble
     method, step = method or ensemble.method, step or ensemble.step
 
+    require(method, point)
+
     def kernel(name: str, scheme: Scheme, step: float | None = step) -> Sampler:
         plan = plan_for(point.microcosm, point.survey, scheme, step)
         if point.settings.uncertainty:  # or a sifted kernel would be compiled, and not used
@@ -23,14 +26,9 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
         return kernel_sampler(point, name, plan)
 
     if point.model.discrete:
-        _check_map(point, method, step)
+        _check_map(point, step)
         return kernel("exact", "generations", 1.0)
     if not ensemble.demographic_noise:
-        if method not in ("auto", "leap", "langevin"):
-            raise InputError(
-                f"ensemble.demographic_noise = false is not allowed with method {method!r}, which "
-                'simulates individuals. Use method "auto".'
-            )
         return kernel("ode", "flow")
     if method == "agents":
         from stoichrisk.ensemble.methods.agents import agents_sampler
@@ -46,12 +44,12 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
     return kernel("leap", "leap")
 
 
-def _check_map(point: Point, method: str, step: float | None) -> None:
-    ensemble, name = point.settings.ensemble, point.model.id
-    if method not in ("auto", "exact", "leap") or not ensemble.demographic_noise:
+def _check_map(point: Point, step: float | None) -> None:
+    name = point.model.id
+    if not point.settings.ensemble.demographic_noise:
         raise InputError(
-            f"ensemble.method = {method!r} is not allowed for {name}, a map, whose noise is "
-            'Poisson generations. Use "auto", with demographic noise.'
+            f"ensemble.demographic_noise = false is not allowed for {name}, a map, whose noise is "
+            "Poisson generations. Leave it on, or use solve."
         )
     if step not in (None, 1):
         raise InputError(

@@ -14,13 +14,14 @@ from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.scenario.draws import PHASES
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.starts import phase_states
+from stoichrisk.ensemble.support import METHODS, require
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.master.lattice import Box, Problem
 from stoichrisk.stochastic.master.transient import NEGLIGIBLE
 from stoichrisk.stochastic.master.truncation import Limits, first_box, solve_course, solve_long_run
 
-_INSTEAD = 'Use method "auto", or "splitting" for a small risk.'
+_INSTEAD = METHODS["master"].advice
 _USELESS = 0.1  # a truncation error over this share of the risk leaves no answer
 _LEAST_LISTED = 1e-15
 
@@ -28,8 +29,12 @@ _LEAST_LISTED = 1e-15
 def check(points: Iterable[Point]) -> None:
     """Refuse what has no master equation on whole numbers, and spaces that are too large."""
     for point in points:
-        if misfit := _misfit(point):
-            raise InputError(f"ensemble.method = 'master' is not allowed {misfit}. {_INSTEAD}")
+        require("master", point)
+        if not point.microcosm.process.channels:
+            raise InputError(
+                f"ensemble.method = 'master' is not allowed for {point.model.id}, in which no flow "
+                f"changes a counted pool. {_INSTEAD}"
+            )
         problem = _problem(point)
         if excess := _limits(point).excess(problem, first_box(problem)):
             place = "".join(f" at {name} = {value:g}," for name, value in point.swept.items())
@@ -37,27 +42,6 @@ def check(points: Iterable[Point]) -> None:
                 f"ensemble.method = 'master'{place} needs at least {excess}. A smaller volume or "
                 f"larger masses give fewer states. {_INSTEAD}"
             )
-
-
-def _misfit(point: Point) -> str | None:
-    settings, model, process = point.settings, point.model, point.microcosm.process
-    if model.discrete:
-        return f"for {model.id}, a map: it needs continuous time"
-    for table in ("forcing", "noise", "catastrophes", "uncertainty"):
-        if getattr(settings, table):
-            return f"with {table}: it needs constant rates, and events of single individuals"
-    if not model.autonomous:
-        return f"for {model.id}, whose rates change with time"
-    if not settings.ensemble.demographic_noise:
-        return "with ensemble.demographic_noise = false: it counts individuals"
-    continuous = [name for name in process.pools if name not in process.counted]
-    if nutrients := [name for name in continuous if not model.pool(name).living]:
-        return f"for {model.id}, which has continuous nutrient pools ({', '.join(nutrients)})"
-    if continuous:
-        return f"with habitat.mass.{continuous[0]} = 0, a continuous pool: all must be counted"
-    if not process.channels:
-        return f"for {model.id}, in which no flow changes a counted pool"
-    return None
 
 
 def _problem(point: Point) -> Problem:

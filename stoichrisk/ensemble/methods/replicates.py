@@ -18,6 +18,7 @@ from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import controlled
 from stoichrisk.ensemble.methods.sampling import Sampler, sample
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.support import costs_per_event
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.kernels.leap import UNBOUNDED
@@ -33,7 +34,7 @@ def check(points: Iterable[Point]) -> None:
     for point in points:
         ensemble = point.settings.ensemble
         sampler = sampler_for(point)
-        if ensemble.method not in ("exact", "agents") or point.model.discrete:
+        if not costs_per_event(point):
             return
         hours += sampler.seconds * max(ensemble.replicates, sampler.lanes) / 3600
         if hours > ensemble.max_hours:

@@ -19,6 +19,7 @@ from stoichrisk.ensemble.methods.repeats import Design, design_for
 from stoichrisk.ensemble.methods.sampling import Sampler, sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.support import require
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.batch import Plan
@@ -37,16 +38,7 @@ def check(points: Iterable[Point]) -> None:
     """Refuse what cannot be split, and a run that would take longer than ``max_hours``."""
     hours = 0.0
     for point in points:
-        if point.model.discrete:
-            raise InputError(
-                f"ensemble.method = 'splitting' is not allowed for {point.model.id}, a map: one "
-                'generation can cause the loss, and cannot be split. Use method "auto".'
-            )
-        if not point.settings.ensemble.demographic_noise:
-            raise InputError(
-                "ensemble.method = 'splitting' is not allowed with ensemble.demographic_noise = "
-                'false: it ranks paths by the noise of their individuals. Use method "auto".'
-            )
+        require("splitting", point)
         design, most = design_for(point, _USUAL), point.settings.ensemble.max_hours
         count = _least_repeats(point, design)
         hours += count * design.seconds / 3600

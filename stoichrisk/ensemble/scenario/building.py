@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from stoichrisk.ensemble.scenario.settings import OptionSettings, Settings, parse_settings
+from stoichrisk.ensemble.scenario.settings import OptionSettings, Settings
 from stoichrisk.ensemble.scenario.settings.variation import ForcingSettings
 from stoichrisk.errors import InputError
 from stoichrisk.files import read_text
@@ -36,7 +36,7 @@ def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
 
 def parameter_names(tables: Mapping[str, Any], folder: Path) -> set[str]:
     """Those of the model that these tables name, whatever else they hold."""
-    given = parse_settings({key: tables[key] for key in ("model", "model_text") if key in tables})
+    given = Settings.checked({key: tables[key] for key in ("model", "model_text") if key in tables})
     given = given.model_copy(update=_embedded_model(given, folder))
     return set(base_model(given.model, given.model_text).defaults)
 

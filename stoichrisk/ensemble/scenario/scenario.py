@@ -15,7 +15,7 @@ import tomli_w
 
 from stoichrisk.ensemble.scenario import building, sources
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings, parse_settings
+from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
 from stoichrisk.ensemble.scenario.settings.sweep import MOST_POINTS
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.model import Model
@@ -33,8 +33,8 @@ class Scenario:
     """Everything that a run needs. Make one with ``stoichrisk.scenario``; print it to see it."""
 
     def __init__(self, tables: Mapping[str, Any], folder: Path = Path()) -> None:
-        given = parse_settings(dict(tables))
-        given = parse_settings(given.plain() | building.embedded_files(given, folder))
+        given = Settings.checked(dict(tables))
+        given = Settings.checked(given.plain() | building.embedded_files(given, folder))
         self._settings, self._model = _resolved(given)
         if len(self) > MOST_POINTS:
             sizes = " x ".join(str(len(axis)) for axis in self._settings.sweep.values())
@@ -202,7 +202,7 @@ def _resolved(given: Settings) -> tuple[Settings, Model]:
         "uncertainty": spelled(f"uncertainty {of_model}", given.uncertainty, model.defaults),
         "catastrophes": catastrophes,
     }
-    return parse_settings(tables), model
+    return Settings.checked(tables), model
 
 
 def _watched(given: ExtinctionSettings, model: Model, counted: Collection[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from stoichrisk.files import read_toml
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.transforms.options import RESPIRED
 
-_BUNDLED = Path(__file__).parent.parent / "scenarios"
+_BUNDLED = Path(__file__).parents[2] / "scenarios"
 _NAMED_BY_MODEL = ("parameters", "initial", "sweep", "forcing", "noise", "uncertainty")
 
 

@@ -39,6 +39,7 @@ class Result:
         if not manifest.get("complete"):
             raise InputError(f"{folder} holds an unfinished run. Repeat its command to finish it.")
         self._manifest = manifest
+        self.warnings: list[str] = []
         self.scenario: Scenario = stored_scenario(self.folder, manifest)
         try:
             self.points: list[dict[str, Any]] = json.loads((self.folder / POINTS).read_bytes())

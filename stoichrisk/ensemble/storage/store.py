@@ -109,36 +109,35 @@ def is_free(folder: Path) -> bool:
 
 
 class Store:
-    """Opens ``folder`` for ``scenario``, keeping the points of an earlier run of the same one."""
+    """Opens ``folder`` for ``scenario``. To ``resume``, the folder must hold the ``same_run``."""
 
-    def __init__(self, folder: Path, scenario: Scenario, *, overwrite: bool = False) -> None:
+    def __init__(self, folder: Path, scenario: Scenario, *, overwrite: bool, resume: bool) -> None:
         self.folder, self.scenario, self._parts = folder, scenario, folder / ".parts"
         self._only: Part | None = None
         manifest = read_manifest(folder)
-        resumed = manifest is not None and not overwrite and same_run(folder, scenario) is not None
-        if not (resumed or overwrite or is_free(folder)):
+        if not (resume or overwrite or is_free(folder)):
             held = "the results of another scenario" if manifest else "files with our names"
             raise InputError(
                 f"out: {folder} {'is a file' if folder.is_file() else 'already holds ' + held}. "
                 "Choose another folder, or ask for --overwrite."
             )
-        self.complete = resumed and manifest is not None and bool(manifest.get("complete"))
+        self.complete = resume and manifest is not None and bool(manifest.get("complete"))
         if self.complete:
             shutil.rmtree(self._parts, ignore_errors=True)
             return
-        if resumed and manifest and manifest["versions"]["stoichrisk"] != __version__:
+        if resume and manifest and manifest["versions"]["stoichrisk"] != __version__:
             raise InputError(
                 f"out: {folder} was begun by stoichrisk {manifest['versions']['stoichrisk']}, and "
                 f"this is {__version__}. Finish it with that release, or ask for --overwrite."
             )
         try:
-            self._clear(manifest, resumed)
+            self._clear(manifest, resume)
         except OSError as error:
             raise InputError(f"out: cannot write in {folder}: {error.strerror}.") from None
         write_text(folder / "scenario.toml", scenario.to_toml())
 
     def has(self, index: int) -> bool:
-        return self.complete or self._saved(index).is_whole()
+        return self._saved(index).is_whole()
 
     def put(self, index: int, findings: Findings) -> None:
         part = Part(index, findings)
@@ -150,8 +149,6 @@ class Store:
 
     def finish(self) -> None:
         """Merge the parts. Until the manifest says ``complete`` they remain, to resume from."""
-        if self.complete:
-            return
         points, schemas = [], {}  # type: ignore[var-annotated]
         for part in self._finished():
             summary, own = part.outline()
@@ -168,11 +165,11 @@ class Store:
         shutil.rmtree(self._parts, ignore_errors=True)
         self.complete, self._only = True, None
 
-    def _clear(self, manifest: dict[str, Any] | None, resumed: bool) -> None:
+    def _clear(self, manifest: dict[str, Any] | None, resume: bool) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         for leftover in self.folder.glob(".*.*.????????.tmp"):
             leftover.unlink()
-        if not resumed:
+        if not resume:
             if self._parts.exists():
                 shutil.rmtree(self._parts)
             self._write_manifest([], complete=False)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis.methods import Comparison
+from stoichrisk.analysis.comparison import Comparison
 from stoichrisk.errors import InputError
 from stoichrisk.reporting.figures import style
 

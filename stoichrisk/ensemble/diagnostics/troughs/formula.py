@@ -14,6 +14,7 @@ from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRES
 from stoichrisk.ensemble.diagnostics.troughs.course import MOST_STEPS, Course, course_of
 from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.support import unsupported
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.process import Floats
 
@@ -52,14 +53,8 @@ def formula_findings(point: Point) -> Findings:
 
 def _misfit(point: Point, course: Course) -> str | None:
     settings, pool = point.settings, point.pool
-    if point.model.discrete:
-        return "A map has generations, not the births and deaths that the formula needs."
-    if not settings.ensemble.demographic_noise:
-        return "The formula is for demographic noise, which is switched off."
-    if settings.noise or any(item.rate and item.share for item in settings.catastrophes):
-        return "The formula knows nothing of environmental noise or catastrophes."
-    if settings.uncertainty:
-        return "The formula follows one solution, and uncertain parameters give many."
+    if note := unsupported("trough formula", point):
+        return note
     agents = settings.agents
     if settings.ensemble.method == "agents" and (
         agents.life_history or agents.heritable or agents.agent

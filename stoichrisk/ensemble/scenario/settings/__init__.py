@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
 from stoichrisk.ensemble.scenario.settings.agents import AgentsSettings
 from stoichrisk.ensemble.scenario.settings.analysis import AnalysisSettings
@@ -23,13 +23,12 @@ from stoichrisk.ensemble.scenario.settings.variation import (
     ForcingSettings,
     NoiseSettings,
 )
-from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.stochastic.watched import Watched
 
 FORMAT = 1
 MOST_REPLICATES = 20_000_000
 
-Method = Literal["auto", "exact", "leap", "langevin", "agents", "splitting", "master"]
+MethodName = Literal["auto", "exact", "leap", "langevin", "agents", "splitting", "master"]
 
 
 def _phase(value: Any) -> Any:
@@ -67,7 +66,7 @@ class HabitatSettings(Section):
 
 
 class EnsembleSettings(Section):
-    method: Annotated[Method, AnyCase] = "auto"
+    method: Annotated[MethodName, AnyCase] = "auto"
     replicates: Whole = Field(default=2000, ge=1, le=MOST_REPLICATES)
     seed: Whole | None = Field(default=None, ge=0, lt=2**63)
     step: Positive | None = None
@@ -122,29 +121,3 @@ class Settings(Section):
     def plain(self) -> dict[str, Any]:
         """The settings as TOML would hold them."""
         return self.model_dump(mode="json", exclude_none=True, by_alias=True)
-
-
-def parse_settings(given: dict[str, Any]) -> Settings:
-    try:
-        return Settings.model_validate(given)
-    except ValidationError as invalid:
-        raise InputError("\n".join(map(_explained, invalid.errors()[:5]))) from None
-
-
-def _explained(error: Any) -> str:
-    field = (
-        ".".join(str(part) for part in error["loc"] if not str(part).endswith("]")) or "scenario"
-    )
-    value, cause = error["input"], error.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        return field + str(cause)
-    if error["type"] == "missing":
-        return f"{field} is missing, and must be given."
-    if error["type"] == "literal_error":
-        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        return str(unknown_name(field, value, choices))
-    if error["type"] in ("dict_type", "model_type"):
-        cause = "it must be a table of names and values"
-    rule = cause or error["msg"].replace("Input should", "it must")
-    shown = "" if isinstance(value, dict) else f" = {value!r}"
-    return f"{field}{shown if len(shown) < 80 else shown[:75] + '...'} is not allowed: {rule}."

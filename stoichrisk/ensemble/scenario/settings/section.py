@@ -1,11 +1,12 @@
 """The base of every table in a scenario, and the kinds of number that they hold."""
 
+from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from stoichrisk.errors import unknown_name
+from stoichrisk.errors import InputError, unknown_name
 
 
 def _number(value: Any) -> Any:
@@ -50,3 +51,33 @@ class Section(BaseModel):
                 raise ValueError(f"{_word(key)} is given twice, in different letter case")
             found[_word(key)] = value
         return found
+
+    @classmethod
+    def checked(cls, tables: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+        """The validated section, or an ``InputError`` that names each fault and its rule."""
+        try:
+            return cls.model_validate({**(tables or {}), **keys})
+        except ValidationError as invalid:
+            raise InputError("\n".join(map(_explained, invalid.errors()[:5]))) from None
+
+
+def _explained(error: Any) -> str:
+    parts = [str(part) for part in error["loc"]]
+    if parts and parts[-1].isdigit():  # an item of a list is known by its value
+        parts.pop()
+    field = ".".join(part for part in parts if not part.endswith("]")) or "scenario"
+    value, cause = error["input"], error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return field + str(cause)
+    if error["type"] == "missing":
+        return f"{field} is missing, and must be given."
+    if error["type"] == "literal_error":
+        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return str(unknown_name(field, value, choices))
+    if error["type"] in ("dict_type", "model_type"):
+        cause = "it must be a table of names and values"
+    rule = cause or error["msg"].replace("Input should", "it must")
+    if error["type"] == "greater_than":
+        rule = f"it must be above {error['ctx']['gt']:g}"
+    shown = "" if isinstance(value, dict) else f" = {value!r}"
+    return f"{field}{shown if len(shown) < 80 else shown[:75] + '...'} is not allowed: {rule}."

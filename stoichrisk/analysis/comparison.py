@@ -4,33 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from typing import Any, get_args
+from typing import Any
 
 import pandas as pd
 
-from stoichrisk.analysis.checks import listed
-from stoichrisk.ensemble.findings import plain
+from stoichrisk.analysis.options import CompareOptions
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, base_point
-from stoichrisk.ensemble.scenario.settings import Method
+from stoichrisk.ensemble.strict_json import plain
+from stoichrisk.ensemble.support import METHODS, require
 from stoichrisk.ensemble.workers import Workers
-from stoichrisk.errors import InputError, StoichriskError, unknown_name
+from stoichrisk.errors import InputError, StoichriskError
 
-USUAL = ("exact", "leap", "langevin", "agents", "splitting", "master")
 _NUMBERS = ("replicates", "risk", "risk_se", "risk_low", "risk_high")
-
-
-def method_names(methods: Sequence[str] | str | None) -> list[str]:
-    """The methods asked for, each once. One text may hold several, between commas."""
-    given = methods.split(",") if isinstance(methods, str) else methods
-    names = [str(name).strip().lower() for name in (USUAL if given is None else listed(given))]
-    for name in names or [""]:
-        if name not in get_args(Method):
-            raise unknown_name("methods", name, get_args(Method))
-    return list(dict.fromkeys(names))
 
 
 class Comparison:
@@ -40,14 +29,15 @@ class Comparison:
     standard error of 1% would take at that pace, which puts the methods on one scale.
     """
 
-    def __init__(
-        self, scenario: Scenario, methods: list[str], seconds: float, workers: Workers
-    ) -> None:
-        self._point = point = base_point(scenario)
+    def __init__(self, scenario: Scenario, options: CompareOptions, workers: Workers) -> None:
+        self._point = point = base_point(seeded(scenario))
+        require("compare", point)
         point.check()
         self.seed = point.settings.ensemble.seed
         self.warnings = ["The sweep is left out."] if len(scenario) > 1 else []
-        rows = [self._row(method, seconds, workers) for method in methods]
+        rows = [
+            self._row(name, options.seconds, workers) for name in dict.fromkeys(options.methods)
+        ]
         columns = ["method", *_NUMBERS, "seconds", "seconds_for_1_percent", "reason"]
         self.table = pd.DataFrame(rows, columns=columns).astype({"replicates": "Int64"})
         self._rows = [dict.fromkeys(columns) | row for row in rows]
@@ -74,7 +64,7 @@ class Comparison:
             "method": method,
             **{name: found[name] for name in _NUMBERS},
             "seconds": taken,
-            "seconds_for_1_percent": taken if method == "master" else taken * relative**2 * 1e4,
+            "seconds_for_1_percent": taken * relative**2 * 1e4 if found["replicates"] else taken,
             "reason": "",
         }
 
@@ -100,7 +90,7 @@ class Comparison:
 
 
 def _check(point: Point, method: str, seconds: float) -> None:
-    if method not in ("master", "splitting"):
+    if METHODS[method].samples:
         sampler, replicates = sampler_for(point), point.settings.ensemble.replicates
         if method not in ("auto", sampler.method):
             raise InputError(f"for this scenario it is the same as {sampler.method!r}.")

@@ -1,0 +1,185 @@
+"""What each method and analysis supports.
+
+A row of ``SUPPORT`` lists the features that it accepts, and every other one is refused by name. So
+a new feature is one entry of ``FEATURES``, and nothing runs with it until its row says so.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.errors import InputError
+
+
+def _forcing(point: Point) -> str:
+    if point.model.autonomous:
+        return ""
+    own = f"for {point.model.id}, whose rates change with time"
+    return "with forcing" if point.settings.forcing else own
+
+
+def _continuous_pools(point: Point) -> str:
+    process, model = point.microcosm.process, point.model
+    names = [name for name in process.pools if name not in process.counted]
+    if nutrients := [name for name in names if not model.pool(name).living]:
+        return f"for {model.id}, which has continuous nutrient pools ({', '.join(nutrients)})"
+    return f"with habitat.mass.{names[0]} = 0, a continuous pool" if names else ""
+
+
+# For a point that has the feature, the words that follow "is not allowed"; otherwise nothing.
+FEATURES: dict[str, Callable[[Point], str]] = {
+    "map": lambda point: f"for {point.model.id}, a map" * point.model.discrete,
+    "forcing": _forcing,
+    "no demographic noise": lambda point: (
+        "with ensemble.demographic_noise = false" * (not point.settings.ensemble.demographic_noise)
+    ),
+    "environmental noise": lambda point: "with noise" * bool(point.settings.noise),
+    "catastrophes": lambda point: (
+        "with catastrophes" * any(item.rate and item.share for item in point.settings.catastrophes)
+    ),
+    "uncertainty": lambda point: "with uncertainty" * bool(point.settings.uncertainty),
+    "continuous pools": _continuous_pools,
+    "sweep": lambda point: "with a sweep" * bool(point.settings.sweep),
+}
+
+
+@dataclass(frozen=True)
+class Support:
+    """The features that something ``accepts``, the ``reasons`` that it has for refusing others,
+    and the ``advice`` that ends a refusal."""
+
+    accepts: frozenset[str]
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    advice: str = ""
+
+
+@dataclass(frozen=True)
+class Method(Support):
+    """A way to estimate a risk.
+
+    It ``samples`` if it counts losses among independent replicates, is ``batched`` if a kernel
+    runs these side by side, and is ``per_event`` if its cost grows with the births and deaths.
+    """
+
+    samples: bool = True
+    batched: bool = True
+    per_event: bool = False
+
+
+_ENVIRONMENT = frozenset({"forcing", "environmental noise", "catastrophes", "uncertainty"})
+_ANY_SIZE = frozenset({"continuous pools", "sweep"})
+_JUMPS = _ENVIRONMENT | _ANY_SIZE
+_USUAL = _JUMPS | {"map", "no demographic noise"}
+_UNFORCED = _USUAL - {"forcing"}
+
+_GENERATIONS = {"map": "its noise is Poisson generations"}
+_INDIVIDUALS = {"no demographic noise": "it simulates individuals"}
+_STEADY = Support(
+    _UNFORCED,
+    {"forcing": "a model with a rate that varies in time has no equilibria"},
+    "Hold the parameter constant, or ask for the attractor instead.",
+)
+
+METHODS = {
+    "auto": Method(_USUAL),
+    "exact": Method(_JUMPS | {"map"}, _INDIVIDUALS, per_event=True),
+    "leap": Method(_USUAL),
+    "langevin": Method(_USUAL - {"map"}, _GENERATIONS),
+    "agents": Method(_JUMPS, _GENERATIONS | _INDIVIDUALS, batched=False, per_event=True),
+    "splitting": Method(
+        _JUMPS,
+        {
+            "map": "one generation can cause the loss, and cannot be split",
+            "no demographic noise": "it ranks paths by the noise of their individuals",
+        },
+        samples=False,
+    ),
+    "master": Method(
+        frozenset({"sweep"}),
+        {
+            "map": "it needs continuous time",
+            "no demographic noise": "it counts individuals",
+            "continuous pools": "all must be counted",
+            **dict.fromkeys(_ENVIRONMENT, "it needs constant rates, and events of one individual"),
+        },
+        'Use method "auto", or "splitting" for a small risk.',
+        samples=False,
+    ),
+}
+
+SUPPORT: dict[str, Support] = {
+    **METHODS,
+    # The analyses of the ODE accept the random features by leaving them out.
+    **dict.fromkeys(("solve", "attractors", "basins", "sensitivity", "export"), Support(_USUAL)),
+    **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
+    **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL)),
+    "sobol": Support(_USUAL - {"sweep"}, advice="Drop it, with --set sweep={}."),
+    # A diagnostic refuses no run: its reason becomes a note in the result.
+    "trough formula": Support(
+        _ANY_SIZE | {"forcing"},
+        {
+            "map": "A map has generations, not the births and deaths that the formula needs.",
+            "no demographic noise": "The formula is for demographic noise, which is switched off.",
+            "uncertainty": "The formula follows one solution, and uncertain parameters give many.",
+            **dict.fromkeys(
+                ("environmental noise", "catastrophes"),
+                "The formula knows nothing of environmental noise or catastrophes.",
+            ),
+        },
+    ),
+    "list of attractors": Support(
+        _UNFORCED - {"uncertainty"},
+        dict.fromkeys(
+            ("forcing", "uncertainty"),
+            "Attractors are not listed under forcing or with uncertain parameters.",
+        ),
+    ),
+}
+
+
+def _refused(name: str, point: Point) -> tuple[str, str] | None:
+    """The first feature of the point that ``name`` does not accept: its words, and the reason."""
+    row = SUPPORT[name]
+    for feature, words_for in FEATURES.items():
+        if feature not in row.accepts and (words := words_for(point)):
+            return words, row.reasons.get(feature, "")
+    return None
+
+
+def require(name: str, point: Point) -> None:
+    """Refuse a point that has a feature which the method or analysis ``name`` does not support."""
+    if refused := _refused(name, point):
+        subject = f"ensemble.method = {name!r}" if name in METHODS else name
+        why = ": ".join(filter(None, refused))
+        advice = SUPPORT[name].advice
+        if name in METHODS and not _refused("auto", point):
+            advice = advice or 'Use method "auto".'
+        raise InputError(f"{subject} is not allowed {why}. {advice}".rstrip())
+
+
+def unsupported(name: str, point: Point) -> str | None:
+    """The note that says why the diagnostic ``name`` is left out at this point, if it is."""
+    refused = _refused(name, point)
+    return refused and (refused[1] or f"There is no {name} {refused[0]}.")
+
+
+def require_paths(name: str, point: Point, *, batched: bool = False) -> None:
+    """As ``require``, for an analysis that draws sample paths by the scenario's own method."""
+    require(name, point)
+    fit = [n for n, row in METHODS.items() if row.samples and (row.batched or not batched)]
+    if (method := point.settings.ensemble.method) not in fit:
+        raise InputError(
+            f"ensemble.method = {method!r} is not allowed with {name}, which needs plain sample "
+            f"paths{' from a kernel' * batched}. Use {', '.join(fit[:-1])} or {fit[-1]}."
+        )
+
+
+def method_of(point: Point) -> Method:
+    return METHODS[point.settings.ensemble.method]
+
+
+def costs_per_event(point: Point) -> bool:
+    """Whether a replicate costs more in a larger volume. A map draws whole generations."""
+    return method_of(point).per_event and not point.model.discrete
