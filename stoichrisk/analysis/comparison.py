@@ -45,26 +45,25 @@ class Comparison:
     def _row(self, method: str, seconds: float, workers: Workers) -> dict[str, Any]:
         tables = {
             "ensemble": {"method": method, "max_hours": seconds / 3600},
-            "analysis": {"troughs": False, "attractors": False},
             "master": {"long_run": False},
         }
         try:
             point = base_point(self._point.scenario.replace(**tables))
             _check(point, method, seconds)
-            findings = method_named(method).estimate(point, workers)
+            found = method_named(method).estimate(point, workers)
         except StoichriskError as error:
             limit = r"ensemble\.max_hours(?: (?:from|=) [\d.e-]*\d)?"
             return {"method": method, "reason": re.sub(limit, "seconds", str(error))}
-        self.warnings += [f"{method}: {text}" for text in findings.warnings]
+        self.warnings += [f"{method}: {text}" for text in found.warnings]
         if method == "agents" and point.settings.agents.life_history:
             self.warnings.append("agents: with a life history their risk is meant to differ.")
-        found, taken = findings.summary, findings.summary["timing"]["simulate_s"]
-        relative = found["risk_se"] / found["risk"] if 0 < found["risk"] < 1 else math.nan
+        taken = found.simulate_s
+        relative = found.risk_se / found.risk if 0 < found.risk < 1 else math.nan
         return {
             "method": method,
-            **{name: found[name] for name in _NUMBERS},
+            **{name: getattr(found, name) for name in _NUMBERS},
             "seconds": taken,
-            "seconds_for_1_percent": taken * relative**2 * 1e4 if found["replicates"] else taken,
+            "seconds_for_1_percent": taken * relative**2 * 1e4 if found.replicates else taken,
             "reason": "",
         }
 

@@ -46,14 +46,14 @@ class LogRank:
 def log_rank(first: Times, second: Times) -> LogRank:
     (a, unit_a, key_a), (b, unit_b, key_b) = _sample(first), _sample(second)
     shared_time_unit([unit_a, unit_b])
-    cautions = []
+    warnings = []
     if key_a is not None and key_a == key_b:
-        cautions.append(
+        warnings.append(
             "Both runs drew the same random numbers, but the test needs independent samples. "
             "Give one of them another seed."
         )
     if unknown := int(a["time"].isna().sum() + b["time"].isna().sum()):
-        cautions.append(f"{unknown:,} replicates of unknown fate are left out, which may bias it.")
+        warnings.append(f"{unknown:,} replicates of unknown fate are left out, which may bias it.")
     a, b = a.dropna(), b.dropna()
     losses = np.concatenate([rows["time"][rows["extinct"]] for rows in (a, b)])
     at_risk = np.array([len(r) - np.searchsorted(np.sort(r["time"]), losses) for r in (a, b)])
@@ -75,8 +75,8 @@ def log_rank(first: Times, second: Times) -> LogRank:
         index=["first", "second"],
     )
     if table["expected"].min() < _FEW:
-        cautions.append(f"Under {_FEW} extinctions are expected in a sample: the p-value is rough.")
-    return LogRank(statistic, pvalue, table, cautions)
+        warnings.append(f"Under {_FEW} extinctions are expected in a sample: the p-value is rough.")
+    return LogRank(statistic, pvalue, table, warnings)
 
 
 def _sample(given: Times) -> tuple[pd.DataFrame, str | None, bytes | None]:

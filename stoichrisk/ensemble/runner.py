@@ -13,15 +13,17 @@ from typing import Any
 
 from stoichrisk._version import __version__
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.diagnostics.comparison import deterministic_findings
-from stoichrisk.ensemble.diagnostics.troughs.agreement import checked_note
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.diagnostics.comparison import ode_prediction
+from stoichrisk.ensemble.diagnostics.explanation import replicate_diagnostics
+from stoichrisk.ensemble.diagnostics.troughs.agreement import compared
+from stoichrisk.ensemble.diagnostics.troughs.formula import trough_formula
 from stoichrisk.ensemble.methods import method_named
+from stoichrisk.ensemble.methods.replicates import SampledEstimate
+from stoichrisk.ensemble.point_result import PointResult
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, points_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import Store, same_run
-from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.support import METHODS
 from stoichrisk.ensemble.workers import Workers, in_order, open_workers, threads
 from stoichrisk.errors import InputError, StoichriskError
@@ -94,24 +96,18 @@ def check_scenario(scenario: Scenario) -> None:
     method_named(method).check(points_of(scenario))
 
 
-def run_point(point: Point, workers: Workers) -> Findings:
-    """Everything about one point: its risk, and what the ODE has to say."""
+def run_point(point: Point, workers: Workers) -> PointResult:
+    """Estimate the risk, and then explain it."""
     compiled = compile_seconds()
-    findings = Findings({"parameters": point.parameters, "volume": point.habitat.volume})
     try:
-        findings.add(method_named(point.settings.ensemble.method).estimate(point, workers))
-        findings.add(deterministic_findings(point))
-        findings.summary["risk_estimate_note"] = checked_note(point, findings)
+        estimate = method_named(point.settings.ensemble.method).estimate(point, workers)
+        diagnostics = None
+        if isinstance(estimate, SampledEstimate):
+            diagnostics = replicate_diagnostics(point, estimate)
+        ode, formula = ode_prediction(point), compared(point, trough_formula(point), estimate)
     except StoichriskError as error:
         raise _placed(error, point) from None
-    for name, course in point.settings.forcing.items():
-        if course.times and course.times[-1] < point.settings.days:
-            findings.warnings.append(
-                f"The table of {name} ends on day {course.times[-1]:g}; its last value then holds."
-            )
-    findings.summary["timing"]["compile_s"] = compile_seconds() - compiled
-    findings.summary = plain(findings.summary | {"warnings": findings.warnings})
-    return findings
+    return PointResult(point, estimate, diagnostics, ode, formula, compile_seconds() - compiled)
 
 
 def _fill(store: Store, workers: Workers) -> None:
@@ -129,7 +125,8 @@ def _fill(store: Store, workers: Workers) -> None:
             done += share
             workers.advance(share / size)
 
-        store.put(index, run_point(point_of(scenario, index), replace(workers, advance=count)))
+        found = run_point(point_of(scenario, index), replace(workers, advance=count))
+        store.put(index, found.to_json(), found.tables)
         count(1.0)
 
     # Some points are prepared and reduced while others simulate, as far as memory allows.

@@ -59,7 +59,7 @@ def test_options_that_leave_the_ode_say_so():
 )
 def test_the_respired_share_is_reported(model, options, share):
     point = point_of(sr.scenario(model, agents=LIFE, options=options, **SMALL), 0)
-    reported = sampler_for(point).findings.summary["agents"]["respired_fraction"]
+    reported = sampler_for(point).remarks.agents["respired_fraction"]
     assert reported == pytest.approx(share)
 
 

@@ -67,8 +67,8 @@ def test_intervals_cover_the_truth(seeds):
     with open_workers(1) as workers:
         for seed in range(seeds):
             scenario = sr.scenario(DYING, seed=seed, **options)
-            found = estimate(point_of(scenario, 0), workers).summary
-            covered += found["risk_low"] <= truth <= found["risk_high"]
+            found = estimate(point_of(scenario, 0), workers)
+            covered += found.risk_low <= truth <= found.risk_high
     assert binom.ppf(0.001, seeds, 0.95) <= covered <= binom.ppf(0.999, seeds, 0.95)
 
 

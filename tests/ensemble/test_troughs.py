@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import stoichrisk as sr
-from stoichrisk.ensemble.diagnostics.comparison import deterministic_findings
+from stoichrisk.ensemble.diagnostics.comparison import ode_prediction
 from stoichrisk.ensemble.diagnostics.troughs.branching import log_risk
+from stoichrisk.ensemble.diagnostics.troughs.formula import trough_formula
 from stoichrisk.ensemble.diagnostics.troughs.observed import replicate_troughs
 from stoichrisk.ensemble.diagnostics.troughs.peaks import path_peaks, solution_peaks
 from stoichrisk.ensemble.scenario.scenario import base_point
@@ -25,12 +26,11 @@ QUICK = {"seed": 1, "workers": 1, "method": "leap", "analysis": {"attractors": F
 
 
 def formula(source, **options):
-    options.setdefault("analysis", {"attractors": False})
-    return deterministic_findings(base_point(sr.scenario(source, **options)))
+    return trough_formula(base_point(sr.scenario(source, **options)))
 
 
 def estimate(source, **options):
-    return formula(source, **options).summary["risk_estimate"]
+    return formula(source, **options).risk_estimate
 
 
 @pytest.mark.parametrize("start", [1, 10, 900])
@@ -97,11 +97,11 @@ def test_the_estimate_follows_simulation_in_other_settings(options):
 
 def test_the_table_describes_the_cycle():
     found = formula(FULL, volume=2)
-    table, cycle = found.tables["troughs"], found.summary["attractor"]
+    table, cycle = found.tables["troughs"], sr.solve(FULL).attractor.to_json()
     grazer = table[table["pool"] == "y"]
     assert grazer["whole"].tolist() == [False, True, True, False]
     assert (grazer["start"].iloc[0], grazer["end"].iloc[-1]) == (0, 100)
-    assert 1 - np.prod(1 - grazer["risk"]) == pytest.approx(found.summary["risk_estimate"])
+    assert 1 - np.prod(1 - grazer["risk"]) == pytest.approx(found.risk_estimate)
     third = grazer.iloc[2]
     assert third["depth"] == pytest.approx(cycle["min"]["y"] * 200, rel=1e-3)
     assert third["end"] - third["start"] == pytest.approx(cycle["period"], abs=0.1)
@@ -138,7 +138,7 @@ def test_a_risk_too_small_for_a_float_keeps_its_logarithm():
     ],
 )
 def test_there_is_no_estimate_where_the_formula_does_not_apply(source, options, reason):
-    summary = formula(source, **options).summary
+    summary = formula(source, **options).to_json()
     assert summary["risk_estimate"] is None
     assert reason in summary["risk_estimate_note"]
 
@@ -150,8 +150,8 @@ def test_a_collapse_through_hundreds_of_decades_is_a_certain_loss(threshold):
 
 
 def test_an_estimate_for_a_shallow_cycle_carries_a_caution():
-    assert "orders of magnitude" in formula("knife_edge").summary["risk_estimate_note"]
-    assert formula(FULL).summary["risk_estimate_note"] is None
+    assert "orders of magnitude" in formula("knife_edge").risk_estimate_note
+    assert formula(FULL).risk_estimate_note is None
 
 
 def test_an_estimate_far_from_the_points_own_risk_says_so_with_both_figures():
@@ -187,8 +187,8 @@ def test_a_cycle_under_the_threshold_is_no_noise_however_short_the_horizon():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_has_an_estimate_or_a_reason(model):
-    found = formula(model, analysis={})
-    summary = json.loads(json.dumps(plain(found.summary)))
+    found, ode = formula(model), ode_prediction(base_point(sr.scenario(model)))
+    summary = json.loads(json.dumps(plain(ode.to_json() | found.to_json())))
     assert summary["risk_estimate_note"] or 0 <= summary["risk_estimate"] <= 1
     assert set(found.tables["troughs"]["pool"]) == {pool.name for pool in MODELS[model].living}
 
@@ -259,6 +259,6 @@ def test_cycles_that_cannot_be_measured_are_null_with_a_reason(options, reason):
 
 def test_a_sweep_stores_points_with_and_without_troughs():
     result = sr.run(FULL, replicates=200, sweep={"P": [0.03, 0.05, 0.2]}, **QUICK)
-    assert result.summary["risk_estimate"].isna().tolist() == [True, False, False]
+    assert result.risk_estimate.isna().tolist() == [True, False, False]
     assert set(result.table("cycles")["point"]) == {1}
     assert set(result.table("troughs")["point"]) == {0, 1, 2}

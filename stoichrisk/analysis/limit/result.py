@@ -55,7 +55,7 @@ class Limit:
         self.method, self.horizon = first.sampler.method, first.point.settings.days
         self.seed = settings_of(scenario).ensemble.seed
         self.notes = [*notes, *ladder.notes]
-        self.warnings = list(first.sampler.findings.warnings)
+        self.warnings = list(first.sampler.remarks.warnings)
         volumes = np.array([rung.point.habitat.volume for rung in rungs])
         errors = [found.error for found in self._measures]
         fitted = measures.slope(volumes, errors)

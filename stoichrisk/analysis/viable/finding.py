@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
 from stoichrisk.analysis.viable.search import Search, Trial
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import method_named
+from stoichrisk.ensemble.methods.estimate import Estimate
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.support import method_of, require
@@ -22,13 +23,29 @@ _PRECISION, _ROUGH_PRECISION, _WORST_PRECISION = 0.02, 0.05, 0.1  # relative err
 _AMPLE = 400_000  # replicates beyond which the rough precision will do
 _PILOT_SHARE, _PILOT_LOSSES = 1 / 16, 40
 _TRIALS = 20  # about as many as a search needs, among which ensemble.max_hours is shared
-_FIELDS = ("volume", "volume_low", "volume_high", "individuals", "risk", "risk_low", "risk_high")
+_VOLUMES = ("volume", "volume_low", "volume_high", "individuals")
+_RISKS = ("risk", "risk_low", "risk_high")
 
 
-def viable_findings(
+class ViableVolume(Record):
+    """The volume with its interval, and a fresh measure of its risk; or a ``note`` on why there
+    is none. The table ``trials`` has every volume that was tried."""
+
+    parameters: dict[str, float]
+    volume: float | None
+    volume_low: float | None
+    volume_high: float | None
+    individuals: int | None
+    risk: float | None
+    risk_low: float | None
+    risk_high: float | None
+    method: str | None
+    note: str | None
+
+
+def viable_volume(
     point: Point, target: float, largest: float, workers: Workers, advance: Callable[[float], None]
-) -> Findings:
-    """The volume with its interval and a fresh measure of its risk, and the table ``trials``."""
+) -> ViableVolume:
     require("viable", point)
     meter = _Meter(point, target, workers, advance)
     meter.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
@@ -38,26 +55,21 @@ def viable_findings(
     teeth = [] if scattered and point.attractor.period else [n for n in crowding.values() if n > 0]
     search = Search(meter.measure, target, teeth)
     stride = 100.0 if meter.sampled and not method_of(point).per_event else 2.0
-    findings = Findings({"parameters": point.parameters, **dict.fromkeys(_FIELDS)})
+    numbers: dict[str, Any] = dict.fromkeys(_VOLUMES + _RISKS)
     if search.bracket(habitat.volume, largest, stride):
         search.narrow()
-        volume, (low, high) = search.crossing, search.interval
-        fresh = meter.estimate(
-            meter.at(volume, seed=(int(settings.ensemble.seed or 0) + 1) % 2**63)
-        )
-        findings.warnings += fresh.warnings + _cautions(point, target, fresh.summary)
-        findings.summary |= {
-            **{name: fresh.summary[name] for name in ("risk", "risk_low", "risk_high", "method")},
-            "volume": volume,
-            "volume_low": low,
-            "volume_high": high,
-            "individuals": sum(round(crowding[name] * volume) for name in point.pools),
-            "note": _remark(search),
-        }
+        volume, seed = search.crossing, (int(settings.ensemble.seed or 0) + 1) % 2**63
+        fresh = meter.estimate(meter.at(volume, seed=seed))
+        individuals = sum(round(crowding[name] * volume) for name in point.pools)
+        numbers |= zip(_VOLUMES, (volume, *search.interval, individuals), strict=True)
+        numbers |= {name: getattr(fresh, name) for name in (*_RISKS, "method")}
+        note, warnings = _remark(search), [*fresh.warnings, *_warnings(point, target, fresh)]
     else:
-        findings.summary |= {"method": search.trials[-1].method, "note": _why_none(point, search)}
-    findings.tables["trials"] = pd.DataFrame([asdict(trial) for trial in search.trials])
-    return findings
+        numbers["method"], note, warnings = search.trials[-1].method, _why_none(point, search), []
+    trials = {"trials": pd.DataFrame(search.trials)}
+    return ViableVolume(
+        parameters=point.parameters, **numbers, note=note, tables=trials, warnings=warnings
+    )
 
 
 class _Meter:
@@ -76,7 +88,6 @@ class _Meter:
             sweep={},
             parameters={name: value for name, value in point.swept.items() if name != "volume"},
             ensemble=changes,
-            analysis={"troughs": False, "attractors": False},
             master={"long_run": False},
             output={"paths": 0, "band_replicates": 1},
         )
@@ -84,13 +95,13 @@ class _Meter:
     def at(self, volume: float, **ensemble: Any) -> Point:
         return point_of(self.scenario.replace(habitat={"volume": volume}, ensemble=ensemble), 0)
 
-    def estimate(self, point: Point) -> Findings:
+    def estimate(self, point: Point) -> Estimate:
         method = method_named(point.settings.ensemble.method)
         method.check([point])
-        findings = method.estimate(point, self.workers)
-        if not 0 <= findings.summary["risk"] <= 1:
+        found = method.estimate(point, self.workers)
+        if not 0 <= found.risk <= 1:
             raise ComputationError(f"no replicate could be finished in {point.habitat.volume:g} L.")
-        return findings
+        return found
 
     def measure(self, volume: float) -> Trial:
         self.advance(1 / _TRIALS)
@@ -109,8 +120,10 @@ class _Meter:
         return self._trial(point)
 
     def _trial(self, point: Point) -> Trial:
-        found = self.estimate(point).summary
-        return Trial(point.habitat.volume, *(found[field.name] for field in fields(Trial)[1:]))
+        found = self.estimate(point)
+        return Trial(
+            point.habitat.volume, *(getattr(found, field.name) for field in fields(Trial)[1:])
+        )
 
 
 def _replicates(point: Point, target: float) -> int:
@@ -161,16 +174,16 @@ def _why_none(point: Point, search: Search) -> str:
     )
 
 
-def _cautions(point: Point, target: float, fresh: dict[str, Any]) -> list[str]:
-    cautions = []
+def _warnings(point: Point, target: float, fresh: Estimate) -> list[str]:
+    warnings = []
     if point.doomed:
-        cautions.append(
+        warnings.append(
             f"The ODE loses {point.pool} in the long run, so this volume only puts the loss off "
             f"until after {point.model.time_unit} {point.settings.days:g}."
         )
-    if fresh["risk"] > max(target + 4 * fresh["risk_se"], 1.01 * target):
-        cautions.append(
-            f"A fresh run in this volume has a risk of {fresh['risk']:.3g}, above the target. "
+    if fresh.risk > max(target + 4 * fresh.risk_se, 1.01 * target):
+        warnings.append(
+            f"A fresh run in this volume has a risk of {fresh.risk:.3g}, above the target. "
             "The risk is uneven here: use volume_high."
         )
-    return cautions
+    return warnings

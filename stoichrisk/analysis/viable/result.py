@@ -7,15 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from stoichrisk.analysis.number_formats import chance, interval
 from stoichrisk.analysis.options import ViableOptions
-from stoichrisk.analysis.viable.finding import viable_findings
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.analysis.viable.finding import ViableVolume, viable_volume
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
-from stoichrisk.reporting.sentences import chance, interval
 
 MOST_POINTS = 1000
 
@@ -29,10 +28,10 @@ class Viability:
     in each volume that was tried.
     """
 
-    def __init__(self, scenario: Scenario, target: float, found: list[Findings]) -> None:
+    def __init__(self, scenario: Scenario, target: float, found: list[ViableVolume]) -> None:
         settings = settings_of(scenario)
         self.scenario, self.target, self.seed = scenario, target, settings.ensemble.seed
-        self._points = [plain(each.summary | {"warnings": each.warnings}) for each in found]
+        self._points = [plain(each.to_json() | {"warnings": each.warnings}) for each in found]
         self._worst = worst = max(self._points, key=lambda point: point["volume"] or math.inf)
         self.volume: float | None = worst["volume"]
         self.volume_low: float | None = worst["volume_low"]
@@ -85,7 +84,7 @@ def viability(scenario: Scenario, options: ViableOptions, workers: Workers) -> V
 
     silent = Workers(workers.executor, workers.count)
     found = [
-        viable_findings(point, options.risk, options.max_volume, silent, advance)
+        viable_volume(point, options.risk, options.max_volume, silent, advance)
         for point in points_of(scenario)
     ]
     return Viability(scenario, options.risk, found)

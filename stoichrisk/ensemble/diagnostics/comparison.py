@@ -1,22 +1,28 @@
 """What the ODE says at a point, to stand beside the risk."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stoichrisk.ensemble.diagnostics.switching import attractors_at
 from stoichrisk.ensemble.diagnostics.troughs.course import Course, course_of
-from stoichrisk.ensemble.diagnostics.troughs.formula import formula_findings
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 
 _ORBIT = 256
 
 
-def deterministic_findings(point: Point) -> Findings:
-    """The attractors, the solution and its troughs, and whether the ODE foresees the loss
-    within the horizon."""
+class OdePrediction(Record):
+    attractor: dict[str, Any]
+    ode: dict[str, Any]
+    attractors: list[dict[str, Any]]
+    attractors_note: str | None
+
+
+def ode_prediction(point: Point) -> OdePrediction:
+    """The attractors, the solution, and whether the ODE foresees the loss within the horizon."""
     names, reached, pool = point.model.state_names, point.attractor, point.pool
     course = course_of(point, point.settings.days)
     under = _under(point, course)
@@ -26,18 +32,6 @@ def deterministic_findings(point: Point) -> Findings:
         cause = "trough under threshold" if under.any() or _cycle_under(point) else "noise"
     ending = point.microcosm.ending
     known, note = attractors_at(point)
-    summary = {
-        "attractor": reached.to_json(),
-        "ode": {
-            "lowest": course.amounts[pool].min(),
-            "trough": point.extremes[0],
-            "lost_on": course.times[under.argmax()] if under.any() else None,
-            "cause": cause,
-            "ends_on": ending.time if ending else None,
-        },
-        "attractors": [{"name": name, **found.to_json()} for name, found in known.items()],
-        "attractors_note": note,
-    }
     times = point.output_times(point.output_interval)
     shown = point.microcosm.solution(times)
     thinned = slice(None, None, max(1, len(reached.times) // _ORBIT) if reached.period else 1)
@@ -55,9 +49,25 @@ def deterministic_findings(point: Point) -> Findings:
         )
     elif reached.kind == "undetermined":
         warnings.append(f"The attractor was not found: {reached.note}")
-    findings = Findings(summary, tables, warnings)
-    findings.add(formula_findings(point))
-    return findings
+    for name, forcing in point.settings.forcing.items():
+        if forcing.times and forcing.times[-1] < point.settings.days:
+            warnings.append(
+                f"The table of {name} ends on day {forcing.times[-1]:g}; its last value then holds."
+            )
+    return OdePrediction(
+        attractor=reached.to_json(),
+        ode={
+            "lowest": course.amounts[pool].min(),
+            "trough": point.extremes[0],
+            "lost_on": course.times[under.argmax()] if under.any() else None,
+            "cause": cause,
+            "ends_on": ending.time if ending else None,
+        },
+        attractors=[{"name": name, **found.to_json()} for name, found in known.items()],
+        attractors_note=note,
+        tables=tables,
+        warnings=warnings,
+    )
 
 
 def foreseen_from(point: Point) -> float | None:

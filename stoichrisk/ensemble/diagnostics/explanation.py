@@ -1,21 +1,37 @@
 """Why replicates were lost: by which cause, in which trough, and from which attractor."""
 
+from typing import Any
+
 import numpy as np
 
 from stoichrisk.ensemble.diagnostics.comparison import foreseen_from
-from stoichrisk.ensemble.diagnostics.switching import switching_findings
-from stoichrisk.ensemble.diagnostics.troughs.observed import observed_findings
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.diagnostics.switching import switching
+from stoichrisk.ensemble.diagnostics.troughs.observed import simulated_troughs
+from stoichrisk.ensemble.diagnostics.widening import bands_note
+from stoichrisk.ensemble.methods.replicates import SampledEstimate
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
 
 
-def explained(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
-    findings = Findings({"lost_by": _causes(point, outcomes.lost[point.pool])})
-    findings.add(observed_findings(point, outcomes, times))
-    findings.add(switching_findings(point, outcomes, times))
-    return findings
+class ReplicateDiagnostics(Record):
+    lost_by: dict[str, int | None]
+    cycles: dict[str, Any]
+    switched: float | None
+    bands_note: str | None
+
+
+def replicate_diagnostics(point: Point, estimate: SampledEstimate) -> ReplicateDiagnostics:
+    outcomes, times = estimate.outcomes, point.output_times(estimate.plan.step)
+    cycles, troughs = simulated_troughs(point, outcomes, times)
+    switched, switches = switching(point, outcomes, times)
+    return ReplicateDiagnostics(
+        lost_by=_causes(point, outcomes.lost[point.pool]),
+        cycles=cycles,
+        switched=switched,
+        bands_note=bands_note(point, estimate.plan, estimate.tables["bands"]),
+        tables={**troughs, **switches},
+    )
 
 
 def _causes(point: Point, lost_on: Floats) -> dict[str, int | None]:

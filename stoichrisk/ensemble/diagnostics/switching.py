@@ -11,8 +11,8 @@ from scipy.special import gammaincinv
 
 from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
 from stoichrisk.deterministic.attractors.coexistence import coexisting, same_attractor
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.statistics import named_proportion
+from stoichrisk.ensemble.record import Tables
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import unsupported
 from stoichrisk.errors import StoichriskError
@@ -64,13 +64,13 @@ def _search(
     return known, unsettled if found.undetermined else None
 
 
-def switching_findings(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
-    """Where attractors coexist, the tables ``attractor_shares`` and ``switches``."""
+def switching(point: Point, outcomes: Outcomes, times: Floats) -> tuple[float | None, Tables]:
+    """The share of replicates that changed attractor, and the tables of shares and switches."""
     known, _ = attractors_at(point)
     paths = outcomes.paths[:, :, : point.settings.output.band_replicates]
     finished = outcomes.status[: paths.shape[2]] == 0
     if len(known) < 2 or not finished.any():
-        return Findings({"switched": None})
+        return None, {}
     names = [*known, OFF_ATTRACTORS, UNDER_WAY]
     seen = _sightings(point, list(known.values()), paths[:, :, finished])
     latest = np.maximum.accumulate(np.where(seen >= 0, np.arange(len(times))[:, None], 0), axis=0)
@@ -81,7 +81,7 @@ def switching_findings(point: Point, outcomes: Outcomes, times: Floats) -> Findi
         "attractor_shares": _shares(names, times, places),
         "switches": _switches(known, times, places, moved),
     }
-    return Findings({"switched": switched}, {n: rows for n, rows in tables.items() if len(rows)})
+    return switched, {name: rows for name, rows in tables.items() if len(rows)}
 
 
 def _sightings(point: Point, known: list[Attractor], paths: Floats) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Protocol, cast
 
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.methods.estimate import Estimate
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import METHODS
 from stoichrisk.ensemble.workers import Workers
@@ -16,9 +16,8 @@ class Method(Protocol):
     def check(self, points: Iterable[Point]) -> None:
         """Refuse, before any work is done, what the method cannot do."""
 
-    def estimate(self, point: Point, workers: Workers) -> Findings:
-        """The summary holds at least ``method``, ``replicates``, ``risk``, ``risk_se``,
-        ``risk_low``, ``risk_high`` and ``timing.simulate_s``."""
+    def estimate(self, point: Point, workers: Workers) -> Estimate:
+        """The risk alone. The diagnostics that explain it are for the runner to add."""
 
 
 def method_named(name: str) -> Method:

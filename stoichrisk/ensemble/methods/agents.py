@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.sampling import Sampler
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario import building
 from stoichrisk.ensemble.scenario.draws import Draws, draw
 from stoichrisk.ensemble.scenario.point import Point
@@ -34,6 +34,13 @@ if TYPE_CHECKING:
     from stoichrisk.stochastic.agents.model import AgentModel
 
 
+class AgentRemarks(Record):
+    """``leaves_ode`` is None for a user's class, of which that is not known."""
+
+    leaves_ode: bool | None
+    agents: dict[str, Any]
+
+
 def agents_sampler(point: Point, step: float | None) -> Sampler:
     """Compiles no kernel of its own, and does not import Mesa."""
     agent = agent_class(point)
@@ -41,9 +48,9 @@ def agents_sampler(point: Point, step: float | None) -> Sampler:
     design = design_of(_model(point), point.microcosm, biology)
     plan = plan_for(point.microcosm, point.survey, "exact", step)
     cost = seconds(point.microcosm, design, biology, plan, stepping=agent is not None)
-    findings = _findings(point, design, agent)
+    remarks = _remarks(point, design, agent)
     simulate, prepare = partial(_simulate, agent), partial(_prepare, agent, point, plan)
-    return Sampler("agents", plan, simulate, cost, prepare=prepare, findings=findings)
+    return Sampler("agents", plan, simulate, cost, prepare=prepare, remarks=remarks)
 
 
 def agent_class(point: Point) -> type[Grazer] | None:
@@ -137,7 +144,7 @@ def _with_respired(model: Model) -> Model:
     return replace(model, parameters=(*model.parameters, RESPIRED))
 
 
-def _findings(point: Point, design: Design, agent: type[Grazer] | None) -> Findings:
+def _remarks(point: Point, design: Design, agent: type[Grazer] | None) -> AgentRemarks:
     given, warnings = point.settings.agents, []
     departures = ["death by starvation"] if given.starvation else []
     departures += [f"heritable variation in {name}" for name in given.heritable]
@@ -162,7 +169,7 @@ def _findings(point: Point, design: Design, agent: type[Grazer] | None) -> Findi
             "not stored, so scenario.toml alone does not repeat the run."
         )
     leaves = True if departures else None if agent else False
-    return Findings({"leaves_ode": leaves, "agents": summary}, warnings=warnings)
+    return AgentRemarks(leaves_ode=leaves, agents=summary, warnings=warnings)
 
 
 def _respired(point: Point, design: Design, pool: str) -> float:

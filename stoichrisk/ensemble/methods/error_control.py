@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
-from stoichrisk.ensemble.findings import Findings
-from stoichrisk.ensemble.methods import tables
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler, sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, DEEPEST, Bias, step_bias
+from stoichrisk.ensemble.methods.tables import unknown_fates
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.stochastic.outcomes import Outcomes
@@ -34,6 +34,13 @@ _SLOWEST_EXACT = 0.02  # CPU seconds for a replicate, where the leap fails or mi
 _SURGE = 20  # an exact replicate with this many times the ODE's events should leap
 
 
+class StepError(Record):
+    """The bias that the step leaves and its standard error, in units of risk."""
+
+    step_error: float | None
+    step_error_se: float | None
+
+
 @dataclass(frozen=True)
 class Controlled:
     """A sampler, and the relative ``bias`` that it was measured to leave, if it leaps."""
@@ -42,9 +49,9 @@ class Controlled:
     bias: Bias | None = None
     warnings: list[str] = field(default_factory=list)
 
-    def findings(self, risk: float) -> Findings:
+    def step_error(self, risk: float) -> StepError:
         error, spread = (part * risk for part in self.bias) if self.bias else (None, None)
-        return Findings({"step_error": error, "step_error_se": spread}, {}, list(self.warnings))
+        return StepError(step_error=error, step_error_se=spread)
 
 
 def controlled(
@@ -84,7 +91,7 @@ def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
     """Whether exact replicates do, in about the events that the ODE foresees."""
     foreseen = point.survey.events + exact.plan.steps(point.settings.days) + 1000
     brief = replace(exact, plan=replace(exact.plan, budget=_SURGE * foreseen))
-    return not _failures(point, _run(point, brief, _FIRST_LOOK, workers))
+    return not unknown_fates(_run(point, brief, _FIRST_LOOK, workers), point.pool)
 
 
 def _run(point: Point, sampler: Sampler, replicates: int, workers: Workers) -> Outcomes:
@@ -92,11 +99,6 @@ def _run(point: Point, sampler: Sampler, replicates: int, workers: Workers) -> O
     key = stream_key("pilot", sampler.plan.step, replicates)
     sampler.prepare()
     return sample(point, sampler, key, range(replicates), workers, share=0.0)
-
-
-def _failures(point: Point, outcomes: Outcomes) -> int:
-    _, failed, unfinished, _ = tables.fate_counts(outcomes, point.pool)
-    return int(failed + unfinished)
 
 
 class _Pilot:
@@ -126,7 +128,7 @@ class _Pilot:
         """Start from a step that suits the rarity, and halve it while a pilot shows a bias."""
         point, aim = self.point, self.point.settings.ensemble.bias
         first = _run(point, self.sampler(self.usual.step), _FIRST_LOOK, self.workers)
-        self.failures, least = _failures(point, first), first.lowest[point.pool]
+        self.failures, least = unknown_fates(first, point.pool), first.lowest[point.pool]
         lost = np.isfinite(first.lost[point.pool]).sum()
         if self.failures > len(first) / 10 or (risk is None and _out_of_reach(point, least, lost)):
             return Controlled(
@@ -183,7 +185,7 @@ class _Pilot:
         """The error of a second-order method is 16 times larger, and easier to see, at 4 times the
         step (Richardson 1911). Twice the step shows an error that does not grow so."""
         fine = self.outcomes(step)
-        self.failures = _failures(self.point, fine)
+        self.failures = unknown_fates(fine, self.point.pool)
         far, near = (
             step_bias(self.point, self.outcomes(step * k), fine, risk).scaled(1 / (k * k - 1))
             for k in (COARSER, 2)

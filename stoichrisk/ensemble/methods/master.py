@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.findings import Findings
-from stoichrisk.ensemble.methods.cautions import common_cautions
+from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings, final_risk
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.draws import PHASES
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.starts import phase_states
@@ -24,6 +23,20 @@ from stoichrisk.stochastic.master.truncation import Limits, first_box, solve_cou
 _INSTEAD = METHODS["master"].advice
 _USELESS = 0.1  # a truncation error over this share of the risk leaves no answer
 _LEAST_LISTED = 1e-15
+
+
+class LongRun(Record):
+    """The mean time to the loss, or the reason why there is none, and the asymptotic hazard."""
+
+    mean_time: float | None
+    mean_time_reason: str | None
+    decay_rate: float | None
+
+
+class MasterEstimate(Estimate):
+    truncation_error: float
+    states: int
+    long_run: LongRun
 
 
 def check(points: Iterable[Point]) -> None:
@@ -62,64 +75,54 @@ def _limits(point: Point) -> Limits:
     return Limits(master.tolerance, master.max_states, point.settings.ensemble.max_hours)
 
 
-def estimate(point: Point, workers: Workers) -> Findings:
-    (findings,) = workers.map(_solved, [(point,)])
-    return findings
+def estimate(point: Point, workers: Workers) -> MasterEstimate:
+    return next(workers.map(_solved, [(point,)]))
 
 
-def _solved(point: Point) -> Findings:
-    began = time.perf_counter() - compile_seconds()
+def _solved(point: Point) -> MasterEstimate:
+    began = clock()
     problem, times = _problem(point), point.output_times(point.output_interval)
     course, box, obstacle = solve_course(problem, times, _limits(point))
     unresolved = course.risk < NEGLIGIBLE
     low = np.where(unresolved, 0.0, course.risk)
     errors = course.escape + np.where(unresolved & (times > 0), NEGLIGIBLE, 0.0)
-    survival = {"risk": low, "risk_se": 0.0 * low, "risk_low": low, "risk_high": low + errors}
-    findings = Findings(
-        {
-            "method": "master",
-            "replicates": 0,
-            **{name: column[-1] for name, column in survival.items()},
-            "truncation_error": errors[-1],
-            "states": box.size(problem),
-        },
-        {"survival": pd.DataFrame({"time": times, **survival})},
-    )
+    columns = {"risk": low, "risk_se": 0.0 * low, "risk_low": low, "risk_high": low + errors}
+    survival, warnings = pd.DataFrame({"time": times, **columns}), []
     if obstacle:
         bounds = f"between {low[-1]:.6g} and {low[-1] + errors[-1]:.6g}, because {obstacle}."
         if errors[-1] > _USELESS * low[-1]:
             raise ComputationError(f"method 'master' can only place the risk {bounds} {_INSTEAD}")
-        findings.warnings.append(f"master.tolerance was not met: the risk lies {bounds}")
-    findings.warnings += common_cautions(point, findings.tables["survival"])
-    findings.add(_long_run(point, problem, box))
-    findings.summary["timing"] = {"simulate_s": time.perf_counter() - compile_seconds() - began}
-    return findings
+        warnings.append(f"master.tolerance was not met: the risk lies {bounds}")
+    long_run = _long_run(point, problem, box)
+    return MasterEstimate(
+        method="master",
+        replicates=0,
+        **final_risk(survival),
+        truncation_error=errors[-1],
+        states=box.size(problem),
+        long_run=long_run,
+        simulate_s=clock() - began,
+        tables={"survival": survival, **long_run.tables},
+        warnings=[*warnings, *common_warnings(point, survival), *long_run.warnings],
+    )
 
 
-def _long_run(point: Point, problem: Problem, box: Box) -> Findings:
-    findings = Findings({"mean_time": None, "mean_time_reason": None, "decay_rate": None})
+def _long_run(point: Point, problem: Problem, box: Box) -> LongRun:
+    long_run = partial(LongRun, mean_time=None, mean_time_reason=None, decay_rate=None)
     if not point.settings.master.long_run:
-        findings.summary["mean_time_reason"] = "master.long_run is false"
-        return findings
+        return long_run(mean_time_reason="master.long_run is false")
     if (problem.watched(problem.starts) < problem.alive).all():
-        findings.summary["mean_time"] = 0.0
-        return findings
+        return long_run(mean_time=0.0)
     try:
         found, lattice = solve_long_run(problem, box, _limits(point))
     except ComputationError as reason:
-        findings.summary["mean_time_reason"] = str(reason)
-        findings.warnings.append(f"No mean time or quasi-stationary distribution: {reason}.")
-        return findings
-    findings.summary |= {"mean_time": found.mean_time, "decay_rate": found.decay}
+        warning = f"No mean time or quasi-stationary distribution: {reason}."
+        return long_run(mean_time_reason=str(reason), warnings=[warning])
+    long_run = partial(long_run, mean_time=found.mean_time, decay_rate=found.decay)
     if found.distribution is None:
-        findings.warnings.append("The quasi-stationary distribution did not converge.")
-        return findings
+        return long_run(warnings=["The quasi-stationary distribution did not converge."])
     listed = found.distribution >= _LEAST_LISTED
     counts = zip(problem.microcosm.process.pools, lattice.counts(lattice.live[listed]), strict=True)
-    findings.tables["quasi_stationary"] = pd.DataFrame(
-        {
-            **{f"count_{name}": row for name, row in counts},
-            "probability": found.distribution[listed],
-        }
-    )
-    return findings
+    table = pd.DataFrame({f"count_{name}": row for name, row in counts})
+    table["probability"] = found.distribution[listed]
+    return long_run(tables={"quasi_stationary": table})

@@ -3,28 +3,44 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from dataclasses import field
 
 import numpy as np
 
-from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.diagnostics.explanation import explained
-from stoichrisk.ensemble.diagnostics.widening import bands_note
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import tables
-from stoichrisk.ensemble.methods.cautions import common_cautions
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.methods.error_control import controlled
+from stoichrisk.ensemble.methods.error_control import StepError, controlled
+from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings
 from stoichrisk.ensemble.methods.sampling import Sampler, sample
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import costs_per_event
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
+from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.leap import UNBOUNDED
 from stoichrisk.stochastic.outcomes import Outcomes
 
 _DIFFUSION_FLOOR = 30  # individuals: under this the diffusion approximation misjudges the risk
+
+
+class SampledEstimate(Estimate):
+    """``outcomes`` and their ``plan`` are kept for the diagnostics."""
+
+    survived: int
+    failed: int
+    unfinished: int
+    lost: int
+    first_lost: dict[Hashable, int]
+    median_time: float | None
+    median_minimum: dict[str, float]
+    step: float | None
+    bias: StepError
+    remarks: Record
+    note: str | None = None
+    outcomes: Outcomes = field(repr=False)
+    plan: Plan = field(repr=False)
 
 
 def check(points: Iterable[Point]) -> None:
@@ -50,28 +66,50 @@ def _duration(hours: float) -> str:
     return f"{hours / 24:,.0f} days" if hours > 48 else f"{hours:.2g} hours"
 
 
-def estimate(point: Point, workers: Workers) -> Findings:
-    began = time.perf_counter() - compile_seconds()
+def estimate(point: Point, workers: Workers) -> SampledEstimate:
+    began = clock()
     control = controlled(point, workers)
     sampler = control.sampler
     sampler.prepare()
     outcomes = _sample_enough(point, sampler, workers)
-    seconds = time.perf_counter() - compile_seconds() - began
+    seconds = clock() - began
 
-    findings = Findings({"method": sampler.method})
-    times = point.output_times(sampler.plan.step)
-    findings.add(tables.reduced(point, outcomes, times))
-    findings.add(explained(point, outcomes, times))
-    findings.summary |= {
-        "bands_note": bands_note(point, sampler.plan, findings.tables["bands"]),
-        "step": sampler.reported_step(point),
-        "timing": {"simulate_s": seconds},
-    }
-    findings.add(control.findings(findings.summary["risk"]))
-    findings.add(sampler.findings)
-    findings.warnings += common_cautions(point, findings.tables["survival"])
-    findings.warnings += _cautions(point, sampler, outcomes, findings.summary)
-    return findings
+    reduced = tables.tables_of(point, outcomes, point.output_times(sampler.plan.step))
+    risk, lost_on = tables.risk_of(outcomes, point.pool), outcomes.lost[point.pool]
+    survived, failed, unfinished, lost = tables.fate_counts(outcomes, point.pool)
+    days, middle = np.sort(lost_on[np.isfinite(lost_on)]), (survived + lost - 1) // 2
+    warnings = [
+        f"{failed:,} replicates failed (a rate was negative or undefined) and {unfinished:,} ran "
+        "out of steps. They count neither as lost nor as survivors, and the interval allows for "
+        "either." + " Too few are left to give a risk." * math.isnan(risk["risk"])
+    ] * bool(failed or unfinished)
+    warnings += [*control.warnings, *sampler.remarks.warnings]
+    warnings += common_warnings(point, reduced["survival"]) + _warnings(point, outcomes, sampler)
+    note = (
+        f"No replicate was lost, so the risk is under {risk['risk_high']:.2g} (97.5% confidence). "
+        'Method "splitting" measures smaller risks.'
+    )
+    return SampledEstimate(
+        method=sampler.method,
+        replicates=len(outcomes),
+        **risk,
+        survived=survived,
+        failed=failed,
+        unfinished=unfinished,
+        lost=lost,
+        first_lost=reduced["replicates"]["first_lost"].value_counts(sort=False).to_dict(),
+        median_time=days[middle] if 0 <= middle < len(days) else None,
+        median_minimum={name: np.median(low) for name, low in outcomes.lowest.items()},
+        step=sampler.reported_step(point),
+        bias=control.step_error(risk["risk"]),
+        remarks=sampler.remarks,
+        note=note if survived and not lost else None,
+        outcomes=outcomes,
+        plan=sampler.plan,
+        simulate_s=seconds,
+        tables=reduced,
+        warnings=warnings,
+    )
 
 
 def _relative_error(risk: dict[str, float]) -> float:
@@ -102,35 +140,31 @@ def _sample_enough(point: Point, sampler: Sampler, workers: Workers) -> Outcomes
     return outcomes
 
 
-def _cautions(point: Point, sampler: Sampler, outcomes: Outcomes, summary: dict) -> list[str]:
-    ensemble, cautions = point.settings.ensemble, []
+def _warnings(point: Point, outcomes: Outcomes, sampler: Sampler) -> list[str]:
+    ensemble, warnings = point.settings.ensemble, []
     if sampler.method == "langevin":
         lowest = np.min([outcomes.lowest[name] for name in outcomes.lost], axis=0)
         if (share := (lowest < _DIFFUSION_FLOOR).mean()) > 0:
-            cautions.append(
+            warnings.append(
                 f"{share:.1%} of the replicates fell under {_DIFFUSION_FLOOR} individuals, too few "
                 'for the diffusion approximation, so its risk cannot be trusted. Use method "leap".'
             )
-    if not point.watched.absorbing(point.model) and summary["lost"]:
+    if not point.watched.absorbing(point.model) and np.isfinite(outcomes.lost[point.pool]).any():
         model, role = point.model, point.model.pool(point.pools[0]).role
         rows = [model.state_names.index(pool.name) for pool in model.living if pool.role == role]
         gone = (outcomes.final[rows] == 0).all(axis=0).mean()
-        cautions.append(f"In {gone:.2%} of the replicates every {role} pool ends empty.")
+        warnings.append(f"In {gone:.2%} of the replicates every {role} pool ends empty.")
     for name in point.habitat.counted:
         final = outcomes.final[point.model.state_names.index(name)] / point.habitat.unit(name)
         if share := (final > UNBOUNDED / 2).mean():
-            cautions.append(
+            warnings.append(
                 f"In {share:.1%} of the replicates {name} grew without bound, and was held at "
                 f"{UNBOUNDED:g} individuals."
             )
-    if ensemble.target_error and _relative_error(summary) > ensemble.target_error:
-        cautions.append(
-            f"ensemble.target_error = {ensemble.target_error:g} was not reached in "
+    target = ensemble.target_error
+    if target and _relative_error(tables.risk_of(outcomes, point.pool)) > target:
+        warnings.append(
+            f"ensemble.target_error = {target:g} was not reached in "
             f'{len(outcomes):,} replicates. Raise ensemble.max_replicates, or use "splitting".'
         )
-    if summary["lost"] == 0 and summary["survived"]:
-        summary["note"] = (
-            f"No replicate was lost, so the risk is under {summary['risk_high']:.2g} (97.5% "
-            'confidence). Method "splitting" measures smaller risks.'
-        )
-    return cautions
+    return warnings

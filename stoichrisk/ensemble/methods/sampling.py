@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.draws import draw, drawn_batch
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
@@ -28,7 +28,7 @@ class Sampler:
     """One way to run replicates, and what one costs.
 
     ``simulate(point, plan, key, replicates, record)`` must be a function that pickles.
-    ``prepare`` compiles ahead, so that this is not timed as simulation. ``findings`` are
+    ``prepare`` compiles ahead, so that this is not timed as simulation. ``remarks`` are
     what the method has to say of itself in the result.
     """
 
@@ -38,7 +38,7 @@ class Sampler:
     seconds: float
     lanes: int = 1
     prepare: Callable[[], object] = tuple
-    findings: Findings = field(default_factory=lambda: Findings({}))
+    remarks: Record = field(default_factory=Record)
 
     def reported_step(self, point: Point) -> float | None:
         """The step, or None if it has no bearing on the law of the replicates."""

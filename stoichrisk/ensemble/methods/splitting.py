@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import repeats, statistics, tables
-from stoichrisk.ensemble.methods.cautions import common_cautions
-from stoichrisk.ensemble.methods.error_control import Controlled, controlled, missed_aim
+from stoichrisk.ensemble.methods.error_control import Controlled, StepError, controlled, missed_aim
+from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings, final_risk
 from stoichrisk.ensemble.methods.repeats import Design, design_for
-from stoichrisk.ensemble.methods.sampling import Sampler, sample
+from stoichrisk.ensemble.methods.sampling import sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
+from stoichrisk.ensemble.record import Tables
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import require
 from stoichrisk.ensemble.workers import Workers
@@ -32,6 +31,18 @@ _AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and t
 _MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
 _LEAST_PLAIN = 20_000
 _MOST_HALVINGS = 2
+
+
+class SplittingEstimate(Estimate):
+    """``replicates`` counts paths. With no ``repeats``, they were sampled and not split."""
+
+    repeats: int
+    failed: int | None = None
+    unfinished: int | None = None
+    note: str | None = None
+    bias: StepError
+    sampler: str
+    step: float | None
 
 
 def check(points: Iterable[Point]) -> None:
@@ -56,10 +67,10 @@ def _least_repeats(point: Point, design: Design) -> int:
     return max(point.settings.splitting.repeats, asked)
 
 
-def estimate(point: Point, workers: Workers) -> Findings:
+def estimate(point: Point, workers: Workers) -> SplittingEstimate:
     design = design_for(point, _USUAL)
     design.sampler.prepare()
-    began = time.perf_counter() - compile_seconds()
+    began = clock()
     (pilot,) = _run(point, design, "pilot", range(1), LEAST_RISK, workers, 0.05)
     if pilot.lost[-1] < math.exp(-2 * _USUAL) and pilot.unknown <= statistics.MOST_UNKNOWN:
         deep = design_for(point, _DEEP)
@@ -69,28 +80,30 @@ def estimate(point: Point, workers: Workers) -> Findings:
     control = Controlled(design.sampler)
     if design.sampler.method == "leap":
         control = controlled(point, workers, "leap", rough if splits else None)
-    if splits:
-        control, findings = _split_within_bias(point, rough, control, workers)
-    else:
-        findings = _unsplit(point, control.sampler, rough, workers)
+    found = (_split_within_bias if splits else _unsplit)(point, rough, control, workers)
+    return replace(found, simulate_s=clock() - began)
 
-    sampler, summary = control.sampler, findings.summary
-    findings.add(control.findings(summary["risk"]))
-    target = point.settings.ensemble.target_error
-    if target and not summary["risk_se"] < target * summary["risk"]:
-        findings.warnings.append(
-            f"ensemble.target_error = {target:g} was not reached with {summary['replicates']:,} "
+
+def _estimate(
+    point: Point, control: Controlled, tables: Tables, warnings: list[str], **own: Any
+) -> SplittingEstimate:
+    risk, target = final_risk(tables["survival"]), point.settings.ensemble.target_error
+    warnings = warnings + control.warnings
+    if target and not risk["risk_se"] < target * risk["risk"]:
+        warnings.append(
+            f"ensemble.target_error = {target:g} was not reached with {own['replicates']:,} "
             "paths. ensemble.max_replicates and ensemble.max_hours limit the effort."
         )
-    findings.warnings += common_cautions(point, findings.tables["survival"])
-    findings.summary = {
-        "method": "splitting",
-        **summary,
-        "sampler": sampler.method,
-        "step": sampler.reported_step(point),
-        "timing": {"simulate_s": time.perf_counter() - compile_seconds() - began},
-    }
-    return findings
+    return SplittingEstimate(
+        method="splitting",
+        **risk,
+        **own,
+        bias=control.step_error(risk["risk"]),
+        sampler=control.sampler.method,
+        step=control.sampler.reported_step(point),
+        tables=tables,
+        warnings=warnings + common_warnings(point, tables["survival"]),
+    )
 
 
 def _run(
@@ -108,12 +121,12 @@ def _run(
 
 def _split_within_bias(
     point: Point, rough: float, control: Controlled, workers: Workers
-) -> tuple[Controlled, Findings]:
+) -> SplittingEstimate:
     """Measure a leap's bias on the rare paths themselves, and halve the step while it shows."""
     ensemble = point.settings.ensemble
     if control.sampler.method != "leap":
         design, tallies = _split(point, rough, None, workers)
-        return Controlled(design.sampler), _measured(point, design, tallies, 0.0)
+        return _measured(point, Controlled(design.sampler), design, tallies)
     for halvings in range(1 if ensemble.step else _MOST_HALVINGS + 1):
         design, tallies = _split(point, rough, control.sampler.plan.scaled(0.5**halvings), workers)
         bias = _step_bias(point, design, tallies, rough, workers)
@@ -121,7 +134,7 @@ def _split_within_bias(
             break
     warnings = [missed_aim(point, design.sampler.plan.step, bias.bound)] if shows else []
     control = Controlled(design.sampler, bias, warnings or control.warnings)
-    return control, _measured(point, design, tallies, bias.bound)
+    return _measured(point, control, design, tallies)
 
 
 def _step_bias(
@@ -167,9 +180,11 @@ def _split(
     return design, tallies
 
 
-def _measured(point: Point, design: Design, tallies: list[Tally], bias: float) -> Findings:
-    """The interval is widened by the relative ``bias`` that the step may leave."""
-    risks = [tally.lost[-1] for tally in tallies]
+def _measured(
+    point: Point, control: Controlled, design: Design, tallies: list[Tally]
+) -> SplittingEstimate:
+    """The interval is widened by the relative bias that the step may leave."""
+    risks, bias = [tally.lost[-1] for tally in tallies], control.bias.bound if control.bias else 0
     if not any(risks):
         raise ComputationError(
             f"method 'splitting' reached a loss in its pilot run but in none of {len(risks):,} "
@@ -178,53 +193,51 @@ def _measured(point: Point, design: Design, tallies: list[Tally], bias: float) -
     survival = repeats.survival(tallies, point.output_times(point.output_interval))
     survival["risk_low"] /= 1 + bias
     survival["risk_high"] = np.minimum(survival["risk_high"] * (1 + bias), 1.0)
-    findings = _findings(survival, len(tallies) * design.paths, len(tallies))
-    findings.tables["repeats"] = pd.DataFrame({"repeat": range(len(risks)), "risk": risks})
+    warnings = []
     if repeats.relative_error(tallies) >= repeats.LOOSEST:
-        findings.warnings.append(
+        warnings.append(
             f"A few of the {len(tallies):,} repeats hold nearly all of the estimate, so the risk "
             "is probably too low and its upper limit is a guess. Raise splitting.paths from "
             f"{design.paths:,}, or lower splitting.interval from "
             f"{design.strategy.every * design.strategy.plan.step:g}."
         )
     if unknown := np.mean([tally.unknown for tally in tallies]):
-        findings.warnings.append(
+        warnings.append(
             f"Paths with a chance of {unknown:.2g} in all failed (a rate was negative or "
             "undefined) or ran out of steps. They are not in the risk, but its upper limit allows "
             "for their loss."
         )
-    return findings
+    each = pd.DataFrame({"repeat": range(len(risks)), "risk": risks})
+    found, paths = {"survival": survival, "repeats": each}, len(risks) * design.paths
+    return _estimate(point, control, found, warnings, replicates=paths, repeats=len(risks))
 
 
-def _unsplit(point: Point, sampler: Sampler, rough: float, workers: Workers) -> Findings:
+def _unsplit(
+    point: Point, rough: float, control: Controlled, workers: Workers
+) -> SplittingEstimate:
     """Plain sampling: it is the quicker way to a large risk, and bounds one out of reach."""
     ensemble = point.settings.ensemble
     count = max(ensemble.replicates, _LEAST_PLAIN)
     if ensemble.target_error and rough > MOST_RISK:
         enough = math.ceil(2 / (rough * ensemble.target_error**2))
         count = max(count, min(enough, ensemble.max_replicates))
-    outcomes = sample(point, sampler, point.key(), range(count), workers, share=0.9)
+    outcomes = sample(point, control.sampler, point.key(), range(count), workers, share=0.9)
     _, failed, unfinished, lost = tables.fate_counts(outcomes, point.pool)
     days, times = outcomes.lost[point.pool], point.output_times(point.output_interval)
-    findings = _findings(statistics.risk_over_time(days, failed + unfinished, times), count, 0)
-    findings.summary |= {"failed": failed, "unfinished": unfinished}
+    survival, warnings = statistics.risk_over_time(days, failed + unfinished, times), []
+    own = {"replicates": count, "repeats": 0, "failed": failed, "unfinished": unfinished}
     if failed or unfinished:
-        findings.warnings.append(
+        warnings.append(
             f"{failed:,} replicates failed (a rate was negative or undefined) and {unfinished:,} "
             "ran out of steps, so paths were not split. The interval allows for any fate of theirs."
         )
     elif lost and rough > MOST_RISK:
-        findings.summary["note"] = "Losses are common, so paths were sampled and not split."
+        own["note"] = "Losses are common, so paths were sampled and not split."
     elif lost:
-        findings.summary["note"] = "The pilot run gave no guide, so paths were sampled, not split."
+        own["note"] = "The pilot run gave no guide, so paths were sampled, not split."
     else:
-        findings.warnings.append(
+        warnings.append(
             f"The risk is too small for splitting, which goes down to about {LEAST_RISK:g}. "
             f"Its upper limit is from {count:,} plain replicates, of which none was lost."
         )
-    return findings
-
-
-def _findings(survival: pd.DataFrame, paths: int, count: int) -> Findings:
-    last = survival.drop(columns="time").iloc[-1].to_dict()
-    return Findings({"replicates": paths, **last, "repeats": count}, {"survival": survival})
+    return _estimate(point, control, {"survival": survival}, warnings, **own)

@@ -1,14 +1,14 @@
-"""Reduces the outcomes of a point's replicates to its summary and tables."""
+"""Reduces the outcomes of a point's replicates to their fates and tables."""
 
 from __future__ import annotations
 
-import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods import statistics
+from stoichrisk.ensemble.record import Tables
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.outcomes import Outcomes
@@ -32,45 +32,26 @@ def fate_counts(outcomes: Outcomes, pool: str) -> np.ndarray:
     return np.bincount(fates(outcomes, pool), minlength=len(FATES))
 
 
-def risk_of(outcomes: Outcomes, pool: str) -> dict[str, float]:
-    _, failed, unfinished, lost = fate_counts(outcomes, pool)
-    return statistics.proportion(lost, len(outcomes), failed + unfinished)
+def unknown_fates(outcomes: Outcomes, pool: str) -> int:
+    """How many replicates failed, or ran out of steps, before any loss."""
+    return int(fate_counts(outcomes, pool)[1:_LOST].sum())
 
 
-def reduced(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
-    pool = point.pool
-    counts = dict(zip(FATES, fate_counts(outcomes, pool), strict=True))
-    unknown, lost_on = counts["failed"] + counts["unfinished"], outcomes.lost[pool]
-    replicates = _replicates(point, outcomes)
-    days, middle = np.sort(lost_on[np.isfinite(lost_on)]), (len(outcomes) - unknown - 1) // 2
-    thresholds = _THRESHOLDS[: np.searchsorted(_THRESHOLDS, outcomes.lowest[pool].max()) + 1]
-    summary = {
-        "replicates": len(outcomes),
-        **risk_of(outcomes, pool),
-        **counts,
-        "first_lost": replicates["first_lost"].value_counts(sort=False).to_dict(),
-        "median_time": days[middle] if 0 <= middle < len(days) else None,
-        "median_minimum": {name: np.median(low) for name, low in outcomes.lowest.items()},
-    }
-    tables = {
-        "replicates": replicates,
-        "survival": statistics.risk_over_time(lost_on, unknown, times),
-        "thresholds": statistics.risk_below(
-            outcomes.lowest[pool], outcomes.status != Status.RUNNING, thresholds
-        ),
+def risk_of(outcomes: Outcomes, pool: str) -> dict[str, Any]:
+    lost = fate_counts(outcomes, pool)[_LOST]
+    return statistics.proportion(lost, len(outcomes), unknown_fates(outcomes, pool))
+
+
+def tables_of(point: Point, outcomes: Outcomes, times: Floats) -> Tables:
+    lost_on, lowest = outcomes.lost[point.pool], outcomes.lowest[point.pool]
+    thresholds = _THRESHOLDS[: np.searchsorted(_THRESHOLDS, lowest.max()) + 1]
+    return {
+        "replicates": _replicates(point, outcomes),
+        "survival": statistics.risk_over_time(lost_on, unknown_fates(outcomes, point.pool), times),
+        "thresholds": statistics.risk_below(lowest, outcomes.status != Status.RUNNING, thresholds),
         "bands": _bands(point, outcomes, times),
         "paths": _paths(point, outcomes, times),
     }
-    warnings = []
-    if unknown:
-        warnings.append(
-            f"{counts['failed']:,} replicates failed (a rate was negative or undefined) and "
-            f"{counts['unfinished']:,} ran out of steps. They count neither as lost nor as "
-            "survivors, and the interval allows for either."
-            + " Too few are left to give a risk."
-            * math.isnan(summary["risk"])
-        )
-    return Findings(summary, tables, warnings)
 
 
 def _replicates(point: Point, outcomes: Outcomes) -> pd.DataFrame:

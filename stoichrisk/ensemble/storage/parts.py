@@ -9,15 +9,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.record import Tables
 
 
 class Part:
     """A point's results in memory. Every table begins with the column ``point``."""
 
-    def __init__(self, index: int, findings: Findings) -> None:
-        self._summary, self._tables = findings.summary, {}
-        for name, frame in findings.tables.items():
+    def __init__(self, index: int, summary: dict[str, Any], tables: Tables) -> None:
+        self._summary, self._tables = summary, {}
+        for name, frame in tables.items():
             table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
             point = pa.repeat(pa.scalar(index), len(table))
             self._tables[name] = table.replace_schema_metadata().add_column(0, "point", point)

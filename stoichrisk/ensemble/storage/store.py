@@ -24,7 +24,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stoichrisk._version import __version__
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.record import Tables
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
 from stoichrisk.ensemble.storage.parts import Part, SavedPart
 from stoichrisk.ensemble.storage.summary import summary_table
@@ -139,8 +139,8 @@ class Store:
     def has(self, index: int) -> bool:
         return self._saved(index).is_whole()
 
-    def put(self, index: int, findings: Findings) -> None:
-        part = Part(index, findings)
+    def put(self, index: int, summary: dict[str, Any], tables: Tables) -> None:
+        part = Part(index, summary, tables)
         if len(self.scenario) == 1:
             self._only = part
             return

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from stoichrisk.ensemble.diagnostics.troughs.branching import MOST_THRESHOLD
-from stoichrisk.ensemble.diagnostics.troughs.formula import estimate
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.diagnostics.troughs.formula import TroughFormula, formula_risk
+from stoichrisk.ensemble.methods.estimate import Estimate
+from stoichrisk.ensemble.methods.replicates import SampledEstimate
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import ComputationError
 
@@ -14,14 +16,15 @@ _FAR = 1.5  # a factor beyond the 95% interval; in deep cycles the formula keeps
 _ENOUGH = 10  # replicates that fell: the interval of fewer is too wide to test anything
 
 
-def checked_note(point: Point, findings: Findings) -> str | None:
-    """The point's ``risk_estimate_note``, with any disagreement added."""
-    summary = findings.summary
-    if summary["risk_estimate"] is None:
-        return summary["risk_estimate_note"]
-    doubt = _disagreement(summary["risk_estimate"], summary, "the risk")
-    doubt = doubt or _disagreement_higher_up(point, findings)
-    return " ".join(filter(None, (summary["risk_estimate_note"], doubt))) or None
+def compared(point: Point, formula: TroughFormula, estimate: Estimate) -> TroughFormula:
+    """The formula's result, with any disagreement added to its note."""
+    if formula.risk_estimate is None:
+        return formula
+    doubt = _disagreement(formula.risk_estimate, vars(estimate), "the risk")
+    if not doubt and isinstance(estimate, SampledEstimate) and estimate.lost < _ENOUGH:
+        doubt = _disagreement_higher_up(point, estimate)
+    note = " ".join(filter(None, (formula.risk_estimate_note, doubt)))
+    return replace(formula, risk_estimate_note=note or None)
 
 
 def _disagreement(formula: float, measured: Mapping[str, float], what: str) -> str | None:
@@ -34,17 +37,15 @@ def _disagreement(formula: float, measured: Mapping[str, float], what: str) -> s
     )
 
 
-def _disagreement_higher_up(point: Point, findings: Findings) -> str | None:
+def _disagreement_higher_up(point: Point, estimate: Estimate) -> str | None:
     """Where losses are too few, the test is made at the lowest threshold that enough reached."""
-    summary, table = findings.summary, findings.tables.get("thresholds")
-    if table is None or summary["lost"] >= _ENOUGH:
-        return None
-    reached = table[(table["risk"] * summary["replicates"]).round() >= _ENOUGH]
+    table = estimate.tables["thresholds"]
+    reached = table[(table["risk"] * estimate.replicates).round() >= _ENOUGH]
     if reached.empty or (row := reached.iloc[0])["threshold"] > MOST_THRESHOLD:
         return None
     threshold = int(row["threshold"])
     try:
-        formula = estimate(point, threshold)
+        formula = formula_risk(point, threshold)
     except ComputationError as error:
         return f"The formula could not be checked against this run: {error}"
     return _disagreement(formula, row, f"the risk of falling to {threshold} individuals")

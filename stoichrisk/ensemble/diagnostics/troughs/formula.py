@@ -12,7 +12,7 @@ from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
 from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRESHOLD, log_risk
 from stoichrisk.ensemble.diagnostics.troughs.course import MOST_STEPS, Course, course_of
-from stoichrisk.ensemble.findings import Findings
+from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import unsupported
 from stoichrisk.errors import ComputationError
@@ -25,11 +25,18 @@ _LINGERING = 10.0  # lifetimes at the bottom of a trough: longer, and feedback h
 _NEGLIGIBLE = 1e-3  # another pool's risk, as a share of the target's own, that is left out
 
 
-def formula_findings(point: Point) -> Findings:
-    """The table ``troughs``, and ``risk_estimate`` with a note if it is absent or doubtful."""
+class TroughFormula(Record):
+    """The risk by the formula, with a note if it is absent or doubtful."""
 
-    def found(risk: float | None, note: str | None, **tables: pd.DataFrame) -> Findings:
-        return Findings({"risk_estimate": risk, "risk_estimate_note": note}, tables)
+    risk_estimate: float | None
+    risk_estimate_note: str | None
+
+
+def trough_formula(point: Point) -> TroughFormula:
+    """With the table ``troughs``, wherever the ODE has a solution."""
+
+    def found(risk: float | None, note: str | None, **tables: pd.DataFrame) -> TroughFormula:
+        return TroughFormula(risk_estimate=risk, risk_estimate_note=note, tables=tables)
 
     if not point.settings.analysis.troughs:
         return found(None, "analysis.troughs is false.")
@@ -42,13 +49,10 @@ def formula_findings(point: Point) -> Findings:
     if obstacle := _misfit(point, course) or _feedback(point, course, table):
         return found(None, obstacle, troughs=table)
     try:
-        return found(
-            estimate(point, _threshold(point, point.pool)),
-            _caution(point, course, table),
-            troughs=table,
-        )
+        risk = formula_risk(point, _threshold(point, point.pool))
     except ComputationError as error:
         return found(None, str(error), troughs=table)
+    return found(risk, _doubt(point, course, table), troughs=table)
 
 
 def _misfit(point: Point, course: Course) -> str | None:
@@ -105,7 +109,7 @@ def _lingering(point: Point, course: Course, table: pd.DataFrame) -> str | None:
     )
 
 
-def _caution(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+def _doubt(point: Point, course: Course, table: pd.DataFrame) -> str | None:
     if point.pool in point.attractor.lost:
         return _lingering(point, course, table)
     low, high = swing(point, course)
@@ -191,7 +195,7 @@ def _limits(point: Point, pools: list[str], times: list[float]) -> pd.Series:
     return pd.Series(found, dtype="string")
 
 
-def estimate(point: Point, threshold: int) -> float:
+def formula_risk(point: Point, threshold: int) -> float:
     """The risk of falling to ``threshold`` within the horizon, averaged over the starting phase if
     that is random."""
     days = point.settings.days

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ import pandas as pd
 from stoichrisk.ensemble.diagnostics.troughs.course import course_of
 from stoichrisk.ensemble.diagnostics.troughs.formula import swing
 from stoichrisk.ensemble.diagnostics.troughs.peaks import path_peaks
-from stoichrisk.ensemble.findings import Findings
 from stoichrisk.ensemble.methods.statistics import named_proportion
+from stoichrisk.ensemble.record import Tables
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
@@ -25,11 +26,13 @@ _DEPTH_BINS, _PHASE_BINS, _LAST_PHASE = 30, 50, 2.5
 _SUMMARY = ("replicates", "troughs", "hazard", "hazard_low", "hazard_high", "median_depth")
 
 
-def observed_findings(point: Point, outcomes: Outcomes, times: Floats) -> Findings:
+def simulated_troughs(
+    point: Point, outcomes: Outcomes, times: Floats
+) -> tuple[dict[str, Any], Tables]:
     """The summary ``cycles``, and the tables ``cycles``, ``trough_depths`` and ``loss_phases``."""
 
-    def absent(note: str) -> Findings:
-        return Findings({"cycles": {**dict.fromkeys(_SUMMARY), "median_phase": None, "note": note}})
+    def absent(note: str) -> tuple[dict[str, Any], Tables]:
+        return {**dict.fromkeys(_SUMMARY), "median_phase": None, "note": note}, {}
 
     pool, settings = point.pool, point.settings
     if not settings.analysis.troughs:
@@ -97,7 +100,7 @@ def replicate_troughs(
 
 def _reduced(
     troughs: dict[str, np.ndarray], replicates: int, days: float, period: float
-) -> Findings:
+) -> tuple[dict[str, Any], Tables]:
     # Troughs begun late are left out whatever came of them: a loss shows sooner than a recovery.
     waits = troughs["lost_on"] - troughs["start"]
     waits = waits[np.isfinite(waits) & troughs["whole"] & (troughs["start"] < days / 2)]
@@ -118,7 +121,7 @@ def _reduced(
         summary["note"] = "No replicate passed a peak a whole period before the horizon."
     if len(phases):
         tables["loss_phases"] = _phases(phases)
-    return Findings({"cycles": summary}, tables)
+    return summary, tables
 
 
 def _by_number(number: np.ndarray, start: Floats, depth: Floats, lost: np.ndarray) -> pd.DataFrame:
