@@ -23,10 +23,26 @@ _NUMBERS = ("replicates", "risk", "risk_se", "risk_low", "risk_high")
 
 
 class Comparison:
-    """``table`` has a row for each method, with the ``reason`` if it gave no risk.
+    """The risk of one scenario by several methods.
 
-    ``seconds`` is elapsed time without compilation. ``seconds_for_1_percent`` is what a relative
-    standard error of 1% would take at that pace, which puts the methods on one scale.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each ``method``: its ``replicates``; the ``risk``, a probability, with ``risk_se``
+        and the 95% interval ``risk_low`` to ``risk_high``; the elapsed ``seconds``, without
+        compilation; ``seconds_for_1_percent``, which a relative standard error of 1% would take at
+        that pace; and the ``reason`` if it gave no risk.
+    seed : int
+        The seed, whether given or drawn.
+    warnings : list of str
+        What needs care in this result.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> found = sr.compare("knife_edge_full", methods="leap,master", days=20, replicates=100)
+    >>> list(found.table["method"][found.table["reason"] == ""])
+    ['leap']
     """
 
     def __init__(self, scenario: Scenario, options: CompareOptions, workers: Workers) -> None:
@@ -55,7 +71,7 @@ class Comparison:
             limit = r"ensemble\.max_hours(?: (?:from|=) [\d.e-]*\d)?"
             return {"method": method, "reason": re.sub(limit, "seconds", str(error))}
         self.warnings += [f"{method}: {text}" for text in found.warnings]
-        if method == "agents" and point.settings.agents.life_history:
+        if point.settings.agents_in_force.life_history:
             self.warnings.append("agents: with a life history their risk is meant to differ.")
         taken = found.simulate_s
         relative = found.risk_se / found.risk if 0 < found.risk < 1 else math.nan

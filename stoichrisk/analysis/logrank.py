@@ -27,8 +27,29 @@ _FEW = 5  # extinctions expected in a sample, under which the normal approximati
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LogRank:
-    """``statistic`` is standard normal if the hazards are equal, and positive if the first is the
-    higher. ``pvalue`` is two-sided. ``table`` has a row for each sample."""
+    """The log-rank test of two sets of extinction times.
+
+    Attributes
+    ----------
+    statistic : float
+        Standard normal if the hazards are equal, and positive if the first is the higher.
+    pvalue : float
+        The two-sided p-value.
+    table : pandas.DataFrame
+        For each sample, its number of ``populations``, how many went ``extinct``, and how many were
+        ``expected`` to under equal hazards.
+    warnings : list of str
+        What needs care in this result.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> from pathlib import Path
+    >>> _ = Path("jars.csv").write_text("day,extinct,light\\n9,1,hi\\n12,1,hi\\n15,1,lo\\n30,0,lo")
+    >>> jars = sr.observed("jars.csv", group="light")
+    >>> sr.logrank((jars, "hi"), (jars, "lo")).statistic > 0
+    True
+    """
 
     statistic: float
     pvalue: float

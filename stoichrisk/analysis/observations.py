@@ -36,11 +36,31 @@ _TIME_UNITS = {
 
 
 class Observations:
-    """``table`` has each population's ``group``, ``time`` and whether it went ``extinct`` then.
+    """Observed extinction times, some of them censored. Times are in the unit of the file.
 
-    ``survival`` is the Kaplan-Meier estimate with its 95% interval, and ``summary`` has a row for
-    each group. ``notes`` say how the file was read, and ``time_unit`` is the one that its headings
-    state, if they state one.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Each population's ``group``, its ``time``, and whether it went ``extinct`` then.
+    survival : pandas.DataFrame
+        By group and time, the populations ``at_risk`` and the Kaplan-Meier estimate of
+        ``survival``, a probability, with its 95% interval.
+    summary : pandas.DataFrame
+        For each group, the numbers of ``populations``, ``extinct`` and ``censored``, and the
+        ``median_time``.
+    time_unit : str or None
+        The unit that the file's headings state, if they state one.
+    notes : list of str
+        How the file was read.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> from pathlib import Path
+    >>> _ = Path("jars.csv").write_text("day,extinct,light\\n9,1,hi\\n12,1,hi\\n15,1,lo\\n30,0,lo")
+    >>> jars = sr.observed("jars.csv", group="light")
+    >>> list(jars.summary["extinct"])
+    [2, 1]
     """
 
     def __init__(

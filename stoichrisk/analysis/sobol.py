@@ -33,8 +33,8 @@ from stoichrisk.stochastic.streams import generator
 
 BLOCKS = 16  # independent scrambles of the design, from which the intervals come
 _CHUNK = 4096  # replicates in one task
-_FEWEST_LOSSES = 200
-_FIRST_REPEATS = 16
+_FEWEST_LOSSES = 200  # or survivors, in all: with fewer the jackknife is no guide
+_FIRST_REPEATS = 16  # in the pass that shows how many are needed
 _ENDS = ("", "_low", "_high")
 _DIFFUSION = (
     "The diffusion approximation misjudges the risk of falling to a few individuals, and so these "
@@ -43,12 +43,36 @@ _DIFFUSION = (
 
 
 class SobolIndices:
-    """``table`` has a row for each uncertain parameter, with 95% intervals.
+    """How much of the variance of the risk is due to each uncertain parameter.
 
-    ``first`` is the share of the risk's variance that knowing the parameter would remove, and
-    ``total`` the share that would remain if only it were unknown. ``risk`` and ``risk_sd`` are
-    the mean and standard deviation of the risk over the parameters. The indices are NaN, and
-    ``note`` says why, if the risk could not be shown to vary.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each parameter, with 95% intervals. ``first`` is the share of the risk's variance
+        that knowing the parameter would remove, and ``total`` the share that would remain if only
+        it were unknown.
+    risk, risk_low, risk_high : float
+        The mean risk over the parameters, a probability, and its 95% interval.
+    risk_sd : float
+        The standard deviation of the risk over the parameters.
+    note : str or None
+        Why the indices are NaN, if the risk could not be shown to vary.
+    repeats, replicates : int
+        The replicates for each set of values, and in all.
+    scenario : Scenario
+        What was run, with its seed.
+    seed : int
+        The seed, whether given or drawn.
+    warnings : list of str
+        What needs care in this result.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> death = {"d": {"distribution": "uniform", "low": 0.2, "high": 0.3}}
+    >>> found = sr.sobol("knife_edge_full", uncertainty=death, days=20, samples=64, repeats=4)
+    >>> list(found.table.index), found.replicates
+    (['d'], 768)
     """
 
     def __init__(
@@ -125,8 +149,8 @@ def _checked_point(scenario: Scenario) -> Point:
     settings = settings_of(scenario)
     if not settings.uncertainty:
         raise InputError(
-            "uncertainty is empty, so there is nothing to compare. Give each parameter a law, as "
-            'uncertainty.d = { distribution = "uniform", low = 0.2, high = 0.3 }.'
+            "uncertainty is empty, so there is nothing to compare. Give each parameter a "
+            'distribution, as uncertainty.d = { distribution = "uniform", low = 0.2, high = 0.3 }.'
         )
     point = point_of(seeded(scenario), 0)
     require_paths("sobol", point, batched=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
+from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.support import require
@@ -12,8 +13,25 @@ from stoichrisk.model.values import value_of
 
 
 class Solution:
-    """``table`` has the states, limiting factors and observables over time, and ``final`` the
-    states on the last day."""
+    """The ODE's solution over the scenario's days.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each output time (days), with the states in the model's units, each pool's
+        limiting factor and the model's observables.
+    final : dict
+        The states on the last day, in the same units.
+    attractor : Attractor
+        What the solution tends to in the long run.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> solution = sr.solve("knife_edge", days=20)
+    >>> list(solution.final), solution.attractor.kind
+    (['x', 'y'], 'cycle')
+    """
 
     def __init__(self, point: Point) -> None:
         require("solve", point)
@@ -44,5 +62,17 @@ class Solution:
             }
         )
 
+    def _outline(self) -> tuple[str, dict[str, str]]:
+        point, period, unit = self._point, self.attractor.period, self._point.model.time_unit
+        states = {"initial": point.microcosm.initial, "final": self.final}
+        lines = {k: ", ".join(f"{n} = {v:.6g}" for n, v in at.items()) for k, at in states.items()}
+        lines["attractor"] = self.attractor.kind.replace("_", " ")
+        lines["attractor"] += f", with a period of {period:.4g} {unit}s" if period else ""
+        return f"Solution of {point.settings.model} over {point.settings.days:g} {unit}s", lines
+
     def __repr__(self) -> str:
-        return f"<Solution ending at {self.final}, bound for {self.attractor.kind}>"
+        return display.as_text(*self._outline())
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(max_rows=10, index=False, float_format="{:.4g}".format)
+        return display.as_html(*self._outline()) + table

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stoichrisk.ensemble.diagnostics.comparison import OdePrediction
-from stoichrisk.ensemble.diagnostics.explanation import ReplicateDiagnostics
+from stoichrisk.ensemble.diagnostics.ode_prediction import OdePrediction
+from stoichrisk.ensemble.diagnostics.replicates import ReplicateDiagnostics
 from stoichrisk.ensemble.diagnostics.troughs.formula import TroughFormula
 from stoichrisk.ensemble.methods.estimate import Estimate
 from stoichrisk.ensemble.record import Tables

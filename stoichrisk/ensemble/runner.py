@@ -13,12 +13,12 @@ from typing import Any
 
 from stoichrisk._version import __version__
 from stoichrisk.compiler.machine import compile_seconds
-from stoichrisk.ensemble.diagnostics.comparison import ode_prediction
-from stoichrisk.ensemble.diagnostics.explanation import replicate_diagnostics
+from stoichrisk.ensemble.diagnostics.ode_prediction import ode_prediction
+from stoichrisk.ensemble.diagnostics.replicates import replicate_diagnostics
 from stoichrisk.ensemble.diagnostics.troughs.agreement import compared
 from stoichrisk.ensemble.diagnostics.troughs.formula import trough_formula
 from stoichrisk.ensemble.methods import method_named
-from stoichrisk.ensemble.methods.replicates import SampledEstimate
+from stoichrisk.ensemble.methods.monte_carlo import SampledEstimate
 from stoichrisk.ensemble.point_result import PointResult
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, points_of, settings_of
@@ -28,9 +28,9 @@ from stoichrisk.ensemble.support import METHODS
 from stoichrisk.ensemble.workers import Workers, in_order, open_workers, threads
 from stoichrisk.errors import InputError, StoichriskError
 
-_MOST_POINTS_AT_ONCE = 64
-_REPLICATES_AT_ONCE = 2_000_000
-_SMALL_POINT = 500  # replicates
+_MOST_POINTS_AT_ONCE = 64  # each has a thread that hands its chunks to the workers
+_REPLICATES_AT_ONCE = 2_000_000  # whose outcomes are held in memory together
+_SMALL_POINT = 500  # replicates: fewer take less time than the Python around them
 
 
 def run_scenario(
@@ -92,8 +92,7 @@ def check_scenario(scenario: Scenario) -> None:
             point.check()
         except InputError as error:
             raise _placed(error, point) from None
-    method = settings_of(scenario).ensemble.method
-    method_named(method).check(points_of(scenario))
+    method_named(settings_of(scenario).ensemble.method).check(points_of(scenario))
 
 
 def run_point(point: Point, workers: Workers) -> PointResult:
@@ -143,5 +142,4 @@ def _fill(store: Store, workers: Workers) -> None:
 
 
 def _placed(error: StoichriskError, point: Point) -> StoichriskError:
-    where = ", ".join(f"{name} = {value:g}" for name, value in point.swept.items())
-    return type(error)(f"at {where}: {error}") if where else error
+    return type(error)(f"at {point.place}: {error}") if point.swept else error

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.analysis.limit import attraction, ladder
+from stoichrisk.analysis.limit import attraction, volume_series
 from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.process import Process, process_of
@@ -97,14 +97,14 @@ def test_a_wrong_rate_fails_with_other_methods_too(miscount, method):
 
 
 def test_it_fails_when_only_the_noise_is_wrong(monkeypatch):
-    sound = ladder.sampler_for
+    sound = volume_series.sampler_for
 
     def too_noisy(point, step):
         sampler = sound(point, step=step)
         smaller = base_point(sr.scenario(point.scenario, volume=point.habitat.volume / 1.25))
         return replace(sampler, simulate=lambda _, *rest: sampler.simulate(smaller, *rest))
 
-    monkeypatch.setattr(ladder, "sampler_for", too_noisy)
+    monkeypatch.setattr(volume_series, "sampler_for", too_noisy)
     assert failed(limit("knife_edge")) == {"variance of x over theory", "variance of y over theory"}
 
 

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import stoichrisk as sr
-from stoichrisk.analysis.viable.search import Search, Trial
+from stoichrisk.analysis.viable.bracketing import Search, Trial
 from stoichrisk.cli import app
 from stoichrisk.ensemble.methods.statistics import proportion
 from tests.microcosms import BIRTH_DEATH, RISKS, reference
@@ -16,7 +16,7 @@ from tests.microcosms import BIRTH_DEATH, RISKS, reference
 QUICK = {"seed": 1, "workers": 1, "target_error": 0.05}
 
 
-def searched(curve, target, start=1.0, random=None, crowding=()):
+def searched(curve, target, start=1.0, random=None, per_litre=()):
     def measure(volume):
         risk = curve(volume)
         if random is None:
@@ -24,7 +24,7 @@ def searched(curve, target, start=1.0, random=None, crowding=()):
         found = proportion(random.binomial(20_000, risk), 20_000)
         return Trial(volume, **found, replicates=20_000, method="leap")
 
-    search = Search(measure, target, crowding)
+    search = Search(measure, target, per_litre)
     assert search.bracket(start, 1e9, 100.0)
     search.narrow()
     return search
@@ -51,18 +51,18 @@ def test_on_a_saw_tooth_the_volume_is_the_last_crossing_and_the_interval_has_all
     risks = np.array([saw(volume) for volume in volumes])
     # Trials stand 0.02% beside a jump, so one that barely passes the target goes unseen.
     first, last = volumes[risks <= target].min(), volumes[risks > 1.002 * target].max()
-    search = searched(saw, target, crowding=[25])
+    search = searched(saw, target, per_litre=[25])
     assert search.crossing == pytest.approx(last, rel=2e-3)
     assert search.interval[0] <= first and last <= search.interval[1]
-    assert search.relapses == (first < last)
+    assert search.recrosses == (first < last)
 
 
-@pytest.mark.parametrize(("curve", "crowding"), [(lambda v: math.exp(-v), []), (saw, [25])])
-def test_noisy_intervals_cover_the_truth_and_the_volume_has_the_risk(curve, crowding):
+@pytest.mark.parametrize(("curve", "per_litre"), [(lambda v: math.exp(-v), []), (saw, [25])])
+def test_noisy_intervals_cover_the_truth_and_the_volume_has_the_risk(curve, per_litre):
     volumes = np.geomspace(0.1, 10, 100_001)
     truth = volumes[np.array([curve(volume) for volume in volumes]) > 0.05].max()
     random = np.random.default_rng(1)
-    searches = [searched(curve, 0.05, random=random, crowding=crowding) for _ in range(200)]
+    searches = [searched(curve, 0.05, random=random, per_litre=per_litre) for _ in range(200)]
     low, high = np.array([search.interval for search in searches]).T
     assert np.mean((low <= truth) & (truth <= high)) >= 0.95
     assert np.median(high / low) < 1.15

@@ -10,7 +10,7 @@ import sympy as sp
 import stoichrisk as sr
 from stoichrisk.api.agents import Grazer, agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
-from stoichrisk.ensemble.methods.tables import risk_of
+from stoichrisk.ensemble.methods.replicate_tables import risk_of
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.stochastic.kernels.layout import Status
 

@@ -1,5 +1,7 @@
 """The table of what each method and analysis supports."""
 
+import re
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -51,3 +53,15 @@ def test_a_new_feature_is_refused_until_a_row_accepts_it(monkeypatch):
     with pytest.raises(sr.InputError, match="solve is not allowed with delays"):
         sr.solve("lke")
     assert support.unsupported("trough formula", point()).endswith("formula with delays.")
+
+
+def test_the_manual_lists_what_each_refuses():
+    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text("utf-8")
+    table = page.split("| Name | Refuses |")[1].split("\n\n")[0]
+    listed = {
+        name: set(refused.split(", ")) - {"nothing"}
+        for names, refused in re.findall(r"\| (`.*`) \| (.*) \|", table)
+        for name in re.findall(r"\w+", names)
+    }
+    verbs = {name: row for name, row in support.SUPPORT.items() if " " not in name}
+    assert listed == {name: set(support.FEATURES) - row.accepts for name, row in verbs.items()}

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import stoichrisk as sr
-from stoichrisk.ensemble.diagnostics.comparison import ode_prediction
+from stoichrisk.ensemble.diagnostics.ode_prediction import ode_prediction
 from stoichrisk.ensemble.diagnostics.troughs.branching import log_risk
 from stoichrisk.ensemble.diagnostics.troughs.formula import trough_formula
-from stoichrisk.ensemble.diagnostics.troughs.observed import replicate_troughs
 from stoichrisk.ensemble.diagnostics.troughs.peaks import path_peaks, solution_peaks
+from stoichrisk.ensemble.diagnostics.troughs.simulated import replicate_troughs
 from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.model.catalogue import MODELS
@@ -149,7 +149,7 @@ def test_a_collapse_through_hundreds_of_decades_is_a_certain_loss(threshold):
     assert estimate("knife_edge", parameters={"d": 5}, days=400, threshold=threshold) == 1
 
 
-def test_an_estimate_for_a_shallow_cycle_carries_a_caution():
+def test_an_estimate_for_a_shallow_cycle_carries_a_warning():
     assert "orders of magnitude" in formula("knife_edge").risk_estimate_note
     assert formula(FULL).risk_estimate_note is None
 
@@ -161,7 +161,7 @@ def test_an_estimate_far_from_the_points_own_risk_says_so_with_both_figures():
         assert part in point["risk_estimate_note"]
 
 
-def test_a_disagreement_is_added_to_the_caution_for_a_shallow_cycle():
+def test_a_disagreement_is_added_to_the_warning_for_a_shallow_cycle():
     point = sr.run("knife_edge", parameters={"P": 0.035}, volume=0.4, **QUICK).points[0]
     assert "orders of magnitude. The formula is too high" in point["risk_estimate_note"]
 

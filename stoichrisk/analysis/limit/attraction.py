@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from stoichrisk.analysis.limit.ladder import AGAIN, Ladder
-from stoichrisk.analysis.limit.measures import Estimate, paths_of, root_mean
+from stoichrisk.analysis.limit.measures import Statistic, paths_of, root_mean
+from stoichrisk.analysis.limit.volume_series import REPEATED, VolumeSeries
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import point_of
@@ -18,12 +18,12 @@ from stoichrisk.model.breaks import last_break
 from stoichrisk.stochastic.linear_noise import covariances
 from stoichrisk.stochastic.process import Floats
 
-_CORNERS = 2**15  # of the polygon that stands for a cycle
+_VERTICES = 2**15  # of the polygon that stands for a cycle
 _MOST_REPLICATES, _MOST_TIMES = 64, 32
 _CYCLES, _LONGEST_PERIOD = 24, 500.0
 
 
-def obstacle(point: Point) -> str:
+def why_no_distance(point: Point) -> str:
     """Why no distance to the attractor can be measured, if none can."""
     reached = point.attractor
     if last_break(point.model, point.parameters):
@@ -45,19 +45,19 @@ def _on_attractor(point: Point, **overrides: object) -> Point:
     return point_of(point.scenario.replace(**tables), 0)
 
 
-def distances(ladder: Ladder, workers: Workers) -> list[Estimate]:
-    """For each rung, the root mean square of the distance to the nearest point of the attractor."""
-    first = ladder.rungs[0].point
+def distances(series: VolumeSeries, workers: Workers) -> list[Statistic]:
+    """For each level, the root mean square distance to the nearest point of the attractor."""
+    first = series.rungs[0].point
     orbit, period = first.attractor.orbit, first.attractor.period
     curve = bool(period) and not first.model.discrete
     if period and curve:
-        orbit = _on_attractor(first).microcosm.solution(np.arange(_CORNERS) * period / _CORNERS).T
+        orbit = _on_attractor(first).microcosm.solution(np.arange(_VERTICES) * period / _VERTICES).T
     peaks = np.where(orbit.max(axis=0) > 0, orbit.max(axis=0), np.inf)
     found = []
-    for rung in ladder.rungs:
-        point = _on_attractor(first, habitat={"volume": rung.point.habitat.volume})
-        count = min(math.ceil(rung.replicates * AGAIN), _MOST_REPLICATES)
-        paths = paths_of(replace(rung, point=point, replicates=count), "attractor", workers)
+    for level in series.rungs:
+        point = _on_attractor(first, habitat={"volume": level.point.habitat.volume})
+        count = min(math.ceil(level.replicates * REPEATED), _MOST_REPLICATES)
+        paths = paths_of(replace(level, point=point, replicates=count), "attractor", workers)
         seen = np.nan_to_num(paths[:, : 0 : -math.ceil(paths.shape[1] / _MOST_TIMES)].T) / peaks
         found.append(root_mean(squared_distances(seen, orbit / peaks, curve).mean(axis=1)))
     return found
@@ -90,7 +90,7 @@ def damping(point: Point) -> Damping | None:
     """Leaps from the cycle, in a volume where phases drift apart well within the time shown."""
     period = point.attractor.period
     free = point.model.autonomous and not point.model.discrete
-    if not (period and period <= _LONGEST_PERIOD and free) or obstacle(point):
+    if not (period and period <= _LONGEST_PERIOD and free) or why_no_distance(point):
         return None
     shown = {"days": _CYCLES * period, "output": {"every": period / 32}}
     litre = _on_attractor(point, habitat={"volume": 1.0})

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stoichrisk.analysis.limit import attraction, measures
-from stoichrisk.analysis.limit.ladder import LINEAR, ladder_for
-from stoichrisk.analysis.limit.setting import demographic
+from stoichrisk.analysis.limit.demographic import demographic
+from stoichrisk.analysis.limit.volume_series import LINEAR, volume_series
 from stoichrisk.analysis.options import LimitOptions
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
@@ -20,62 +19,88 @@ from stoichrisk.ensemble.workers import Workers
 
 SLOPES = (-0.6, -0.4)
 _VARIANCE_ALLOWED, _BIAS_ALLOWED = 0.1, 0.1  # beyond sampling error: finite volumes and steps
-_SURE = 4.0  # standard errors
+_STANDARD_ERRORS = 4.0  # a correct method then fails under one check in 10,000
 _NORMAL_95 = 1.959964
 
 
-@dataclass(frozen=True)
-class _Check:
-    name: str
-    value: float
-    low: float
-    high: float
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.low <= self.value <= self.high)
+Check = tuple[str, float, float, float]  # a name, the value, and the least and most allowed
 
 
 class Limit:
     """How the paths of a scenario approach the ODE as the volume grows.
 
-    ``table`` has a row for each volume, ``checks`` one for each condition of ``passed``, and
-    ``variances`` one for each state. ``notes`` say how the run differs from the scenario.
+    Attributes
+    ----------
+    passed : bool
+        Whether every check passed.
+    answer : str
+        The verdict, in one sentence.
+    slope : float
+        The power of the volume by which the error falls. In theory it is -0.5.
+    slope_interval : tuple of float
+        Its 95% interval.
+    distance_slope : float or None
+        The same power for the distance to the attractor.
+    table : pandas.DataFrame
+        A row for each ``volume`` (litres), with its ``replicates``. ``error``, its ``theory`` and
+        the ``distance`` to the attractor are shares of each state's peak. ``bias`` is in standard
+        deviations of a path, and ``linear`` says whether the linear-noise approximation holds.
+    checks : pandas.DataFrame
+        A row for each condition of ``passed``: its ``value``, and the ``low`` and ``high`` allowed.
+    variances : pandas.DataFrame
+        For each state, the ``ratio`` of its variance to the theory's, and ``ratio_se``.
+    method : str
+        The method whose paths were checked.
+    horizon : float
+        The days over which they were followed.
+    seed : int
+        The seed, whether given or drawn.
+    notes : list of str
+        How the run differs from the scenario.
+    warnings : list of str
+        What needs care in this result.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> found = sr.limit("knife_edge_full", horizon=4, replicates=64, seed=1)
+    >>> found.passed, round(found.slope, 1)
+    (True, -0.5)
     """
 
     def __init__(self, scenario: Scenario, options: LimitOptions, workers: Workers) -> None:
         scenario = seeded(scenario)
         plain_scenario, notes = demographic(scenario)
-        self._ladder = ladder = ladder_for(plain_scenario, options)
-        theory, rungs, first = ladder.theory, ladder.rungs, ladder.rungs[0]
+        self._ladder = series = volume_series(plain_scenario, options)
+        theory, rungs, first = series.theory, series.rungs, series.rungs[0]
         self._measures = [
-            measures.measured(rung, theory, measures.paths_of(rung, "limit", workers))
-            for rung in rungs
+            measures.measured(level, theory, measures.paths_of(level, "limit", workers))
+            for level in rungs
         ]
         self.method, self.horizon = first.sampler.method, first.point.settings.days
         self.seed = settings_of(scenario).ensemble.seed
-        self.notes = [*notes, *ladder.notes]
+        self.notes = [*notes, *series.notes]
         self.warnings = list(first.sampler.remarks.warnings)
-        volumes = np.array([rung.point.habitat.volume for rung in rungs])
+        volumes = np.array([level.point.habitat.volume for level in rungs])
         errors = [found.error for found in self._measures]
-        fitted = measures.slope(volumes, errors)
-        self.slope, slope_se = fitted.value, fitted.se
+        self.slope, slope_se = measures.slope(volumes, errors)
         self.slope_interval = self.slope - _NORMAL_95 * slope_se, self.slope + _NORMAL_95 * slope_se
         self.table = pd.DataFrame(
             {
                 "volume": volumes,
-                "replicates": [rung.replicates for rung in rungs],
+                "replicates": [level.replicates for level in rungs],
                 "error": [error.value for error in errors],
                 "error_se": [error.se for error in errors],
                 "theory": theory.error / np.sqrt(volumes),
-                "linear": [theory.holds(rung.point) for rung in rungs],
+                "linear": [theory.holds(level.point) for level in rungs],
                 "bias": [found.bias for found in self._measures],
             }
         )
         self.variances = self._variances()
-        checks = [_Check("slope", self.slope, *SLOPES), *self._theory_checks()]
-        self.checks = pd.DataFrame([{**vars(check), "passed": check.passed} for check in checks])
-        self.passed = all(check.passed for check in checks)
+        checks = [("slope", self.slope, *SLOPES), *self._theory_checks()]
+        self.checks = pd.DataFrame(checks, columns=["name", "value", "low", "high"])
+        self.checks["passed"] = [low <= value <= high for _, value, low, high in checks]
+        self.passed = bool(self.checks["passed"].all())
         self._add_distances(workers)
         if (spread := theory.spread(volumes[0])) > LINEAR * 1.001:
             self.warnings.append(
@@ -91,13 +116,14 @@ class Limit:
     def _variances(self) -> pd.DataFrame:
         """Pooled over the volumes in which the theory holds, or over all if it holds in none."""
         chosen = self.table.index[self.table["linear"] | ~self.table["linear"].any()]
-        weights, rows = list(self.table["replicates"][chosen]), []
-        for name in self._measures[0].ratios:
-            ratio = measures.pooled([self._measures[i].ratios[name] for i in chosen], weights)
-            rows.append({"state": name, "ratio": ratio.value, "ratio_se": ratio.se})
+        weights = list(self.table["replicates"][chosen])
+        rows = [
+            (name, *measures.pooled([self._measures[i].ratios[name] for i in chosen], weights))
+            for name in self._measures[0].ratios
+        ]
         return pd.DataFrame(rows, columns=["state", "ratio", "ratio_se"])
 
-    def _theory_checks(self) -> list[_Check]:
+    def _theory_checks(self) -> list[Check]:
         """That the mean path is the ODE's in the largest volume, and the variance the theory's."""
         top = self._ladder.rungs[-1]
         if not self.table["linear"].iloc[-1]:
@@ -106,9 +132,9 @@ class Limit:
                 "run too near a kink of the rates, for the linear-noise approximation to hold."
             )
             return []
-        allowed = _BIAS_ALLOWED + _SURE / math.sqrt(top.replicates)
-        checks = [_Check("bias of the mean path", self._measures[-1].bias, 0.0, allowed)]
-        if self.method == "agents" and top.point.settings.agents.life_history:
+        allowed = _BIAS_ALLOWED + _STANDARD_ERRORS / math.sqrt(top.replicates)
+        checks = [("bias of the mean path", self._measures[-1].bias, 0.0, allowed)]
+        if top.point.settings.agents_in_force.life_history:
             self.notes.append(
                 "The variance is not judged: individuals with a life history are not the jump "
                 "process that the linear-noise approximation describes."
@@ -116,11 +142,10 @@ class Limit:
             return checks
         living = {pool.name for pool in top.point.model.living}
         for name, ratio, se in self.variances.itertuples(index=False):
-            factor = math.exp(_VARIANCE_ALLOWED + _SURE * se / max(ratio, 1e-300))
-            check = _Check(f"variance of {name} over theory", ratio, 1 / factor, factor)
+            factor = math.exp(_VARIANCE_ALLOWED + _STANDARD_ERRORS * se / max(ratio, 1e-300))
             if name in living:
-                checks.append(check)
-            elif not check.passed:
+                checks.append((f"variance of {name} over theory", ratio, 1 / factor, factor))
+            elif not 1 / factor <= ratio <= factor:
                 self.warnings.append(
                     f"The variance of {name} is {ratio:.3g} times the theory's. Only populations "
                     "are judged, since a nutrient that relaxes within one step is not resolved."
@@ -130,11 +155,11 @@ class Limit:
     def _add_distances(self, workers: Workers) -> None:
         self.table[["distance", "distance_se"]] = math.nan
         self.distance_slope = None
-        if reason := attraction.obstacle(self._ladder.rungs[0].point):
+        if reason := attraction.why_no_distance(self._ladder.rungs[0].point):
             self.notes.append(f"No distance to the attractor is given: {reason}.")
             return
         found = attraction.distances(self._ladder, workers)
-        self.table[["distance", "distance_se"]] = [(each.value, each.se) for each in found]
+        self.table[["distance", "distance_se"]] = found
         self.distance_slope = measures.slope(self.table["volume"].to_numpy(), found).value
 
     @property
@@ -184,7 +209,7 @@ class Limit:
 
 
 def volume_rows(found: Limit) -> tuple[list[str], list[list[str]]]:
-    """The headings and rows of the ladder, as text."""
+    """The headings and rows of the volume series, as text."""
     headings = ["volume (L)", "replicates", "error", "theory", "distance to attractor"]
     return headings, [
         [

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from stoichrisk.analysis.number_formats import chance, interval
 from stoichrisk.analysis.options import ViableOptions
-from stoichrisk.analysis.viable.finding import ViableVolume, viable_volume
+from stoichrisk.analysis.viable.minimum_volume import ViableVolume, viable_volume
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of
 from stoichrisk.ensemble.strict_json import plain
@@ -20,12 +21,40 @@ MOST_POINTS = 1000
 
 
 class Viability:
-    """The smallest volume, in litres, from which on the risk is at most ``target``.
+    """The smallest volume from which on the risk is at most a target: the minimum viable
+    population, in litres and in individuals.
 
-    ``volume_low`` and ``volume_high`` bound it with 95% confidence or more, and ``individuals`` is
-    the starting head count in it. All four are None if no volume will do. In a sweep they belong
-    to the point that needs the most water, and ``table`` has every point. ``trials`` has the risk
-    in each volume that was tried.
+    The volumes and the head count are None if no volume will do. In a sweep they belong to the
+    point that needs the most water.
+
+    Attributes
+    ----------
+    volume : float or None
+        Litres.
+    volume_low, volume_high : float or None
+        Litres that bound it, with 95% confidence or more.
+    individuals : int or None
+        The starting head count in that volume.
+    target : float
+        The greatest risk that was accepted, a probability.
+    table : pandas.DataFrame
+        The same for every point, with the risk that a fresh run gave in its volume.
+    trials : pandas.DataFrame
+        The risk in each volume (litres) that was tried.
+    scenario : Scenario
+        What was run, with its seed.
+    seed : int
+        The seed, whether given or drawn.
+    warnings : list of str
+        What needs care in this result.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> pond = sr.scenario("lke", parameters={"K": 0.25}, mass={"x": 0.04, "y": 0.03}, days=5)
+    >>> found = sr.viable(pond, method="exact", replicates=100, target_error=0.3, seed=1)
+    >>> found.volume_low <= found.volume <= found.volume_high
+    True
     """
 
     def __init__(self, scenario: Scenario, target: float, found: list[ViableVolume]) -> None:
@@ -78,13 +107,6 @@ def viability(scenario: Scenario, options: ViableOptions, workers: Workers) -> V
     scenario = seeded(scenario.replace(habitat={"volume": settings_of(scenario).habitat.volume}))
     if len(scenario) > MOST_POINTS:
         raise InputError(f"sweep has {len(scenario):,} points; viable allows {MOST_POINTS:,}.")
-
-    def advance(share: float) -> None:
-        workers.advance(share / len(scenario))
-
-    silent = Workers(workers.executor, workers.count)
-    found = [
-        viable_volume(point, options.risk, options.max_volume, silent, advance)
-        for point in points_of(scenario)
-    ]
+    each = replace(workers, advance=lambda share: workers.advance(share / len(scenario)))
+    found = [viable_volume(p, options.risk, options.max_volume, each) for p in points_of(scenario)]
     return Viability(scenario, options.risk, found)

@@ -21,10 +21,10 @@ from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
 
 UNDER_WAY, OFF_ATTRACTORS = "under way", "lost off the attractors"
-_QUICK_STATES, _QUICK_STARTS, _STARTS = 4, 8, 48
+_QUICK_STATES, _QUICK_STARTS, _STARTS = 4, 8, 48  # "auto" searches small models, from few starts
 _SHOWN_TIMES = 100
-_FADED = 1e-4  # of its greatest density: a pool this scarce near its loss will not come back
-_PROBES, _SHRINKINGS = 8, 8
+_NEARLY_GONE = 1e-4  # of its greatest density: a pool this scarce near its loss will not come back
+_PROBES, _SHRINKINGS = 8, 8  # states tried at the edge of a neighbourhood, and most rounds
 Numbers = tuple[tuple[str, float], ...]
 
 
@@ -72,7 +72,7 @@ def switching(point: Point, outcomes: Outcomes, times: Floats) -> tuple[float | 
     if len(known) < 2 or not finished.any():
         return None, {}
     names = [*known, OFF_ATTRACTORS, UNDER_WAY]
-    seen = _sightings(point, list(known.values()), paths[:, :, finished])
+    seen = _attractors_visited(point, list(known.values()), paths[:, :, finished])
     latest = np.maximum.accumulate(np.where(seen >= 0, np.arange(len(times))[:, None], 0), axis=0)
     places = np.take_along_axis(seen, latest, axis=0) % len(names)
     moved = (places[1:] != places[:-1]) & (places[:-1] < len(known))
@@ -84,7 +84,7 @@ def switching(point: Point, outcomes: Outcomes, times: Floats) -> tuple[float | 
     return switched, {name: rows for name, rows in tables.items() if len(rows)}
 
 
-def _sightings(point: Point, known: list[Attractor], paths: Floats) -> np.ndarray:
+def _attractors_visited(point: Point, known: list[Attractor], paths: Floats) -> np.ndarray:
     """By time and replicate, the attractor that a state is at, or -1 if it is at none.
 
     One past the last attractor stands for a loss that none of them has.
@@ -113,7 +113,7 @@ def _sightings(point: Point, known: list[Attractor], paths: Floats) -> np.ndarra
         distance = tree.query(positions, distance_upper_bound=radius)[0]
         distance[absent & ~lack != 0] = np.inf
         for column in (model.state_names.index(name) for name in reached.lost):
-            distance[states[:, column] > _FADED * (scale[column] or np.inf)] = np.inf
+            distance[states[:, column] > _NEARLY_GONE * (scale[column] or np.inf)] = np.inf
         radius = _inside_basin(point, reached, states[absent == 0], distance[absent == 0], radius)
         seen[distance < radius] = place
         if lack and lacks.count(lack) == 1:

@@ -11,7 +11,7 @@ from stoichrisk.ensemble.workers import Workers
 
 
 class Method(Protocol):
-    """What the modules ``replicates``, ``splitting`` and ``master`` each offer."""
+    """What the modules ``monte_carlo``, ``splitting`` and ``master`` each offer."""
 
     def check(self, points: Iterable[Point]) -> None:
         """Refuse, before any work is done, what the method cannot do."""
@@ -21,5 +21,5 @@ class Method(Protocol):
 
 
 def method_named(name: str) -> Method:
-    module = "replicates" if METHODS[name].samples else name
+    module = "monte_carlo" if METHODS[name].samples else name
     return cast(Method, import_module(f"{__name__}.{module}"))

@@ -15,7 +15,7 @@ from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario import building
 from stoichrisk.ensemble.scenario.draws import Draws, draw
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.settings.agents import labelled_class
+from stoichrisk.ensemble.scenario.settings.method_settings import labelled_class
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.model import METABOLIC, Model
 from stoichrisk.model.transforms.options import RESPIRED
@@ -123,7 +123,10 @@ def _biology(point: Point, agent: type[Grazer] | None) -> Biology:
             if name not in parameters:
                 raise unknown_name(f"{field} (parameters of {point.model.id})", name, parameters)
     traits = {name: Trait(name) for name in varying}
-    traits |= {name: Trait(name, law.sd, law.mutation) for name, law in given.heritable.items()}
+    traits |= {
+        name: Trait(name, distribution.sd, distribution.mutation)
+        for name, distribution in given.heritable.items()
+    }
     respiring = point.settings.options.respired_fraction is not None
     life = LifeHistory(given.newborn, given.moult_interval, given.starvation, respiring)
     return Biology(life if given.life_history else None, tuple(traits[n] for n in sorted(traits)))
@@ -136,7 +139,9 @@ def _model(point: Point) -> Model:
         return point.model
     base = building.base_model(settings.model, settings.model_text)
     options = settings.options.model_copy(update={RESPIRED.name: None})
-    return _with_respired(building.shaped_model(base, options, tuple(settings.forcing.items())))
+    return _with_respired(
+        building.transformed_model(base, options, tuple(settings.forcing.items()))
+    )
 
 
 @lru_cache(maxsize=32)

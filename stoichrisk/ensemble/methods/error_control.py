@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from stoichrisk.ensemble.methods.choice import sampler_for
+from stoichrisk.ensemble.methods.replicate_tables import unknown_fates
 from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler, sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, DEEPEST, Bias, step_bias
-from stoichrisk.ensemble.methods.tables import unknown_fates
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers

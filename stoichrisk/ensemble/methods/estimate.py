@@ -9,7 +9,6 @@ import pandas as pd
 from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.settings.agents import AgentsSettings
 from stoichrisk.model.breaks import timing_parameters
 
 
@@ -47,7 +46,7 @@ def common_warnings(point: Point, survival: pd.DataFrame) -> list[str]:
             f"{pool} can be refilled, so the risk is that of its running out once, not of "
             "extinction."
         )
-    if settings.ensemble.method != "agents" and settings.agents != AgentsSettings():
+    if settings.agents != settings.agents_in_force:
         warnings.append(
             f"The table agents has no effect with method {settings.ensemble.method!r}: this risk "
             'is for identical individuals. Set ensemble.method = "agents".'

@@ -12,7 +12,6 @@ from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warning
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.draws import PHASES
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.starts import phase_states
 from stoichrisk.ensemble.support import METHODS, require
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
@@ -22,7 +21,7 @@ from stoichrisk.stochastic.master.truncation import Limits, first_box, solve_cou
 
 _INSTEAD = METHODS["master"].advice
 _USELESS = 0.1  # a truncation error over this share of the risk leaves no answer
-_LEAST_LISTED = 1e-15
+_LEAST_LISTED = 1e-15  # a smaller quasi-stationary probability is lost in rounding
 
 
 class LongRun(Record):
@@ -50,7 +49,7 @@ def check(points: Iterable[Point]) -> None:
             )
         problem = _problem(point)
         if excess := _limits(point).excess(problem, first_box(problem)):
-            place = "".join(f" at {name} = {value:g}," for name, value in point.swept.items())
+            place = f" at {point.place}," if point.swept else ""
             raise InputError(
                 f"ensemble.method = 'master'{place} needs at least {excess}. A smaller volume or "
                 f"larger masses give fewer states. {_INSTEAD}"
@@ -59,13 +58,9 @@ def check(points: Iterable[Point]) -> None:
 
 def _problem(point: Point) -> Problem:
     microcosm = point.microcosm
-    starts = [microcosm.start]
-    if point.random_phase:
-        phases = np.arange(PHASES) / PHASES
-        states = phase_states(
-            point.model, point.parameters, point.attractor, point.pools[0], phases
-        )
-        starts = [microcosm.process.start(point.parameters, s, point.habitat) for s in states]
+    starts = (
+        point.starts_at(np.arange(PHASES) / PHASES) if point.random_phase else [microcosm.start]
+    )
     counts = [[each[name] for each in starts] for name in microcosm.process.pools]
     return Problem(microcosm, np.array(counts))
 
@@ -82,10 +77,10 @@ def estimate(point: Point, workers: Workers) -> MasterEstimate:
 def _solved(point: Point) -> MasterEstimate:
     began = clock()
     problem, times = _problem(point), point.output_times(point.output_interval)
-    course, box, obstacle = solve_course(problem, times, _limits(point))
-    unresolved = course.risk < NEGLIGIBLE
-    low = np.where(unresolved, 0.0, course.risk)
-    errors = course.escape + np.where(unresolved & (times > 0), NEGLIGIBLE, 0.0)
+    solved, box, obstacle = solve_course(problem, times, _limits(point))
+    unresolved = solved.risk < NEGLIGIBLE
+    low = np.where(unresolved, 0.0, solved.risk)
+    errors = solved.escape + np.where(unresolved & (times > 0), NEGLIGIBLE, 0.0)
     columns = {"risk": low, "risk_se": 0.0 * low, "risk_low": low, "risk_high": low + errors}
     survival, warnings = pd.DataFrame({"time": times, **columns}), []
     if obstacle:

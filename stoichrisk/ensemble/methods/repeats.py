@@ -23,7 +23,7 @@ from stoichrisk.stochastic.streams import uniforms
 LOOSEST = 1 / 3  # with a larger relative error, a few repeats hold all of the estimate
 _LOOSE_FACTOR = 40  # an unbiased estimate is this much too high at most 2.5% of the time
 _SKEW = 3.0  # about the Edgeworth term of lognormal repeats that the logarithm leaves over
-_PATHS_A_DEPTH = 100
+_PATHS_A_DEPTH = 100  # for each e-fold of rarity, so that every level keeps enough paths
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ def repeat(point: Point, strategy: Strategy, paths: int, key: bytes, floor: floa
 def _widely_drawn(point: Point, key: bytes, paths: int) -> tuple[dict[str, Floats], Floats]:
     """Uncertain parameters, and the weights of the paths.
 
-    A small risk often comes from the far tail of a law, which splitting cannot reach later. So the
-    normal scores are drawn with a wider spread, and the weights make up for it.
+    A small risk often comes from the far tail of a distribution, which splitting cannot reach
+    later. So the normal scores are drawn with a wider spread, and the weights make up for it.
     """
-    laws, values, weights = point.settings.uncertainty, {}, np.full(paths, 1 / paths)
-    for name in laws:
-        spread = math.sqrt(1 + 4 / len(laws) ** 1.5)
+    distributions, values, weights = point.settings.uncertainty, {}, np.full(paths, 1 / paths)
+    for name in distributions:
+        spread = math.sqrt(1 + 4 / len(distributions) ** 1.5)
         scores = ndtri(uniforms(point.key(key, "uncertainty", name), np.arange(paths)))
         weights *= spread * np.exp(scores**2 * (1 - spread**2) / 2)
         values[name] = quantiles(point, name, ndtr(np.clip(scores * spread, -7.5, 7.5)))

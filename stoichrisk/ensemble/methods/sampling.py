@@ -19,7 +19,7 @@ from stoichrisk.stochastic.kernels.build import LANES, kernel
 from stoichrisk.stochastic.outcomes import Outcomes, finish
 from stoichrisk.stochastic.planning import seconds
 
-_CHUNK_SECONDS = 0.15
+_CHUNK_SECONDS = 0.15  # long beside the cost of handing out a task, and short for an interrupt
 Simulate = Callable[[Point, Plan, bytes, NDArray[np.integer], bool], Outcomes]
 
 
@@ -57,8 +57,7 @@ def simulate_kernel(
 
 def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
     cost = seconds(point.microcosm, point.survey, plan)
-    compile_ = partial(_compile, point, plan)
-    return Sampler(method, plan, simulate_kernel, cost, LANES, compile_)
+    return Sampler(method, plan, simulate_kernel, cost, LANES, partial(_compile, point, plan))
 
 
 def _compile(point: Point, plan: Plan) -> None:

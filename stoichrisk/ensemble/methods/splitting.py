@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble.methods import repeats, statistics, tables
+from stoichrisk.ensemble.methods import repeats, statistics
 from stoichrisk.ensemble.methods.error_control import Controlled, StepError, controlled, missed_aim
 from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings, final_risk
 from stoichrisk.ensemble.methods.repeats import Design, design_for
+from stoichrisk.ensemble.methods.replicate_tables import fate_counts
 from stoichrisk.ensemble.methods.sampling import sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
 from stoichrisk.ensemble.record import Tables
@@ -29,8 +30,8 @@ _SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths: minus the logarithm of a r
 _FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rarer
 _AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and the most effort
 _MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
-_LEAST_PLAIN = 20_000
-_MOST_HALVINGS = 2
+_LEAST_PLAIN = 20_000  # replicates in place of splitting: as many as its least paths in all
+_MOST_HALVINGS = 2  # of the step; each runs all the repeats again
 
 
 class SplittingEstimate(Estimate):
@@ -222,7 +223,7 @@ def _unsplit(
         enough = math.ceil(2 / (rough * ensemble.target_error**2))
         count = max(count, min(enough, ensemble.max_replicates))
     outcomes = sample(point, control.sampler, point.key(), range(count), workers, share=0.9)
-    _, failed, unfinished, lost = tables.fate_counts(outcomes, point.pool)
+    _, failed, unfinished, lost = fate_counts(outcomes, point.pool)
     days, times = outcomes.lost[point.pool], point.output_times(point.output_interval)
     survival, warnings = statistics.risk_over_time(days, failed + unfinished, times), []
     own = {"replicates": count, "repeats": 0, "failed": failed, "unfinished": unfinished}

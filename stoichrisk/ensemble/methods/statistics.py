@@ -11,7 +11,7 @@ from scipy.special import betaincinv
 
 from stoichrisk.stochastic.process import Floats
 
-MOST_UNKNOWN = 0.01
+MOST_UNKNOWN = 0.01  # the share of unknown fates up to which the rest are a fair sample
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 

@@ -21,17 +21,17 @@ _FORCINGS = {
 }
 
 
-def embedded_files(settings: Settings, folder: Path) -> dict[str, Any]:
-    """Settings that take the place of the files named, so that a scenario stands alone."""
-    courses = {}
-    for name, course in settings.forcing.items():
-        given = course.model_dump(exclude_none=True, exclude={"kind", "file"})
-        if course.file is not None:
-            read = forcing.read_forcing(folder / Path(course.file).expanduser(), **given)
+def embedded_files(settings: Settings, folder: Path) -> Settings:
+    """The settings with the content of the files that they name, so that they stand alone."""
+    forcings = {}
+    for name, table in settings.forcing.items():
+        given = table.model_dump(exclude_none=True, exclude={"kind", "file"})
+        if table.file is not None:
+            read = forcing.read_forcing(folder / Path(table.file).expanduser(), **given)
         else:
-            read = _FORCINGS[course.kind](**given)
-        courses[name] = {"kind": course.kind, **vars(read)}
-    return _embedded_model(settings, folder) | {"forcing": courses}
+            read = _FORCINGS[table.kind](**given)
+        forcings[name] = ForcingSettings.checked(vars(read), kind=table.kind)
+    return settings.model_copy(update={**_embedded_model(settings, folder), "forcing": forcings})
 
 
 def parameter_names(tables: Mapping[str, Any], folder: Path) -> set[str]:
@@ -63,8 +63,8 @@ def base_model(name: str, text: str | None) -> Model:
 
 
 @lru_cache(maxsize=32)
-def shaped_model(
-    model: Model, chosen: OptionSettings, courses: tuple[tuple[str, ForcingSettings], ...]
+def transformed_model(
+    model: Model, chosen: OptionSettings, forcings: tuple[tuple[str, ForcingSettings], ...]
 ) -> Model:
     """Remembered, so that scenarios with the same equations share their compiled code."""
     if chosen.responses == "linear":
@@ -73,7 +73,7 @@ def shaped_model(
         model = options.smoothed(model, chosen.smoothing)
     if chosen.respired_fraction is not None:
         model = options.respiring(model, chosen.respired_fraction)
-    for name, course in courses:
-        given = course.model_dump(exclude_none=True, exclude={"kind"})
-        model = forcing.forced(model, name, _FORCINGS[course.kind](**given))
+    for name, table in forcings:
+        given = table.model_dump(exclude_none=True, exclude={"kind"})
+        model = forcing.forced(model, name, _FORCINGS[table.kind](**given))
     return model

@@ -10,14 +10,13 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.starts import phase_states
 from stoichrisk.errors import InputError
 from stoichrisk.model.values import initial_state, parameter_values
 from stoichrisk.stochastic.batch import Batch, Plan
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import uniforms
 
-PHASES = 512
+PHASES = 512  # evenly spaced starts on a cycle, among which a random phase is drawn
 
 
 @dataclass(frozen=True)
@@ -80,10 +79,7 @@ def draw(
         return Draws({}, {})
     places = (uniforms(point.key(key, "phase"), replicates) * PHASES).astype(int)
     used, back = np.unique(places, return_inverse=True)
-    states = phase_states(
-        point.model, point.parameters, point.attractor, point.pools[0], used / PHASES
-    )
-    starts = [point.microcosm.process.start(point.parameters, s, point.habitat) for s in states]
+    starts = point.starts_at(used / PHASES)
     return Draws({}, {n: values[back] for n, values in _stacked(starts).items()}, places / PHASES)
 
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
+from stoichrisk.ensemble.scenario.phases import phase_states
 from stoichrisk.ensemble.scenario.settings import Settings
-from stoichrisk.ensemble.scenario.starts import phase_states
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import initial_state, parameter_values
@@ -38,6 +39,11 @@ class Point:
     model: Model
     swept: dict[str, float]
     index: int
+
+    @property
+    def place(self) -> str:
+        """The swept values, as words for a message."""
+        return ", ".join(f"{name} = {value:g}" for name, value in self.swept.items())
 
     @property
     def watched(self) -> Watched:
@@ -98,15 +104,21 @@ class Point:
             tuple(Catastrophe(**dict(item)) for item in self.settings.catastrophes),
         )
 
+    def _states_at(self, phases: ArrayLike) -> list[dict[str, float]]:
+        return phase_states(self.model, self.parameters, self.attractor, self.pools[0], phases)
+
+    def starts_at(self, phases: ArrayLike) -> list[dict[str, float]]:
+        """The amounts with which replicates start at these phases of the attractor."""
+        start = self.microcosm.process.start
+        return [start(self.parameters, state, self.habitat) for state in self._states_at(phases)]
+
     @cached_property
     def microcosm(self) -> Microcosm:
         """With a random phase on the attractor, this starts at phase 0."""
         settings, start = self.settings, self.initial
         if settings.start.on == "attractor":
             phase = 0.0 if settings.start.phase == "random" else settings.start.phase
-            start = phase_states(
-                self.model, self.parameters, self.attractor, self.pools[0], [phase]
-            )[0]
+            (start,) = self._states_at([phase])
         thresholds = dict.fromkeys(self.watched.sums, settings.extinction.threshold)
         return Microcosm(
             self.model,

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import sympy as sp
 import tomli_w
 
+from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario import building, sources
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
@@ -30,11 +31,22 @@ Item = TypeVar("Item")
 
 
 class Scenario:
-    """Everything that a run needs. Make one with ``stoichrisk.scenario``; print it to see it."""
+    """Everything that a run needs: checked, and with every default filled in.
+
+    Make one with ``stoichrisk.scenario``. It has no public attributes and never changes:
+    ``to_dict`` and ``to_toml`` give its settings, ``replace`` a copy with others, and ``len`` the
+    number of points in its sweep. Times are in days, volumes in litres and body masses in mg C.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> pond = sr.scenario("knife_edge", volume=0.4, sweep={"P": [0.04, 0.05]})
+    >>> len(pond), pond.replace(days=50).to_dict()["days"]
+    (2, 50.0)
+    """
 
     def __init__(self, tables: Mapping[str, Any], folder: Path = Path()) -> None:
-        given = Settings.checked(dict(tables))
-        given = Settings.checked(given.plain() | building.embedded_files(given, folder))
+        given = building.embedded_files(Settings.checked(tables), folder)
         self._settings, self._model = _resolved(given)
         if len(self) > MOST_POINTS:
             sizes = " x ".join(str(len(axis)) for axis in self._settings.sweep.values())
@@ -78,8 +90,18 @@ class Scenario:
     def __str__(self) -> str:
         return self.to_toml()
 
+    def _outline(self) -> tuple[str, dict[str, str]]:
+        """A heading, and every setting in force, as one line for each table."""
+        tables = self.to_dict()
+        heading = f"Scenario of {tables['model']}, {len(self):,} point{'s' * (len(self) > 1)}"
+        hidden = ("format", "model", "model_text")
+        return heading, {key: display.brief(tables[key]) for key in tables if key not in hidden}
+
     def __repr__(self) -> str:
-        return f"<Scenario of {self._settings.model}, {len(self)} point(s)>"
+        return display.as_text(*self._outline())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._outline())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (json.dumps(self.to_dict()),)
@@ -165,14 +187,14 @@ def _resolved(given: Settings) -> tuple[Settings, Model]:
         share = given.parameters.get(_RESPIRED, options.respired_fraction or 0.0)
         options = options.model_copy(update={_RESPIRED: share})
     forcing = spelled("forcing", given.forcing, base.defaults)
-    model = building.shaped_model(base, options, tuple(forcing.items()))
+    model = building.transformed_model(base, options, tuple(forcing.items()))
     of_model, living = f"of {model.id}", [pool.name for pool in model.living]
 
-    parameters = model.defaults | spelled(
-        f"parameters {of_model}", given.parameters, model.defaults
-    )
-    for name, value in parameters.items():
-        check_parameter(model.parameter(name), value, f"parameters.{name}")
+    named = model.defaults | spelled(f"parameters {of_model}", given.parameters, model.defaults)
+    parameters = {
+        name: check_parameter(model.parameter(name), value, f"parameters.{name}")
+        for name, value in named.items()
+    }
     sweep = spelled(f"sweep {of_model}", given.sweep, [*model.defaults, "volume"])
     for name, axis in sweep.items():
         if len(set(axis)) < len(axis):
@@ -185,14 +207,17 @@ def _resolved(given: Settings) -> tuple[Settings, Model]:
     mass = spelled("habitat.mass (living pools only)", given.habitat.mass, living)
     habitat = habitat_for(model, given.habitat.volume, mass)
     simulated = [p.name for p in model.pools if p.name not in model.remainders]
-    catastrophes = [
-        item.model_dump() | {"pool": _spelled("catastrophes.pool", item.pool, simulated, symbols)}
+    catastrophes = tuple(
+        item.model_copy(
+            update={"pool": _spelled("catastrophes.pool", item.pool, simulated, symbols)}
+        )
         for item in given.catastrophes
-    ]
-    tables = given.plain()
-    tables["habitat"]["mass"] = dict(habitat.mass)
-    tables["extinction"] |= _watched(given.extinction, model, habitat.counted)
-    tables |= {
+    )
+    masses = {name: float(each) for name, each in habitat.mass.items()}
+    watched = _watched(given.extinction, model, habitat.counted)
+    resolved = {
+        "habitat": given.habitat.model_copy(update={"mass": masses}),
+        "extinction": given.extinction.model_copy(update=watched),
         "options": options,
         "parameters": parameters,
         "initial": spelled(f"initial {of_model}", given.initial, model.state_names),
@@ -202,7 +227,7 @@ def _resolved(given: Settings) -> tuple[Settings, Model]:
         "uncertainty": spelled(f"uncertainty {of_model}", given.uncertainty, model.defaults),
         "catastrophes": catastrophes,
     }
-    return Settings.checked(tables), model
+    return given.model_copy(update=resolved), model
 
 
 def _watched(given: ExtinctionSettings, model: Model, counted: Collection[str]) -> dict[str, Any]:
@@ -214,7 +239,7 @@ def _watched(given: ExtinctionSettings, model: Model, counted: Collection[str]) 
         raise InputError(f"extinction.pool = {pools} is not allowed: name each pool once.")
     if len(pools) == 1 and not isinstance(given.pool, tuple):
         return {"pool": pools[0]}
-    return {"pool": pools, "when": given.watched.when}
+    return {"pool": tuple(pools), "when": given.watched.when}
 
 
 def _spelled(field: str, name: str, allowed: Collection[str], symbols: Collection[str]) -> str:

@@ -29,7 +29,46 @@ _SHOWN = ("volume", "method", "replicates", "risk", "risk_low", "risk_high", "at
 
 
 class Result:
-    """What ``run`` found. Every table has a column ``point``, which is a row of ``summary``."""
+    """What ``run`` found. Every table has a column ``point``, which is a row of ``summary``.
+
+    Risks are probabilities, with 95% intervals. Times are in days, volumes in litres, head counts
+    in individuals, and states in the units of the model.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row for each point: the risk, its interval and the attractor.
+    points : list of dict
+        Each point's JSON, with its warnings.
+    survival : pandas.DataFrame
+        The risk over time.
+    replicates : pandas.DataFrame
+        Each replicate's outcome, time of loss or censoring, and least head counts.
+    bands, paths : pandas.DataFrame
+        Means and quantiles of the states over time, and the first few replicates.
+    tables : list of str
+        The names that ``table`` takes. They depend on the method.
+    scenario : Scenario
+        What was run, with its seed.
+    seed : int
+        The seed, whether given or drawn.
+    folder : pathlib.Path
+        Where the results are: a temporary folder, unless ``out`` was given.
+    versions : dict
+        The releases of stoichrisk, Python and the libraries that made the results.
+    warnings : list of str
+        What needs care in the run as a whole, such as a folder reused from another release.
+
+    Examples
+    --------
+    >>> import stoichrisk as sr
+    >>> result = sr.run("knife_edge_full", days=20, replicates=100, seed=1)
+    >>> point = result.points[0]
+    >>> point["risk_low"] <= point["risk"] <= point["risk_high"]
+    True
+    >>> len(result.replicates)
+    100
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).expanduser().absolute()

@@ -12,7 +12,7 @@ import json
 import os
 import platform
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
@@ -26,7 +26,7 @@ import pyarrow.parquet as pq
 from stoichrisk._version import __version__
 from stoichrisk.ensemble.record import Tables
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
-from stoichrisk.ensemble.storage.parts import Part, SavedPart
+from stoichrisk.ensemble.storage.checkpoints import Checkpoint, is_whole
 from stoichrisk.ensemble.storage.summary import summary_table
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.files import parse_toml
@@ -35,7 +35,7 @@ FORMAT = 1
 MANIFEST, POINTS = "manifest.json", "points.json"
 _FILES = ("scenario.toml", "summary.csv", POINTS, "report.html")
 _LIBRARIES = ("numpy", "scipy", "sympy", "llvmlite", "pandas", "pyarrow", "mesa")
-_ROW_GROUP = 100_000
+_ROW_GROUP = 100_000  # rows: one point is read without the rest, and groups still compress well
 
 
 @contextmanager
@@ -95,17 +95,14 @@ def same_run(folder: Path, scenario: Scenario) -> Scenario | None:
 
 
 @cache
-def _surroundings() -> dict[str, str]:
+def _library_versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
-def _in_the_way(folder: Path) -> list[Path]:
-    ours = [folder / name for name in (MANIFEST, *_FILES)]
-    return [path for path in ours if path.exists()] + sorted(folder.glob("*.parquet"))
-
-
 def is_free(folder: Path) -> bool:
-    return not folder.is_file() and not _in_the_way(folder)
+    """Whether results could be written there without replacing a file."""
+    taken = any((folder / name).exists() for name in (MANIFEST, *_FILES))
+    return not (folder.is_file() or taken or any(folder.glob("*.parquet")))
 
 
 class Store:
@@ -113,7 +110,7 @@ class Store:
 
     def __init__(self, folder: Path, scenario: Scenario, *, overwrite: bool, resume: bool) -> None:
         self.folder, self.scenario, self._parts = folder, scenario, folder / ".parts"
-        self._only: Part | None = None
+        self._only: Checkpoint | None = None
         manifest = read_manifest(folder)
         if not (resume or overwrite or is_free(folder)):
             held = "the results of another scenario" if manifest else "files with our names"
@@ -137,25 +134,24 @@ class Store:
         write_text(folder / "scenario.toml", scenario.to_toml())
 
     def has(self, index: int) -> bool:
-        return self._saved(index).is_whole()
+        return is_whole(self._path(index))
 
     def put(self, index: int, summary: dict[str, Any], tables: Tables) -> None:
-        part = Part(index, summary, tables)
+        checkpoint = Checkpoint.of(index, summary, tables)
         if len(self.scenario) == 1:
-            self._only = part
+            self._only = checkpoint
             return
-        with replacing(self._saved(index).path) as temporary:
-            part.save(temporary)
+        with replacing(self._path(index)) as temporary:
+            checkpoint.save(temporary)
 
     def finish(self) -> None:
-        """Merge the parts. Until the manifest says ``complete`` they remain, to resume from."""
-        points, schemas = [], {}  # type: ignore[var-annotated]
-        for part in self._finished():
-            summary, own = part.outline()
+        """Merge the checkpoints. They remain, to resume from, until the manifest is complete."""
+        points, schemas = [], dict[str, pa.Schema]()
+        for summary, tables in self._finished():
             points.append(summary)
-            for name, schema in own.items():
-                known = schemas.get(name, schema)
-                schemas[name] = pa.unify_schemas([known, schema], promote_options="permissive")
+            for name, table in tables.items():
+                both = [schemas.get(name, table.schema), table.schema]
+                schemas[name] = pa.unify_schemas(both, promote_options="permissive")
         for name, schema in schemas.items():
             self._merge(name, schema)
         write_text(self.folder / POINTS, json.dumps(points))
@@ -182,17 +178,18 @@ class Store:
         manifest = {
             "format": FORMAT,
             "complete": complete,
-            "versions": {"stoichrisk": __version__, **_surroundings()},
+            "versions": {"stoichrisk": __version__, **_library_versions()},
             "tables": tables,
             "scenario": self.scenario.to_toml(),
         }
         write_text(self.folder / MANIFEST, json.dumps(manifest, indent=2))
 
-    def _saved(self, index: int) -> SavedPart:
-        return SavedPart(self._parts / f"{index:06}.zip")
+    def _path(self, index: int) -> Path:
+        return self._parts / f"{index:06}.zip"
 
-    def _finished(self) -> Iterable[Part | SavedPart]:
-        return [self._only] if self._only else map(self._saved, range(len(self.scenario)))
+    def _finished(self, table: str | None = None) -> Iterator[Checkpoint]:
+        for index in range(len(self.scenario)):
+            yield self._only or Checkpoint.read(self._path(index), table)
 
     def _merge(self, name: str, schema: pa.Schema) -> None:
         numbers = pa.types.is_floating, pa.types.is_integer
@@ -209,8 +206,8 @@ class Store:
             ) as writer,
         ):
             waiting, rows = [schema.empty_table()], 0
-            for part in self._finished():
-                if (table := part.table(name)) is not None:
+            for checkpoint in self._finished(name):
+                if (table := checkpoint.tables.get(name)) is not None:
                     waiting.append(table)
                     rows += len(table)
                 if rows >= _ROW_GROUP:

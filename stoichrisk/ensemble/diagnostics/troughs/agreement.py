@@ -8,7 +8,7 @@ from dataclasses import replace
 from stoichrisk.ensemble.diagnostics.troughs.branching import MOST_THRESHOLD
 from stoichrisk.ensemble.diagnostics.troughs.formula import TroughFormula, formula_risk
 from stoichrisk.ensemble.methods.estimate import Estimate
-from stoichrisk.ensemble.methods.replicates import SampledEstimate
+from stoichrisk.ensemble.methods.monte_carlo import SampledEstimate
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import ComputationError
 

@@ -1,4 +1,4 @@
-"""The risk of a linear birth-death process whose mean follows a given course (Kendall 1948).
+"""The risk of a linear birth-death process whose mean follows a given trajectory (Kendall 1948).
 
 Each function takes the mean head count and the per-capita death rate at ``times``. The birth rate
 is what these two imply.
@@ -9,9 +9,9 @@ from scipy.special import betainc, gammaln, xlog1py, xlogy
 
 from stoichrisk.stochastic.process import Floats
 
-MOST_THRESHOLD = 200
+MOST_THRESHOLD = 200  # individuals: the sums have a term for each
 FEWEST = 1e-150  # head counts are held above this, so that their ratios stay finite
-_NODES = 24
+_NODES = 24  # intervals of a trough in which a first passage is solved for
 
 
 def log_risk(times: Floats, counts: Floats, deaths: Floats, start: float, threshold: int) -> Floats:
@@ -21,8 +21,8 @@ def log_risk(times: Floats, counts: Floats, deaths: Floats, start: float, thresh
     if start <= threshold:
         return np.zeros(len(times))
     counts = np.maximum(counts, FEWEST)
-    pressure = deaths / counts
-    exposure = np.r_[0.0, np.cumsum((pressure[1:] + pressure[:-1]) / 2 * np.diff(times))]
+    integrand = deaths / counts
+    exposure = np.r_[0.0, np.cumsum((integrand[1:] + integrand[:-1]) / 2 * np.diff(times))]
     with np.errstate(divide="ignore", over="ignore"):
         extinct = -start * np.log1p(1 / (counts[0] * exposure))
         if threshold == 0:
@@ -73,6 +73,6 @@ def _at_most(number: float, threshold: int, growth: Floats, integral: Floats) ->
     lines = np.arange(threshold + 1.0)[:, None]
     single = np.minimum(1 / (growth * (1 + integral)), 1.0)
     ways = gammaln(threshold + 1) - gammaln(lines + 1) - gammaln(threshold - lines + 1)
-    room = np.exp(ways + xlogy(lines, single) + xlog1py(threshold - lines, -single))
+    weights = np.exp(ways + xlogy(lines, single) + xlog1py(threshold - lines, -single))
     few = betainc(np.maximum(number - lines, 1e-9), lines + 1, integral / (1 + integral))
-    return np.sum(room * np.where(lines < number, few, 1.0), axis=0)
+    return np.sum(weights * np.where(lines < number, few, 1.0), axis=0)

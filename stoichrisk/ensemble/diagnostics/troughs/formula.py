@@ -11,17 +11,21 @@ import pandas as pd
 from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
 from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRESHOLD, log_risk
-from stoichrisk.ensemble.diagnostics.troughs.course import MOST_STEPS, Course, course_of
+from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import (
+    MOST_STEPS,
+    Trajectory,
+    trajectory_of,
+)
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import unsupported
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.process import Floats
 
-_PHASES = 48
-_LEAST_SWING = 2.0  # peak over trough: in shallower cycles feedback decides the risk
-_DEEP_SWING = 15.0  # under this the estimate has been seen to be off tenfold
-_LINGERING = 10.0  # lifetimes at the bottom of a trough: longer, and feedback has time to act
+_PHASES = 48  # over which a random start is averaged
+_LEAST_AMPLITUDE = 2.0  # peak over trough: in shallower cycles feedback decides the risk
+_DEEP_AMPLITUDE = 15.0  # under this the estimate has been seen to be off tenfold
+_PROLONGED = 10.0  # lifetimes at the bottom of a trough: longer, and feedback has time to act
 _NEGLIGIBLE = 1e-3  # another pool's risk, as a share of the target's own, that is left out
 
 
@@ -42,66 +46,64 @@ def trough_formula(point: Point) -> TroughFormula:
         return found(None, "analysis.troughs is false.")
     if point.microcosm.ending:
         return found(None, "The ODE's solution ends before the horizon.")
-    course = course_of(point, point.settings.days)
-    if not course.resolved:
+    trajectory = trajectory_of(point, point.settings.days)
+    if not trajectory.resolved:
         return found(None, f"The horizon needs over {MOST_STEPS:,} points to resolve its troughs.")
-    table = _table(point, course)
-    if obstacle := _misfit(point, course) or _feedback(point, course, table):
+    table = _table(point, trajectory)
+    if obstacle := _unmet_assumption(point, trajectory) or _feedback(point, trajectory, table):
         return found(None, obstacle, troughs=table)
     try:
         risk = formula_risk(point, _threshold(point, point.pool))
     except ComputationError as error:
         return found(None, str(error), troughs=table)
-    return found(risk, _doubt(point, course, table), troughs=table)
+    return found(risk, _doubt(point, trajectory, table), troughs=table)
 
 
-def _misfit(point: Point, course: Course) -> str | None:
+def _unmet_assumption(point: Point, trajectory: Trajectory) -> str | None:
     settings, pool = point.settings, point.pool
     if note := unsupported("trough formula", point):
         return note
-    agents = settings.agents
-    if settings.ensemble.method == "agents" and (
-        agents.life_history or agents.heritable or agents.agent
-    ):
+    agents = settings.agents_in_force
+    if agents.life_history or agents.heritable or agents.agent:
         return "The formula is for identical individuals of one fixed mass."
     if len(point.pools) > 1:
         return "The formula is for one pool, and several are watched."
-    if pool not in course.deaths:
+    if pool not in trajectory.deaths:
         return f"{pool} is no branching process: other pools refill it, or it changes in groups."
     if _threshold(point, pool) > MOST_THRESHOLD:
         return f"The formula is for thresholds of at most {MOST_THRESHOLD} individuals."
     return None
 
 
-def _feedback(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+def _feedback(point: Point, trajectory: Trajectory, table: pd.DataFrame) -> str | None:
     """Why the lines of descent do not live and die apart, as the formula takes them to."""
     reached, pool = point.attractor, point.pool
     if pool in reached.lost:
-        return None if point.model.autonomous else _lingering(point, course, table)
+        return None if point.model.autonomous else _prolonged_trough(point, trajectory, table)
     if reached.motion == "equilibrium":
         return "The formula ignores feedback, which decides the risk at a stable equilibrium."
     if reached.neutral:
         return "The cycles are neutral, so noise changes their size without limit."
-    if not reached.period and not len(course.peaks[pool]):
+    if not reached.period and not len(trajectory.peaks[pool]):
         return f"The ODE neither loses {pool} nor shows a cycle of it."
-    low, high = swing(point, course)
-    if high < _LEAST_SWING * low:
+    low, high = count_range(point, trajectory)
+    if high < _LEAST_AMPLITUDE * low:
         return (
-            f"The peaks of {pool} are under {_LEAST_SWING:g} times its troughs. The formula "
+            f"The peaks of {pool} are under {_LEAST_AMPLITUDE:g} times its troughs. The formula "
             "ignores feedback, which decides the risk in so shallow a cycle."
         )
     if _random_phase(point) and not reached.period:
-        return "A random start on an attractor without a period has no one course to follow."
-    return _lingering(point, course, table)
+        return "A random start on an attractor without a period has no one trajectory to follow."
+    return _prolonged_trough(point, trajectory, table)
 
 
-def _lingering(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+def _prolonged_trough(point: Point, trajectory: Trajectory, table: pd.DataFrame) -> str | None:
     own = table[table["pool"] == point.pool]
     worst = own.iloc[own["log10_risk"].to_numpy().argmax()]
     lifetimes = worst["duration"] * np.interp(
-        worst["time"], course.times, course.deaths[point.pool]
+        worst["time"], trajectory.times, trajectory.deaths[point.pool]
     )
-    if lifetimes <= _LINGERING:
+    if lifetimes <= _PROLONGED:
         return None
     return (
         f"{point.pool} stays near its lowest for {lifetimes:.0f} lifetimes. The formula ignores "
@@ -109,11 +111,11 @@ def _lingering(point: Point, course: Course, table: pd.DataFrame) -> str | None:
     )
 
 
-def _doubt(point: Point, course: Course, table: pd.DataFrame) -> str | None:
+def _doubt(point: Point, trajectory: Trajectory, table: pd.DataFrame) -> str | None:
     if point.pool in point.attractor.lost:
-        return _lingering(point, course, table)
-    low, high = swing(point, course)
-    if high >= _DEEP_SWING * low:
+        return _prolonged_trough(point, trajectory, table)
+    low, high = count_range(point, trajectory)
+    if high >= _DEEP_AMPLITUDE * low:
         return None
     return (
         f"The peaks of {point.pool} are only {high / low:.2g} times its troughs, so the formula "
@@ -121,12 +123,12 @@ def _doubt(point: Point, course: Course, table: pd.DataFrame) -> str | None:
     )
 
 
-def swing(point: Point, course: Course) -> tuple[float, float]:
+def count_range(point: Point, trajectory: Trajectory) -> tuple[float, float]:
     """The watched least and greatest head count: on its cycle, or else after its first peak."""
     reached, pool = point.attractor, point.pool
     if reached.period and point.model.autonomous:
         return point.extremes
-    counts = course.amounts[pool][min(course.peaks[pool], default=-1) :]
+    counts = trajectory.amounts[pool][min(trajectory.peaks[pool], default=-1) :]
     return float(counts.min()), float(counts.max())
 
 
@@ -138,26 +140,28 @@ def _random_phase(point: Point) -> bool:
     return point.random_phase and len(point.attractor.orbit) > 1
 
 
-def _log_risk(course: Course, pool: str, part: slice, threshold: int, whole: bool) -> Floats:
+def _log_risk(
+    trajectory: Trajectory, pool: str, part: slice, threshold: int, whole: bool
+) -> Floats:
     """A run starts from a ``whole`` number of individuals, and a later trough from the mean."""
-    counts = course.amounts[pool][part]
+    counts = trajectory.amounts[pool][part]
     start = round(counts[0]) if whole else counts[0]
-    return log_risk(course.times[part], counts, course.deaths[pool][part], start, threshold)
+    return log_risk(trajectory.times[part], counts, trajectory.deaths[pool][part], start, threshold)
 
 
-def _table(point: Point, course: Course) -> pd.DataFrame:
+def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
     rows, steepest = [], []
-    times, last = course.times, len(course.times) - 1
-    for pool in course.peaks:
+    times, last = trajectory.times, len(trajectory.times) - 1
+    for pool in trajectory.peaks:
         heads = 1.0 if pool in (*point.habitat.counted, point.pool) else math.nan
         unit = point.habitat.unit(pool) if pool in point.habitat.mass else math.nan
         threshold = _threshold(point, pool)
-        for number, part in enumerate(course.troughs(pool, 0, last), 1):
-            amounts = np.maximum(course.amounts[pool][part], FEWEST)
+        for number, part in enumerate(trajectory.troughs(pool, 0, last), 1):
+            amounts = np.maximum(trajectory.amounts[pool][part], FEWEST)
             bottom, logarithm = int(amounts.argmin()), math.nan
-            if pool in course.deaths and threshold <= MOST_THRESHOLD:
-                logarithm = _log_risk(course, pool, part, threshold, number == 1)[-1]
-            depth = course.amounts[pool][part][bottom]
+            if pool in trajectory.deaths and threshold <= MOST_THRESHOLD:
+                logarithm = _log_risk(trajectory, pool, part, threshold, number == 1)[-1]
+            depth = trajectory.amounts[pool][part][bottom]
             falls = np.diff(np.log(amounts[: bottom + 1]), prepend=np.inf)
             falls[0] = np.inf
             steepest.append(times[part][falls.argmin()])
@@ -199,54 +203,58 @@ def formula_risk(point: Point, threshold: int) -> float:
     """The risk of falling to ``threshold`` within the horizon, averaged over the starting phase if
     that is random."""
     days = point.settings.days
-    course = course_of(point, days)
-    firsts, steps = [0], len(course.times) - 1
+    trajectory = trajectory_of(point, days)
+    firsts, steps = [0], len(trajectory.times) - 1
     if _random_phase(point):
         period = float(point.attractor.period or 0.0)
-        course = course_of(point, days + period)
-        spacing = course.times[1]
+        trajectory = trajectory_of(point, days + period)
+        spacing = trajectory.times[1]
         steps = max(round(days / spacing), 1)
         firsts = [int((phase + 0.5) / _PHASES * period / spacing) for phase in range(_PHASES)]
 
     def hazards(pool: str) -> Floats:
         level = threshold if pool == point.pool else 0
-        return np.array([_hazard(course, pool, first, first + steps, level) for first in firsts])
+        return np.array(
+            [_hazard(trajectory, pool, first, first + steps, level) for first in firsts]
+        )
 
     total = hazards(point.pool)[:, -1]
-    for other in (name for name in course.deaths if name != point.pool):
+    for other in (name for name in trajectory.deaths if name != point.pool):
         gone = -np.expm1(-hazards(other))
         if gone[:, -1].sum() > _NEGLIGIBLE * -np.expm1(-total).sum():
-            following = _following(point, course, other, steps, threshold)
+            following = _following(point, trajectory, other, steps, threshold)
             doomed = np.diff(gone, prepend=0.0) @ following[::-1]
             with np.errstate(divide="ignore"):
                 total = total - np.log1p(-np.minimum(doomed, 1.0))
     return float(np.mean(-np.expm1(-total)))
 
 
-def _hazard(course: Course, pool: str, first: int, last: int, threshold: int) -> Floats:
+def _hazard(trajectory: Trajectory, pool: str, first: int, last: int, threshold: int) -> Floats:
     """The cumulative hazard at each time, as the troughs follow one another."""
     hazard = np.zeros(last - first + 1)
-    for part in course.troughs(pool, first, last):
-        risk = np.exp(_log_risk(course, pool, part, threshold, part.start == first))
+    for part in trajectory.troughs(pool, first, last):
+        risk = np.exp(_log_risk(trajectory, pool, part, threshold, part.start == first))
         before = hazard[part.start - first]
         with np.errstate(divide="ignore"):
             hazard[part.start - first : part.stop - first] = before - np.log1p(-risk)
     return hazard
 
 
-def _following(point: Point, course: Course, gone: str, steps: int, threshold: int) -> Floats:
+def _following(
+    point: Point, trajectory: Trajectory, gone: str, steps: int, threshold: int
+) -> Floats:
     """The chance that the pool at risk is lost within each time after another one is.
 
     It is 0 unless the ODE, with that one taken out at its lowest, loses the pool at risk too.
     """
-    model, pool, times = point.model, point.pool, course.times[: steps + 1]
+    model, pool, times = point.model, point.pool, trajectory.times[: steps + 1]
     state = dict(
-        zip(model.state_names, course.states[:, course.amounts[gone].argmin()], strict=True)
+        zip(model.state_names, trajectory.states[:, trajectory.amounts[gone].argmin()], strict=True)
     )
     held = [p.name for p in model.pools if gone in (p.name, p.carrier) and p.name in state]
     state |= dict.fromkeys(held, 0.0)
     if pool not in attractor(model, point.parameters, state).lost:
         return np.zeros(len(times))
     without = replace(point.microcosm, initial=state)
-    decline = Course(without, times, without.solution(times))
+    decline = Trajectory(without, times, without.solution(times))
     return np.exp(_log_risk(decline, pool, slice(None), threshold, False))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from stoichrisk.stochastic.process import Floats
 
 Indices = NDArray[np.intp]
-_LEAST_SWING = 0.01  # in logarithms: smaller ripples of the ODE are not troughs
+_LEAST_AMPLITUDE = 0.01  # in logarithms: smaller ripples of the ODE are not troughs
 
 
 def path_peaks(paths: Floats, reversal: float, rising: ArrayLike) -> tuple[Indices, Indices]:
@@ -36,7 +36,7 @@ def path_peaks(paths: Floats, reversal: float, rising: ArrayLike) -> tuple[Indic
 def solution_peaks(amounts: Floats) -> Indices:
     """The peaks of a smooth solution. A bump inside a deep trough does not split it."""
     logs = np.log(np.maximum(amounts, 1e-300))
-    slopes = np.sign(np.diff(logs).round(7))
-    turns = np.r_[0, np.flatnonzero(slopes[1:] != slopes[:-1]) + 1, len(logs) - 1]
-    reversal = min(max(float(np.ptp(logs)) / 5, _LEAST_SWING), math.log(2))
+    signs = np.sign(np.diff(logs).round(7))
+    turns = np.r_[0, np.flatnonzero(signs[1:] != signs[:-1]) + 1, len(logs) - 1]
+    reversal = min(max(float(np.ptp(logs)) / 5, _LEAST_AMPLITUDE), math.log(2))
     return turns[path_peaks(logs[turns, None], reversal, False)[1]]

@@ -4,9 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from stoichrisk.ensemble.scenario.settings.agents import AgentsSettings
-from stoichrisk.ensemble.scenario.settings.analysis import AnalysisSettings
-from stoichrisk.ensemble.scenario.settings.master import MasterSettings
+from stoichrisk.ensemble.scenario.settings.method_settings import (
+    AgentsSettings,
+    MasterSettings,
+    SplittingSettings,
+)
 from stoichrisk.ensemble.scenario.settings.section import (
     AnyCase,
     Number,
@@ -15,7 +17,6 @@ from stoichrisk.ensemble.scenario.settings.section import (
     Share,
     Whole,
 )
-from stoichrisk.ensemble.scenario.settings.splitting import SplittingSettings
 from stoichrisk.ensemble.scenario.settings.sweep import Axis
 from stoichrisk.ensemble.scenario.settings.variation import (
     CatastropheSettings,
@@ -39,6 +40,14 @@ def _phase(value: Any) -> Any:
     return value
 
 
+def _switch(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    if not isinstance(value, bool):
+        raise ValueError('it must be true, false or "auto"')
+    return value
+
+
 def _pools(value: Any) -> Any:
     """A name, or a list of names. A shell leaves a list without its quotes, as ``[J, A]``."""
     if isinstance(value, str) and (value.startswith("[") or "," in value):
@@ -51,36 +60,59 @@ def _pools(value: Any) -> Any:
 
 class OptionSettings(Section):
     responses: Annotated[Literal["saturating", "linear"], AnyCase] = "saturating"
+    """`"linear"` replaces each saturating response by its initial slope."""
     smoothing: Positive | None = None
+    """The exponent, without unit, of a smooth function in place of each minimum."""
     respired_fraction: Share | None = None
+    """The share of a grazer's loss rate that is respiration, and not death."""
 
 
 class StartSettings(Section):
     on: Annotated[Literal["initial", "attractor"], AnyCase] = "initial"
+    """`"attractor"` starts on the attractor that `initial` leads to, which leaves out transient
+    risk."""
     phase: Annotated[Literal["random"] | float, BeforeValidator(_phase)] = "random"
+    """On a cycle: the share of the period since the peak of the (first) watched pool, or a random
+    one for each replicate. Without `start.on = "attractor"` it has no effect, and a run warns."""
 
 
 class HabitatSettings(Section):
     volume: Positive = 1.0
+    """Litres."""
     mass: dict[str, Number] = Field(default_factory=dict)
+    """mg C of one individual of a pool; 0 keeps it continuous. By default the model's: in the
+    catalogue, 2e-8 for producers and 0.01 for grazers."""
 
 
 class EnsembleSettings(Section):
     method: Annotated[MethodName, AnyCase] = "auto"
+    """How the risk is estimated."""
     replicates: Whole = Field(default=2000, ge=1, le=MOST_REPLICATES)
+    """Replicates at each point."""
     seed: Whole | None = Field(default=None, ge=0, lt=2**63)
+    """A whole number from 0 to 2^63 - 1. By default one is drawn, and stored."""
     step: Positive | None = None
+    """Days in a step. By default it follows from `bias`."""
     bias: Number = Field(default=0.01, ge=1e-4, le=0.5)
+    """The aim for the bias of step and solver, as a share of the risk: 0.0001 to 0.5."""
     target_error: Number | None = Field(default=None, gt=0, lt=1)
+    """Add replicates until the standard error is this share of the risk."""
     max_replicates: Whole = Field(default=2_000_000, ge=1, le=MOST_REPLICATES)
+    """Replicates at which `target_error` gives up."""
     max_hours: Positive = 1.0
+    """CPU hours. `exact`, `agents`, `master` and `splitting` refuse a run foreseen to need more."""
     demographic_noise: bool = True
+    """`false` leaves out demographic stochasticity, and keeps the environmental kind."""
 
 
 class ExtinctionSettings(Section):
     pool: Annotated[str | tuple[str, ...] | None, BeforeValidator(_pools)] = None
+    """The pool whose loss is the risk, or a list of pools. By default the grazer, with all its
+    stages."""
     when: Annotated[Literal["all", "any"] | None, AnyCase] = None
+    """For a list: `"all"`, the default, if their sum counts; `"any"` if the first to go does."""
     threshold: Number = Field(default=0, ge=0)
+    """The quasi-extinction threshold, in individuals. At or under it counts as lost."""
 
     @property
     def watched(self) -> Watched:
@@ -90,33 +122,72 @@ class ExtinctionSettings(Section):
 
 class OutputSettings(Section):
     every: Positive | None = None
+    """Days between output times, rounded to whole steps. By default about `days` / 200."""
     paths: Whole = Field(default=8, ge=0, le=100_000)
+    """Replicates whose paths are stored."""
     band_replicates: Whole = Field(default=2000, ge=1, le=100_000)
+    """Replicates, the first so many, that make the bands and trough statistics."""
+
+
+class AnalysisSettings(Section):
+    troughs: bool = True
+    """Whether to analyse the troughs of the ODE and of the replicates."""
+    attractors: Annotated[Literal["auto"] | bool, BeforeValidator(_switch)] = "auto"
+    """Whether to seek coexisting attractors. `"auto"` does so where it is quick."""
 
 
 class Settings(Section):
     format: Whole = Field(default=FORMAT, ge=1, le=FORMAT)
+    """The version of the scenario format."""
     model: str
+    """A name from the catalogue, or a `.toml` or SBML file, relative to the scenario."""
     title: str = Field(default="", max_length=500)
+    """The heading of the report."""
     days: Number = Field(default=100.0, ge=1e-6, le=1e7)
+    """The horizon, in days, or in the model's own unit of time."""
     model_text: str | None = None
+    """The text of a user's model, as a stored scenario holds it."""
     parameters: dict[str, Number] = Field(default_factory=dict)
+    """A parameter's value, in its own unit. By default the model's."""
     initial: dict[str, Number] = Field(default_factory=dict)
+    """A state's starting value, in its own unit. By default the model's; a default quota follows
+    from the other values."""
     options: OptionSettings = OptionSettings()
+    """Changes to the model's equations."""
     start: StartSettings = StartSettings()
+    """Where replicates start."""
     habitat: HabitatSettings = HabitatSettings()
+    """What turns densities into individuals."""
     ensemble: EnsembleSettings = EnsembleSettings()
+    """The method and its effort."""
     extinction: ExtinctionSettings = ExtinctionSettings()
+    """What counts as a loss."""
     output: OutputSettings = OutputSettings()
+    """What is recorded of the paths."""
     sweep: dict[str, Axis] = Field(default_factory=dict)
+    """Values of a parameter, or of `volume` in litres: a list, or `{ from, to, count }` with an
+    optional `scale = "log"`. Every combination is run."""
     forcing: dict[str, ForcingSettings] = Field(default_factory=dict)
+    """Parameters that are set functions of time."""
     noise: dict[str, NoiseSettings] = Field(default_factory=dict)
+    """Parameters that fluctuate at random: environmental stochasticity."""
     catastrophes: tuple[CatastropheSettings, ...] = Field(default=(), max_length=8)
+    """Sudden losses at random times."""
     uncertainty: dict[str, Distribution] = Field(default_factory=dict)
+    """Parameters that are drawn once for each replicate."""
     analysis: AnalysisSettings = AnalysisSettings()
+    """The diagnostics that stand beside the risk."""
     agents: AgentsSettings = AgentsSettings()
+    """For method `agents`. Others ignore it, with a warning."""
     master: MasterSettings = MasterSettings()
+    """For method `master`."""
     splitting: SplittingSettings = SplittingSettings()
+    """For method `splitting`."""
+
+    @property
+    def agents_in_force(self) -> AgentsSettings:
+        """Under any other method, individuals are identical whatever the table says."""
+        return self.agents if self.ensemble.method == "agents" else AgentsSettings()
 
     def plain(self) -> dict[str, Any]:
         """The settings as TOML would hold them."""

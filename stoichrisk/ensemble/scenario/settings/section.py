@@ -1,10 +1,18 @@
 """The base of every table in a scenario, and the kinds of number that they hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from stoichrisk.errors import InputError, unknown_name
 
@@ -25,6 +33,17 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def must(rule: str, holds: Callable[[Any], object]) -> AfterValidator:
+    """A validator that refuses a value, with "it must" and the ``rule``, unless that ``holds``."""
+
+    def checked(value: Any) -> Any:
+        if not holds(value):
+            raise ValueError(f"it must {rule}")
+        return value
+
+    return AfterValidator(checked)
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -33,7 +52,11 @@ AnyCase = BeforeValidator(_word)
 
 
 class Section(BaseModel):
-    """A table of settings. Its own keys may be written in any letter case."""
+    """A table of settings. Its own keys may be written in any letter case.
+
+    The docstring under each key is its description, which editors show and docs/scenarios.md
+    lists. Pydantic is not asked to read these, since that would slow the start of every command.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -12,9 +12,13 @@ MOST_POINTS = 100_000
 
 class Span(Section):
     first: Number = Field(alias="from")
+    """The first value, in the swept quantity's unit."""
     last: Number = Field(alias="to")
+    """The last value, in the same unit."""
     count: Whole = Field(ge=1, le=MOST_POINTS)
+    """The number of values."""
     scale: Annotated[Literal["linear", "log"], AnyCase] = "linear"
+    """Whether the values or their logarithms are evenly spaced."""
 
 
 def _listed(given: Any) -> Any:

@@ -18,22 +18,39 @@ def _require(section: Section, kind: str, needed: set[str], optional: set[str]) 
 
 class ForcingSettings(Section):
     kind: Annotated[Literal["seasonal", "ramp", "step", "table"], AnyCase]
+    """`"seasonal"`, `"ramp"`, `"step"` or `"table"`."""
     amplitude: Number | None = None
+    """Seasonal: the amplitude, as a share of the mean."""
     period: Number | None = None
+    """Seasonal: days in a cycle, by default 365."""
     delay: Number | None = None
+    """Seasonal: days by which the sine is shifted, by default 0."""
     to: Number | None = None
+    """Ramp and step: the last value, in the parameter's unit."""
     start: Number | None = None
+    """Ramp: the day on which it begins, by default 0."""
     end: Number | None = None
+    """Ramp: the day on which it ends."""
     at: Number | None = None
+    """Step: its day."""
     file: str | None = None
+    """Table: a CSV file, relative to the scenario."""
     time_column: str | None = None
+    """Table: the file's column of days."""
     value_column: str | None = None
+    """Table: the file's column of values."""
     scale: Number | None = None
+    """Table: a factor from the file's unit to the parameter's, by default 1."""
     offset: Number | None = None
+    """Table: added after `scale`, in the parameter's unit."""
     times: tuple[Number, ...] | None = None
+    """Table: ascending days, in place of a file."""
     values: tuple[Number, ...] | None = None
+    """Table: the value on each of these days, in the parameter's unit."""
     interpolation: Annotated[Literal["linear", "hold"], AnyCase] | None = None
+    """Table: `"linear"`, the default, or `"hold"`."""
     relative: bool | None = None
+    """Table: whether the values multiply the parameter, and do not replace it."""
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
@@ -52,21 +69,31 @@ class ForcingSettings(Section):
 
 class NoiseSettings(Section):
     sd: Positive
+    """The standard deviation, in the parameter's unit."""
     correlation_time: Positive
+    """Days: the integral of the autocorrelation."""
 
 
 class CatastropheSettings(Section):
     pool: str
+    """The pool that is struck."""
     rate: Number = Field(ge=0, le=1000)
+    """Catastrophes per day, on average."""
     share: Share
+    """The share of the pool that each removes."""
 
 
 class Distribution(Section):
     distribution: Annotated[Literal["uniform", "loguniform", "normal", "lognormal"], AnyCase]
+    """`"uniform"`, `"loguniform"`, `"normal"` or `"lognormal"`."""
     low: Number | None = None
+    """The least value, in the parameter's unit."""
     high: Number | None = None
+    """The greatest value, in the parameter's unit."""
     mean: Number | None = None
+    """Normal and lognormal: the mean, in the parameter's unit. By default the scenario's value."""
     sd: Positive | None = None
+    """Normal and lognormal: the standard deviation, in the parameter's unit."""
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:

@@ -12,7 +12,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble.diagnostics.troughs.course import course_of
+from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import trajectory_of
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.batch import Plan
@@ -22,12 +22,12 @@ from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.rates import jacobians, rates_at
 
 _TOO_WIDE, _OFTEN = 1.25, 0.05  # a band's width over the true one, and at what share of the times
-_MOST_LOOKS = 100
+_MOST_TIMES = 100
 _FEWEST = 10  # replicates that make a band
 _RARE = 0.05  # events in a move: rarer ones do not reach the quantiles
 _NORMAL_WIDTH = 3.29  # standard deviations from the 5% to the 95% quantile
-_NUDGE = 1e-3
-_STABLE = 2.5  # rate times stride, for the explicit solver
+_DIFFERENCE_STEP = 1e-3
+_STABLE = 2.5  # rate times substep, for the explicit solver
 
 
 def bands_note(point: Point, plan: Plan, bands: pd.DataFrame) -> str | None:
@@ -48,33 +48,36 @@ def bands_note(point: Point, plan: Plan, bands: pd.DataFrame) -> str | None:
 
 def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
     """For each state, the share of the times at which its band over the survivors is too wide."""
-    course, rows = course_of(point, point.settings.days), bands[bands["over"] == "surviving"]
-    shape = len(course.states), -1
+    trajectory, rows = (
+        trajectory_of(point, point.settings.days),
+        bands[bands["over"] == "surviving"],
+    )
+    shape = len(trajectory.states), -1
     widths = (rows["q95"] - rows["q05"]).to_numpy().reshape(shape)
     days, survivors = (rows[name].to_numpy().reshape(shape)[0] for name in ("time", "replicates"))
-    looks = np.flatnonzero((days > 0) & (survivors >= _FEWEST))
-    if not len(looks):
+    sampled = np.flatnonzero((days > 0) & (survivors >= _FEWEST))
+    if not len(sampled):
         return np.zeros(len(widths))
-    looks = looks[:: math.ceil(len(looks) / _MOST_LOOKS)]
-    nearest = np.rint(days[looks] / course.times[1]).astype(int)
-    microcosm, states, times = point.microcosm, course.states[:, nearest], days[looks]
+    sampled = sampled[:: math.ceil(len(sampled) / _MOST_TIMES)]
+    nearest = np.rint(days[sampled] / trajectory.times[1]).astype(int)
+    microcosm, states, times = point.microcosm, trajectory.states[:, nearest], days[sampled]
     amounts = microcosm.process.amounts(states, microcosm.habitat)
     with np.errstate(all="ignore"):
-        slopes = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
-    excess = _excess_variances(microcosm, plan, states, amounts, slopes, times)
-    excess += _solver_errors(microcosm, plan, amounts, slopes) ** 2
-    variance = (widths[:, looks] / _NORMAL_WIDTH) ** 2
+        jacobian = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
+    excess = _excess_variances(microcosm, plan, states, amounts, jacobian, times)
+    excess += _solver_errors(microcosm, plan, amounts, jacobian) ** 2
+    variance = (widths[:, sampled] / _NORMAL_WIDTH) ** 2
     return (excess > (1 - _TOO_WIDE**-2) * variance).mean(axis=1)
 
 
-def _solver_errors(microcosm: Microcosm, plan: Plan, rows: Floats, slopes: Floats) -> Floats:
-    """What one stride may err by in each free pool, which is judged against all of its element.
+def _solver_errors(microcosm: Microcosm, plan: Plan, rows: Floats, jacobian: Floats) -> Floats:
+    """What one substep may err by in each free pool, which is judged against all of its element.
 
     The error is used up only where the pool relaxes too fast for a whole step to be stable.
     """
     process, model = microcosm.process, microcosm.model
     errors = np.zeros((len(model.states), rows.shape[1]))
-    relaxing = -np.diagonal(slopes, axis1=1, axis2=2).T
+    relaxing = -np.diagonal(jacobian, axis1=1, axis2=2).T
     amounts = dict(zip(process.pools, rows, strict=True))
     for balance in model.balances:
         for free in set(balance.content) & set(process.free_pools) & set(model.state_names):
@@ -86,7 +89,12 @@ def _solver_errors(microcosm: Microcosm, plan: Plan, rows: Floats, slopes: Float
 
 
 def _excess_variances(
-    microcosm: Microcosm, plan: Plan, states: Floats, amounts: Floats, slopes: Floats, times: Floats
+    microcosm: Microcosm,
+    plan: Plan,
+    states: Floats,
+    amounts: Floats,
+    jacobian: Floats,
+    times: Floats,
 ) -> Floats:
     """By state and column of ``states``: how much more variance one leap adds than the process.
 
@@ -103,12 +111,12 @@ def _excess_variances(
     with np.errstate(all="ignore"):
         identity = np.eye(len(amounts))
         # Four implicit Euler steps, which are stable however fast a pool relaxes.
-        kept = np.linalg.matrix_power(np.linalg.inv(identity - slopes * (half / 4)), 4)
+        kept = np.linalg.matrix_power(np.linalg.inv(identity - jacobian * (half / 4)), 4)
         last = rates.effects * np.sqrt(events.T)[:, None, :]
 
         def variance(moves: Floats) -> Floats:
-            nudged = amounts[:, :, None] + _NUDGE * moves.transpose(1, 0, 2)
-            changes = process.states(nudged, habitat) - states[:, :, None]
-            return np.nansum((changes / _NUDGE) ** 2, axis=2)
+            shifted = amounts[:, :, None] + _DIFFERENCE_STEP * moves.transpose(1, 0, 2)
+            changes = process.states(shifted, habitat) - states[:, :, None]
+            return np.nansum((changes / _DIFFERENCE_STEP) ** 2, axis=2)
 
         return variance(last) - 2 * variance(kept @ last) + variance(kept @ kept @ last)

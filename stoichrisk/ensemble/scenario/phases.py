@@ -10,7 +10,7 @@ from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.model.model import Model
 
-_FINE = 4096
+_FINE = 4096  # states along a cycle: eight for each phase that can be drawn
 
 
 def phase_states(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble.diagnostics.troughs.course import course_of
-from stoichrisk.ensemble.diagnostics.troughs.formula import swing
+from stoichrisk.ensemble.diagnostics.troughs.formula import count_range
+from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import trajectory_of
 from stoichrisk.ensemble.diagnostics.troughs.peaks import path_peaks
 from stoichrisk.ensemble.methods.statistics import named_proportion
 from stoichrisk.ensemble.record import Tables
@@ -18,9 +18,9 @@ from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
 
 # Peaks are sought in the square root of the head count, where demographic jitter has one size.
-_LEAST_SWING = 3.0
+_LEAST_AMPLITUDE = 3.0
 _REVERSAL, _LEAST_REVERSAL = 0.4, 1.5
-_FEWEST_LOOKS, _ENOUGH_LOOKS = 6, 40  # output times in a cycle
+_FEWEST_TIMES, _ENOUGH_TIMES = 6, 40  # output times in a cycle
 _ENOUGH_LOSSES = 20  # to tell how long after a peak they come
 _DEPTH_BINS, _PHASE_BINS, _LAST_PHASE = 30, 50, 2.5
 _SUMMARY = ("replicates", "troughs", "hazard", "hazard_low", "hazard_high", "median_depth")
@@ -39,18 +39,18 @@ def simulated_troughs(
         return absent("analysis.troughs is false.")
     if point.attractor.motion == "equilibrium" or point.doomed:
         return absent(f"The ODE has no lasting cycle of {pool}.")
-    course = course_of(point, settings.days)
+    trajectory = trajectory_of(point, settings.days)
     period = point.attractor.period if point.model.autonomous else None
-    if period is None and course.resolved and len(course.peaks[pool]) > 1:
-        period = float(np.diff(course.times[course.peaks[pool]]).mean())
+    if period is None and trajectory.resolved and len(trajectory.peaks[pool]) > 1:
+        period = float(np.diff(trajectory.times[trajectory.peaks[pool]]).mean())
     if period is None:
         return absent(f"The ODE shows no whole cycle of {pool} within the horizon.")
-    low, high = np.sqrt(swing(point, course))
-    if high - low < _LEAST_SWING:
+    low, high = np.sqrt(count_range(point, trajectory))
+    if high - low < _LEAST_AMPLITUDE:
         return absent("The cycle is too small to be told from demographic jitter.")
-    if times[1] > period / _FEWEST_LOOKS:
+    if times[1] > period / _FEWEST_TIMES:
         return absent(
-            f"A cycle of {period:.3g} needs output.every of {period / _FEWEST_LOOKS:.2g} or less."
+            f"A cycle of {period:.3g} needs output.every of {period / _FEWEST_TIMES:.2g} or less."
         )
     counts = point.head_count(outcomes.paths[:, :, : settings.output.band_replicates])
     lost_on = outcomes.lost[pool][: counts.shape[1]]
@@ -74,15 +74,15 @@ def replicate_troughs(
     (``whole``), its ``depth``, and the day ``lost_on`` if the replicate ended in it.
     """
     reversal = max(_REVERSAL * (roots[1] - roots[0]), _LEAST_REVERSAL)
-    stride = max(1, int(period / times[1] / _ENOUGH_LOOKS))
-    looks = np.r_[0 : len(times) - 1 : stride, len(times) - 1]
-    heights = np.sqrt(np.maximum(counts[looks], 0.0))
+    every = max(1, int(period / times[1] / _ENOUGH_TIMES))
+    sampled = np.r_[0 : len(times) - 1 : every, len(times) - 1]
+    heights = np.sqrt(np.maximum(counts[sampled], 0.0))
     rising = heights[0] > roots[1] - reversal
-    replicate, look = path_peaks(heights, reversal, rising)
+    replicate, peak = path_peaks(heights, reversal, rising)
     # A replicate that starts low is in a trough already. So is one that never leaves its peak.
     begun = np.union1d(np.flatnonzero(~rising), np.setdiff1d(np.arange(len(rising)), replicate))
     size = len(times)
-    places = np.sort(np.r_[replicate * size + looks[look], begun * size])
+    places = np.sort(np.r_[replicate * size + sampled[peak], begun * size])
     replicate, row = np.divmod(places, size)
     first = np.searchsorted(replicate, replicate)
     # A late first peak leaves the stretch before it in no trough.

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
 
 @pytest.mark.parametrize("method", ["auto", "master", "splitting"])
 @pytest.mark.parametrize(
-    ("model", "options", "caution"),
+    ("model", "options", "warning"),
     [
         ("lke", {"threshold": 50}, "100% of the runs start with y lost"),
         ("lke", {"agents": {"life_history": True}}, "agents has no effect"),
@@ -26,13 +26,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
         ("stage_structured", {"pool": "J"}, "can be refilled"),
     ],
 )
-def test_every_method_gives_the_same_cautions(method, model, options, caution):
+def test_every_method_gives_the_same_warnings(method, model, options, warning):
     (point,) = sr.run(model, method=method, **TINY, **options).points
-    assert any(caution in text for text in point["warnings"])
+    assert any(warning in text for text in point["warnings"])
 
 
 @pytest.mark.parametrize("method", ["auto", "master", "splitting"])
-def test_an_ordinary_run_has_no_caution(method):
+def test_an_ordinary_run_has_no_warning(method):
     assert sr.run("lke", method=method, **TINY).points[0]["warnings"] == []
 
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
-from stoichrisk.analysis.viable.search import Search, Trial
+from stoichrisk.analysis.viable.bracketing import Search, Trial
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.estimate import Estimate
 from stoichrisk.ensemble.record import Record
@@ -21,7 +20,7 @@ from stoichrisk.errors import ComputationError, InputError
 
 _PRECISION, _ROUGH_PRECISION, _WORST_PRECISION = 0.02, 0.05, 0.1  # relative errors of the risk
 _AMPLE = 400_000  # replicates beyond which the rough precision will do
-_PILOT_SHARE, _PILOT_LOSSES = 1 / 16, 40
+_PILOT_SHARE, _PILOT_LOSSES = 1 / 16, 40  # of a full trial, and the losses to expect at least
 _TRIALS = 20  # about as many as a search needs, among which ensemble.max_hours is shared
 _VOLUMES = ("volume", "volume_low", "volume_high", "individuals")
 _RISKS = ("risk", "risk_low", "risk_high")
@@ -43,27 +42,28 @@ class ViableVolume(Record):
     note: str | None
 
 
-def viable_volume(
-    point: Point, target: float, largest: float, workers: Workers, advance: Callable[[float], None]
-) -> ViableVolume:
+def viable_volume(point: Point, target: float, largest: float, workers: Workers) -> ViableVolume:
     require("viable", point)
-    meter = _Meter(point, target, workers, advance)
-    meter.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
+    risks = _RiskAtVolume(point, target, workers)
+    risks.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
     start, habitat, settings = point.microcosm.initial, point.habitat, point.settings
-    crowding = {name: start[name] / habitat.mass[name] for name in habitat.counted}
-    scattered = settings.start.on == "attractor" and settings.start.phase == "random"
-    teeth = [] if scattered and point.attractor.period else [n for n in crowding.values() if n > 0]
-    search = Search(meter.measure, target, teeth)
-    stride = 100.0 if meter.sampled and not method_of(point).per_event else 2.0
+    per_litre = {name: start[name] / habitat.mass[name] for name in habitat.counted}
+    rounded = (
+        []
+        if point.random_phase and point.attractor.period
+        else [n for n in per_litre.values() if n > 0]
+    )
+    search = Search(risks.measure, target, rounded)
+    most_growth = 100.0 if risks.sampled and not method_of(point).per_event else 2.0
     numbers: dict[str, Any] = dict.fromkeys(_VOLUMES + _RISKS)
-    if search.bracket(habitat.volume, largest, stride):
+    if search.bracket(habitat.volume, largest, most_growth):
         search.narrow()
         volume, seed = search.crossing, (int(settings.ensemble.seed or 0) + 1) % 2**63
-        fresh = meter.estimate(meter.at(volume, seed=seed))
-        individuals = sum(round(crowding[name] * volume) for name in point.pools)
+        fresh = risks.estimate(risks.at(volume, seed=seed))
+        individuals = sum(round(per_litre[name] * volume) for name in point.pools)
         numbers |= zip(_VOLUMES, (volume, *search.interval, individuals), strict=True)
         numbers |= {name: getattr(fresh, name) for name in (*_RISKS, "method")}
-        note, warnings = _remark(search), [*fresh.warnings, *_warnings(point, target, fresh)]
+        note, warnings = _note(search), [*fresh.warnings, *_warnings(point, target, fresh)]
     else:
         numbers["method"], note, warnings = search.trials[-1].method, _why_none(point, search), []
     trials = {"trials": pd.DataFrame(search.trials)}
@@ -72,13 +72,11 @@ def viable_volume(
     )
 
 
-class _Meter:
+class _RiskAtVolume:
     """Measures the risk in a volume: roughly, and then fully if it may be near the target."""
 
-    def __init__(
-        self, point: Point, target: float, workers: Workers, advance: Callable[[float], None]
-    ) -> None:
-        self.target, self.workers, self.advance = target, workers, advance
+    def __init__(self, point: Point, target: float, workers: Workers) -> None:
+        self.target, self.workers = target, workers
         ensemble = point.settings.ensemble
         self.sampled = method_of(point).samples
         changes: dict[str, Any] = {"max_hours": ensemble.max_hours / _TRIALS}
@@ -98,13 +96,13 @@ class _Meter:
     def estimate(self, point: Point) -> Estimate:
         method = method_named(point.settings.ensemble.method)
         method.check([point])
-        found = method.estimate(point, self.workers)
+        found = method.estimate(point, Workers(self.workers.executor, self.workers.count))
         if not 0 <= found.risk <= 1:
             raise ComputationError(f"no replicate could be finished in {point.habitat.volume:g} L.")
         return found
 
     def measure(self, volume: float) -> Trial:
-        self.advance(1 / _TRIALS)
+        self.workers.advance(1 / _TRIALS)
         try:
             point = self.at(volume)
             point.check()
@@ -144,10 +142,10 @@ def _replicates(point: Point, target: float) -> int:
     return max(min(wanted, ensemble.max_replicates), ensemble.replicates, needed(0.3))
 
 
-def _remark(search: Search) -> str | None:
+def _note(search: Search) -> str | None:
     if any(t.volume == search.interval[0] and t.method is None for t in search.trials):
         return "The smallest volume that can hold the start is already at or near the target."
-    if search.relapses:
+    if search.recrosses:
         return (
             "Some smaller volumes meet the target too: the risk jumps where the start is rounded "
             "to one more individual. From the volume given, it stays under the target."

@@ -1,11 +1,11 @@
-"""Settings of the method ``agents``."""
+"""The tables that belong to one method each."""
 
 import secrets
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from stoichrisk.ensemble.scenario.settings.section import Number, Section
+from stoichrisk.ensemble.scenario.settings.section import AnyCase, Number, Positive, Section, Whole
 
 _CLASSES: dict[str, type] = {}
 
@@ -31,7 +31,9 @@ def labelled_class(label: str) -> type | None:
 
 class HeritableSettings(Section):
     sd: Number = Field(default=0.0, ge=0, le=1)
+    """The standard deviation of the parameter's logarithm among the founders, at most 1."""
     mutation: Number = Field(default=0.0, ge=0, le=0.5)
+    """The same between parent and offspring, at most 0.5."""
 
     @model_validator(mode="after")
     def _varies(self) -> Self:
@@ -42,11 +44,17 @@ class HeritableSettings(Section):
 
 class AgentsSettings(Section):
     life_history: bool = False
+    """Whether bodies grow and shrink."""
     newborn: Number = Field(default=0.2, ge=0.001, lt=1)
+    """A newborn's carbon, as a share of an adult's."""
     moult_interval: Number = Field(default=2.0, ge=0.01, le=1000)
+    """Days between an individual's moults."""
     starvation: Number = Field(default=0.0, ge=0, lt=1)
+    """Death under this share of the individual's greatest carbon; 0 turns it off."""
     heritable: dict[str, HeritableSettings] = Field(default_factory=dict, max_length=4)
+    """Parameters that differ among individuals, and are inherited."""
     agent: Annotated[str, BeforeValidator(_label)] | None = None
+    """A subclass of `Grazer`, from Python only."""
 
     @model_validator(mode="after")
     def _has_bodies(self) -> Self:
@@ -55,3 +63,26 @@ class AgentsSettings(Section):
             if given and not self.life_history:
                 raise ValueError(f"{name} has no effect without life_history = true")
         return self
+
+
+class MasterSettings(Section):
+    tolerance: Number = Field(default=1e-5, ge=1e-12, le=0.01)
+    """The error allowed to truncation, as a share of the risk."""
+    max_states: Whole = Field(default=500_000, ge=1, le=20_000_000)
+    """States in the truncated space. A larger one is refused."""
+    long_run: bool = True
+    """Whether to find the mean time to the loss and the quasi-stationary distribution."""
+
+
+class SplittingSettings(Section):
+    sampler: Annotated[Literal["auto", "exact", "leap"], AnyCase] = "auto"
+    """What moves the paths: `"exact"` or `"leap"`. `"auto"` is exact where that costs little
+    more."""
+    paths: Whole | None = Field(default=None, ge=256, le=200_000)
+    """Paths in one repeat, 256 to 200,000. By default 1,000 to 5,000, from the pilot run."""
+    repeats: Whole = Field(default=20, ge=10, le=10_000)
+    """The least number of independent repeats, 10 or more."""
+    interval: Positive | None = None
+    """Days between checkpoints. By default from the pilot run."""
+    look_ahead: Positive | None = None
+    """Days of the long look-ahead. By default about six lifetimes."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.ensemble.diagnostics.switching import attractors_at
-from stoichrisk.ensemble.diagnostics.troughs.course import Course, course_of
+from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import Trajectory, trajectory_of
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 
@@ -24,9 +24,9 @@ class OdePrediction(Record):
 def ode_prediction(point: Point) -> OdePrediction:
     """The attractors, the solution, and whether the ODE foresees the loss within the horizon."""
     names, reached, pool = point.model.state_names, point.attractor, point.pool
-    course = course_of(point, point.settings.days)
-    under = _under(point, course)
-    if under[-1] and (point.doomed or course.amounts[pool][-1] == 0):
+    trajectory = trajectory_of(point, point.settings.days)
+    under = _under(point, trajectory)
+    if under[-1] and (point.doomed or trajectory.amounts[pool][-1] == 0):
         cause = "deterministic"
     else:
         cause = "trough under threshold" if under.any() or _cycle_under(point) else "noise"
@@ -57,9 +57,9 @@ def ode_prediction(point: Point) -> OdePrediction:
     return OdePrediction(
         attractor=reached.to_json(),
         ode={
-            "lowest": course.amounts[pool].min(),
+            "lowest": trajectory.amounts[pool].min(),
             "trough": point.extremes[0],
-            "lost_on": course.times[under.argmax()] if under.any() else None,
+            "lost_on": trajectory.times[under.argmax()] if under.any() else None,
             "cause": cause,
             "ends_on": ending.time if ending else None,
         },
@@ -76,17 +76,17 @@ def foreseen_from(point: Point) -> float | None:
     It is the peak before the ODE first falls to the threshold, if it does so within the horizon.
     It is None if it differs from one replicate to the next.
     """
-    course = course_of(point, point.settings.days)
-    under, peaks = _under(point, course), course.peaks[point.pool]
+    trajectory = trajectory_of(point, point.settings.days)
+    under, peaks = _under(point, trajectory), trajectory.peaks[point.pool]
     if point.settings.uncertainty or _cycle_under(point) or (point.random_phase and under.any()):
         return None
     if not under.any():
         return math.inf
-    return float(course.times[max(peaks[peaks < under.argmax()], default=0)])
+    return float(trajectory.times[max(peaks[peaks < under.argmax()], default=0)])
 
 
-def _under(point: Point, course: Course) -> np.ndarray:
-    return course.amounts[point.pool] < _least_alive(point)
+def _under(point: Point, trajectory: Trajectory) -> np.ndarray:
+    return trajectory.amounts[point.pool] < _least_alive(point)
 
 
 def _cycle_under(point: Point) -> bool:

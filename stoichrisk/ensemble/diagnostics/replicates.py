@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from stoichrisk.ensemble.diagnostics.comparison import foreseen_from
+from stoichrisk.ensemble.diagnostics.band_width import bands_note
+from stoichrisk.ensemble.diagnostics.ode_prediction import foreseen_from
 from stoichrisk.ensemble.diagnostics.switching import switching
-from stoichrisk.ensemble.diagnostics.troughs.observed import simulated_troughs
-from stoichrisk.ensemble.diagnostics.widening import bands_note
-from stoichrisk.ensemble.methods.replicates import SampledEstimate
+from stoichrisk.ensemble.diagnostics.troughs.simulated import simulated_troughs
+from stoichrisk.ensemble.methods.monte_carlo import SampledEstimate
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.stochastic.process import Floats

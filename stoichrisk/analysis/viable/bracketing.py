@@ -15,10 +15,10 @@ import numpy as np
 
 from stoichrisk.errors import InputError
 
-_MOST_TRIALS = 60
+_MOST_TRIALS = 60  # three times what a search usually needs
 _CLOSE = 0.002  # volumes this close, as a share, need no trial between them
-_BESIDE = 2e-4
-_MOST_HEADS = 60  # beyond this, rounding the start moves it by under 1%
+_BESIDE = 2e-4  # from a jump, as a share: the least that five digits of a volume always show
+_MOST_INDIVIDUALS = 60  # beyond this, rounding the start moves it by under 1%
 _CLEAR, _NEAR = 3.2, 5.0  # standard errors from the target: the aim, and what is good enough
 
 
@@ -55,19 +55,19 @@ def _rounded(volume: float) -> float:
 class Search:
     """``measure`` raises ``InputError`` for a volume that is too large for its method.
 
-    ``crowding`` is the starting number of individuals a litre, for each counted pool.
+    ``per_litre`` is the starting number of individuals a litre, for each counted pool.
     """
 
     def __init__(
-        self, measure: Callable[[float], Trial], target: float, crowding: Sequence[float] = ()
+        self, measure: Callable[[float], Trial], target: float, per_litre: Sequence[float] = ()
     ) -> None:
-        self._measure, self.target, self._crowding = measure, target, crowding
+        self._measure, self.target, self._per_litre = measure, target, per_litre
         self.trials: list[Trial] = []
 
-    def bracket(self, start: float, largest: float, stride: float) -> bool:
+    def bracket(self, start: float, largest: float, most_growth: float) -> bool:
         """Find volumes on both sides of the target; false if none up to ``largest`` is under it.
 
-        ``stride`` is the greatest factor by which one trial may exceed the last.
+        ``most_growth`` is the greatest factor by which one trial may exceed the last.
         """
         self._try(min(start, largest))
         factor, refusals = 2.0, 0
@@ -82,9 +82,9 @@ class Search:
                         f"the risk is still {last.risk:.3g} in {last.volume:g} L, and the method "
                         f"can go no further. {error}"
                     ) from None
-                factor = stride = math.sqrt(factor)
+                factor = most_growth = math.sqrt(factor)
                 continue
-            factor = min(factor**2 if trial.risk > 0.8 * last.risk else 2.0, stride)
+            factor = min(factor**2 if trial.risk > 0.8 * last.risk else 2.0, most_growth)
         factor = 2.0
         while self.trials[0].risk_low <= self.target:
             self._try(self.trials[0].volume / factor)
@@ -122,8 +122,8 @@ class Search:
         before, after = self.trials[last : last + 2]
         if after.volume / before.volume < 1 + 4 * _BESIDE or before.method is None:
             return after.volume
-        heads = self._heads(after.volume)
-        near = [t for t in self.trials[low : high + 1] if self._heads(t.volume) == heads]
+        count = self._starting_counts(after.volume)
+        near = [t for t in self.trials[low : high + 1] if self._starting_counts(t.volume) == count]
         near = [trial for trial in near if trial.odds_se > 0]
         if len(near) > 2:
             logs = np.log([trial.volume / after.volume for trial in near])
@@ -134,7 +134,7 @@ class Search:
         return self._interpolated(before, after, _odds(self.target), 0.0)
 
     @property
-    def relapses(self) -> bool:
+    def recrosses(self) -> bool:
         """Whether a volume clearly under the target lies below one that is clearly above it."""
         safe = min(t.volume for t in self.trials if t.risk_high <= self.target)
         return any(t.volume > safe and t.risk_low > self.target for t in self.trials)
@@ -168,14 +168,14 @@ class Search:
         share = min(max(share, margin), 1 - margin)
         return _rounded(one.volume * (other.volume / one.volume) ** share)
 
-    def _heads(self, volume: float) -> list[int]:
-        return [min(round(volume * each), _MOST_HEADS) for each in self._crowding]
+    def _starting_counts(self, volume: float) -> list[int]:
+        return [min(round(volume * each), _MOST_INDIVIDUALS) for each in self._per_litre]
 
     def _jumps(self, low: int, high: int) -> list[float]:
         """Volumes just beside those, in the interval or next to it, where a start gains one."""
         volumes = []
-        for each in self._crowding:
+        for each in self._per_litre:
             first, last = (round(self.trials[end].volume * each) for end in (low, high))
-            for heads in range(max(first - 1, 0), min(last + 1, _MOST_HEADS)):
-                volumes += [(heads + 0.5) / each * (1 + side * _BESIDE) for side in (1, -1)]
+            for count in range(max(first - 1, 0), min(last + 1, _MOST_INDIVIDUALS)):
+                volumes += [(count + 0.5) / each * (1 + side * _BESIDE) for side in (1, -1)]
         return [_rounded(volume) for volume in volumes]

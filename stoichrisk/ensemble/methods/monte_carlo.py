@@ -1,4 +1,4 @@
-"""Plain sampling: run replicates, and count those that are lost."""
+"""Plain Monte Carlo: run replicates, and count those that are lost."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from dataclasses import field
 
 import numpy as np
 
-from stoichrisk.ensemble.methods import tables
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import StepError, controlled
 from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings
+from stoichrisk.ensemble.methods.replicate_tables import FATES, fate_counts, risk_of, tables_of
 from stoichrisk.ensemble.methods.sampling import Sampler, sample
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
@@ -74,9 +74,9 @@ def estimate(point: Point, workers: Workers) -> SampledEstimate:
     outcomes = _sample_enough(point, sampler, workers)
     seconds = clock() - began
 
-    reduced = tables.tables_of(point, outcomes, point.output_times(sampler.plan.step))
-    risk, lost_on = tables.risk_of(outcomes, point.pool), outcomes.lost[point.pool]
-    survived, failed, unfinished, lost = tables.fate_counts(outcomes, point.pool)
+    tables = tables_of(point, outcomes, point.output_times(sampler.plan.step))
+    risk, lost_on = risk_of(outcomes, point.pool), outcomes.lost[point.pool]
+    survived, failed, unfinished, lost = counts = fate_counts(outcomes, point.pool)
     days, middle = np.sort(lost_on[np.isfinite(lost_on)]), (survived + lost - 1) // 2
     warnings = [
         f"{failed:,} replicates failed (a rate was negative or undefined) and {unfinished:,} ran "
@@ -84,7 +84,7 @@ def estimate(point: Point, workers: Workers) -> SampledEstimate:
         "either." + " Too few are left to give a risk." * math.isnan(risk["risk"])
     ] * bool(failed or unfinished)
     warnings += [*control.warnings, *sampler.remarks.warnings]
-    warnings += common_warnings(point, reduced["survival"]) + _warnings(point, outcomes, sampler)
+    warnings += common_warnings(point, tables["survival"]) + _warnings(point, outcomes, sampler)
     note = (
         f"No replicate was lost, so the risk is under {risk['risk_high']:.2g} (97.5% confidence). "
         'Method "splitting" measures smaller risks.'
@@ -93,11 +93,8 @@ def estimate(point: Point, workers: Workers) -> SampledEstimate:
         method=sampler.method,
         replicates=len(outcomes),
         **risk,
-        survived=survived,
-        failed=failed,
-        unfinished=unfinished,
-        lost=lost,
-        first_lost=reduced["replicates"]["first_lost"].value_counts(sort=False).to_dict(),
+        **dict(zip(FATES, counts, strict=True)),
+        first_lost=tables["replicates"]["first_lost"].value_counts(sort=False).to_dict(),
         median_time=days[middle] if 0 <= middle < len(days) else None,
         median_minimum={name: np.median(low) for name, low in outcomes.lowest.items()},
         step=sampler.reported_step(point),
@@ -107,7 +104,7 @@ def estimate(point: Point, workers: Workers) -> SampledEstimate:
         outcomes=outcomes,
         plan=sampler.plan,
         simulate_s=seconds,
-        tables=reduced,
+        tables=tables,
         warnings=warnings,
     )
 
@@ -128,7 +125,7 @@ def _sample_enough(point: Point, sampler: Sampler, workers: Workers) -> Outcomes
 
     outcomes = run(range(ensemble.replicates), 1.0)
     while ensemble.target_error and len(outcomes) < ensemble.max_replicates:
-        risk, size = tables.risk_of(outcomes, point.pool), len(outcomes)
+        risk, size = risk_of(outcomes, point.pool), len(outcomes)
         error = _relative_error(risk)
         if risk["risk"] == 1:  # a standard error of 0 says little: go by the interval
             error = (1 - risk["risk_low"]) / 2
@@ -162,7 +159,7 @@ def _warnings(point: Point, outcomes: Outcomes, sampler: Sampler) -> list[str]:
                 f"{UNBOUNDED:g} individuals."
             )
     target = ensemble.target_error
-    if target and _relative_error(tables.risk_of(outcomes, point.pool)) > target:
+    if target and _relative_error(risk_of(outcomes, point.pool)) > target:
         warnings.append(
             f"ensemble.target_error = {target:g} was not reached in "
             f'{len(outcomes):,} replicates. Raise ensemble.max_replicates, or use "splitting".'

@@ -21,7 +21,7 @@ _STEPS_A_TURN = 8  # for each unit of time multiplied by the pace of the feedbac
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Trajectory:
     """``states`` by ``times``. If not ``resolved``, troughs may fall between the times."""
 
     microcosm: Microcosm
@@ -68,7 +68,7 @@ class Course:
 
 
 @lru_cache(maxsize=4)
-def course_of(point: Point, days: float) -> Course:
+def trajectory_of(point: Point, days: float) -> Trajectory:
     """Remembered, as the analyses of one point share it."""
     if point.model.discrete:
         wanted = math.floor(days)
@@ -77,4 +77,4 @@ def course_of(point: Point, days: float) -> Course:
         wanted = max(_LEAST_STEPS, math.ceil(days * point.survey.pace * _STEPS_A_TURN))
         times = np.linspace(0, days, min(wanted, MOST_STEPS) + 1)
         times = np.union1d(times, breaks(point.model, point.parameters, 0.0, days, times[1]))
-    return Course(point.microcosm, times, point.microcosm.solution(times), wanted <= MOST_STEPS)
+    return Trajectory(point.microcosm, times, point.microcosm.solution(times), wanted <= MOST_STEPS)

@@ -25,18 +25,19 @@ from stoichrisk.stochastic.planning import natural_step
 from stoichrisk.stochastic.process import Floats
 
 LINEAR = 0.1  # a standard deviation, as a share of a state's peak, up to which theory holds
-AGAIN = 0.25  # of each rung's replicates are run once more, from the attractor
-_BENT = 0.1  # the share of the time that may be spent within one standard deviation of a kink
-_FACTOR = 4
-_TIMES = 128
-_LONGEST, _MOST_STEPS = 1024.0, 8192
-_LEAST_HEADS, _LEAST_EVENTS, _MOST_HEADS = 40, 40, 1e13
-_LEAST_REPLICATES, _MOST_REPLICATES = 64, 1024
-_SECONDS_A_STRIDE = 2e-8  # for each pool
+REPEATED = 0.25  # of each level's replicates are run once more, from the attractor
+_NEAR_KINK = 0.1  # the share of the time that may be spent within one standard deviation of a kink
+_FACTOR = 4  # between volumes: it halves the noise
+_TIMES = 128  # at which a path is compared with the ODE
+_LONGEST, _MOST_STEPS = 1024.0, 8192  # days and steps in a horizon that nobody asked for
+_LEAST_INDIVIDUALS, _LEAST_EVENTS = 40, 40  # with fewer, rounding rivals the noise
+_MOST_INDIVIDUALS = 1e13  # beyond this the noise nears the solver's tightest tolerance
+_LEAST_REPLICATES, _MOST_REPLICATES = 64, 1024  # in one volume
+_SECONDS_A_SUBSTEP = 2e-8  # for each pool
 
 
 @dataclass(frozen=True)
-class Rung:
+class Level:
     point: Point
     sampler: Sampler
     replicates: int
@@ -74,34 +75,36 @@ class Theory:
         """Whether the paths in this volume are narrow enough, and clear enough of kinks."""
         volume = point.habitat.volume
         bent = bends(point.microcosm, self.times, self.covariance / volume)
-        return self.spread(volume) <= LINEAR * 1.001 and bool(bent.mean() <= _BENT)
+        return self.spread(volume) <= LINEAR * 1.001 and bool(bent.mean() <= _NEAR_KINK)
 
 
 @dataclass(frozen=True)
-class Ladder:
-    rungs: list[Rung]
+class VolumeSeries:
+    rungs: list[Level]
     theory: Theory
     notes: list[str]
 
     @property
     def seconds(self) -> float:
         """The foreseen CPU time, with the further replicates that start on the attractor."""
-        return (1 + AGAIN) * sum(rung.replicates * rung.sampler.seconds for rung in self.rungs)
+        return (1 + REPEATED) * sum(
+            level.replicates * level.sampler.seconds for level in self.rungs
+        )
 
 
 class _Refused(Exception):
-    """The method will not run a rung, though it may run that of a shorter horizon."""
+    """The method will not run a level, though it may run that of a shorter horizon."""
 
 
-def ladder_for(scenario: Scenario, options: LimitOptions) -> Ladder:
-    """The ladder with the longest horizon that is within reach."""
+def volume_series(scenario: Scenario, options: LimitOptions) -> VolumeSeries:
+    """The series with the longest horizon that is within reach."""
     settings, unit = settings_of(scenario), model_of(scenario).time_unit
     reason = f"the check never looks further than {_LONGEST:g} {unit}s by itself"
     best = refusal = None
     for horizon in [options.horizon] if options.horizon else _horizons(scenario):
         shortened = scenario.replace(days=horizon, output={"every": horizon / _TIMES})
         try:
-            ladder = _ladder(shortened, options)
+            series = _series(shortened, options)
         except ComputationError as error:
             reason = str(error).removesuffix(".")
             continue
@@ -109,27 +112,28 @@ def ladder_for(scenario: Scenario, options: LimitOptions) -> Ladder:
             reason = "a longer one needs more individuals than the method can hold"
             refusal = refused
             continue
-        if best and ladder.seconds > 0.9 * best.seconds:  # shorter is no longer cheaper
+        if best and series.seconds > 0.9 * best.seconds:  # shorter is no longer cheaper
             break
         if not options.horizon and horizon < settings.days:
-            ladder.notes.append(
+            series.notes.append(
                 f"The horizon is cut from {unit} {settings.days:g} to {unit} {horizon:g}: {reason}."
             )
-        best = ladder
-        if ladder.seconds <= options.seconds:
+        best = series
+        if series.seconds <= options.seconds:
             break
         reason = (
-            f"{horizon:g} {unit}s would take about {ladder.seconds:,.0f} CPU seconds, and "
+            f"{horizon:g} {unit}s would take about {series.seconds:,.0f} CPU seconds, and "
             f"{options.seconds:g} are allowed"
         )
     if best is None and refusal:
         raise InputError(str(refusal))
     if best is None:
-        raise ComputationError(f"no ladder of volumes can show the limit: {reason}.")
+        raise ComputationError(f"no series of volumes can show the limit: {reason}.")
     if best.seconds > max(3600 * settings.ensemble.max_hours, options.seconds):
         raise InputError(
-            f"this ladder would take about {best.seconds / 3600:.2g} hours of CPU time. Use "
-            "smaller volumes, a shorter horizon or fewer replicates, or raise ensemble.max_hours."
+            f"this series of volumes would take about {best.seconds / 3600:.2g} hours of CPU "
+            "time. Use smaller volumes, a shorter horizon or fewer replicates, or raise "
+            "ensemble.max_hours."
         )
     return best
 
@@ -143,7 +147,7 @@ def _horizons(scenario: Scenario) -> Iterator[float]:
         horizon = 2.0 ** (math.ceil(math.log2(horizon / 1.2)) - 1)
 
 
-def _ladder(scenario: Scenario, options: LimitOptions) -> Ladder:
+def _series(scenario: Scenario, options: LimitOptions) -> VolumeSeries:
     litre = _at(scenario, 1.0)
     step = _step(litre)
     if litre.settings.days > _MOST_STEPS * step and not options.horizon:
@@ -162,10 +166,10 @@ def _ladder(scenario: Scenario, options: LimitOptions) -> Ladder:
     points = [_at(scenario, volume) for volume in volumes]
     samplers = [_sampler(point, step, peaks[rarest] * point.habitat.volume) for point in points]
     rungs = [
-        Rung(point, sampler, options.replicates or _replicates(sampler, options.seconds))
+        Level(point, sampler, options.replicates or _replicates(sampler, options.seconds))
         for point, sampler in zip(points, samplers, strict=True)
     ]
-    return Ladder(rungs, theory, [])
+    return VolumeSeries(rungs, theory, [])
 
 
 def _at(scenario: Scenario, volume: float) -> Point:
@@ -179,28 +183,28 @@ def _step(point: Point) -> float:
     return natural_step(point.microcosm, point.survey) / 4
 
 
-def _volumes(litre: Point, theory: Theory, rarest: str, heads: float) -> list[float]:
+def _volumes(litre: Point, theory: Theory, rarest: str, individuals: float) -> list[float]:
     """Methods that pay for each event start as low as they may, and climb less far."""
-    spread, rungs = (LINEAR, 4) if costs_per_event(litre) else (LINEAR / 5, 6)
-    least = max((theory.spread(1.0) / spread) ** 2, _LEAST_HEADS / heads)
+    spread, count = (LINEAR, 4) if costs_per_event(litre) else (LINEAR / 5, 6)
+    least = max((theory.spread(1.0) / spread) ** 2, _LEAST_INDIVIDUALS / individuals)
     if not litre.model.discrete:  # rounding the start must not outweigh the noise
         index = litre.model.state_names.index(rarest)
         events = theory.variance[index].max() / litre.habitat.unit(rarest) ** 2
-        least = max(least, min(_LEAST_EVENTS, events * heads * 1e6) / max(events, 1e-300))
-    if not least * _FACTOR ** (rungs - 1) * heads <= _MOST_HEADS:
+        least = max(least, min(_LEAST_EVENTS, events * individuals * 1e6) / max(events, 1e-300))
+    if not least * _FACTOR ** (count - 1) * individuals <= _MOST_INDIVIDUALS:
         raise ComputationError(
             "over a longer one, deep troughs, drifting phases or chaos magnify the noise so much "
-            f"that over {_MOST_HEADS:g} individuals would be needed"
+            f"that over {_MOST_INDIVIDUALS:g} individuals would be needed"
         )
     each = litre.habitat.unit(rarest) / (litre.microcosm.initial[rarest] or 1.0)
     digit = 10.0 ** math.floor(math.log10(least) - 1)
     least = math.ceil(least / digit) * digit
     if least < 1e4 * each:  # a whole number of individuals at the start
         least = math.ceil(least / each - 1e-9) * each
-    return [float(f"{least * _FACTOR**rung:.7g}") for rung in range(rungs)]
+    return [float(f"{least * _FACTOR**level:.7g}") for level in range(count)]
 
 
-def _sampler(point: Point, step: float, heads: float) -> Sampler:
+def _sampler(point: Point, step: float, individuals: float) -> Sampler:
     """The method's sampler, with the solver's error held well under the noise."""
     try:
         sampler = sampler_for(point, step=step)
@@ -208,16 +212,16 @@ def _sampler(point: Point, step: float, heads: float) -> Sampler:
         raise _Refused(str(error)) from None
     if point.model.discrete:
         return sampler
-    tolerance = max(min(sampler.plan.tolerance, 0.003 / math.sqrt(heads)), 1e-10)
-    strides = point.settings.days * point.survey.pace * tolerance ** (-1 / 3)
+    tolerance = max(min(sampler.plan.tolerance, 0.003 / math.sqrt(individuals)), 1e-10)
+    substeps = point.settings.days * point.survey.pace * tolerance ** (-1 / 3)
     return replace(
         sampler,
         plan=replace(sampler.plan, tolerance=tolerance),
-        seconds=sampler.seconds + strides * len(point.model.states) * _SECONDS_A_STRIDE,
+        seconds=sampler.seconds + substeps * len(point.model.states) * _SECONDS_A_SUBSTEP,
     )
 
 
 def _replicates(sampler: Sampler, seconds: float) -> int:
-    """Cheap rungs get more."""
+    """Cheap levels get more."""
     affordable = 16 * int(seconds / 12 / sampler.seconds / 16)
     return min(max(affordable, _LEAST_REPLICATES), _MOST_REPLICATES)

@@ -31,7 +31,7 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     ensemble["demographic_noise"] = True
     if ensemble["method"] == "auto":
         ensemble["method"] = "leap"
-    if settings.start.on == "attractor" and settings.start.phase == "random":
+    if point.random_phase:
         notes.append("Every replicate starts at phase 0 of the attractor, not at a random one.")
         tables["start"]["phase"] = 0.0
     for name in mass if costs_per_event(point) else ():
