@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.ensemble import methods
+from stoichrisk.ensemble import methods, runner
 from stoichrisk.ensemble.runner import run_scenario
 from stoichrisk.ensemble.scenario.settings import Settings
 
@@ -43,3 +43,23 @@ def test_a_scenario_is_validated_once(monkeypatch):
 def test_no_method_imports_the_diagnostics():
     paths = list(Path(methods.__file__).parent.glob("*.py"))
     assert paths and not [p for p in paths if "ensemble.diagnostics" in p.read_text("utf-8")]
+
+
+def test_a_run_resumes_from_its_whole_checkpoints_only(tmp_path, monkeypatch):
+    sweep = sr.scenario("lke", sweep={"K": [0.5, 0.75, 1]}, **SMALL)
+    whole, run_point, ran = sr.run(sweep), runner.run_point, []
+
+    def interrupted_once(point, workers):
+        ran.append(point.index)
+        if ran == [0, 1, 2]:
+            raise sr.ComputationError("interrupted")
+        return run_point(point, workers)
+
+    monkeypatch.setattr(runner, "run_point", interrupted_once)
+    with pytest.raises(sr.ComputationError, match="interrupted"):
+        sr.run(sweep, out=tmp_path)
+    (tmp_path / ".parts" / "000001.zip").write_bytes(b"damaged")
+    resumed = sr.run(sweep, out=tmp_path)
+    assert ran[3:] == [1, 2]
+    assert resumed.tables == whole.tables
+    assert all(resumed.table(name).equals(whole.table(name)) for name in whole.tables)
