@@ -1,48 +1,30 @@
 """Extinction risk for stoichiometric producer-grazer models.
 
-The names in ``__all__`` are the public interface, and keep working from release to release.
-Each is imported when first used, so that the command line starts at once.
+The names in ``__all__`` are the public interface, and keep working from release to release. Their
+examples assume ``import stoichrisk as sr``. Start with ``run``, ``scenario`` and ``models``.
+
+``__init__.pyi`` lists them, for editors and type checkers too. Each is imported when first used,
+so that the command line starts at once.
 """
 
+import ast
 from importlib import import_module
-from typing import Any
+from pathlib import Path
 
-from stoichrisk._version import __version__
-
-_HOMES = {
-    "api.scenarios": ("models", "scenario", "scenarios"),
-    "api.risk": ("run", "load", "report"),
-    "api.ode": (
-        "solve",
-        "equilibria",
-        "attractors",
-        "basins",
-        "bifurcate",
-        "regimes",
-        "sensitivity",
-        "export",
-    ),
-    "api.agents": ("agent_model", "AgentModel", "Grazer"),
-    "api.limit": ("limit",),
-    "api.compare": ("compare",),
-    "api.observed": ("observed", "logrank"),
-    "api.viable": ("viable",),
-    "api.sobol": ("sobol",),
-    "model.formats": ("define_model", "load_model"),
-    "ensemble.scenario.scenario": ("Scenario",),
-    "ensemble.storage.results": ("Result",),
-    "errors": ("StoichriskError", "InputError", "ComputationError", "StoichriskWarning"),
+_MODULE_OF = {
+    alias.name: statement.module
+    for statement in ast.parse(Path(__file__).with_suffix(".pyi").read_bytes()).body
+    for alias in statement.names
 }
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-__all__ = ["__version__", "plot", *_HOME_OF]
+__all__ = list(_MODULE_OF)
 
 
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("stoichrisk.api.plot")
-    if name not in _HOME_OF:
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'stoichrisk' has no attribute {name!r}")
-    return getattr(import_module(f"stoichrisk.{_HOME_OF[name]}"), name)
+    if _MODULE_OF[name] == __name__:
+        return import_module(f"{__name__}.{name}")
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

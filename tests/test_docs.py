@@ -149,7 +149,7 @@ def test_links_resolve(page):
 @each(PAGES + NOTEBOOKS)
 def test_only_the_public_interface_is_taught(page):
     inner = re.findall(r"(?:from|import) stoichrisk\.(\w+)", page.read_text(encoding="utf-8"))
-    assert not inner
+    assert set(inner) <= {"plot"}
 
 
 def test_the_reference_names_everything_public():

@@ -1,1 +1,1 @@
-"""The verbs that `import stoichrisk` offers. Each takes a scenario and keyword options."""
+"""The public functions, which ``stoichrisk/__init__.pyi`` lists."""

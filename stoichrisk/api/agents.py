@@ -1,13 +1,11 @@
 """One replicate as a Mesa model, to step and to look into."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.ensemble.methods.agents import agent_class, replicate_models
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.runner import seeded
@@ -19,8 +17,6 @@ from stoichrisk.model.values import whole_number
 from stoichrisk.stochastic.agents.grazer import Grazer
 from stoichrisk.stochastic.agents.model import AgentModel
 
-__all__ = ["AgentModel", "Grazer", "agent_model"]
-
 
 def agent_model(
     source: Source,
@@ -30,13 +26,38 @@ def agent_model(
     agent: type[Grazer] | None = None,
     model_reporters: Mapping[str, Any] | None = None,
     agent_reporters: Mapping[str, Any] | None = None,
-    **options: Any,
+    **options: Unpack[ScenarioOptions],
 ) -> AgentModel:
     """The Mesa model of one replicate of a scenario, at its start.
 
-    Run to its end, it is that replicate of ``run(..., method="agents")``. ``agent`` is a subclass
-    of ``Grazer``. The reporters are added to the model's ``datacollector``. A seed that had to be
-    drawn is in the model's ``source``, a ``Scenario``. For ``options`` see ``scenario``.
+    Run to its end, it is that replicate of ``run(..., method="agents")``.
+
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    replicate
+        The number of the replicate, from 0.
+    agent
+        A subclass of ``Grazer``, to change what individuals do.
+    model_reporters
+        Mesa reporters to add to the model's ``datacollector``.
+    agent_reporters
+        The same, for each agent.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    AgentModel
+        The model, ready to ``step``. A seed that had to be drawn is in its ``source``.
+
+    Examples
+    --------
+    >>> model = sr.agent_model("knife_edge", volume=0.4, days=2, seed=1)
+    >>> model.run_model()
+    >>> float(model.day)
+    2.0
     """
     replicate = whole_number("replicate", replicate, 0, MOST_REPLICATES - 1)
     own = {} if agent is None else {"agent": agent}

@@ -1,37 +1,37 @@
 """The deterministic model alone. A scenario's sweep, habitat and noise play no part."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Unpack
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from stoichrisk.analysis.options import listed
-from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.analysis.solution import Solution
+from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
+from stoichrisk.deterministic import bifurcation
+from stoichrisk.deterministic.attractors import coexistence
+from stoichrisk.deterministic.conserved import at_start_totals
+from stoichrisk.deterministic.sensitivity import Quantity
+from stoichrisk.deterministic.sensitivity import sensitivity as sensitivity_indices
+from stoichrisk.deterministic.steady.equilibria import equilibria as find_equilibria
+from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.scenario import (
-    base_point,
-    model_of,
-    settings_of,
-    spelled_parameter,
-)
+from stoichrisk.ensemble.scenario.scenario import base_point, settings_of, spelled_parameter
+from stoichrisk.ensemble.support import require
 from stoichrisk.errors import InputError, unknown_name
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from stoichrisk.analysis.solution import Solution
-    from stoichrisk.deterministic.attractors.coexistence import Basins, Coexistence
-    from stoichrisk.deterministic.bifurcation import Diagram, RegimeMap
-    from stoichrisk.model.model import Model
+from stoichrisk.model.formats import to_sbml, to_xpp
+from stoichrisk.model.model import Model
 
 Range = tuple[str, float, float]
 
 
-def _point(source: Source, options: dict[str, Any]) -> Point:
-    return base_point(scenario(source, **options))
+def _point(analysis: str, source: Source, options: ScenarioOptions) -> Point:
+    """The scenario without its sweep, if the analysis supports it."""
+    point = base_point(scenario(source, **options))
+    require(analysis, point)
+    return point
 
 
 def _range(model: Model, field: str, given: object) -> Range:
@@ -40,25 +40,54 @@ def _range(model: Model, field: str, given: object) -> Range:
     return spelled_parameter(model, str(parts[0])), parts[1], parts[2]
 
 
-def solve(source: Source, /, **options: Any) -> Solution:
-    """The ODE's solution over ``days``, and the attractor that it reaches."""
-    from stoichrisk.analysis.solution import Solution
+def solve(source: Source, /, **options: Unpack[ScenarioOptions]) -> Solution:
+    """The ODE's solution over the scenario's days, and the attractor that it reaches.
 
-    return Solution(_point(source, options))
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    Solution
+        The states over time, in the model's units, and the attractor.
+
+    Examples
+    --------
+    >>> solution = sr.solve("lke", parameters={"K": 0.75}, days=50)
+    >>> solution.attractor.kind, round(solution.attractor.period, 1)
+    ('cycle', 21.0)
+    """
+    return Solution(base_point(scenario(source, **options)))
 
 
-def equilibria(source: Source, /, **options: Any) -> pd.DataFrame:
-    """Every feasible equilibrium, one a row, with its stability and limiting factors.
+def equilibria(source: Source, /, **options: Unpack[ScenarioOptions]) -> pd.DataFrame:
+    """Every feasible equilibrium, with its stability and limiting factors.
 
     Totals that the model conserves are those of the start; ``attrs["totals"]`` lists them.
+
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each equilibrium: states in the model's units, and eigenvalues per day.
+
+    Examples
+    --------
+    >>> table = sr.equilibria("lke", parameters={"K": 0.25})
+    >>> list(table.loc[table["stability"] == "stable", "kind"])
+    ['coexistence']
     """
-    import pandas as pd
-
-    from stoichrisk.deterministic.conserved import at_start_totals
-    from stoichrisk.deterministic.steady.equilibria import equilibria as find
-    from stoichrisk.deterministic.steady.field import held_totals
-
-    point = _point(source, options)
+    point = _point("equilibria", source, options)
     model = at_start_totals(point.model, point.parameters, point.settings.initial)
     shown = ("kind", "stability", "shape", "isolated", "eigenvalues")
     table = pd.DataFrame(
@@ -67,26 +96,68 @@ def equilibria(source: Source, /, **options: Any) -> pd.DataFrame:
             **{name: getattr(found, name) for name in shown},
             **{f"{pool}_limit": factor for pool, factor in found.limiting.items()},
         }
-        for found in find(model, point.parameters)
+        for found in find_equilibria(model, point.parameters)
     )
     table.attrs["totals"] = [held.element for held in held_totals(model)]
     return table
 
 
-def attractors(source: Source, /, *, starts: int = 48, **options: Any) -> Coexistence:
-    """The attractors reached from many starts, and the unstable cycles between them."""
-    from stoichrisk.deterministic.attractors.coexistence import coexisting
+def attractors(
+    source: Source, /, *, starts: int = 48, **options: Unpack[ScenarioOptions]
+) -> coexistence.Coexistence:
+    """The attractors reached from many starts, and the unstable cycles between them.
 
-    point = _point(source, options)
-    return coexisting(point.model, point.parameters, point.settings.initial, starts=starts)
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    starts
+        The number of starting states to try.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    Coexistence
+        The distinct attractors, each with a start that leads to it.
+
+    Examples
+    --------
+    >>> found = sr.attractors("lke", parameters={"K": 0.25}, starts=4)
+    >>> [attractor.kind for attractor in found.attractors]
+    ['equilibrium']
+    """
+    point = _point("attractors", source, options)
+    initial = point.settings.initial
+    return coexistence.coexisting(point.model, point.parameters, initial, starts=starts)
 
 
-def basins(source: Source, /, axes: Mapping[str, ArrayLike], **options: Any) -> Basins:
-    """The attractor reached from each point of a grid of two starting states."""
-    from stoichrisk.deterministic.attractors.coexistence import basins as find
+def basins(
+    source: Source, /, axes: Mapping[str, ArrayLike], **options: Unpack[ScenarioOptions]
+) -> coexistence.Basins:
+    """The basins of attraction, on a grid of two starting states.
 
-    point = _point(source, options)
-    return find(point.model, point.parameters, point.settings.initial, axes)
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    axes
+        Two states, the one across first, each with its starting values in the model's units.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    Basins
+        The attractors, and in ``labels[row, column]`` the index of the one that each start reaches.
+
+    Examples
+    --------
+    >>> sr.basins("lke", {"x": [0.2, 0.4, 0.6], "y": [0.2, 0.6]}).labels.shape
+    (2, 3)
+    """
+    point = _point("basins", source, options)
+    return coexistence.basins(point.model, point.parameters, point.settings.initial, axes)
 
 
 def bifurcate(
@@ -98,36 +169,51 @@ def bifurcate(
     *,
     cycles: bool = True,
     effort: float = 1.0,
-    **options: Any,
-) -> Diagram:
-    """The branches of equilibria and cycles, and their bifurcations, as a parameter varies.
+    **options: Unpack[ScenarioOptions],
+) -> bifurcation.Diagram:
+    """The branches of equilibria and cycles, and their bifurcations, as one parameter varies.
 
-    The parameter and its range default to those of the scenario's sweep. ``effort`` is a multiple
-    of the usual bound on the work; warnings say what that left out.
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    parameter
+        The one to vary. By default the first that the scenario sweeps.
+    low
+        Its least value, in its own unit. By default that of the sweep.
+    high
+        Its greatest value, in its own unit. By default that of the sweep.
+    cycles
+        Follow the cycles too, and not the equilibria alone.
+    effort
+        A multiple of the usual bound on the work. ``warnings`` say what that left out.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    Diagram
+        The bifurcations, and tables of the branches.
+
+    Examples
+    --------
+    >>> diagram = sr.bifurcate("rosenzweig_macarthur", "K", 0.1, 0.6)
+    >>> [(found.type, f"{found.value:.3f}") for found in diagram.bifurcations]
+    [('transcritical', '0.157'), ('hopf_supercritical', '0.564')]
     """
-    from stoichrisk.deterministic.bifurcation import bifurcate as follow
-
     given = scenario(source, **options)
-    settings, model = settings_of(given), model_of(given)
-    swept = [name for name in settings.sweep if name != "volume"]
+    point, sweep = _point("bifurcate", given, {}), settings_of(given).sweep
+    swept = [name for name in sweep if name != "volume"]
     if parameter is None and not swept:
         raise InputError("parameter is missing: name the one to vary, as the scenario sweeps none.")
-    name = spelled_parameter(model, str(parameter or swept[0]))
+    name = spelled_parameter(point.model, str(parameter or swept[0]))
     if low is None or high is None:
         if name not in swept:
             raise InputError(f"the range of {name} is missing, and the scenario does not sweep it.")
-        low = min(settings.sweep[name]) if low is None else low
-        high = max(settings.sweep[name]) if high is None else high
-    return follow(
-        model,
-        settings.parameters,
-        name,
-        low,
-        high,
-        initial=settings.initial,
-        cycles=cycles,
-        effort=effort,
-    )
+        low = min(sweep[name]) if low is None else low
+        high = max(sweep[name]) if high is None else high
+    chosen: dict[str, Any] = {"initial": point.settings.initial, "cycles": cycles, "effort": effort}
+    return bifurcation.bifurcate(point.model, point.parameters, name, low, high, **chosen)
 
 
 def regimes(
@@ -139,52 +225,119 @@ def regimes(
     count: int = 24,
     cycle_slices: int = 0,
     effort: float = 1.0,
-    **options: Any,
-) -> RegimeMap:
-    """The attractors on a grid of two parameters, each ``(name, low, high)``, with the
-    bifurcation curves. Bifurcations of cycles are added from ``cycle_slices`` whole diagrams."""
-    from stoichrisk.deterministic.bifurcation import regime_map
+    **options: Unpack[ScenarioOptions],
+) -> bifurcation.RegimeMap:
+    """The attractors on a grid of two parameters, with the bifurcation curves between them.
 
-    given = scenario(source, **options)
-    settings, model = settings_of(given), model_of(given)
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    first
+        The parameter across, as ``(name, low, high)`` in its own unit.
+    second
+        The parameter up, as ``(name, low, high)`` in its own unit.
+    count
+        The number of cells along each axis.
+    cycle_slices
+        The number of whole diagrams from which to add bifurcations of cycles.
+    effort
+        A multiple of the usual bound on the work. ``warnings`` say what that left out.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    RegimeMap
+        The attractors in each cell, and the curves.
+
+    Examples
+    --------
+    >>> found = sr.regimes("rosenzweig_macarthur", ("K", 0.3, 0.8), ("d", 0.2, 0.3), count=3)
+    >>> sorted(set(found.grid["regime"]))
+    ['cycle', 'equilibrium']
+    """
+    point = _point("regimes", source, options)
+    model, initial = point.model, point.settings.initial
     first, second = _range(model, "first", first), _range(model, "second", second)
     chosen: dict[str, Any] = {"count": count, "cycle_slices": cycle_slices, "effort": effort}
-    return regime_map(model, settings.parameters, first, second, initial=settings.initial, **chosen)
+    return bifurcation.regime_map(model, point.parameters, first, second, initial=initial, **chosen)
 
 
 def sensitivity(
     source: Source,
     /,
-    quantity: Literal["state", "amplitude", "period"] = "state",
+    quantity: Quantity = "state",
     *,
     names: Iterable[str] | None = None,
     change: float = 0.01,
     since: float | None = None,
-    **options: Any,
+    **options: Unpack[ScenarioOptions],
 ) -> pd.DataFrame:
-    """Normalised sensitivity indices (Davies 2020 sec 2.4.2), one row for each parameter.
+    """Normalised sensitivity indices, or elasticities (Davies 2020 sec 2.4.2).
 
-    The quantity is the state on the last day, or the amplitude or period of the cycle reached.
-    With ``since``, the amplitude is taken from that day on. ``change`` is the relative step.
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    quantity
+        The "state" on the last day, or the "amplitude" or "period" of the cycle reached.
+    names
+        The parameters to change. By default all.
+    change
+        The step of the differences, as a share of each parameter.
+    since
+        Take the amplitude of the solution from this time on, in days, not of the cycle.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each parameter: the relative change of the quantity per relative change of it.
+
+    Examples
+    --------
+    >>> sr.sensitivity("lke", "period", names=["K", "d"]).shape
+    (2, 1)
     """
-    from stoichrisk.deterministic.sensitivity import sensitivity as indices
-
-    point = _point(source, options)
+    point = _point("sensitivity", source, options)
     settings = point.settings
-    if settings.start.on == "attractor" and (quantity == "state" or since is not None):
-        warn_caller(
-            ['start.on = "attractor" is left out: these indices are of the path from `initial`.']
-        )
     names = None if names is None else listed(names)
     chosen: dict[str, Any] = {"days": settings.days, "since": since, "step": change, "names": names}
-    return indices(point.model, point.parameters, settings.initial, quantity, **chosen)
+    table = sensitivity_indices(point.model, point.parameters, settings.initial, quantity, **chosen)
+    text = 'start.on = "attractor" is left out: these indices are of the path from `initial`.'
+    left_out = settings.start.on == "attractor" and (quantity == "state" or since is not None)
+    table.attrs["warnings"] = [text] if left_out else []
+    warn_caller(table.attrs["warnings"])
+    return table
 
 
-def export(source: Source, /, to: Literal["sbml", "xpp"], **options: Any) -> str:
-    """The model, with the scenario's parameters and start, as SBML or as an XPPAUT .ode file."""
-    from stoichrisk.model.formats import to_sbml, to_xpp
+def export(
+    source: Source, /, to: Literal["sbml", "xpp"], **options: Unpack[ScenarioOptions]
+) -> str:
+    """The model, with the scenario's parameters and start, in another tool's format.
 
-    point = _point(source, options)
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    to
+        "sbml", or "xpp" for an XPPAUT .ode file.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    str
+        The text of the file.
+
+    Examples
+    --------
+    >>> "<sbml" in sr.export("lke", "sbml")
+    True
+    """
+    point = _point("export", source, options)
     if str(to).lower() not in ("sbml", "xpp"):
         raise unknown_name("to", to, ("sbml", "xpp"))
     parts = point.model, point.parameters, point.microcosm.initial

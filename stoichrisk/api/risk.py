@@ -1,16 +1,17 @@
 """Extinction risk: run a scenario, load its results, write its report."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from stoichrisk.api.scenarios import Source, scenario
+from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.runner import run_scenario
+from stoichrisk.ensemble.scenario.scenario import Scenario
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import write_text
 from stoichrisk.errors import InputError
+from stoichrisk.reporting.arguments import type_checked
 from stoichrisk.reporting.sentences import warnings_of
 
 
@@ -23,13 +24,41 @@ def run(
     scheduler: Any = None,
     overwrite: bool = False,
     progress: bool = True,
-    **options: Any,
+    on_start: Callable[[Scenario], object] | None = None,
+    **options: Unpack[ScenarioOptions],
 ) -> Result:
     """The extinction risk at every point of a scenario, beside the ODE's attractor.
 
-    With ``out``, results go to that folder as they come, and the same call resumes an interrupted
-    run. ``workers`` is the number of threads; ``scheduler`` is a Dask address or ``Client`` to use
-    instead. Neither changes the result. For ``options`` see ``scenario``.
+    Parameters
+    ----------
+    source
+        A scenario or a model, in any form that ``scenario`` takes.
+    out
+        A folder that gets the results as they come. The same call resumes an interrupted run.
+    workers
+        The number of threads. By default one for each core. It never changes results.
+    scheduler
+        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+    overwrite
+        Replace the results that ``out`` holds.
+    progress
+        Show a progress bar, if standard error is a terminal.
+    on_start
+        Is called with the checked scenario, seed included, before anything is simulated.
+    **options
+        Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
+
+    Returns
+    -------
+    Result
+        The risk at each point with its 95% interval, and the tables behind it.
+
+    Examples
+    --------
+    >>> result = sr.run("knife_edge", sweep={"volume": [0.2, 2]}, replicates=200, seed=1)
+    >>> small, large = result.summary["risk"]
+    >>> small > large
+    True
     """
     folder = None if out is None else Path(out).expanduser()
     result = run_scenario(
@@ -39,22 +68,58 @@ def run(
         scheduler=scheduler,
         overwrite=overwrite,
         progress=progress,
+        on_start=on_start,
     )
-    warn_caller([*result.warnings, *warnings_of(result)])
+    warn_caller(warnings_of(result))
     return result
 
 
 def load(folder: str | Path) -> Result:
-    """The results stored in a folder."""
+    """The results of an earlier run, by this or any earlier release.
+
+    Parameters
+    ----------
+    folder
+        The folder that was given as ``out``, or to ``Result.save``.
+
+    Returns
+    -------
+    Result
+        The same as ``run`` returned.
+
+    Examples
+    --------
+    >>> result = sr.run("knife_edge", days=20, replicates=100, seed=7, out="jar")
+    >>> sr.load("jar").seed
+    7
+    """
     return Result(folder)
 
 
+@type_checked
 def report(result: Result, path: str | Path = "report.html") -> Path:
-    """Write the result's report, one HTML file that needs no other, and return its path."""
-    from stoichrisk.reporting.html.risk import report_html
+    """Write the report of a run: one HTML file that needs no other.
 
-    if not isinstance(result, Result):
-        raise InputError(f"result = {result!r} is not allowed: give what run or load returns.")
+    Parameters
+    ----------
+    result
+        What ``run`` or ``load`` returned.
+    path
+        The file to write.
+
+    Returns
+    -------
+    Path
+        The path of that file.
+
+    Examples
+    --------
+    >>> result = sr.run("knife_edge", days=20, replicates=100, seed=1)
+    >>> sr.report(result, "jar.html").name
+    'jar.html'
+    """
+    from stoichrisk.reporting.html.risk_report import report_html
+
     target = Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"path = {str(path)!r} is a folder. Give a file, such as report.html.")

@@ -1,4 +1,4 @@
-"""Passes a result's warnings on to whoever called the verb."""
+"""Passes a result's warnings on to whoever called the public function."""
 
 import warnings
 from collections.abc import Iterable

@@ -1,16 +1,19 @@
 """The command line: parse, call the library, print.
 
-Commands import the library inside their bodies, so that ``--help`` answers at once.
+The library is imported only once a command calls it, so that ``--help`` answers at once.
 """
 
 import os
 import sys
+import warnings
 
 import typer
 
 from stoichrisk._version import __version__
-from stoichrisk.cli import compare, limit, listings, observed, ode, risk, sobol, viable
-from stoichrisk.errors import InputError, StoichriskError
+from stoichrisk.cli import compare as analysis_commands
+from stoichrisk.cli import listings, ode_commands, risk_commands
+from stoichrisk.cli import observed as data_commands
+from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
 
 app = typer.Typer(
     add_completion=False,
@@ -19,19 +22,19 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (
-    risk.run,
-    risk.report,
-    ode.solve,
-    ode.equilibria,
-    ode.bifurcate,
-    ode.regimes,
-    ode.sensitivity,
-    ode.export,
-    viable.viable,
-    limit.limit,
-    sobol.sobol,
-    compare.compare,
-    observed.observed,
+    risk_commands.run,
+    risk_commands.report,
+    ode_commands.solve,
+    ode_commands.equilibria,
+    ode_commands.bifurcate,
+    ode_commands.regimes,
+    ode_commands.sensitivity,
+    ode_commands.export,
+    analysis_commands.viable,
+    analysis_commands.limit,
+    analysis_commands.sobol,
+    analysis_commands.compare,
+    data_commands.observed,
     listings.models,
     listings.scenarios,
 ):
@@ -63,7 +66,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app()
+        # A command prints these itself, after its result.
+        with warnings.catch_warnings(action="ignore", category=StoichriskWarning):
+            app()
     except StoichriskError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

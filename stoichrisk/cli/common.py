@@ -4,20 +4,28 @@ from __future__ import annotations
 
 import json
 import sys
-import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stoichrisk.errors import InputError, StoichriskWarning
+from stoichrisk.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from stoichrisk.ensemble.scenario.scenario import Scenario
+
+
+def _figure_path(path: Path | None) -> Path | None:
+    """Refuse a figure that could not be saved, before the work that it shows."""
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--figure {path} is not allowed: it must end in .png, .pdf or .svg.")
+    if path is not None and not path.parent.is_dir():
+        raise InputError(f"--figure {path} is not allowed: there is no folder {path.parent}.")
+    return path
+
 
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, a bundled name, or a model.")
@@ -34,7 +42,10 @@ Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
 FigurePath = Annotated[
-    Path | None, typer.Option("--figure", metavar="FILE", help="Save a figure: .png, .pdf or .svg.")
+    Path | None,
+    typer.Option(
+        "--figure", metavar="FILE", callback=_figure_path, help="Save a figure: .png, .pdf or .svg."
+    ),
 ]
 
 
@@ -50,35 +61,27 @@ def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def warn(texts: Iterable[str]) -> None:
-    for text in texts:
-        say(f"Warning: {text}")
-
-
-def warnings_withheld() -> AbstractContextManager[Any]:
-    """For a verb whose warnings the command prints itself, after the result."""
-    return warnings.catch_warnings(action="ignore", category=StoichriskWarning)
-
-
-def print_json(document: Any) -> None:
+def show(
+    found: Any, text: str, as_json: bool, notes: Iterable[str] = (), warnings: Iterable[str] = ()
+) -> None:
+    """Print a result, or a dictionary, as JSON or as ``text``; then notes and warnings."""
     from stoichrisk.ensemble.strict_json import plain
 
-    print(json.dumps(plain(document), indent=2, allow_nan=False))
+    if as_json:
+        document = found if isinstance(found, dict) else found.to_json()
+        text = json.dumps(plain(document), indent=2, allow_nan=False)
+    print(text, flush=True)
+    for note in notes:
+        say(note)
+    for warning in warnings or getattr(found, "warnings", ()):
+        say(f"Warning: {warning}")
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Plain columns, so that no number is ever cut to fit the terminal."""
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    for row in (headings, ["-" * width for width in widths], *rows):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-
-
-def check_figure(path: Path | None) -> None:
-    """Refuse a figure that could not be saved, before the work that it shows."""
-    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--figure {path} is not allowed: it must end in .png, .pdf or .svg.")
-    if path is not None and not path.parent.is_dir():
-        raise InputError(f"--figure {path} is not allowed: there is no folder {path.parent}.")
+    lines = (headings, ["-" * width for width in widths], *rows)
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -1,11 +1,60 @@
-"""The command that sets methods side by side."""
+"""Commands that take many runs of one scenario."""
 
-from typing import Annotated
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+import stoichrisk as sr
 from stoichrisk.cli import common
-from stoichrisk.errors import InputError
+
+
+def viable(
+    source: common.Source,
+    risk: Annotated[float, typer.Option(help="The greatest risk to accept.")] = 0.05,
+    max_volume: Annotated[float, typer.Option(metavar="LITRES", help="Look no further.")] = 1e9,
+    assignments: common.Assignments = None,
+    workers: common.Threads = None,
+    scheduler: common.Scheduler = None,
+    figure: common.FigurePath = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Find the minimum viable population: the smallest volume that keeps the risk low."""
+    given = common.scenario_from(source, assignments)
+    found = sr.viable(given, risk=risk, max_volume=max_volume, workers=workers, scheduler=scheduler)
+    if len(found.table) > 1 and not as_json:
+        shown = found.table.loc[:, :"individuals"].astype(float)
+        rows = [[f"{value:.6g}".replace("nan", "none") for value in row] for row in shown.values]
+        print(
+            common.table(list(shown.columns), rows),
+            "\nThe point that needs the most water:",
+            sep="\n",
+        )
+    common.show(found, repr(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
+    if figure:
+        common.save_figure(sr.plot.viable(found), figure)
+
+
+def sobol(
+    source: common.Source,
+    samples: Annotated[int, typer.Option(help="Rows of the design: a power of 2.")] = 1024,
+    repeats: Annotated[
+        int | None, typer.Option(help="Replicates at each set of values. [default: as needed]")
+    ] = None,
+    assignments: common.Assignments = None,
+    workers: common.Threads = None,
+    scheduler: common.Scheduler = None,
+    figure: common.FigurePath = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Find which of the uncertain parameters the risk depends on: its Sobol indices."""
+    given = common.scenario_from(source, assignments)
+    found = sr.sobol(given, samples=samples, repeats=repeats, workers=workers, scheduler=scheduler)
+    common.show(found, repr(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
+    if figure:
+        common.save_figure(sr.plot.sobol(found), figure)
 
 
 def compare(
@@ -24,33 +73,20 @@ def compare(
     as_json: common.AsJson = False,
 ) -> None:
     """Find the risk by several methods, with their intervals and costs."""
-    common.check_figure(figure)
-    scenario = common.scenario_from(source, assignments)
-    from stoichrisk.api import compare as api
-
-    with common.warnings_withheld():
-        names = ",".join(methods) if methods else None
-        found = api.compare(
-            scenario, methods=names, seconds=seconds, workers=workers, scheduler=scheduler
-        )
+    given, names = common.scenario_from(source, assignments), ",".join(methods) if methods else None
+    found = sr.compare(given, methods=names, seconds=seconds, workers=workers, scheduler=scheduler)
     rows = found.to_json()["methods"]
     reasons = [f"Not run, {row['method']}: {row['reason']}" for row in rows if row["reason"]]
     if len(reasons) == len(rows):
-        raise InputError("\n".join(["no method gave a risk.", *reasons]))
-    if as_json:
-        common.print_json(found.to_json())
-    else:
-        headings = ["method", "replicates", "risk", "95% interval", "seconds", "seconds for 1%"]
-        common.print_table(headings, [_cells(row) for row in rows if not row["reason"]])
-        print("\n".join(["", *reasons, f"Seed {found.seed}."]), flush=True)
-    common.warn(found.warnings)
-    if figure is not None:
-        from stoichrisk.reporting.figures.methods import comparison
-
-        common.save_figure(comparison(found), figure)
+        raise sr.InputError("\n".join(["no method gave a risk.", *reasons]))
+    headings = ["method", "replicates", "risk", "95% interval", "seconds", "seconds for 1%"]
+    table = common.table(headings, [_method_cells(row) for row in rows if not row["reason"]])
+    common.show(found, "\n".join([table, "", *reasons, f"Seed {found.seed}."]), as_json)
+    if figure:
+        common.save_figure(sr.plot.comparison(found), figure)
 
 
-def _cells(row: dict) -> list[str]:
+def _method_cells(row: dict[str, Any]) -> list[str]:
     needed = row["seconds_for_1_percent"]
     return [
         row["method"],
@@ -60,3 +96,53 @@ def _cells(row: dict) -> list[str]:
         f"{row['seconds']:.3g}",
         "" if needed is None else f"{needed:.3g}",
     ]
+
+
+def limit(
+    source: common.Source,
+    assignments: common.Assignments = None,
+    volumes: Annotated[
+        str | None, typer.Option(metavar="V,V,V", help="Litres, between commas. [default: chosen]")
+    ] = None,
+    horizon: Annotated[
+        float | None, typer.Option(metavar="DAYS", help="[default: chosen, at most days]")
+    ] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", help="In each volume. [default: chosen]")
+    ] = None,
+    seconds: Annotated[
+        float, typer.Option(metavar="S", help="CPU time that the choices should fit into.")
+    ] = 30.0,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for report.html.")] = None,
+    figure: common.FigurePath = None,
+    workers: common.Threads = None,
+    scheduler: common.Scheduler = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Check that the paths converge to the ODE as the volume grows."""
+    from stoichrisk.analysis.limit.result import check_rows, volume_rows
+
+    found = sr.limit(
+        common.scenario_from(source, assignments),
+        volumes=None if volumes is None else list(map(_litres, volumes.split(","))),
+        horizon=horizon,
+        replicates=replicates,
+        seconds=seconds,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    tables = [common.table(*rows(found)) for rows in (volume_rows, check_rows)]
+    verdict = f"{found.answer} Horizon {found.horizon:g}, seed {found.seed}."
+    common.show(found, "\n\n".join([*tables, verdict]), as_json, found.notes)
+    if out:
+        common.say(f"Report: {out / 'report.html'}")
+    if figure:
+        common.save_figure(sr.plot.limit(found), figure)
+
+
+def _litres(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number.", param_hint="--volumes") from None

@@ -1,26 +1,32 @@
 """Commands that list what comes with the package."""
 
-from stoichrisk.cli.common import AsJson, print_json, print_table
+from typing import Annotated
+
+import typer
+
+import stoichrisk as sr
+from stoichrisk.cli.common import AsJson, show, table
 
 
-def models(as_json: AsJson = False) -> None:
-    """List the models in the catalogue."""
-    from stoichrisk.api.scenarios import model_entries
-
-    entries = model_entries()
-    if as_json:
-        print_json({"models": entries})
-    else:
+def models(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A model's name, or a model file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the models in the catalogue, or describe one."""
+    if name is None:
+        entries = sr.models().reset_index().to_dict("records")
         rows = [[entry["id"], entry["title"], " ".join(entry["states"])] for entry in entries]
-        print_table(["model", "what it is", "states"], rows)
+        show({"models": entries}, table(["model", "what it is", "states"], rows), as_json)
+    else:
+        from stoichrisk.api.scenarios import model_json
+
+        show(model_json(model := sr.models(name)), repr(model), as_json)
 
 
 def scenarios(as_json: AsJson = False) -> None:
     """List the bundled scenarios."""
-    from stoichrisk.api.scenarios import scenario_entries
-
-    entries = scenario_entries()
-    if as_json:
-        print_json({"scenarios": entries})
-    else:
-        print_table(["scenario", "model", "question"], [list(e.values()) for e in entries])
+    found = sr.scenarios().reset_index()
+    text = table(["scenario", "model", "question"], found.to_numpy().tolist())
+    show({"scenarios": found.to_dict("records")}, text, as_json)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+import stoichrisk as sr
 from stoichrisk.cli import common
-from stoichrisk.errors import InputError
 
 
 def _column(meaning: str) -> Any:
@@ -29,12 +29,9 @@ def observed(
     as_json: common.AsJson = False,
 ) -> None:
     """Estimate survival from observed extinction times, and lay it over a simulated curve."""
-    common.check_figure(figure)
     if (results and not figure) or (point is not None and not results):
-        raise InputError("--point needs --results, and --results needs --figure FILE to draw in.")
-    from stoichrisk.api import observed as api
-
-    found = api.observed(
+        raise sr.InputError("--point needs --results, and --results needs --figure FILE.")
+    found = sr.observed(
         file,
         time=time,
         extinct=extinct,
@@ -43,21 +40,12 @@ def observed(
         start=start,
         last_alive=last_alive,
     )
-    if figure is not None:
-        from stoichrisk.ensemble.storage.results import Result
-        from stoichrisk.reporting.figures import observed as figures
-
-        simulated = None if results is None else Result(results)
-        common.save_figure(figures.observed(found, simulated, point=point), figure)
-    document = found.to_json()
-    if as_json:
-        common.print_json(document)
-    else:
-        headings = ["group", "populations", "extinct", "censored", "median time", "last survival"]
-        rows = [_cells(row, found.time_unit or "day") for row in document["groups"]]
-        common.print_table(headings, rows)
-    for note in found.notes:
-        common.say(note)
+    if figure:
+        simulated = None if results is None else sr.load(results)
+        common.save_figure(sr.plot.observed(found, simulated, point=point), figure)
+    headings = ["group", "populations", "extinct", "censored", "median time", "last survival"]
+    rows = [_cells(row, found.time_unit or "day") for row in found.to_json()["groups"]]
+    common.show(found, common.table(headings, rows), as_json, found.notes)
 
 
 def _cells(row: dict[str, Any], unit: str) -> list[str]:

@@ -3,7 +3,7 @@
 from stoichrisk.deterministic.bifurcation import Curves, Diagram, bifurcate, bifurcation_curves
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
-from stoichrisk.reporting.selection import focus, swept_parameters
+from stoichrisk.reporting.selection import featured_point, swept_parameters
 
 _MOST_STATES_FOR_CYCLES = 6  # following the cycles of a larger model takes minutes
 
@@ -18,7 +18,7 @@ def sweep_diagram(result: Result) -> Diagram:
     model = model_of(result.scenario)
     return bifurcate(
         model,
-        result.points[focus(result)]["parameters"],
+        result.points[featured_point(result)]["parameters"],
         *_range(result, swept_parameters(result)[0]),
         initial=settings_of(result.scenario).initial,
         cycles=len(model.states) <= _MOST_STATES_FOR_CYCLES,
@@ -28,6 +28,6 @@ def sweep_diagram(result: Result) -> Diagram:
 def sweep_curves(result: Result) -> Curves:
     """The bifurcation curves in the plane of the first two swept parameters."""
     first, second = (_range(result, name) for name in swept_parameters(result)[:2])
-    parameters = result.points[focus(result)]["parameters"]
+    parameters = result.points[featured_point(result)]["parameters"]
     model, initial = model_of(result.scenario), settings_of(result.scenario).initial
     return bifurcation_curves(model, parameters, first, second, initial=initial)

@@ -12,26 +12,27 @@ from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.values import whole_number
 
 MOST_CURVES = 6
+_CLEAREST_RISK = 0.25  # enough losses to show their pattern, and most paths still go on
 Item = TypeVar("Item")
 
 
-def axes_of(result: Result) -> list[str]:
+def swept_axes(result: Result) -> list[str]:
     """The names that really vary, with the volume last."""
     varying = [name for name, axis in settings_of(result.scenario).sweep.items() if len(axis) > 1]
     return sorted(varying, key=lambda name: name == "volume")
 
 
 def swept_parameters(result: Result) -> list[str]:
-    return [name for name in axes_of(result) if name != "volume"]
+    return [name for name in swept_axes(result) if name != "volume"]
 
 
-def grid(result: Result) -> pd.DataFrame:
+def swept_values(result: Result) -> pd.DataFrame:
     """The swept values of every point."""
     rows = [point["parameters"] | {"volume": point["volume"]} for point in result.points]
-    return pd.DataFrame(rows)[axes_of(result)]
+    return pd.DataFrame(rows)[swept_axes(result)]
 
 
-def focus(result: Result, point: int | None = None) -> int:
+def featured_point(result: Result, point: int | None = None) -> int:
     """The given point, or else the one at which both losses and survivors are plainest to see."""
     if point is not None:
         return whole_number("point", point, 0, len(result.points) - 1)
@@ -40,19 +41,24 @@ def focus(result: Result, point: int | None = None) -> int:
         found = result.points[index]
         risk = found["risk"] or 0.0
         mixed = 0 < risk < 1 and found["ode"]["cause"] != "deterministic"
-        nearness = -abs(math.log(risk / 0.25)) if risk else -1e3 - found["ode"]["lowest"]
+        nearness = -abs(math.log(risk / _CLEAREST_RISK)) if risk else -1e3 - found["ode"]["lowest"]
         return mixed, mixed and found["attractor"]["motion"] == "cycle", nearness
 
     return max(range(len(result.points)), key=interest)
 
 
-def alongside(result: Result, point: int, free: list[str]) -> list[int]:
+def slice_through(result: Result, point: int, free: list[str]) -> list[int]:
     """The points that differ from this one in the ``free`` axes only."""
-    held = grid(result).drop(columns=free)
+    held = swept_values(result).drop(columns=free)
     return list(held.index[(held == held.iloc[point]).all(axis=1)])
 
 
-def a_few(items: Sequence[Item]) -> list[Item]:
+def table_or_empty(result: Result, name: str, point: int) -> pd.DataFrame:
+    """One point's rows of a table that only some methods and diagnostics write."""
+    return result.table(name, point) if name in result.tables else pd.DataFrame()
+
+
+def evenly_spaced(items: Sequence[Item]) -> list[Item]:
     """As many as one figure has room for, evenly spread from the first to the last."""
     places = np.unique(np.linspace(0, len(items) - 1, MOST_CURVES).round().astype(int))
     return [items[place] for place in places]

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
+from stoichrisk.analysis.number_formats import chance, interval
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.breaks import last_break
 
 _MOST_WARNINGS = 8
-_FATES = {
+_PERSISTENCE = {
     "equilibrium": "persists at an equilibrium",
     "cycle": "persists on a cycle",
     "quasi_periodic": "persists, oscillating quasi-periodically",
@@ -20,22 +19,7 @@ _FATES = {
 }
 
 
-def chance(risk: float | None) -> str:
-    """A risk as a percentage, or in powers of ten when it is tiny."""
-    if risk is None:
-        return "unknown"
-    if 0 < risk < 1e-4:
-        return f"{risk:.2g}"
-    if 0.99 < risk < 1:
-        return f"{100 * risk:.{min(9, 1 - int(np.floor(np.log10(100 - 100 * risk))))}f}%"
-    return f"{100 * risk:.3g}%"
-
-
-def interval(point: dict[str, Any]) -> str:
-    return f"{chance(point['risk_low'])} to {chance(point['risk_high'])}"
-
-
-def place(result: Result, index: int) -> str:
+def point_label(result: Result, index: int) -> str:
     """The swept values and the volume of a point."""
     point, swept = result.points[index], settings_of(result.scenario).sweep
     values = [f"{name} = {point['parameters'][name]:g}" for name in swept if name != "volume"]
@@ -54,8 +38,8 @@ def answer(result: Result) -> str:
         return f"No replicate could be finished, so the chance that {claim} is unknown."
     kept = [index for index, point in enumerate(points) if point["ode"]["cause"] == "noise"]
     worst = max([i for i in kept if i in known] or known, key=lambda index: points[index]["risk"])
-    point, where = points[worst], place(result, worst)
-    ode = ode_verdict(result, worst)
+    point, where = points[worst], point_label(result, worst)
+    ode = ode_outcome(result, worst)
     if point["risk"] == 0 and len(points) > 1:
         # A point of unknown risk counts too, with its upper bound of 1.
         bound = chance(max(points[index]["risk_high"] for index in kept or range(len(points))))
@@ -64,7 +48,7 @@ def answer(result: Result) -> str:
     if point["risk"] == 0:
         return f"In {where} the chance that {claim} is under {chance(point['risk_high'])}. {ode}"
     size = chance(point["risk"])
-    bounds = "" if point["method"] == "master" else f" (95% interval {interval(point)})"
+    bounds = f" (95% interval {interval(point)})" if point["replicates"] else ""
     if len(points) == 1:
         return f"In {where} the chance that {claim} is {size}{bounds}. {ode}"
     scope = "Where the ODE stays above the threshold, the" if 0 < len(kept) < len(points) else "The"
@@ -81,8 +65,8 @@ def _subject(result: Result) -> str:
     return f"the sum of {listed}" if watched.when == "all" else f"the scarcest of {listed}"
 
 
-def ode_verdict(result: Result, index: int) -> str:
-    """What the ODE does to the head count within the horizon, and then what it does later."""
+def ode_outcome(result: Result, index: int) -> str:
+    """What the ODE does to the abundance within the horizon, and then what it does later."""
     settings, model = settings_of(result.scenario), model_of(result.scenario)
     ode, reached = result.points[index]["ode"], result.points[index]["attractor"]
     threshold, unit = settings.extinction.threshold, model.time_unit
@@ -93,25 +77,25 @@ def ode_verdict(result: Result, index: int) -> str:
             return f"{text}, on its way to extinction."
         return f"{text}, and as low as {_rounded(ode['lowest'])} within the horizon."
     if ode["cause"] != "noise":
-        return f"The ODE's attractor takes it down to {_heads(ode['trough'])}."
-    lowest = f"no lower than {_heads(ode['lowest'])}"
+        return f"The ODE's attractor takes it down to {_individuals(ode['trough'])}."
+    lowest = f"no lower than {_individuals(ode['lowest'])}"
     if ode.get("ends_on") is not None:
         return (
             f"In the ODE it falls {lowest} until the solution ends, on {unit} {ode['ends_on']:.3g}."
         )
     text = f"In the ODE it falls {lowest} in that time"
-    if reached["motion"] not in _FATES:
+    if reached["motion"] not in _PERSISTENCE:
         return f"{text}."
     if (last := last_break(model, result.points[index]["parameters"])) >= settings.days:
         return f"{text}; its attractor reflects forcing that comes later, up to {unit} {last:g}."
     if ode["trough"] == 0:
         return f"{text}, and dies out only later."
-    if ode["trough"] < np.floor(threshold) + 1:
+    if ode["trough"] < math.floor(threshold) + 1:
         return f"{text}, and to {_rounded(ode['trough'])} in the long run."
-    return f"{text}, and {_FATES[reached['motion']]}."
+    return f"{text}, and {_PERSISTENCE[reached['motion']]}."
 
 
-def _heads(count: float) -> str:
+def _individuals(count: float) -> str:
     return f"{_rounded(count)} individual{'s' * (_rounded(count) != '1')}"
 
 
@@ -120,9 +104,9 @@ def _rounded(value: float) -> str:
 
 
 def warnings_of(result: Result) -> list[str]:
-    """The warnings of all the points, each with its place."""
-    texts = [
-        text if len(result.points) == 1 else f"At {place(result, index)}: {text}"
+    """The warnings of the run, and those of its points with their swept values."""
+    texts = result.warnings + [
+        text if len(result.points) == 1 else f"At {point_label(result, index)}: {text}"
         for index, point in enumerate(result.points)
         for text in point["warnings"]
     ]
@@ -151,6 +135,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
 
     def cells(point: dict[str, Any]) -> dict[str, str]:
         reached = point["attractor"]
+        persists = reached["motion"] in _PERSISTENCE
         doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
         period = f" {reached['period']:.3g} {unit}" if reached["period"] else ""
         return {
@@ -163,7 +148,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             f"mean time ({unit})": number(point.get("mean_time"), ".5g"),
             "ODE's lowest (N)": number(point["ode"]["lowest"]),
             "attractor": reached["kind"].replace("_", " ") + period,
-            "trough (N)": number(point["ode"]["trough"] if reached["motion"] in _FATES else None),
+            "trough (N)": number(point["ode"]["trough"]) if persists else "",
             "method": point["method"],
         }
 

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+import stoichrisk as sr
 from tests.command import stoichrisk
 
 SCENARIO = """
@@ -106,6 +107,29 @@ def test_models_and_solve():
     ).json
     assert found["final"] == pytest.approx({"x": 0.59375, "y": 0.5078125}, rel=1e-5)
     assert (found["attractor"]["kind"], found["attractor"]["period"]) == ("equilibrium", None)
+
+
+def test_one_model_is_described(tmp_path):
+    assert stoichrisk("models", "lke").out == f"{sr.models('lke')!r}\n"
+    found = stoichrisk("models", "lke", "--json").json
+    assert found["defaults"]["K"] == 0.75 and found["parameters"]["K"]["unit"] == "mg C/L"
+    assert list(found["equations"]) == found["states"] == ["x", "y"]
+    assert {"y": "-1"}.items() <= found["flows"][-1]["changes"].items()
+    (tmp_path / "own.xml").write_text(sr.export("lke", "sbml"), encoding="utf-8")
+    assert stoichrisk("models", tmp_path / "own.xml", "--json").json["defaults"]["K"] == 0.75
+    refused = stoichrisk("models", "knife_egde")
+    assert refused.code == 2 and "Did you mean 'knife_edge'" in refused.err
+
+
+def test_a_warning_is_printed_once_and_plainly():
+    done = stoichrisk("sensitivity", "lke", "--set", "start.on=attractor", "--set", "days=2")
+    assert done.err.startswith("Warning: start.on") and len(done.err.splitlines()) == 1
+
+
+@pytest.mark.parametrize("path", ["plane.jpg", "nowhere/plane.png"])
+def test_a_figure_that_cannot_be_saved_is_refused_first(scenario, path):
+    done = stoichrisk("solve", "lke", "--figure", path)
+    assert (done.code, done.out) == (2, "") and "--figure" in done.err
 
 
 def test_bifurcate():

@@ -6,15 +6,16 @@ import pytest
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
+from stoichrisk import plot
 from stoichrisk.deterministic.attractors.coexistence import basins
 from stoichrisk.deterministic.bifurcation import bifurcate, regime_map
 from stoichrisk.deterministic.steady.equilibria import equilibria
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
+from stoichrisk.reporting.figures.attractor_maps import basins_figure, curves_figure
 from stoichrisk.reporting.figures.bifurcation import bifurcation_figure
 from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
 from stoichrisk.reporting.figures.phase_plane import phase_plane_figure
-from stoichrisk.reporting.figures.regimes import basins_figure, curves_figure, regime_figure
 
 KNIFE_EDGE = MODELS["knife_edge"]
 
@@ -83,7 +84,7 @@ def test_the_growth_curve_rises_levels_and_falls():
 
 
 def test_regimes_and_curves():
-    assert legend(regime_figure(regimes())) == {
+    assert legend(plot.regimes(regimes())) == {
         "cycle",
         "equilibrium",
         "grazer extinction",

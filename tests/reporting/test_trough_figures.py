@@ -1,7 +1,7 @@
 """The figures that explain a risk show what the result has, and are None when it has nothing."""
 
 import stoichrisk as sr
-from stoichrisk.reporting.figures.troughs import attractor_shares, troughs
+from stoichrisk.reporting.figures.trough_hazards import attractor_shares, troughs
 
 
 def test_the_trough_figure_has_a_panel_for_each_thing_known():

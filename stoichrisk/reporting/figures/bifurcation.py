@@ -12,7 +12,7 @@ from stoichrisk.errors import unknown_name
 from stoichrisk.reporting.figures import style
 
 # For each type: its name in a legend, its marker and its place in the palette.
-LOOKS = {
+_STYLES = {
     "transcritical": ("transcritical", "s", 0),
     "fold": ("fold", "^", 1),
     "snic": ("fold on a cycle", "*", 1),
@@ -29,9 +29,9 @@ LOOKS = {
 }
 
 
-def look(name: str) -> tuple[str, str, Any]:
+def bifurcation_style(name: str) -> tuple[str, str, Any]:
     """The label, marker and colour of a type of bifurcation."""
-    label, marker, colour = LOOKS.get(name, (name.replace("_", " "), "p", 7))
+    label, marker, colour = _STYLES.get(name, (name.replace("_", " "), "p", 7))
     return label, marker, style.PALETTE[colour]
 
 
@@ -44,17 +44,39 @@ def bifurcation_figure(
     log: bool = False,
     legend: bool = True,
 ) -> Figure:
-    """Equilibria, the extremes of cycles and the bifurcations, for a state (the grazer if None).
+    """A bifurcation diagram: equilibria, the extremes of cycles and the bifurcations.
 
-    Stable branches are solid and unstable ones dashed. With ``log``, a bifurcation at which the
-    state is 0 is marked on the lower edge. The unstable cycles within a narrow pair of folds lie
-    between stable ones, too close to show, so the solid line runs on through them.
+    Stable branches are solid and unstable ones dashed. The unstable cycles within a narrow pair of
+    folds lie between stable ones, too close to show, so the solid line runs on through them.
+
+    Parameters
+    ----------
+    diagram
+        What ``bifurcate`` returned.
+    state
+        The state on the vertical axis. By default the grazer.
+    ax
+        Matplotlib axes to draw in. By default a new figure is made.
+    log
+        Use a logarithmic axis, with bifurcations at 0 marked on its lower edge.
+    legend
+        Whether to draw a legend.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> diagram = sr.bifurcate("rosenzweig_macarthur", "K", 0.1, 0.6)
+    >>> figure = sr.plot.bifurcation(diagram, "x")
     """
     model = diagram.model
     state = model.grazer if state is None else state
     if state not in model.state_names:
         raise unknown_name(f"states of {model.id}", state, model.state_names)
-    figure, ax = style.canvas(ax, 9.0)
+    figure, ax = style.figure_and_axes(ax, 9.0)
     if log:
         ax.set_ylim(_log_limits(diagram, state))
         ax.set_yscale("log", nonpositive="mask")
@@ -105,7 +127,7 @@ def _log_limits(diagram: Diagram, state: str) -> tuple[float, float]:
 
 def _mark(ax: Axes, event: Event, state: str, log: bool) -> None:
     snic = event.details.get("global_type") == "snic"
-    label, marker, colour = look("snic" if snic else event.type)
+    label, marker, colour = bifurcation_style("snic" if snic else event.type)
     heights = [event.details[end][state] for end in ("min", "max") if end in event.details]
     floor = ax.get_ylim()[0] if log else 0.0
     heights = [max(height, floor) for height in heights or [event.state[state]]]

@@ -9,13 +9,18 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis.checks import listed, positive_number
+from stoichrisk.analysis.options import listed
+from stoichrisk.ensemble.scenario.settings.section import Positive, Section
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model, Pool
 from stoichrisk.model.values import parameter_values, value_of
 from stoichrisk.reporting.figures import style
 
-_HIGHEST_QUOTA = 0.15
+_HIGHEST_QUOTA = 0.15  # mg P/mg C: five times a Daphnia's, so that the fall by excess shows
+
+
+class _Options(Section):
+    food: list[Positive]
 
 
 @style.styled
@@ -30,12 +35,12 @@ def growth_curve_figure(
     values = parameter_values(model, parameters)
     nutrient, rate = _growth(model)
     producer = model.pool(str(nutrient.carrier))
-    food = [positive_number("food", density) for density in listed(food)]
+    food = _Options.checked(food=listed(food)).food
     if not food:
         raise InputError("food is empty: give at least one density.")
     factors = next((lim.factors for lim in model.limits if lim.pool == model.grazer), {"growth": 0})
     quotas = np.linspace(0, _HIGHEST_QUOTA, 601)[1:]
-    figure, ax = style.canvas(ax)
+    figure, ax = style.figure_and_axes(ax)
     for density in food:
         rows = [
             {**values, model.grazer: 1e-30, producer.name: density, nutrient.name: quota * density}

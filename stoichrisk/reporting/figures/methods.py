@@ -10,7 +10,23 @@ from stoichrisk.reporting.figures import style
 
 @style.styled
 def comparison(found: Comparison) -> Figure:
-    """Each method's risk with its 95% interval, beside its cost."""
+    """Each method's risk with its 95% interval, beside its cost.
+
+    Parameters
+    ----------
+    found
+        What ``compare`` returned.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> found = sr.compare("knife_edge", methods="leap,langevin", days=20, replicates=100)
+    >>> figure = sr.plot.comparison(found)
+    """
     ran = found.table["reason"] == ""
     if not ran.any():
         raise InputError("no method gave a risk, so there is nothing to draw.")

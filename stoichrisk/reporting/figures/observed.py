@@ -10,7 +10,7 @@ from stoichrisk.analysis.observations import Observations, group_rows, shared_ti
 from stoichrisk.ensemble.scenario.scenario import model_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
-from stoichrisk.reporting.figures.risk import survival
+from stoichrisk.reporting.figures.survival_curves import survival
 
 _BOUNDS = ("survival_low", "survival_high")
 _COLOURS = [style.INK, *(style.PALETTE[i] for i in (4, 5, 9, 7, 6))]  # unlike the simulated
@@ -24,13 +24,34 @@ def observed(
     point: int | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Kaplan-Meier curves with 95% intervals, over a result's curves if one is given.
+    """Kaplan-Meier curves with 95% intervals. A tick marks each censored population.
 
-    A tick marks each censored population.
+    Parameters
+    ----------
+    observations
+        What ``observed`` returned.
+    result
+        A run whose survival curves are drawn underneath.
+    point
+        A row of ``result.summary``. By default up to six along the last swept axis.
+    ax
+        Matplotlib axes to draw in. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> with open("jars.csv", "w") as file:
+    ...     for row in ("day,extinct", "12,yes", "31,yes", "60,no"):
+    ...         print(row, file=file)
+    >>> figure = sr.plot.observed(sr.observed("jars.csv"))
     """
     simulated_unit = None if result is None else model_of(result.scenario).time_unit
     unit = shared_time_unit([observations.time_unit, simulated_unit]) or "day"
-    figure, ax = style.canvas(ax, 8, 4.5)
+    figure, ax = style.figure_and_axes(ax, 8, 4.5)
     end = observations.table["time"].max()
     if result is not None:
         drawn = len(ax.lines)

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
-from stoichrisk.reporting.selection import focus
-from stoichrisk.reporting.sentences import place
+from stoichrisk.reporting.selection import featured_point, table_or_empty
+from stoichrisk.reporting.sentences import point_label
 
 _MOST_PATHS, _MOST_PANELS = 8, 4
+_BANDS = {"90% of survivors": ("q05", "q95", 0.16), "50% of survivors": ("q25", "q75", 0.3)}
 
 
 def _samples(result: Result, point: int) -> list[pd.DataFrame]:
@@ -22,7 +23,7 @@ def _samples(result: Result, point: int) -> list[pd.DataFrame]:
     return [rows for _, rows in result.table("paths", point).groupby("replicate")][:_MOST_PATHS]
 
 
-def _unit(result: Result, point: int, name: str) -> float:
+def _density_of_one(result: Result, point: int, name: str) -> float:
     return settings_of(result.scenario).habitat.mass.get(name, 0) / result.points[point]["volume"]
 
 
@@ -31,50 +32,56 @@ def _log_floor(result: Result, point: int, name: str, solution: pd.Series) -> fl
     low, high = solution.min(), solution.max()
     if not (low > 0 and high > 20 * low):
         return None
-    return max(low / 30, 0.6 * _unit(result, point, name), high * 1e-12)
+    return max(low / 30, 0.6 * _density_of_one(result, point, name), high * 1e-12)
 
 
 @style.styled
 def paths(result: Result, *, point: int | None = None) -> Figure:
-    """Sample paths and the bands of surviving replicates, over the ODE's solution."""
-    point, model = focus(result, point), model_of(result.scenario)
+    """Sample paths and the bands of surviving replicates, over the ODE's solution.
+
+    Parameters
+    ----------
+    result
+        What ``run`` or ``load`` returned.
+    point
+        A row of ``result.summary``. By default one with both losses and survivors.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> result = sr.run("knife_edge", volume=0.2, replicates=100, seed=1)
+    >>> figure = sr.plot.paths(result)
+    """
+    point, model = featured_point(result, point), model_of(result.scenario)
     pools = watched_of(result.scenario).pools[:_MOST_PANELS]
     others = [living.name for living in model.living if living.name not in pools]
     names = [*others[: _MOST_PANELS - len(pools)], *pools]
     solution, samples = result.table("solution", point), _samples(result, point)
-    bands = result.table("bands", point) if "bands" in result.tables else None
+    bands = table_or_empty(result, "bands", point)
     figure = style.new_figure(9, 0.9 + 2.5 * len(names))
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for ax, name in zip(panels, names, strict=True):
         colour = style.state_colour(model, name)
-        if bands is not None:
+        if len(bands):
             band = bands[(bands["over"] == "surviving") & (bands["state"] == name)]
-            for low, high, alpha, words in (
-                ("q05", "q95", 0.16, "90%"),
-                ("q25", "q75", 0.3, "50%"),
-            ):
-                label = f"{words} of survivors"
-                ax.fill_between(
-                    band["time"],
-                    band[low],
-                    band[high],
-                    color=colour,
-                    alpha=alpha,
-                    lw=0,
-                    label=label,
-                )
-        for number, rows in enumerate(samples):
-            first = None if number else "replicates"
-            ax.plot(rows["time"], rows[name], color=colour, lw=0.7, alpha=0.8, label=first)
+            for label, (low, high, alpha) in _BANDS.items():
+                edges = band["time"], band[low], band[high]
+                ax.fill_between(*edges, color=colour, alpha=alpha, lw=0, label=label)
+        for rows in samples:
+            ax.plot(rows["time"], rows[name], color=colour, lw=0.7, alpha=0.8, label="replicates")
         ax.plot(solution["time"], solution[name], color=style.INK, lw=1.8, label="ODE")
         if floor := _log_floor(result, point, name, solution[name]):
             ax.set_yscale("log")
             ax.set_ylim(floor, solution[name].max() * 2)
         ax.set(ylabel=style.state_label(model, name), xlim=(0, solution["time"].max()))
-        _count_axis(ax, _unit(result, point, name))
+        _count_axis(ax, _density_of_one(result, point, name))
     panels[-1].set_xlabel(style.time_label(model))
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    panels[0].set_title(style.as_text(f"{model.id}, {place(result, point)}"), loc="left")
+    figure.legend(*style.legend_entries(panels[-1]), loc="outside lower center", ncols=4)
+    panels[0].set_title(style.as_text(f"{model.id}, {point_label(result, point)}"), loc="left")
     return figure
 
 
@@ -86,43 +93,50 @@ def _count_axis(ax: Axes, unit: float) -> None:
 
 @style.styled
 def phase(result: Result, *, point: int | None = None, ax: Axes | None = None) -> Figure:
-    """Sample paths around the attractor, in the plane of the first watched pool and one other."""
-    point, model = focus(result, point), model_of(result.scenario)
+    """Sample paths around the attractor, in the plane of the first watched pool and one other.
+
+    Parameters
+    ----------
+    result
+        What ``run`` or ``load`` returned.
+    point
+        A row of ``result.summary``. By default one with both losses and survivors.
+    ax
+        Matplotlib axes to draw in. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> result = sr.run("knife_edge", volume=0.2, replicates=100, seed=1)
+    >>> figure = sr.plot.phase(result)
+    """
+    point, model = featured_point(result, point), model_of(result.scenario)
     watched = watched_of(result.scenario)
     y = watched.pools[0]
     ranked = [*(pool.name for pool in model.living), *model.state_names]
     x = next((name for name in ranked if name != y), y)
-    figure, ax = style.canvas(ax, 7, 4.8)
+    figure, ax = style.figure_and_axes(ax, 7, 4.8)
     solution, orbit = result.table("solution", point), result.table("attractor", point)
-    colour, labelled = style.state_colour(model, y), False
-    for number, rows in enumerate(_samples(result, point)):
+    colour = style.state_colour(model, y)
+    for rows in _samples(result, point):
         alive = rows[watched.count(rows) > 0]
-        ax.plot(
-            alive[x],
-            alive[y],
-            color=colour,
-            lw=0.6,
-            alpha=0.5,
-            label=None if number else "replicates",
-        )
+        ax.plot(alive[x], alive[y], color=colour, lw=0.6, alpha=0.5, label="replicates")
         if 0 < len(alive) < len(rows):
-            label, labelled = None if labelled else "last seen alive", True
-            ax.plot(alive[x].iloc[-1], alive[y].iloc[-1], "X", color=colour, ms=9, label=label)
-    ax.plot(
-        solution[x], solution[y], color=style.FAINT, lw=1.2, ls="--", label="ODE from the start"
-    )
-    reached = result.points[point]["attractor"]
-    if reached["motion"] == "cycle" and not model.discrete:
-        closed = pd.concat([orbit, orbit.iloc[:1]])
-        ax.plot(closed[x], closed[y], color=style.INK, lw=2.2, label="attractor")
-    elif reached["motion"] != "undetermined":
-        size = 9 if len(orbit) < 20 else 1.5
-        ax.plot(orbit[x], orbit[y], "o", color=style.INK, ms=size, label="attractor")
+            ax.plot(
+                alive[x].iloc[-1], alive[y].iloc[-1], "X", c=colour, ms=9, label="last seen alive"
+            )
+    ax.plot(solution[x], solution[y], c=style.FAINT, lw=1.2, ls="--", label="ODE from the start")
+    if (motion := result.points[point]["attractor"]["motion"]) != "undetermined":
+        style.draw_attractor(ax, model, motion, orbit[[x, y]].to_numpy(), "attractor")
     for name, scale, limit in ((x, ax.set_xscale, ax.set_xlim), (y, ax.set_yscale, ax.set_ylim)):
         if floor := _log_floor(result, point, name, solution[name]):
             scale("log")
             limit(floor, solution[name].max() * 2)
     ax.set(xlabel=style.state_label(model, x), ylabel=style.state_label(model, y))
-    ax.set_title(style.as_text(f"{model.id}, {place(result, point)}"), loc="left")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.set_title(style.as_text(f"{model.id}, {point_label(result, point)}"), loc="left")
+    style.side_legend(ax)
     return figure

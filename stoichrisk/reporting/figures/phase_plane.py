@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.attractors.coexistence import coexisting
 from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.deterministic.steady.equilibria import equilibria
@@ -47,15 +46,15 @@ def phase_plane_figure(
     columns = [model.state_names.index(name) for name in names]
     points = equilibria(model, values, start)
     found = coexisting(model, values, start, starts=12)
-    times = np.linspace(0, _PATH_DAYS, _PATH_DAYS + 1 if model.discrete else 4000)
-    path = trajectory(model, values, start, times)
+    samples, line = (_PATH_DAYS + 1, ".") if model.discrete else (4000, "-")
+    path = trajectory(model, values, start, np.linspace(0, _PATH_DAYS, samples))
     orbits = [attractor.orbit for attractor in found.attractors]
     shown = np.vstack([path, *orbits, *([list(point.state.values())] for point in points)])
     tops = 1.15 * shown[:, columns].max(axis=0)
     grid = [np.linspace(top * 1e-4, top, _CELLS) for top in np.where(tops > 0, tops, 1.0)]
     sample, valid = _section(model, values, columns, grid, [*orbits, path][0].mean(axis=0))
 
-    figure, ax = style.canvas(ax, 9.5, 5.5)
+    figure, ax = style.figure_and_axes(ax, 9.5, 5.5)
     _regions(ax, model, grid, sample, valid)
     for name, column, fallback in zip(names, columns, style.PALETTE, strict=False):
         rates = np.ma.masked_where(~valid, sample.rates[:, column, 0]).reshape(_CELLS, _CELLS)
@@ -65,12 +64,12 @@ def phase_plane_figure(
             ax.contour(*grid, np.tanh(rates), [0.0], colors=[colour], linewidths=1.8)
             ax.plot([], [], color=colour, lw=1.8, label=style.as_text(f"{name} nullcline"))
     across, up = path[:, columns].T
-    ax.plot(across, up, "." if model.discrete else "-", color=style.FAINT, lw=0.8, label="path")
+    ax.plot(across, up, line, color=style.FAINT, lw=0.8, label="path")
     ax.plot(across[0], up[0], "x", color=style.FAINT, label="start")
     for attractor in found.attractors:
         if attractor.motion != "equilibrium":
             label = attractor.motion.replace("_", "-").replace("cycle", "stable cycle")
-            draw_attractor(ax, model, attractor, names, style.INK, label)
+            style.draw_attractor(ax, model, attractor.motion, attractor.orbit[:, columns], label)
     for cycle in found.unstable_cycles:
         ax.plot(*cycle.orbit[:, columns].T, "--", color=style.INK, lw=1.2, label="unstable cycle")
     for point in points:
@@ -87,18 +86,6 @@ def phase_plane_figure(
     ax.set(xlabel=style.state_label(model, names[0]), ylabel=style.state_label(model, names[1]))
     style.side_legend(ax)
     return figure
-
-
-def draw_attractor(
-    ax: Axes, model: Model, attractor: Attractor, names: Sequence[str], colour: Any, label: str
-) -> None:
-    orbit = attractor.orbit[:, [model.state_names.index(name) for name in names]]
-    if attractor.motion == "cycle" and not model.discrete:
-        ax.plot(*np.vstack([orbit, orbit[:1]]).T, color=colour, lw=2.0, label=label)
-    else:
-        few = len(orbit) < 100
-        marks: dict[str, Any] = {"markersize": 6 if few else 1, "clip_on": not few}
-        ax.plot(*orbit[:4000].T, "o", color=colour, label=label, **marks)
 
 
 def _names(model: Model, states: Sequence[str] | None) -> list[str]:
@@ -129,8 +116,8 @@ def _section(
         sample = field(logs, vector)
     resting = abs(sample.rates[:, moving, 0]) <= 1e-3 * abs(sample.rates[:, moving]).max(axis=2)
     resting |= (sample.shares[:, :, 0] < 1e-6).any(axis=1, keepdims=True)  # or a total is used up
-    solvent = (sample.shares[:, :, 0] > -1e-9).all(axis=1)
-    return sample, solvent & resting.all(axis=1) & np.isfinite(sample.rates[:, :, 0]).all(axis=1)
+    feasible = (sample.shares[:, :, 0] > -1e-9).all(axis=1)
+    return sample, feasible & resting.all(axis=1) & np.isfinite(sample.rates[:, :, 0]).all(axis=1)
 
 
 def _regions(ax: Axes, model: Model, grid: list[Floats], sample: Sample, valid: Any) -> None:

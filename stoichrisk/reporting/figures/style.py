@@ -1,25 +1,27 @@
-"""The look that all figures share."""
+"""The style that all figures share."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import wraps
 from io import BytesIO
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, cast
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from stoichrisk.model.model import Model
+from stoichrisk.reporting.arguments import Arguments, Returned, type_checked
 
 PALETTE = sns.color_palette("colorblind")
 RISK_COLOURS = sns.blend_palette(["#ffffff", "#fde3b8", "#ee8a62", "#9c2a4a"], as_cmap=True)
 INK, FAINT = "#222222", "#8a8a8a"
+_FEW_POINTS = 100  # a longer orbit is drawn with dots, since markers would hide its shape
 _ROLES = {"producer": 2, "grazer": 3, "predator": 4}
-_LOOK: Any = {
+_RC_PARAMS: Any = {
     **sns.axes_style("ticks"),
     **sns.plotting_context("notebook", font_scale=0.95),
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -29,11 +31,8 @@ _LOOK: Any = {
     "font.sans-serif": ["DejaVu Sans"],
 }
 
-Arguments = ParamSpec("Arguments")
-Drawn = TypeVar("Drawn")
 
-
-class Picture(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
@@ -42,22 +41,18 @@ class Picture(Figure):
         return buffer.getvalue()
 
 
-def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
-    """Draw in our look, without changing the user's Matplotlib settings."""
-
-    @wraps(draw)
-    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
-        with mpl.rc_context(_LOOK):
-            return draw(*args, **kwargs)
-
-    return wrapper
+def styled(draw: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Check the arguments, and draw in our style without changing Matplotlib's settings."""
+    return mpl.rc_context(_RC_PARAMS)(type_checked(draw))
 
 
 def new_figure(width: float = 8.0, height: float = 4.5) -> Figure:
-    return Picture(figsize=(width, height), layout="constrained")
+    return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
-def canvas(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> tuple[Figure, Axes]:
+def figure_and_axes(
+    ax: Axes | None, width: float = 8.0, height: float = 4.5
+) -> tuple[Figure, Axes]:
     """The given axes with their figure, or new ones."""
     if ax is None:
         ax = new_figure(width, height).subplots()
@@ -98,11 +93,24 @@ def ordered_colours(count: int) -> list[Any]:
     return [PALETTE[3]] if count == 1 else list(sns.color_palette("viridis", count + 1))[:count]
 
 
-def side_legend(ax: Axes) -> None:
-    """A legend to the right of the axes, with each label once."""
+def legend_entries(ax: Axes) -> tuple[list[Any], list[str]]:
+    """Each label once, with the first artist that has it."""
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    if entries:
-        ax.legend(
-            entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small"
-        )
+    distinct = list(dict.fromkeys(labels))
+    return [handles[labels.index(label)] for label in distinct], distinct
+
+
+def side_legend(ax: Axes) -> None:
+    """A legend to the right of the axes."""
+    handles, labels = legend_entries(ax)
+    if labels:
+        ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
+
+
+def draw_attractor(ax: Axes, model: Model, motion: str, orbit: np.ndarray, label: str) -> None:
+    """An orbit in two states: a closed curve for a limit cycle, and otherwise its points."""
+    if motion == "cycle" and not model.discrete:
+        ax.plot(*np.vstack([orbit, orbit[:1]]).T, color=INK, lw=2.0, label=label)
+    else:
+        few = len(orbit) < _FEW_POINTS
+        ax.plot(*orbit[:4000].T, "o", color=INK, label=label, ms=6 if few else 1, clip_on=not few)

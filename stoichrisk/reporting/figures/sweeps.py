@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,27 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from stoichrisk.deterministic.bifurcation import Curves, Diagram
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import InputError
 from stoichrisk.reporting.figures import style
-from stoichrisk.reporting.figures.bifurcation import bifurcation_figure, look
-from stoichrisk.reporting.figures.regimes import curves_figure
-from stoichrisk.reporting.selection import a_few, alongside, axes_of, focus, grid
+from stoichrisk.reporting.figures.attractor_maps import curves_figure
+from stoichrisk.reporting.figures.bifurcation import bifurcation_figure, bifurcation_style
+from stoichrisk.reporting.selection import (
+    evenly_spaced,
+    featured_point,
+    slice_through,
+    swept_axes,
+    swept_values,
+)
 
 _MARKED = 40  # a curve with more points than this has no markers
 
 
 def _rows(result: Result, free: list[str]) -> pd.DataFrame:
     """The summary, with the swept values as ``axis 0`` and ``axis 1``, other axes held."""
-    chosen = alongside(result, focus(result), free)
-    values = grid(result)[free].set_axis([f"axis {i}" for i in range(len(free))], axis=1)
+    chosen = slice_through(result, featured_point(result), free)
+    values = swept_values(result)[free].set_axis([f"axis {i}" for i in range(len(free))], axis=1)
     return result.summary.join(values).loc[chosen].sort_values(list(values.columns))
 
 
@@ -52,20 +59,20 @@ def _value_label(axis: str, value: float) -> str:
 
 
 def _held_label(result: Result, axes: list[str]) -> str:
-    held = grid(result).iloc[focus(result)]
+    held = swept_values(result).iloc[featured_point(result)]
     return ", ".join(_value_label(axis, held[axis]) for axis in axes)
 
 
 def _name_held_axes(ax: Axes, result: Result, free: list[str]) -> None:
     """Say which slice of the sweep is shown, if it is not the whole."""
-    if held := [axis for axis in axes_of(result) if axis not in free]:
+    if held := [axis for axis in swept_axes(result) if axis not in free]:
         ax.set_title(f"At {_held_label(result, held)}", loc="right")
 
 
 @style.styled
 def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     """Risk along the first swept axis, under the ODE's trough depth and, if given, the diagram."""
-    axes, model = axes_of(result), model_of(result.scenario)
+    axes, model = swept_axes(result), model_of(result.scenario)
     if not axes:
         raise InputError("a risk curve needs a sweep with at least two values.")
     free = [axes[0], *(["volume"] if "volume" in axes[1:] else axes[1:2])]
@@ -73,28 +80,16 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     rows["risk_estimate"] = rows["risk_estimate"].where(rows["risk_estimate_note"].isna())
     groups: list[tuple[Any, pd.DataFrame]] = [(None, rows)]
     if len(free) > 1:
-        groups = a_few(list(rows.groupby("axis 1")))
+        groups = evenly_spaced(list(rows.groupby("axis 1")))
     heights = [*([2.6] if diagram else []), 2.1, 3.0]
     figure = style.new_figure(9.5, sum(heights) + 0.7)
     *above, depth, risk = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    colours = style.ordered_colours(len(groups))
-    for number, (value, own) in enumerate(groups):
+    for colour, (value, own) in zip(style.ordered_colours(len(groups)), groups, strict=True):
         label = "simulated" if value is None else _value_label(free[1], value)
-        x, colour = own["axis 0"], colours[number]
+        x, trough = own["axis 0"], own["ode_trough"]
         line = {"color": colour, "marker": "o" if len(own) <= _MARKED else None, "ms": 4}
-        depth.plot(
-            x,
-            own["ode_trough"].where(own["ode_trough"] > 0),
-            **line,
-            label=None if number else "on the attractor",
-        )
-        depth.plot(
-            x,
-            own["ode_lowest"],
-            color=colour,
-            ls=":",
-            label=None if number else "least from the start",
-        )
+        depth.plot(x, trough.where(trough > 0), **line, label="on the attractor")
+        depth.plot(x, own["ode_lowest"], color=colour, ls=":", label="least from the start")
         risk.fill_between(x, own["risk_low"], own["risk_high"], color=colour, alpha=0.25, lw=0)
         risk.plot(x, own["risk"], **line, lw=2, label=label)
         if own["risk_estimate"].notna().any():
@@ -114,14 +109,12 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     else:
         risk.set_ylim(0, min(1.03, 1.1 * rows["risk_high"].max()))
     if diagram:
-        bifurcation_figure(
-            diagram, settings_of(result.scenario).extinction.watched.pools[0], ax=above[0]
-        )
+        bifurcation_figure(diagram, watched_of(result.scenario).pools[0], ax=above[0])
         above[0].set_xlabel("")
         if free[1:] and free[1] != "volume":  # the diagram is that of one of the curves
             above[0].set_title(f"Bifurcations at {_held_label(result, free[1:])}", loc="left")
-        for ax in (depth, risk):
-            _mark(ax, diagram)
+        for ax, event in product((depth, risk), diagram.bifurcations):
+            ax.axvline(event.value, color=style.FAINT, lw=0.6, zorder=0)
     if _is_geometric(rows["axis 0"]):
         risk.set_xscale("log")
     for ax in (depth, risk):
@@ -131,28 +124,17 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     return figure
 
 
-def _mark(ax: Axes, diagram: Diagram, *, named: bool = False) -> None:
-    for event in diagram.bifurcations:
-        label, _, colour = look(event.type)
-        line: dict[str, Any] = (
-            {"color": colour, "lw": 2, "label": label}
-            if named
-            else {"color": style.FAINT, "lw": 0.6, "zorder": 0}
-        )
-        ax.axvline(event.value, **line)
-
-
 @style.styled
 def risk_map(
     result: Result, overlay: Curves | Diagram | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """Risk over the first two swept axes, under their bifurcation curves if given."""
-    free, model = axes_of(result)[:2], model_of(result.scenario)
+    free, model = swept_axes(result)[:2], model_of(result.scenario)
     if len(free) < 2:
         raise InputError("a risk map needs a sweep over two axes, each with at least two values.")
     rows = _rows(result, free)
     table = rows.pivot(index="axis 1", columns="axis 0", values="risk")
-    figure, ax = style.canvas(ax, 9.5, 5.8)
+    figure, ax = style.figure_and_axes(ax, 9.5, 5.8)
     least = rows["risk"][rows["risk"] > 0].min()
     norm = LogNorm(least, 1, clip=True) if _is_tiny(rows) else Normalize(0, 1)
     across, up = _edges(table.columns), _edges(table.index)
@@ -168,7 +150,9 @@ def risk_map(
     if isinstance(overlay, Curves):
         curves_figure(overlay, ax=ax)
     elif overlay:
-        _mark(ax, overlay, named=True)
+        for event in overlay.bifurcations:
+            label, _, colour = bifurcation_style(event.type)
+            ax.axvline(event.value, color=colour, lw=2, label=label)
         style.side_legend(ax)
     return figure
 

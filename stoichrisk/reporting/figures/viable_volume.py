@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
+from stoichrisk.analysis.viable.result import Viability
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
 from stoichrisk.reporting.figures import style
-
-if TYPE_CHECKING:
-    from stoichrisk.analysis.viable.result import Viability
 
 _COLOUR = style.PALETTE[3]
 
@@ -26,9 +22,27 @@ class _Plain(LogFormatter):
 
 
 @style.styled
-def viable_volume(found: Viability, *, ax: Axes | None = None) -> Figure:
-    """The risk in each volume tried; for a sweep, the viable volume along its first axis."""
-    figure, ax = style.canvas(ax, 7, 4.2)
+def viable(found: Viability, *, ax: Axes | None = None) -> Figure:
+    """The risk in each volume tried; for a sweep, the viable volume along its first axis.
+
+    Parameters
+    ----------
+    found
+        What ``viable`` returned.
+    ax
+        Matplotlib axes to draw in. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> found = sr.viable("knife_edge", risk=0.2, days=30, target_error=0.3, seed=1)
+    >>> figure = sr.plot.viable(found)
+    """
+    figure, ax = style.figure_and_axes(ax, 7, 4.2)
     if len(found.table) > 1:
         _along_sweep(found, ax)
     else:

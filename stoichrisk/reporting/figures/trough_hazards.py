@@ -14,29 +14,43 @@ from stoichrisk.ensemble.diagnostics.switching import UNDER_WAY
 from stoichrisk.ensemble.scenario.scenario import model_of, watched_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
-from stoichrisk.reporting.selection import focus
-from stoichrisk.reporting.sentences import place
+from stoichrisk.reporting.selection import featured_point, table_or_empty
+from stoichrisk.reporting.sentences import point_label
 
 _COLOUR = style.PALETTE[3]
-_FEW = 0.02  # a trough that a smaller share of the replicates entered in time is not drawn
+_LEAST_ENTERED = 0.02  # the hazard of a trough that a smaller share entered is too noisy to draw
 _SHOWN_SHARE = 1e-3  # of the greatest risk of a trough, under which another adds nothing to it
 _NEGLIGIBLE = 1e-30
 
 
-def _rows(result: Result, name: str, point: int) -> pd.DataFrame:
-    return result.table(name, point) if name in result.tables else pd.DataFrame()
-
-
 @style.styled
 def troughs(result: Result, point: int | None = None) -> Figure | None:
-    """Trough depths, the hazard of each trough and the phase of loss; None without a cycle."""
-    point = focus(result, point)
+    """The depths of the troughs, the hazard of each, and the phase of the cycle at a loss.
+
+    Parameters
+    ----------
+    result
+        What ``run`` or ``load`` returned.
+    point
+        A row of ``result.summary``. By default one with both losses and survivors.
+
+    Returns
+    -------
+    Figure or None
+        The figure, to show or save, or None if there is no cycle.
+
+    Examples
+    --------
+    >>> result = sr.run("knife_edge", volume=0.2, replicates=100, seed=1)
+    >>> figure = sr.plot.troughs(result)
+    """
+    point = featured_point(result, point)
     found = result.points[point]
-    ode = _rows(result, "troughs", point)
+    ode = table_or_empty(result, "troughs", point)
     if len(ode):
         ode = ode[ode["pool"] == watched_of(result.scenario).name]
     depths, cycles, phases = (
-        _rows(result, name, point) for name in ("trough_depths", "cycles", "loss_phases")
+        table_or_empty(result, name, point) for name in ("trough_depths", "cycles", "loss_phases")
     )
     formula = ode if found["risk_estimate"] is not None else ode.iloc[:0]
     if len(formula) and len(cycles):  # the horizon cuts the last trough short
@@ -54,7 +68,7 @@ def troughs(result: Result, point: int | None = None) -> Figure | None:
     for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
         panel(ax)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
-    figure.suptitle(style.as_text(f"Troughs at {place(result, point)}"))
+    figure.suptitle(style.as_text(f"Troughs at {point_label(result, point)}"))
     return figure
 
 
@@ -72,7 +86,7 @@ def _hazards(cycles: pd.DataFrame, formula: pd.DataFrame, unit: str, ax: Axes) -
     if not (len(cycles) and cycles["lost"].any()):
         _formula_alone(formula, ax)
         return
-    rows = cycles[cycles["entered"] >= _FEW * cycles["entered"].max()]
+    rows = cycles[cycles["entered"] >= _LEAST_ENTERED * cycles["entered"].max()]
     bars = [rows["hazard"] - rows["hazard_low"], rows["hazard_high"] - rows["hazard"]]
     ax.errorbar(rows["start"], rows["hazard"], bars, fmt="o", color=_COLOUR, label="replicates")
     _formula(formula, ax)
@@ -108,15 +122,33 @@ def _phases(rows: pd.DataFrame, whole: pd.DataFrame, ax: Axes) -> None:
 
 @style.styled
 def attractor_shares(result: Result, point: int | None = None) -> Figure | None:
-    """The share of replicates at each attractor over time; None unless attractors coexist."""
+    """The share of replicates at each attractor over time.
+
+    Parameters
+    ----------
+    result
+        What ``run`` or ``load`` returned.
+    point
+        A row of ``result.summary``. By default the one at which most replicates switch.
+
+    Returns
+    -------
+    Figure or None
+        The figure, to show or save, or None unless several attractors coexist.
+
+    Examples
+    --------
+    >>> result = sr.run("escape-from-coexistence", sweep={}, days=50, replicates=50)
+    >>> figure = sr.plot.attractor_shares(result)
+    """
     if "attractor_shares" not in result.tables:
         return None
     if point is None:
         point = int(np.argmax([-1 if (s := p["switched"]) is None else s for p in result.points]))
-    rows = _rows(result, "attractor_shares", focus(result, point))
+    rows = table_or_empty(result, "attractor_shares", featured_point(result, point))
     if not len(rows):
         return None
-    figure, ax = style.canvas(None, 8, 4)
+    figure, ax = style.figure_and_axes(None, 8, 4)
     for number, (name, own) in enumerate(rows.groupby("attractor", sort=False)):
         if own["share"].any():
             colour = style.FAINT if name == UNDER_WAY else style.PALETTE[number % 10]
@@ -124,6 +156,6 @@ def attractor_shares(result: Result, point: int | None = None) -> Figure | None:
             ax.plot(own["time"], own["share"], color=colour, lw=2, label=str(name))
     ax.set(xlabel=style.time_label(model_of(result.scenario)), xlim=(0, rows["time"].max()))
     ax.set(ylabel="share of replicates", ylim=(0, 1.02))
-    ax.set_title(style.as_text(f"The attractor last visited, at {place(result, point)}"))
+    ax.set_title(style.as_text(f"The attractor last visited, at {point_label(result, point)}"))
     ax.legend()
     return figure

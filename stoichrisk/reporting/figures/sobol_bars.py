@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stoichrisk.analysis.sobol import SobolIndices
 from stoichrisk.reporting.figures import style
-
-if TYPE_CHECKING:
-    from stoichrisk.analysis.sobol import SobolIndices
 
 
 @style.styled
-def sobol_indices(found: SobolIndices, *, ax: Axes | None = None) -> Figure:
-    """Each parameter's first-order and total index, with 95% intervals."""
+def sobol(found: SobolIndices, *, ax: Axes | None = None) -> Figure:
+    """Each parameter's first-order and total Sobol index, with 95% intervals.
+
+    Parameters
+    ----------
+    found
+        What ``sobol`` returned.
+    ax
+        Matplotlib axes to draw in. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> ranges = {name: {"distribution": "normal", "sd": 0.02} for name in ("a", "d")}
+    >>> jar = sr.scenario("knife_edge", volume=0.2, days=30, uncertainty=ranges, seed=1)
+    >>> figure = sr.plot.sobol(sr.sobol(jar, samples=64, repeats=4))
+    """
     table = found.table.sort_values("total")
-    figure, ax = style.canvas(ax, 7, 1.8 + 0.55 * len(table))
+    figure, ax = style.figure_and_axes(ax, 7, 1.8 + 0.55 * len(table))
     rows = np.arange(len(table))
     for kind, label, shift in (("first", "alone", 0.19), ("total", "with interactions", -0.19)):
         error = table[f"{kind}_high"] - table[kind]

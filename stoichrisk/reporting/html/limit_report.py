@@ -2,8 +2,8 @@
 
 from stoichrisk.analysis.limit.attraction import damping
 from stoichrisk.analysis.limit.result import Limit, check_rows, volume_rows
-from stoichrisk.reporting.figures import limit as figures
-from stoichrisk.reporting.html.page import Section, page
+from stoichrisk.reporting.figures import limit_errors
+from stoichrisk.reporting.html.template import Section, page
 
 _ERROR = (
     "In a volume V, births and deaths move each density by about 1/√V. The error is the root mean "
@@ -40,12 +40,12 @@ def report_html(found: Limit) -> str:
             f"One replicate, and the mean of the {drifting.survivors} that survive, all started at "
             f"one point of the cycle in {drifting.volume:g} L, by method leap."
         )
-        why.figures.append((figures.damping(model, drifting), caption))
+        why.figures.append((limit_errors.damping(model, drifting), caption))
     caption = "Paths about the ODE, their error against volume, and their variance against theory."
     sections = [
-        Section("Convergence", [_ERROR, _DISTANCE], [(figures.limit(found), caption)]),
+        Section("Convergence", [_ERROR, _DISTANCE], [(limit_errors.limit(found), caption)]),
         Section("Checks", [_CHECKS], table=check_rows(found)),
-        Section("The ladder of volumes", found.notes, table=volume_rows(found)),
+        Section("The volume series", found.notes, table=volume_rows(found)),
         why,
         Section("The scenario of the smallest volume", listing=point.scenario.to_toml()),
     ]

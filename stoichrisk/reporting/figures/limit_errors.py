@@ -14,7 +14,23 @@ from stoichrisk.reporting.figures import style
 
 @style.styled
 def limit(found: Limit) -> Figure:
-    """Paths about the ODE, their error against volume, and their variance against theory."""
+    """Paths about the ODE, their error against volume, and their variance against theory.
+
+    Parameters
+    ----------
+    found
+        What ``limit`` returned.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> found = sr.limit("knife_edge", horizon=2, replicates=16, seed=1)
+    >>> figure = sr.plot.limit(found)
+    """
     figure = style.new_figure(10, 7.5)
     (paths, errors), (deviations, variances) = figure.subplots(2, 2)
     _errors(found, errors)
@@ -22,12 +38,12 @@ def limit(found: Limit) -> Figure:
     model, times, pool = point.model, theory.times, point.pools[0]
     index = model.state_names.index(pool)
     volumes, colours = found.table["volume"], style.ordered_colours(len(found.table))
-    for volume, rung, colour in zip(volumes, found._measures, colours, strict=True):
-        shown = rung.paths[index]
+    for volume, level, colour in zip(volumes, found._measures, colours, strict=True):
+        shown = level.paths[index]
         paths.plot(times, shown, color=colour, lw=0.8)
         deviations.plot(times, shown - theory.solution[index, :, None], color=colour, lw=0.8)
         variances.plot(
-            times, rung.variance[index] * volume, color=colour, label=f"{volume:,.10g} L"
+            times, level.variance[index] * volume, color=colour, label=f"{volume:,.10g} L"
         )
     paths.plot(times, theory.solution[index], color=style.INK, ls="--", lw=1.2, label="ODE")
     variances.plot(times, theory.variance[index], color=style.INK, ls="--", label="linear noise")
@@ -61,7 +77,7 @@ def _errors(found: Limit, ax: Axes) -> None:
 
 @style.styled
 def damping(model: Model, drifting: Damping) -> Figure:
-    figure, ax = style.canvas(None, 10, 3.6)
+    figure, ax = style.figure_and_axes(None, 10, 3.6)
     colour = style.state_colour(model, drifting.state)
     ax.plot(drifting.times, drifting.path, color=colour, lw=1, label="one replicate")
     ax.plot(drifting.times, drifting.mean, color=style.INK, lw=2, label="ensemble mean")

@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
+from stoichrisk.analysis.number_formats import chance, interval
+from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import StoichriskError
-from stoichrisk.reporting import overlays, sentences
-from stoichrisk.reporting.figures import paths, risk, sweeps, troughs
-from stoichrisk.reporting.html.page import Section, page
-from stoichrisk.reporting.selection import MOST_CURVES, axes_of, focus, swept_parameters
+from stoichrisk.reporting import overlays, selection, sentences
+from stoichrisk.reporting.figures import paths, survival_curves, sweeps, trough_hazards
+from stoichrisk.reporting.html.template import Section, page
 
 _MOST_ROWS = 500
 _METHODS = {
-    "exact": "Every birth and death was simulated, at its exact time.",
+    "exact": "Every birth and death was simulated at its exact time, by Gillespie's algorithm.",
     "leap": "Replicates were simulated by second-order tau-leaping, event by event for a "
     "population of four or fewer.",
     "langevin": "Replicates follow the diffusion approximation, absorbed at half an individual.",
-    "ode": "Replicates follow the ODE in a random environment, without demographic noise.",
+    "ode": "Replicates follow the ODE with environmental, but no demographic, stochasticity.",
     "agents": "Every grazer was an agent in a Mesa model.",
-    "master": "The master equation was solved, so there is no sampling error: the interval bounds "
-    "the error of truncating the state space.",
+    "master": "The master equation was solved by finite state projection, so there is no sampling "
+    "error: the interval bounds the error of truncating the state space.",
     "splitting": "The risk comes from multilevel splitting, and its interval from independent "
     "repeats.",
 }
@@ -40,10 +40,10 @@ Overlay = TypeVar("Overlay")
 
 def report_html(result: Result) -> str:
     settings, model = settings_of(result.scenario), model_of(result.scenario)
-    point = focus(result)
+    point = selection.featured_point(result)
     sections = [
         _sweep(result),
-        _closer_look(result, point),
+        _one_point(result, point),
         _over_time(result),
         _troughs(result, point),
         _attractors(result),
@@ -53,10 +53,7 @@ def report_html(result: Result) -> str:
     return page(
         answer=sentences.answer(result),
         title=settings.title or f"Extinction risk in {model.id}",
-        source=". ".join(
-            part for part in (f"Model {model.id}", model.title, model.citation) if part
-        )
-        + ".",
+        source=". ".join(filter(None, (f"Model {model.id}", model.title, model.citation))) + ".",
         sections=[section for section in sections if section],
         warnings=sentences.warnings_of(result),
         version=result.versions["stoichrisk"],
@@ -64,9 +61,9 @@ def report_html(result: Result) -> str:
 
 
 def _sweep(result: Result) -> Section | None:
-    if not axes_of(result):
+    if not selection.swept_axes(result):
         return None
-    swept = swept_parameters(result)
+    swept = selection.swept_parameters(result)
     section = Section("Risk across the sweep")
 
     def attempt(find: Callable[[Result], Overlay]) -> Overlay | None:
@@ -90,15 +87,15 @@ def _sweep(result: Result) -> Section | None:
     caption += "The fewest individuals in the ODE, and the risk with its 95% interval."
     section.figures.append((sweeps.risk_curve(result, diagram), caption))
     volumes = settings_of(result.scenario).sweep.get("volume", ())
-    if len(swept) == 1 and len(volumes) > MOST_CURVES:
+    if len(swept) == 1 and len(volumes) > selection.MOST_CURVES:
         section.figures.append((sweeps.risk_map(result, diagram), "The risk at every volume."))
     return section
 
 
-def _closer_look(result: Result, point: int) -> Section:
-    found, pool = result.points[point], settings_of(result.scenario).extinction.watched.name
+def _one_point(result: Result, point: int) -> Section:
+    found, pool = result.points[point], watched_of(result.scenario).name
     text = (
-        f"The risk here is {sentences.chance(found['risk'])} ({sentences.interval(found)}). From the "
+        f"The risk here is {chance(found['risk'])} ({interval(found)}). From the "
         f"same start the ODE takes {pool} down to {found['ode']['lowest']:.3g} individuals within "
         "the horizon."
     )
@@ -118,7 +115,7 @@ def _closer_look(result: Result, point: int) -> Section:
             f"Sample paths, and bands over the survivors among the first {used:,} replicates."
         )
     return Section(
-        f"A closer look at {sentences.place(result, point)}",
+        f"A closer look at {sentences.point_label(result, point)}",
         [text, *filter(None, map(found.get, ("note", "bands_note")))],
         [
             (paths.paths(result, point=point), over_time),
@@ -128,30 +125,30 @@ def _closer_look(result: Result, point: int) -> Section:
 
 
 def _over_time(result: Result) -> Section:
-    figures = [(risk.survival(result), "Survival over time, with its 95% interval.")]
+    figures = [(survival_curves.survival(result), "Survival over time, with its 95% interval.")]
     if "replicates" in result.tables:
         caption = (
             "Quasi-extinction: the risk of ever falling to a threshold. Dips between steps count."
         )
-        figures.append((risk.thresholds(result), caption))
+        figures.append((survival_curves.thresholds(result), caption))
     return Section("When, and how low", figures=figures)
 
 
 def _troughs(result: Result, point: int) -> Section | None:
-    if (figure := troughs.troughs(result, point)) is None:
+    if (figure := trough_hazards.troughs(result, point)) is None:
         return None
     found = result.points[point]
     text = f"The trough formula does not apply here: {found['risk_estimate_note']}"
     if found["risk_estimate"] is not None:
         text = (
             "Treating each trough of the ODE as a branching process (Kendall 1948) gives a risk of "
-            f"{sentences.chance(found['risk_estimate'])}, against {sentences.chance(found['risk'])}."
+            f"{chance(found['risk_estimate'])}, against {chance(found['risk'])}."
         )
         text += f" {found['risk_estimate_note'] or ''}"
-    section = Section(f"Trough by trough at {sentences.place(result, point)}", [text])
-    if "trough_depths" in result.tables and len(result.table("trough_depths", point)):
+    section = Section(f"Trough by trough at {sentences.point_label(result, point)}", [text])
+    if len(selection.table_or_empty(result, "trough_depths", point)):
         section.figures.append((figure, "Each replicate's troughs are counted on its own cycle."))
-    if "troughs" in result.tables and len(rows := result.table("troughs", point)):
+    if len(rows := selection.table_or_empty(result, "troughs", point)):
         shown = rows[list(_TROUGH_COLUMNS)].head(_MOST_ROWS)
         cells = shown.map(lambda cell: f"{cell:.3g}" if isinstance(cell, float) else str(cell))
         unit = model_of(result.scenario).time_unit
@@ -163,7 +160,7 @@ def _troughs(result: Result, point: int) -> Section | None:
 
 
 def _attractors(result: Result) -> Section | None:
-    if (figure := troughs.attractor_shares(result)) is None:
+    if (figure := trough_hazards.attractor_shares(result)) is None:
         return None
     caption = "The share of replicates in the basin of each attractor."
     return Section("Between the attractors", figures=[(figure, caption)])
@@ -171,8 +168,8 @@ def _attractors(result: Result) -> Section | None:
 
 def _numbers(result: Result) -> Section:
     text = (
-        "The ODE's lowest head count is within the horizon. The attractor is where the ODE goes in "
-        "the long run, and the trough is its least head count. The formula has a ? where the cycle "
+        "The ODE's lowest abundance is within the horizon. The attractor is where the ODE goes in "
+        "the long run, and the trough is its least abundance. The formula has a ? where the cycle "
         "is too shallow to trust it. summary.csv has more columns and digits"
     )
     text += ", and all the rows." if len(result.points) > _MOST_ROWS else "."

@@ -16,8 +16,7 @@ from stoichrisk.deterministic.attractors.coexistence import UNDETERMINED, Basins
 from stoichrisk.deterministic.bifurcation import Curves, RegimeMap
 from stoichrisk.model.model import Model
 from stoichrisk.reporting.figures import style
-from stoichrisk.reporting.figures.bifurcation import look
-from stoichrisk.reporting.figures.phase_plane import draw_attractor
+from stoichrisk.reporting.figures.bifurcation import bifurcation_style
 
 _PALE = sns.color_palette("pastel")
 _USUAL = {"equilibrium": _PALE[2], "cycle": _PALE[1], "grazer_extinction": (0.9, 0.9, 0.9)}
@@ -40,14 +39,14 @@ def curves_figure(
     A curve is thin and dashed where no stable equilibrium takes part. With ``switches``, changes
     of limiting factor are dotted in.
     """
-    figure, ax = style.canvas(ax, 9.0, 5.5)
+    figure, ax = style.figure_and_axes(ax, 9.0, 5.5)
     fresh = not ax.has_data()
     limits = (curves.first[1:], curves.second[1:]) if fresh else (ax.get_xlim(), ax.get_ylim())
     for _, rows in curves.table.sort_values("attracting", kind="stable").groupby(
         "segment", sort=False
     ):
         name, attracting = rows["type"].iloc[0], rows["attracting"].iloc[0]
-        label, marker, colour = look(name)
+        label, marker, colour = bifurcation_style(name)
         line: dict[str, Any] = {"lw": 2.2} if attracting else {"lw": 1.0, "ls": "--"}
         if name.startswith("switch"):
             label, colour, line = "change of limiting factor", style.FAINT, {"lw": 1.0, "ls": ":"}
@@ -68,9 +67,29 @@ def curves_figure(
 
 
 @style.styled
-def regime_figure(regimes: RegimeMap, *, ax: Axes | None = None, switches: bool = False) -> Figure:
-    """The attractors in each cell of a plane of parameters, under the bifurcation curves."""
-    figure, ax = style.canvas(ax, 10.0, 5.5)
+def regimes(regimes: RegimeMap, *, ax: Axes | None = None, switches: bool = False) -> Figure:
+    """The attractors in each cell of a plane of parameters, under the bifurcation curves.
+
+    Parameters
+    ----------
+    regimes
+        What ``regimes`` returned.
+    ax
+        Matplotlib axes to draw in. By default a new figure is made.
+    switches
+        Also draw where the limiting factor changes.
+
+    Returns
+    -------
+    Figure
+        The figure, to show or save.
+
+    Examples
+    --------
+    >>> found = sr.regimes("rosenzweig_macarthur", ("K", 0.3, 0.8), ("d", 0.2, 0.3), count=3)
+    >>> figure = sr.plot.regimes(found)
+    """
+    figure, ax = style.figure_and_axes(ax, 10.0, 5.5)
     table = regimes.grid.pivot(index="second", columns="first", values="regime")
     names, codes = np.unique(table.to_numpy(str), return_inverse=True)
     _cells(ax, table.columns, table.index, codes.reshape(table.shape), names.tolist())
@@ -82,7 +101,7 @@ def regime_figure(regimes: RegimeMap, *, ax: Axes | None = None, switches: bool 
 @style.styled
 def basins_figure(model: Model, basins: Basins, *, ax: Axes | None = None) -> Figure:
     """The attractor reached from each start. Starts that overdraw a total are left white."""
-    figure, ax = style.canvas(ax, 8.5, 5.0)
+    figure, ax = style.figure_and_axes(ax, 8.5, 5.0)
     kinds = [found.kind for found in basins.attractors]
     names = [
         kind if kinds.count(kind) == 1 else f"{kind} {kinds[: i + 1].count(kind)}"
@@ -91,8 +110,9 @@ def basins_figure(model: Model, basins: Basins, *, ax: Axes | None = None) -> Fi
     undetermined = basins.labels == UNDETERMINED
     codes = np.ma.masked_less(np.where(undetermined, len(names), basins.labels), 0)
     _cells(ax, basins.across, basins.up, codes, names + ["undetermined"] * bool(undetermined.any()))
+    columns = [model.state_names.index(name) for name in basins.names]
     for found in basins.attractors:
-        draw_attractor(ax, model, found, basins.names, style.INK, "attractor")
+        style.draw_attractor(ax, model, found.motion, found.orbit[:, columns], "attractor")
     ax.set_xlabel(f"starting {style.state_label(model, basins.names[0])}")
     ax.set_ylabel(f"starting {style.state_label(model, basins.names[1])}")
     style.side_legend(ax)

@@ -6,27 +6,13 @@ import os
 import sys
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from stoichrisk.cli.common import (
-    AsJson,
-    Assignments,
-    Scheduler,
-    Source,
-    Threads,
-    print_json,
-    print_table,
-    say,
-    scenario_from,
-    warn,
-)
-from stoichrisk.errors import ComputationError
-
-if TYPE_CHECKING:
-    from stoichrisk.ensemble.scenario.scenario import Scenario
-    from stoichrisk.ensemble.storage.results import Result
+import stoichrisk as sr
+from stoichrisk.cli import common
+from stoichrisk.cli.common import AsJson, Assignments, Scheduler, Source, Threads, say
 
 _MOST_ROWS = 100
 
@@ -47,20 +33,18 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Find the extinction risk beside the ODE's attractor. Repeat the command to resume."""
-    scenario = scenario_from(source, assignments)
-    from stoichrisk.ensemble.runner import run_scenario
-
+    scenario = common.scenario_from(source, assignments)
     if out is None:
         out, overwrite = _default_folder(Path(source).stem, scenario, overwrite)
     out = out.expanduser()  # a shell leaves the ~ of --out=~/pond as it is
     try:
-        result = run_scenario(
+        result = sr.run(
             scenario,
-            out,
+            out=out,
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
-            on_start=lambda seeded: say(_described(seeded)),
+            on_start=lambda seeded: say(f"{seeded!r}\n"),
         )
     except KeyboardInterrupt:
         say(f"Interrupted. Finished points are kept in {out}: repeat the command to go on.")
@@ -71,9 +55,9 @@ def run(
     _show(result, as_json)
     say(f"Results: {out}")
     if not no_report:
-        _write_report(result, out)
+        say(f"Report: {sr.report(result, out / 'report.html')}")
     if any(point["risk"] is None for point in result.points):
-        raise ComputationError("too few replicates at a point were finished to give a risk.")
+        raise sr.ComputationError("too few replicates at a point were finished to give a risk.")
 
 
 def report(
@@ -81,14 +65,12 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Print stored results and write their report.html again, without simulating."""
-    from stoichrisk.ensemble.storage.results import Result
-
-    result = Result(folder)
+    result = sr.load(folder)
     _show(result, as_json)
-    _write_report(result, folder)
+    say(f"Report: {sr.report(result, folder / 'report.html')}")
 
 
-def _default_folder(name: str, scenario: Scenario, overwrite: bool) -> tuple[Path, bool]:
+def _default_folder(name: str, scenario: sr.Scenario, overwrite: bool) -> tuple[Path, bool]:
     """The first of results/NAME, results/NAME-2, ... that is free or holds this very run, and
     whether to start it afresh."""
     from stoichrisk.ensemble.scenario.scenario import settings_of
@@ -105,40 +87,13 @@ def _default_folder(name: str, scenario: Scenario, overwrite: bool) -> tuple[Pat
     raise AssertionError
 
 
-def _described(scenario: Scenario) -> str:
-    """Every setting in force, one line for each table."""
-
-    def brief(value: object) -> str:
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {brief(item)}" for key, item in value.items()) + "}"
-        if isinstance(value, list):
-            shown = value if len(value) <= 6 else [*value[:3], "...", value[-1]]
-            return "[" + ", ".join(map(brief, shown)) + "]"
-        return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-    tables = scenario.to_dict()
-    hidden = ("format", "model_text")
-    lines = (f"{k:<12}{brief(v).removeprefix('{')}" for k, v in tables.items() if k not in hidden)
-    return "\n".join(line.removesuffix("}") for line in lines) + "\n"
-
-
-def _show(result: Result, as_json: bool) -> None:
+def _show(result: sr.Result, as_json: bool) -> None:
     from stoichrisk.reporting import sentences
 
-    if as_json:
-        print_json(result.to_json())
-    else:
-        print_table(*sentences.summary_rows(result, _MOST_ROWS))
-        if len(result.points) > _MOST_ROWS:
-            print(f"... and {len(result.points) - _MOST_ROWS:,} more points in summary.csv")
-        print(f"\n{sentences.answer(result)}")
-        if len(result.points) == 1 and "note" in result.points[0]:
-            print(result.points[0]["note"])
-    sys.stdout.flush()
-    warn([*result.warnings, *sentences.warnings_of(result)])
-
-
-def _write_report(result: Result, folder: Path) -> None:
-    from stoichrisk.api import risk
-
-    say(f"Report: {risk.report(result, folder / 'report.html')}")
+    lines = [common.table(*sentences.summary_rows(result, _MOST_ROWS))]
+    if len(result.points) > _MOST_ROWS:
+        lines.append(f"... and {len(result.points) - _MOST_ROWS:,} more points in summary.csv")
+    lines += ["", sentences.answer(result)]
+    if len(result.points) == 1 and result.points[0].get("note"):
+        lines.append(result.points[0]["note"])
+    common.show(result, "\n".join(lines), as_json, warnings=sentences.warnings_of(result))
