@@ -236,10 +236,14 @@ def _catalogue_row(model: Model) -> dict[str, Any]:
 
 def model_json(model: Model) -> dict[str, Any]:
     """A model's row of the catalogue, with its equations, parameters, pools and flows."""
+
+    def formula(expression: object) -> str:
+        return str(expression).replace("Least(", "min(")
+
     return _catalogue_row(model) | {
         "time_unit": model.time_unit,
         "discrete": model.discrete,
-        "equations": {name: str(rate) for name, rate in model.equations.items()},
+        "equations": {name: formula(rate) for name, rate in model.equations.items()},
         "parameters": {p.name: {"unit": p.unit, "meaning": p.meaning} for p in model.parameters},
         "pools": {
             p.name: {"unit": p.unit, "meaning": p.meaning, "mass": p.mass} for p in model.pools
@@ -247,8 +251,8 @@ def model_json(model: Model) -> dict[str, Any]:
         "flows": [
             {
                 "name": f.name,
-                "rate": str(f.rate),
-                "changes": {n: str(c) for n, c in f.changes.items()},
+                "rate": formula(f.rate),
+                "changes": {n: formula(c) for n, c in f.changes.items()},
             }
             for f in model.flows
         ],

@@ -10,7 +10,7 @@ from stoichrisk.cli.common import AsJson, show, table
 
 def models(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A model's name, or a model file.")
+        str | None, typer.Argument(metavar="NAME", help="A model's name, or a model file.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -1,5 +1,6 @@
 """The public names load when they are used, and type checkers know them all the same."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +30,8 @@ def test_no_module_hides_a_public_name():
 
 
 @pytest.mark.slow
-def test_mypy_sees_names_keywords_and_results():
-    printed, _, _ = pytest.importorskip("mypy.api").run(["-c", SCRIPT])
-    wrong = {line.split(":")[1] for line in printed.splitlines() if ": error:" in line}
+def test_mypy_sees_names_keywords_and_results(tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    printed, _, _ = pytest.importorskip("mypy.api").run([str(script)])
+    wrong = {*re.findall(r":(\d+): error:", printed)}
     assert wrong == {"4", "5", "6"}, printed

@@ -114,6 +114,7 @@ def test_one_model_is_described(tmp_path):
     found = stoichrisk("models", "lke", "--json").json
     assert found["defaults"]["K"] == 0.75 and found["parameters"]["K"]["unit"] == "mg C/L"
     assert list(found["equations"]) == found["states"] == ["x", "y"]
+    assert "min(K, " in found["equations"]["x"]
     assert {"y": "-1"}.items() <= found["flows"][-1]["changes"].items()
     (tmp_path / "own.xml").write_text(sr.export("lke", "sbml"), encoding="utf-8")
     assert stoichrisk("models", tmp_path / "own.xml", "--json").json["defaults"]["K"] == 0.75

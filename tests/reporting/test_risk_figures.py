@@ -22,11 +22,12 @@ FRAGILE = sr.define_model(
 
 def run(source, **options):
     with warnings.catch_warnings(action="ignore", category=sr.StoichriskWarning):
-        return sr.run(source, replicates=100, seed=1, workers=1, **options)
+        return sr.run(source, **{"replicates": 100, "seed": 1, "workers": 1, **options})
 
 
 def test_the_threshold_figure_does_not_count_failed_replicates_as_survivors():
-    result = run(FRAGILE, parameters={"K": 6.5}, days=10)
+    # About 0.4% fail: few enough for a risk to be given.
+    result = run(FRAGILE, parameters={"K": 6.5, "d": 4}, days=1, method="exact", replicates=4000)
     (point,) = result.points
     assert point["failed"] and point["lost"]
     levels, risks = sr.plot.thresholds(result).axes[0].lines[0].get_data()
