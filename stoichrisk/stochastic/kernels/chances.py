@@ -43,7 +43,8 @@ def draw_halves(frame: Frame, regimes: Regimes) -> tuple[Half, Half]:
             second.uniforms.append(pair[1])
     if scheme != "flow":
         for group in _groups(frame, lambda channel: _direction(frame, channel)):
-            pair = _pair(frame, group, regimes.gaussian[group[0]], 1, variates)
+            mask = reduce(operator.or_, (regimes.gaussian[j] for j in group))
+            pair = _pair(frame, group, mask, 1, variates)
             first.variates.append(pair[0])
             second.variates.append(pair[1])
     frame.drew()
