@@ -10,6 +10,8 @@ from typing import Literal
 
 import sympy as sp
 
+from stoichrisk.model.description import describe_model
+from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.symbolic import TIME
 
 Role = Literal["producer", "grazer", "predator", "species", "nutrient"]
@@ -139,15 +141,53 @@ class Response:
     saturation: sp.Expr
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A model. Rates are written in the symbols of its pools, its parameters and ``TIME``.
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Displayed):
+    """Pools and the flows between them, from which every engine is derived.
 
-    In a ``discrete`` model the flows give per-capita rates, and a generation of one day
-    multiplies each population by the exponential of its rate. ``breaks`` are the days at which a
-    rate jumps or bends in time, and ``forcing_period`` is the period of rates that repeat.
-    ``observables`` are further quantities to report, in the same symbols as the rates.
-    ``origin`` is the text that a user's model was read from, and its kind: "toml" or "sbml".
+    Get one from ``models``, ``define_model`` or ``load_model``. It displays its equations.
+    Formulas are SymPy expressions in the pools, the parameters and the time ``t``.
+
+    Attributes
+    ----------
+    id, title, citation, notes
+        Its name, what it is, its source, and remarks on it.
+    parameters
+        The constants, each with its default, unit and range. ``defaults`` maps names to values.
+    pools
+        The populations and nutrients, as amounts per litre.
+    flows
+        The fluxes, per litre and day, and what a unit of each does to the pools.
+    states
+        The variables of the published equations, with their default starts. ``equations`` maps
+        each name to its rate of change, per day.
+    balances
+        The elements, and how much of each a unit of every pool holds.
+    limits
+        The factors that can limit each population, by Liebig's law of the minimum.
+    discrete
+        Whether it is a map: each day multiplies a population by the exponential of its per-capita
+        rate.
+    breaks
+        The days at which a rate jumps or bends in time.
+    forcing_period
+        The period, in days, of rates that repeat.
+    time_unit
+        What messages call the unit of time.
+    constraints
+        Inequalities that the parameters must keep.
+    responses
+        The saturating responses, which ``options.responses = "linear"`` replaces.
+    observables
+        Further quantities to report, by name.
+    origin
+        The text that a user's model was read from, and its kind: "toml" or "sbml".
+
+    Examples
+    --------
+    >>> model = sr.models("lotka_volterra")
+    >>> model.equations["y"], model.defaults["d"]
+    (c*x*y - d*y, 0.25)
     """
 
     id: str
@@ -163,11 +203,14 @@ class Model:
     breaks: tuple[float, ...] = ()
     forcing_period: sp.Expr | None = None
     time_unit: str = "day"
-    notes: str = field(default="", repr=False)
+    notes: str = ""
     constraints: tuple[Constraint, ...] = ()
     responses: tuple[Response, ...] = ()
     observables: Mapping[str, sp.Expr] = field(default_factory=dict)
-    origin: tuple[str, str] | None = field(default=None, repr=False)
+    origin: tuple[str, str] | None = None
+
+    def _blocks(self, markup: Markup) -> list[str]:
+        return describe_model(self, markup)
 
     def pool(self, name: str) -> Pool:
         return next(pool for pool in self.pools if pool.name == name)

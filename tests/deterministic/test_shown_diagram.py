@@ -1,3 +1,11 @@
+import doctest
+import inspect
+import re
+from dataclasses import fields, replace
+
+import pytest
+
+import stoichrisk as sr
 from stoichrisk.deterministic.bifurcation import bifurcate
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.reporting.figures.bifurcation import bifurcation_figure
@@ -18,3 +26,28 @@ def test_a_narrow_pair_of_folds_breaks_the_outline_only_where_it_can_be_seen():
 
     assert "unstable cycle" not in labels(0.005, 0.2)
     assert "unstable cycle" in labels(0.0569, 0.0572)
+
+
+def test_diagrams_display_their_bifurcations_and_warnings():
+    model = MODELS["rosenzweig_macarthur"]
+    diagram = replace(bifurcate(model, {}, "K", 0.1, 1, cycles=False), warnings=("K < 1.",))
+    assert "0.56407   hopf_supercritical  coexistence  yes" in repr(diagram)
+    assert "| 0.56407 | hopf_supercritical |" in diagram._repr_markdown_()
+    assert diagram._repr_markdown_().endswith("- Warning: K &lt; 1.")
+    assert "No bifurcation" in repr(bifurcate(model, {}, "K", 0.2, 0.3, cycles=False))
+    regimes = sr.regimes(model, ("K", 0.2, 1), ("d", 0.2, 0.3), count=2)
+    assert "| cycle | 2 |" in regimes._repr_markdown_()
+    assert "hopf_supercritical" in repr(regimes) and "d from 0.2 to 0.3" in repr(regimes.curves)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Model", "Attractor", "Basins", "Coexistence", "Curves", "Diagram", "Event", "RegimeMap"],
+)
+def test_a_public_class_describes_every_attribute_and_its_example_runs(name):
+    kind = getattr(sr, name)
+    listed = re.findall(r"^(\w+(?:, \w+)*)\n    ", inspect.getdoc(kind), re.MULTILINE)
+    assert set(", ".join(listed).split(", ")) == {field.name for field in fields(kind)}
+    example = doctest.DocTestParser().get_doctest(kind.__doc__, {"sr": sr}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

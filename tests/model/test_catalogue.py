@@ -12,10 +12,10 @@ import sympy as sp
 from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS, find_model
-from stoichrisk.model.catalogue.page import catalogue_page
 from stoichrisk.model.values import initial_state, parameter_values, value_of
 from tests.deterministic.sampling import feasible_points, path, with_pools
 from tests.model import published_equations
+from tools.catalogue_page import catalogue_page
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = json.loads((ROOT / "tests/reference/published.json").read_text())

@@ -28,15 +28,36 @@ _IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any othe
 
 @dataclass(frozen=True, eq=False)
 class Attractor:
-    """The long-run behaviour of a solution.
+    """The long-run behaviour of a solution. States are in the units of the model.
 
-    ``motion`` is ``equilibrium``, ``cycle``, ``quasi_periodic``, ``chaotic`` or ``undetermined``.
-    ``kind`` is the same, unless every living pool is ``lost`` (``total_extinction``) or every
-    grazer is (``grazer_extinction``). ``orbit`` has a row of states for each of ``times``: one row
-    at an equilibrium, one period of a cycle without its end point, and otherwise a long sample,
-    which ``min`` and ``max`` then describe. ``lyapunov`` is the largest Lyapunov exponent and
-    ``multipliers`` are a cycle's Floquet multipliers, both among the pools that remain. A
-    ``neutral`` attractor is one of a continuum, as when a quantity is conserved.
+    Attributes
+    ----------
+    motion
+        ``equilibrium``, ``cycle``, ``quasi_periodic``, ``chaotic`` or ``undetermined``.
+    kind
+        The same, unless every living pool is lost (``total_extinction``) or every grazer is
+        (``grazer_extinction``).
+    period
+        That of a cycle, in days.
+    min, max
+        The extremes of each state.
+    times, orbit
+        Days, and a row of states for each: one row at an equilibrium, one period of a cycle without
+        its end point, and otherwise a long sample, which ``min`` and ``max`` then describe.
+    note
+        Why it is undetermined, or what else needs care.
+    lost
+        The populations that die out.
+    lyapunov, multipliers
+        The largest Lyapunov exponent, per day, and a cycle's Floquet multipliers, both among the
+        pools that remain.
+    neutral
+        Whether it is one of a continuum, as when a quantity is conserved.
+
+    Examples
+    --------
+    >>> sr.solve("rosenzweig_macarthur").attractor.kind
+    'cycle'
     """
 
     kind: str

@@ -23,9 +23,21 @@ UNDETERMINED, INFEASIBLE = -1, -2
 
 @dataclass(frozen=True, eq=False)
 class Coexistence:
-    """The attractors found, a start that reaches each, and the unstable cycles between them.
+    """The attractors that coexist at one set of parameter values, from ``attractors``.
 
-    ``undetermined`` counts the starts, of those ``tried``, whose attractor was not found.
+    Attributes
+    ----------
+    attractors, starts
+        Each ``Attractor`` found, and a start that reaches it, in the units of the model.
+    unstable_cycles
+        The unstable cycles that divide their basins.
+    tried, undetermined
+        The number of starts, and of those whose attractor was not found.
+
+    Examples
+    --------
+    >>> [found.kind for found in sr.attractors("rosenzweig_macarthur", starts=2).attractors]
+    ['cycle']
     """
 
     attractors: tuple[Attractor, ...]
@@ -37,10 +49,23 @@ class Coexistence:
 
 @dataclass(frozen=True, eq=False)
 class Basins:
-    """``labels[row, column]`` is the attractor reached from ``up[row]`` and ``across[column]``.
+    """The attractor reached from each point of a grid of two starting states, from ``basins``.
 
-    It is an index into ``attractors``, ``UNDETERMINED``, or ``INFEASIBLE`` for a start that holds
-    more of an element than the system has.
+    Attributes
+    ----------
+    names, across, up
+        The two states, and the starting values of each, in the units of the model.
+    labels
+        ``labels[row, column]`` is the index of the attractor reached from ``up[row]`` and
+        ``across[column]``. It is -1 if that is undetermined, and -2 for a start that holds more of
+        an element than the system has.
+    attractors
+        Each ``Attractor`` found.
+
+    Examples
+    --------
+    >>> sr.basins("rosenzweig_macarthur", {"x": [0.5], "y": [0, 0.25]}).labels.tolist()
+    [[0], [1]]
     """
 
     names: tuple[str, str]

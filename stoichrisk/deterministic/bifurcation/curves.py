@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,7 @@ from stoichrisk.deterministic.integrate.budget import Budget
 from stoichrisk.deterministic.steady.faces import Face
 from stoichrisk.deterministic.steady.field import Floats, Indices
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import whole_number
 
@@ -47,23 +48,50 @@ Range = tuple[str, float, float]
 _MOST_CURVES = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Curves:
-    """Where a model bifurcates in the plane of two parameters, each ``(name, low, high)``.
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves(Displayed):
+    """Where a model bifurcates in the plane of two parameters: the ``curves`` of a ``RegimeMap``.
 
-    ``table`` has the columns segment, type, kind, attracting, first and second: a row for each
-    point, in order along segments of one type. A bifurcation of cycles is known only on slices,
-    so its segments are single points. ``points`` has type, first and second for each point where
-    curves meet or change type.
+    Attributes
+    ----------
+    model, parameters
+        The model, and the values of its parameters.
+    first, second
+        The two that vary, each as ``(name, low, high)`` in its own unit.
+    table
+        The columns segment, type, kind, attracting, first and second: a row for each point, in
+        order along segments of one type. A bifurcation of cycles is known only on slices, so its
+        segments are single points.
+    points
+        The type, first and second of each point where curves meet or change type.
+    warnings
+        Whatever could not be followed.
+
+    Examples
+    --------
+    >>> found = sr.regimes("rosenzweig_macarthur", ("K", 0.2, 1), ("d", 0.2, 0.3), count=2)
+    >>> "hopf_supercritical" in set(found.curves.table["type"])
+    True
     """
 
-    model: Model = field(repr=False)
+    model: Model
     parameters: dict[str, float]
     first: Range
     second: Range
-    table: pd.DataFrame = field(repr=False)
-    points: pd.DataFrame = field(repr=False)
+    table: pd.DataFrame
+    points: pd.DataFrame
     warnings: tuple[str, ...]
+
+    def _blocks(self, markup: Markup) -> list[str]:
+        ranges = " and ".join(f"{n} from {a:g} to {b:g}" for n, a, b in (self.first, self.second))
+        header = ["Special point", self.first[0], self.second[0]]
+        rows = [[name, f"{a:.6g}", f"{b:.6g}"] for name, a, b in self.points.values]
+        return [
+            markup.heading(f"{self.model.id}, {ranges}"),
+            f"Bifurcation curves: {', '.join(self.table['type'].unique()) or 'none'}.",
+            markup.table(header, rows) if rows else "",
+            markup.bullets(f"Warning: {warning}" for warning in self.warnings),
+        ]
 
     def to_json(self) -> dict[str, Any]:
         return {

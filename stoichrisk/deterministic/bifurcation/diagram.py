@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from stoichrisk.deterministic.conserved import at_start_totals
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 
 if TYPE_CHECKING:
@@ -26,20 +27,42 @@ if TYPE_CHECKING:
 _FOLD_SHARE = 0.1  # of the budget left
 
 
-@dataclass(frozen=True, eq=False)
-class Diagram:
-    """The branches and special points of a model as ``parameter`` runs from ``low`` to ``high``.
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram(Displayed):
+    """The branches and bifurcations of a model as one parameter varies, from ``bifurcate``.
 
-    Each table has the parameter in ``value``. In ``equilibria`` and ``cycles`` the rows follow a
-    ``branch``, cut into ``segment``s of one stability that share their end points. ``attractors``
-    holds the ranges of those simulated attractors that lie on no stable branch, such as chaos and
-    the cycles of a map. ``events`` are the other special points: changes of limiting factor,
-    neutral saddles, and pairs of folds of cycles too close to tell apart on this range. ``totals``
-    are those that the model conserves, which are kept as at the start. Read ``warnings``: they
-    tell of anything that could not be followed.
+    Each table has the parameter in its column ``value``. States are in the units of the model.
+
+    Attributes
+    ----------
+    model, parameters
+        The model, and the values of its parameters.
+    parameter, low, high
+        The name of the one that varies, and its range, in its own unit.
+    bifurcations
+        Each an ``Event``, in order of value.
+    events
+        The other special points: changes of limiting factor, neutral saddles, and pairs of folds of
+        cycles too close to tell apart on this range.
+    warnings
+        Whatever could not be followed. Read them.
+    equilibria, cycles
+        Tables whose rows follow a ``branch``, cut into ``segment``s of one stability that share
+        their end points. A cycle has its period, in days, and the extremes of each state.
+    attractors
+        The ranges of the simulated attractors that lie on no stable branch, such as chaos and the
+        cycles of a map.
+    totals
+        The totals that the model conserves, which are kept as at the start.
+
+    Examples
+    --------
+    >>> diagram = sr.bifurcate("rosenzweig_macarthur", "K", 0.1, 1.0, cycles=False)
+    >>> [(event.type, round(event.value, 3)) for event in diagram.bifurcations]
+    [('transcritical', 0.157), ('hopf_supercritical', 0.564)]
     """
 
-    model: Model = field(repr=False)
+    model: Model
     parameters: dict[str, float]
     parameter: str
     low: float
@@ -47,10 +70,23 @@ class Diagram:
     bifurcations: tuple[Event, ...]
     events: tuple[Event, ...]
     warnings: tuple[str, ...]
-    equilibria: pd.DataFrame = field(repr=False)
-    cycles: pd.DataFrame = field(repr=False)
-    attractors: pd.DataFrame = field(repr=False)
+    equilibria: pd.DataFrame
+    cycles: pd.DataFrame
+    attractors: pd.DataFrame
     totals: tuple[str, ...] = ()
+
+    def _blocks(self, markup: Markup) -> list[str]:
+        name = self.parameter
+        rows = [
+            [f"{e.value:.6g}", e.type, e.kind, "yes" if e.attracting else "no"]
+            for e in self.bifurcations
+        ]
+        header = [name, "Bifurcation", "On", "Of an attractor"]
+        return [
+            markup.heading(f"{self.model.id}, {name} from {self.low:g} to {self.high:g}"),
+            markup.table(header, rows) if rows else "No bifurcation was found.",
+            markup.bullets(f"Warning: {warning}" for warning in self.warnings),
+        ]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -20,10 +20,28 @@ MINOR = frozenset({"switch", "switch_grazer_free", "neutral_saddle", "narrow_fol
 
 @dataclass(frozen=True)
 class Event:
-    """A special point of a branch: its ``type``, the parameter's ``value`` and the state there.
+    """A bifurcation, or another special point of a branch in a ``Diagram``.
 
-    ``kind`` is that of the equilibrium, or cycle. ``attracting`` says whether a stable state takes
-    part. ``details`` holds what only some types have, such as ``period`` or ``global_type``.
+    Attributes
+    ----------
+    type
+        Its name, such as ``fold`` or ``hopf_supercritical``.
+    value
+        The parameter there, in its own unit.
+    state
+        The states there, in the units of the model; the maxima on a cycle.
+    kind
+        The kind of the equilibrium, or ``cycle``.
+    attracting
+        Whether a stable state takes part.
+    details
+        What only some types have, such as ``period``, in days, or ``global_type``.
+
+    Examples
+    --------
+    >>> diagram = sr.bifurcate("rosenzweig_macarthur", "K", 0.1, 1.0, cycles=False)
+    >>> diagram.bifurcations[0].details
+    {'invader': ['y']}
     """
 
     type: str

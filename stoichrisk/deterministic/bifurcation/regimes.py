@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from stoichrisk.deterministic.integrate.budget import ADVICE, Budget
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import Face, faces
 from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
+from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import whole_number
 
@@ -28,17 +29,36 @@ _CELLS_PER_BUDGET, _SHARE = 300, 0.1  # one simulation may spend this share of t
 _KINDS = {"no_life": "total_extinction", "grazer_free": "grazer_extinction"}
 
 
-@dataclass(frozen=True, eq=False)
-class RegimeMap:
-    """``grid`` has a row for the centre of each cell: first, second, regime and reached.
+@dataclass(frozen=True, eq=False, repr=False)
+class RegimeMap(Displayed):
+    """The attractors on a grid of two parameters, from ``regimes``.
 
-    ``regime`` joins the kinds of all attractors found there with `` + ``, and ``reached`` is the
-    kind of the one that the start leads to.
+    Attributes
+    ----------
+    grid
+        A row for the centre of each cell. ``first`` and ``second`` are the parameters, in their own
+        units. ``regime`` joins the kinds of all attractors found there with `` + ``, and
+        ``reached`` is the kind of the one that the start leads to.
+    curves
+        The bifurcation curves between the regimes.
+    warnings
+        Whatever could not be followed, or reached no attractor.
+
+    Examples
+    --------
+    >>> found = sr.regimes("rosenzweig_macarthur", ("K", 0.2, 1), ("d", 0.2, 0.3), count=2)
+    >>> found.grid["regime"].tolist()
+    ['equilibrium', 'cycle', 'equilibrium', 'cycle']
     """
 
-    grid: pd.DataFrame = field(repr=False)
+    grid: pd.DataFrame
     curves: Curves
     warnings: tuple[str, ...]
+
+    def _blocks(self, markup: Markup) -> list[str]:
+        heading, *curves = replace(self.curves, warnings=self.warnings)._blocks(markup)
+        rows = [[name, str(count)] for name, count in self.grid["regime"].value_counts().items()]
+        return [heading, markup.table(["Regime", "Cells"], rows), *curves]
 
     def to_json(self) -> dict[str, Any]:
         grid = self.grid.to_dict("records")

@@ -22,7 +22,25 @@ KINDS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
 
 
 def load_model(path: str | Path) -> Model:
-    """The model in a TOML model file or an SBML file, told apart by the suffix."""
+    """Read your own model from a file.
+
+    Parameters
+    ----------
+    path
+        A TOML model file (.toml) or an SBML file (.xml, .sbml).
+
+    Returns
+    -------
+    Model
+        What ``run`` and the other functions take as their source.
+
+    Examples
+    --------
+    >>> with open("lke.xml", "w", encoding="utf-8") as file:
+    ...     print(sr.export("lke", "sbml"), file=file)
+    >>> sr.load_model("lke.xml").defaults["K"]
+    0.75
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in KINDS:
         raise InputError(f"{path}: the name of a model file must end in {', '.join(KINDS)}.")
@@ -49,7 +67,36 @@ def define_model(
     flows: Sequence[Mapping[str, Any]],
     **more: Any,
 ) -> Model:
-    """A model from Python values. The keywords are the keys of a model file; rates are text."""
+    """Your own model, from the keys of a model file as Python values. Formulas are text.
+
+    Parameters
+    ----------
+    name
+        The name of the model.
+    pools
+        For each population or nutrient its ``role``, its ``start`` per litre and, if it is
+        living, the ``mass`` of one individual.
+    flows
+        Each has a ``rate`` per litre and day, and the ``changes`` that a unit of it makes to pools.
+    **more
+        The other keys of a model file, such as ``parameters``, ``terms`` and ``balances``.
+
+    Returns
+    -------
+    Model
+        What ``run`` and the other functions take as their source.
+
+    Examples
+    --------
+    >>> model = sr.define_model(
+    ...     "decline",
+    ...     parameters={"d": 0.1},
+    ...     pools={"n": {"role": "species", "start": 20}},
+    ...     flows=[{"name": "death", "rate": "d * n", "changes": {"n": -1}}],
+    ... )
+    >>> round(sr.solve(model, days=10).final["n"], 2)
+    7.36
+    """
     try:
         text = tomli_w.dumps({"name": name, **more, "pools": pools, "flows": flows})
     except (TypeError, RecursionError) as error:

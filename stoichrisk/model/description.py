@@ -1,0 +1,119 @@
+"""A model as a paper presents it: equations, then tables of states, parameters and flows."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from stoichrisk.model.lookup import Lookup
+from stoichrisk.model.markup import Markdown, Markup
+from stoichrisk.model.smooth import Soft
+from stoichrisk.model.symbolic import Least
+
+if TYPE_CHECKING:
+    from stoichrisk.model.model import Flow, Model, Parameter
+
+_LATEX_LINE = 260  # characters of LaTeX that about fill the width of a page
+
+
+def describe_model(model: Model, markup: Markup) -> list[str]:
+    text, code = markup.text, markup.code
+
+    def formula(expression: sp.Expr | float) -> str:
+        return code(formula_text(expression))
+
+    def changes(flow: Flow) -> str:
+        return ", ".join(f"{n}: {formula(c)}" for n, c in flow.changes.items()) + "".join(
+            f"; its share of {store} {'goes to ' + ', '.join(gains) if gains else 'leaves'}"
+            for store, gains in flow.takes.items()
+        )
+
+    masses = {pool.name: f"{pool.mass:g}" for pool in model.living}
+    states = [
+        [code(s.name), *map(text, model.describe(s.name)), formula(s.start), masses.get(s.name, "")]
+        for s in model.states
+    ]
+    parameters = [
+        [code(p.name), f"{p.default:g}{' *' * p.own}", text(p.unit), _range(p), text(p.meaning)]
+        for p in model.parameters
+    ]
+    flows = [
+        [text(f.name), "" if f.kind == "other" else str(f.kind), formula(f.rate), changes(f)]
+        for f in model.flows
+    ]
+    facts = [
+        f"- {code(name)}, the {text(model.pool(name).meaning)}, is {formula(value)}."
+        for name, value in model.pools_from_states.items()
+        if name not in model.state_names
+    ]
+    facts += [
+        f"- {formula(c.lesser)} must be {'at most' if c.closed else 'below'} {formula(c.greater)}: "
+        f"{c.reason}."
+        for c in model.constraints
+    ]
+    facts += [
+        f"- {code(x.pool)} is limited by {text(' or '.join(x.factors))}." for x in model.limits
+    ]
+    if any(parameter.own for parameter in model.parameters):
+        facts.append("- A default marked * is our own choice, not a published value.")
+    source = model.citation and f"Source: {model.citation}."
+    return [
+        markup.heading(model.id),
+        text(f"{model.title}. {source} {model.notes}"),
+        markup.math(_latex(model)) if isinstance(markup, Markdown) else _equations(model),
+        markup.table(["State", "Meaning", "Unit", "Start", "Mass of one, mg"], states),
+        markup.table(["Parameter", "Default", "Unit", "Range", "Meaning"], parameters),
+        markup.table(["Flow", "Kind", "Rate", "Changes"], flows),
+        "\n".join(facts),
+    ]
+
+
+def formula_text(expression: sp.Expr | float) -> str:
+    """A formula on one line, in the notation of a model file."""
+    shown = _with_min_and_max(expression).replace(Lookup, lambda t, _: sp.Function("table")(t))
+    shown = shown.replace(Soft, lambda n, _i, _j, a, b: sp.Function(f"min_{float(n):g}")(a, b))
+    return str(sp.sstr(shown, full_prec=False)).replace("**", "^")
+
+
+def _with_min_and_max(expression: sp.Expr | float) -> sp.Expr:
+    def named(*args: sp.Expr) -> sp.Expr:
+        if all(arg.could_extract_minus_sign() for arg in args) or 0 in args:
+            return -sp.Function("max")(*(-arg for arg in args))
+        return sp.Function("min")(*args)
+
+    return sp.S(expression).replace(Least, named)
+
+
+def _range(parameter: Parameter) -> str:
+    high = "inf)" if parameter.high == math.inf else f"{parameter.high:g}]"
+    return (
+        f"{'[' if parameter.closed and parameter.low > -math.inf else '('}{parameter.low:g}, {high}"
+    )
+
+
+def _equations(model: Model) -> str:
+    return "\n".join(
+        f"{name} -> {name}*exp({formula_text(model.per_capita(name))})"
+        if model.discrete
+        else f"d{name}/dt = {formula_text(rate)}"
+        for name, rate in model.equations.items()
+    )
+
+
+def _latex(model: Model) -> str:
+    lines = []
+    for name, rate in model.equations.items():
+        state = sp.latex(sp.Symbol(name))
+        if model.discrete:
+            growth = sp.latex(_with_min_and_max(model.per_capita(name)))
+            lines.append(rf"{state} &\mapsto {state} \exp\left({growth}\right)")
+            continue
+        line, *terms = map(sp.latex, _with_min_and_max(rate).as_ordered_terms())
+        for term in terms:
+            line += " \\\\\n&\\quad " if len(line.rpartition("\n")[2] + term) > _LATEX_LINE else " "
+            line += term if term[0] == "-" else f"+ {term}"
+        lines.append(rf"\frac{{d{state}}}{{dt}} &= {line}")
+    body = " \\\\\n".join(lines).replace(r"\operatorname", r"\mathrm")
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
