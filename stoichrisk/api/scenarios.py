@@ -12,6 +12,7 @@ from stoichrisk.ensemble.scenario.sources import bundled
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import read_toml
 from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.description import formula_text
 from stoichrisk.model.formats import load_model
 from stoichrisk.model.model import Model
 
@@ -236,14 +237,10 @@ def _catalogue_row(model: Model) -> dict[str, Any]:
 
 def model_json(model: Model) -> dict[str, Any]:
     """A model's row of the catalogue, with its equations, parameters, pools and flows."""
-
-    def formula(expression: object) -> str:
-        return str(expression).replace("Least(", "min(")
-
     return _catalogue_row(model) | {
         "time_unit": model.time_unit,
         "discrete": model.discrete,
-        "equations": {name: formula(rate) for name, rate in model.equations.items()},
+        "equations": {name: formula_text(rate) for name, rate in model.equations.items()},
         "parameters": {p.name: {"unit": p.unit, "meaning": p.meaning} for p in model.parameters},
         "pools": {
             p.name: {"unit": p.unit, "meaning": p.meaning, "mass": p.mass} for p in model.pools
@@ -251,8 +248,8 @@ def model_json(model: Model) -> dict[str, Any]:
         "flows": [
             {
                 "name": f.name,
-                "rate": formula(f.rate),
-                "changes": {n: formula(c) for n, c in f.changes.items()},
+                "rate": formula_text(f.rate),
+                "changes": {n: formula_text(c) for n, c in f.changes.items()},
             }
             for f in model.flows
         ],
