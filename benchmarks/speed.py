@@ -14,7 +14,7 @@ import peers
 from cases import CASES, CELL, Timing, timed
 
 import stoichrisk as sr
-from stoichrisk.compiler.machine import assembly, processor
+from stoichrisk.compiler.machine import _optimised, _target, processor
 from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.stochastic.batch import layout_of
 from stoichrisk.stochastic.kernels.build import record
@@ -48,7 +48,7 @@ def vector_instructions() -> None:
     point = base_point(sr.scenario("knife_edge", volume=0.4))
     for scheme in ("leap", "exact", "gillespie"):
         layout = layout_of(point.microcosm, plan_for(point.microcosm, point.survey, scheme))
-        text = assembly(record(layout))
+        text = _target().emit_assembly(_optimised(record(layout).text(), _target()))
         found = re.findall(r"\sv(?:add|sub|mul|div|sqrt|fn?m\w+?)([ps])[sd]\s.*%([xyz]mm)\d+", text)
         counts = Counter(register if packed == "p" else "scalar" for packed, register in found)
         print(f"arithmetic instructions of {scheme}: {dict(counts)}")

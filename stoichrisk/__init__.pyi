@@ -46,5 +46,5 @@ from stoichrisk.errors import StoichriskWarning as StoichriskWarning
 from stoichrisk.model.formats import define_model as define_model
 from stoichrisk.model.formats import load_model as load_model
 from stoichrisk.model.model import Model as Model
+from stoichrisk.stochastic.agents.agent_model import AgentModel as AgentModel
 from stoichrisk.stochastic.agents.grazer import Grazer as Grazer
-from stoichrisk.stochastic.agents.model import AgentModel as AgentModel

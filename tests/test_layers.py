@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import stoichrisk
@@ -27,3 +28,16 @@ def test_layers_import_in_one_direction():
 def test_every_public_name_exists():
     for module in (stoichrisk, stoichrisk.plot):
         assert all(getattr(module, name) for name in module.__all__)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those for types alone, count too."""
+    paths = {
+        ".".join(p.relative_to(ROOT.parent).with_suffix("").parts): p for p in ROOT.rglob("*.py")
+    }
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {node.module, *(f"{node.module}.{a.name}" for a in node.names)}
+    assert len(list(TopologicalSorter(graph).static_order())) > len(paths)

@@ -14,8 +14,8 @@ from stoichrisk.ensemble.scenario.scenario import point_of, settings_of
 from stoichrisk.ensemble.scenario.settings import MOST_REPLICATES
 from stoichrisk.errors import InputError
 from stoichrisk.model.values import whole_number
+from stoichrisk.stochastic.agents.agent_model import AgentModel
 from stoichrisk.stochastic.agents.grazer import Grazer
-from stoichrisk.stochastic.agents.model import AgentModel
 
 
 def agent_model(

@@ -7,8 +7,7 @@ from functools import reduce
 import sympy as sp
 
 from stoichrisk.compiler import elementary
-from stoichrisk.compiler.lanes import MASK, Value, where
-from stoichrisk.compiler.program import Program
+from stoichrisk.compiler.lanes import MASK, Recorder, Value, where
 
 _FUNCTIONS: dict[type, Callable[..., Value]] = {
     sp.exp: elementary.exp,
@@ -41,7 +40,7 @@ class Evaluator:
 
     def __init__(
         self,
-        program: Program,
+        program: Recorder,
         values: Mapping[sp.Basic, Value],
         steady: Collection[sp.Symbol] = (),
     ) -> None:

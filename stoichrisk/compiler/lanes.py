@@ -10,14 +10,15 @@ arithmetic gives the same bits wherever it is recorded.
 from __future__ import annotations
 
 import struct
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from stoichrisk.compiler.program import Program
+from itertools import count
+from typing import Any
 
 REAL, INTEGER, MASK = "real", "i64", "i1"
+_SELDOM = ', !prof !{!"branch_weights", i32 1, i32 100}'
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,89 @@ def literal(number: float, kind: str, precision: Precision = DOUBLE) -> str:
     return str((int(number) + 2**63) % 2**64 - 2**63)
 
 
+class Recorder:
+    """The instructions recorded so far, with the variables and branches that values need."""
+
+    def __init__(self, width: int, precision: Precision) -> None:
+        self.width, self.precision = width, precision
+        self._globals: dict[object, str] = {}
+        self._numbers = count()
+        self._entry: list[str] = []
+        self._body: list[str] = []
+
+    def constant(self, number: float, kind: str = REAL, *, wide: bool = False) -> Value:
+        text = literal(number, kind, self.precision)
+        return Value(
+            self, f"splat ({self.type_of(kind, False)} {text})" if wide else text, kind, wide
+        )
+
+    def table(self, numbers: Sequence[float]) -> Array:
+        """A read-only array that is part of the program."""
+        key, real = tuple(numbers), self.precision
+        if key not in self._globals:
+            items = ", ".join(f"{real.name} {literal(number, REAL, real)}" for number in key)
+            name = f"@table{next(self._numbers)}"
+            self._globals[key] = f"{name} = private constant [{len(key)} x {real.name}] [{items}]"
+        return Array(self, self._globals[key].split()[0], real.name)
+
+    def variable(self, start: Operand, *, wide: bool = False) -> Variable:
+        """A variable of the kind and width of ``start``, or one for each lane if ``wide``."""
+        if not isinstance(start, Value):
+            kind = MASK if isinstance(start, bool) else REAL
+            start = self.constant(start, kind)
+        variable = Variable(self, f"%v{next(self._numbers)}", start.kind, wide or start.wide)
+        self._entry.append(f"{variable._name} = alloca {variable.type}")
+        variable.set(start)
+        return variable
+
+    @contextmanager
+    def when(self, mask: Value, *, seldom: bool = False) -> Iterator[None]:
+        """Run the block if the mask is set in any lane. The block itself runs in all lanes.
+
+        ``seldom`` tells LLVM to let the block bear the cost of freeing registers for it.
+        """
+        after = self._label()
+        self._continue_if(mask, after, _SELDOM if seldom else "")
+        yield
+        self._enter(after)
+
+    @contextmanager
+    def loop(self) -> Iterator[Callable[[Value], None]]:
+        """Repeat the block. It gets ``go_on(mask)``, which leaves once no lane is set."""
+        top, after = self._label(), self._label()
+        self._enter(top)
+        yield lambda mask: self._continue_if(mask, after)
+        self._body += [f"br label %{top}", f"{after}:"]
+
+    def type_of(self, kind: str, wide: bool) -> str:
+        name = self.precision.name if kind == REAL else kind
+        return f"<{self.width} x {name}>" if wide else name
+
+    def write(self, instruction: str) -> None:
+        self._body.append(instruction)
+
+    def emit(self, instruction: str, kind: str, wide: bool) -> Value:
+        name = f"%v{next(self._numbers)}"
+        self._body.append(f"{name} = {instruction}")
+        return Value(self, name, kind, wide)
+
+    def call(self, function: str, kind: str, wide: bool, *arguments: Value) -> Value:
+        head = f"{self.type_of(kind, wide)} @{function}"
+        self._globals[function] = f"declare {head}({', '.join(a.type for a in arguments)})"
+        return self.emit(f"call {head}({', '.join(a.typed for a in arguments)})", kind, wide)
+
+    def _label(self) -> str:
+        return f"block{next(self._numbers)}"
+
+    def _enter(self, label: str) -> None:
+        self._body += [f"br label %{label}", f"{label}:"]
+
+    def _continue_if(self, mask: Value, otherwise: str, note: str = "") -> None:
+        inside = self._label()
+        self.write(f"br {mask.any().typed}, label %{inside}, label %{otherwise}{note}")
+        self.write(f"{inside}:")
+
+
 def _operator(real: str | None, integer: str | None, *, swap: bool = False) -> Any:
     def method(self: Value, other: Operand) -> Value:
         a, b = align(other, self) if swap else align(self, other)
@@ -61,7 +145,7 @@ class Value:
 
     __array_ufunc__ = None  # NumPy scalars defer to the reflected operators
 
-    def __init__(self, program: Program, name: str, kind: str, wide: bool) -> None:
+    def __init__(self, program: Recorder, name: str, kind: str, wide: bool) -> None:
         self.program, self._name, self.kind, self.wide = program, name, kind, wide
         self.factors: list[Value] = []  # of a real product
 
@@ -207,6 +291,59 @@ class Variable(Value):
         if new.wide != self.wide:
             raise TypeError("a scalar variable cannot hold a value for each lane")
         self.program.write(f"store {new.typed}, ptr {self._name}")
+
+
+class Array:
+    """A pointer to numbers of one LLVM type. Nothing checks the indices."""
+
+    def __init__(self, program: Recorder, name: str, element: str = DOUBLE.name) -> None:
+        self.program, self.name, self.element = program, name, element
+
+    def _address(self, index: Value | int) -> str:
+        if not isinstance(index, Value):
+            index = self.program.constant(index, INTEGER)
+        instruction = f"getelementptr {self.element}, ptr {self.name}, {index.typed}"
+        return f"{self.program.emit(instruction, 'ptr', False).typed}, align 4"
+
+    def __getitem__(self, index: Value | int) -> Value:
+        """One element; with an index for each lane, one element for each lane."""
+        program = self.program
+        if not (isinstance(index, Value) and index.wide):
+            return self._load(index, INTEGER if self.element == INTEGER else REAL, wide=False)
+        vector = program.type_of(REAL, True)
+        gathered = "poison"
+        for lane in range(program.width):
+            place = program.emit(f"extractelement {index.typed}, i32 {lane}", INTEGER, False)
+            insert = f"insertelement {vector} {gathered}, {self[place].typed}, i32 {lane}"
+            gathered = program.emit(insert, REAL, True).name
+        return Value(program, gathered, REAL, True)
+
+    def __setitem__(self, index: Value | int, value: Operand) -> None:
+        """Store a scalar, or the lanes side by side from ``index`` on; integers as their bits."""
+        if not isinstance(value, Value):
+            value = self.program.constant(value)
+        if self._converts(value.kind):
+            value = value.cast("fpext", self.element)
+        self.program.write(f"store {value.typed}, {self._address(index)}")
+
+    def update(self, index: Value | int, value: Value, mask: Value) -> None:
+        """Store only the lanes of the mask."""
+        # Volatile, or LLVM would hold an earlier load of the same place in a register until now.
+        old = self._load(index, value.kind, wide=True, how="load volatile")
+        self[index] = where(mask, value, old)
+
+    def lanes(self, index: Value | int, kind: str = REAL) -> Value:
+        """As many consecutive elements as there are lanes, or their bits as integers."""
+        return self._load(index, kind, wide=True)
+
+    def _converts(self, kind: str) -> bool:
+        return kind == REAL and self.element != self.program.precision.name
+
+    def _load(self, index: Value | int, kind: str, *, wide: bool, how: str = "load") -> Value:
+        stored = self.element if self._converts(kind) else kind
+        instruction = f"{how} {self.program.type_of(stored, wide)}, {self._address(index)}"
+        value = self.program.emit(instruction, stored, wide)
+        return value.cast("fptrunc", REAL) if self._converts(kind) else value
 
 
 def align(*operands: Operand) -> list[Value]:

@@ -55,13 +55,6 @@ def _optimised(text: str, target: llvm.TargetMachine) -> llvm.ModuleRef:
     return module
 
 
-def assembly(program: Program) -> str:
-    """The assembly text that a program compiles to."""
-    with _LOCK:
-        target = _target()
-        return target.emit_assembly(_optimised(program.text(), target))
-
-
 class Library:
     """The compiled functions of a program. Calls release the interpreter lock."""
 

@@ -6,15 +6,17 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.breaks import breaks, timing_parameters
 from stoichrisk.stochastic.environment import latent_for
-from stoichrisk.stochastic.kernels import sifting
+from stoichrisk.stochastic.kernels import compaction
 from stoichrisk.stochastic.kernels.build import LANES, kernel
-from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout, Scheme
+from stoichrisk.stochastic.kernels.layout import Layout, Row, Scheme
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import WORDS, seed_words
@@ -26,9 +28,9 @@ class Plan:
 
     Replicates meet every ``step`` days, and can be looked at only then. One leap turns over at
     most the share ``leap`` of a modest population. ``tolerance`` bounds the relative error of one
-    stride of the ODE solver. A replicate that needs over ``budget`` strides or events is given up.
-    A leap is sifted, which changes only its speed, if ``numerous`` names the counted pools that
-    are as a rule too large for Poisson events.
+    substep of the ODE solver. A replicate that needs over ``budget`` substeps or events is given
+    up. A leap is compacted, which changes only its speed, if ``numerous`` names the counted pools
+    that are as a rule too large for Poisson events.
     """
 
     scheme: Scheme
@@ -59,16 +61,16 @@ class Batch:
     def __init__(self, microcosm: Microcosm, plan: Plan, key: bytes, replicates: ArrayLike) -> None:
         environment, numbers = microcosm.environment, np.asarray(replicates)
         self.microcosm, self.plan, self.size, self.position = microcosm, plan, len(numbers), 0
-        self.layout = layout_of(microcosm, plan)
-        block = LANES if self.layout.numerous is None else sifting.MOST_LANES
+        self.layout, self.time = layout_of(microcosm, plan), 0.0
+        block = LANES if self.layout.numerous is None else compaction.MOST_LANES
         self.state = np.zeros((len(self.layout.rows), -(-self.size // block) * block))
-        self.reseed(key, numbers)
+        self._reseed(key, numbers)
         values = microcosm.process.argument_values(microcosm.parameters, microcosm.habitat)
         for symbol, value in zip(microcosm.process.arguments, values, strict=True):
             self["argument", symbol.name] = value
         for name in self.layout.counts:
             self["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
-        self["run", "stride"] = 2 * plan.step
+        self["run", "substep"] = 2 * plan.step
         for noise in environment.fluctuations:
             name = noise.parameter
             latent = latent_for(microcosm.model.parameter(name), microcosm.parameters[name], noise)
@@ -77,50 +79,97 @@ class Batch:
         for number, catastrophe in enumerate(environment.catastrophes):
             self["strike rate", number] = catastrophe.rate
             self["share", number] = catastrophe.share
-        self.place(microcosm.start)
+        self.restart(microcosm.start)
 
-    def __getitem__(self, row: tuple[str, object]) -> Floats:
-        return self.state[self.layout.rows[row], : self.size]
+    def __getitem__(self, row: Row) -> Floats:
+        """A view that cannot be written to."""
+        return _read_only(self.state[self.layout.rows[row], : self.size])
 
-    def __setitem__(self, row: tuple[str, object], value: ArrayLike) -> None:
-        if row[0] in sifting.SHARED and np.ndim(value):
+    def __setitem__(self, row: Row, value: ArrayLike) -> None:
+        if row[0] in compaction.SHARED and np.ndim(value):
             self.layout = replace(self.layout, numerous=None)
         self.state[self.layout.rows[row], : self.size] = value
 
-    def place(self, amounts: Mapping[str, ArrayLike]) -> None:
-        """Start from these amounts: one for all the replicates, or one for each."""
+    def set_parameters(self, parameters: Mapping[str, ArrayLike]) -> None:
+        """From now on use these values: one for all the replicates, or one for each."""
+        steady = [name for name in self.microcosm.parameters if name not in self.layout.fluctuating]
+        for name, value in parameters.items():
+            if name not in steady:
+                raise unknown_name("parameter without noise", name, steady)
+            self["argument", name] = value
+        vars(self).pop("breaks", None)
+        self._forget_next_event()
+
+    def set_amounts(self, amounts: Mapping[str, ArrayLike]) -> None:
+        """Go on from these amounts. Earlier minima and losses stand, and new ones are noted."""
         for name, amount in amounts.items():
             self["amount", name] = amount
         for name, pools in self.layout.minima.items():
-            self["lowest", name] = sum(self["amount", pool] for pool in pools)
+            present = sum(self["amount", pool] for pool in pools)
+            self["lowest", name] = np.minimum(self["lowest", name], present)
         for name in self.layout.counts:
             gone = self["lowest", name] < self["threshold", name]
-            self["lost", name] = np.where(gone, 0.0, math.inf)
+            self["lost", name] = np.minimum(self["lost", name], np.where(gone, self.time, math.inf))
+        self._forget_next_event()
 
-    def reseed(self, key: bytes, replicates: NDArray[np.integer]) -> None:
-        """Give every replicate a new future: a new stream, and no waiting time drawn yet."""
+    def restart(self, amounts: Mapping[str, ArrayLike]) -> None:
+        """As ``set_amounts``, but earlier minima and losses are forgotten."""
+        for row in self.layout.rows:
+            if row[0] in ("lowest", "lost"):
+                self[row] = math.inf
+        self.set_amounts(amounts)
+
+    def resample(self, parents: NDArray[np.integer], key: bytes) -> None:
+        """Make each replicate a copy of its parent, history and all, with a future of its own."""
+        self.state[:, : self.size] = self.state[:, : self.size][:, parents]
+        self._reseed(key, np.arange(self.size))
+
+    def _reseed(self, key: bytes, replicates: NDArray[np.integer]) -> None:
         words = seed_words(key, replicates).view(np.float64)
         for index in range(WORDS):
             self["word", index] = words[index]
         self["run", "clock"] = math.nan
 
+    def _forget_next_event(self) -> None:
+        """The direct method has drawn its time from propensities that no longer hold."""
+        if self.plan.scheme == "gillespie":
+            self["run", "clock"] = math.nan
+
+    def advance_to(self, time: float) -> None:
+        """Go on to any later time within the horizon; a step that holds it is cut in two."""
+        days, step = self.microcosm.days, self.plan.step
+        if not self.time <= time <= days:
+            raise InputError(
+                f"time = {time:g} is not allowed: it must be {self.time:g} to {days:g}."
+            )
+        position = self.plan.steps(days) if time == days else math.floor(time / step + 1e-9)
+        if position > self.position:
+            self.advance(position)
+        self._advance_within_step(time)
+
     def advance(self, position: int) -> None:
         """Go on to the end of this many steps."""
+        days, step = self.microcosm.days, self.plan.step
+        if self.time > self.position * step and position > self.position:
+            self.position += 1
+            self._advance_within_step(min(self.position * step, days))
+        self._call(self.position, position, step, days)
+        self.position, self.time = position, max(self.time, min(position * step, days))
+
+    def _advance_within_step(self, time: float) -> None:
+        length = time - self.time
+        if length > 1e-9 * self.plan.step and self.plan.scheme != "generations":
+            first = self.time / length
+            self._call(first, first + 1.5, length, time, single=False)
+            self.time = time
+
+    def _call(self, first: float, last: float, step: float, days: float, **changes: Any) -> None:
         plan, table = self.plan, self.breaks
         self.state[:, self.size :] = self.state[:, self.size - 1 : self.size]  # spare lanes
-        settings = {
-            "replicates": self.state.shape[1],
-            "first step": self.position,
-            "last step": position,
-            "step": plan.step,
-            "days": self.microcosm.days,
-            "leap": plan.leap,
-            "tolerance": plan.tolerance,
-            "budget": min(plan.budget, 2**24 - 2) if self.layout.single else plan.budget,
-        }
-        given = np.concatenate([[settings[name] for name in SETTINGS], table])
-        kernel(self.layout).call("advance", self.state, given)
-        self.position = position
+        budget = min(plan.budget, 2**24 - 2) if self.layout.single else plan.budget
+        settings = self.state.shape[1], first, last, step, days, plan.leap, plan.tolerance, budget
+        given = np.concatenate([settings, table])  # in the order of SETTINGS
+        kernel(replace(self.layout, **changes)).call("advance", self.state, given)
 
     @cached_property
     def breaks(self) -> Floats:
@@ -144,7 +193,12 @@ class Batch:
     @property
     def amounts(self) -> Floats:
         """The simulated pools by replicates. Rows follow ``Process.pools``."""
-        return self.state[: len(self.microcosm.process.pools), : self.size]
+        return _read_only(self.state[: len(self.microcosm.process.pools), : self.size])
+
+
+def _read_only(view: Floats) -> Floats:
+    view.flags.writeable = False
+    return view
 
 
 def _breaks(microcosm: Microcosm, plan: Plan, drawn: Iterable[tuple[str, float]] = ()) -> Floats:
@@ -155,8 +209,8 @@ def _breaks(microcosm: Microcosm, plan: Plan, drawn: Iterable[tuple[str, float]]
 def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
     environment = microcosm.environment
     stopping = plan.scheme != "rates" and len(_breaks(microcosm, plan)) > 0
-    siftable = plan.scheme == "leap" and not (environment or stopping)
-    siftable &= len(microcosm.process.pools) <= sifting.MOST_POOLS
+    compactable = plan.scheme == "leap" and not (environment or stopping)
+    compactable &= len(microcosm.process.pools) <= compaction.MOST_POOLS
     return Layout(
         microcosm.process,
         plan.scheme,
@@ -164,7 +218,7 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
         tuple(noise.parameter for noise in environment.fluctuations),
         tuple(catastrophe.pool for catastrophe in environment.catastrophes),
         _fits_single_precision(microcosm, plan),
-        plan.numerous if siftable else None,
+        plan.numerous if compactable else None,
         microcosm.summed,
         stopping,
     )

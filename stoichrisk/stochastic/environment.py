@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,13 +58,20 @@ def link_of(parameter: Parameter) -> Link:
     return "log" if parameter.high == math.inf else "logit"
 
 
-def linked(parameter: Parameter, latent: NDArray[np.float64]) -> NDArray[np.float64]:
+def linked(parameter: Parameter, latent: Any, maths: Any = np) -> Any:
+    """``maths`` has the ``exp`` that suits the values: arrays, or the lanes of a kernel."""
     link = link_of(parameter)
     if link == "identity":
         return latent
     if link == "log":
-        return parameter.low + np.exp(latent)
-    return parameter.low + (parameter.high - parameter.low) * (1 + np.tanh(latent / 2)) / 2
+        return maths.exp(latent) + parameter.low
+    return (parameter.high - parameter.low) / (maths.exp(-latent) + 1.0) + parameter.low
+
+
+def ornstein_uhlenbeck(latent: Any, shock: Any, step: Any, memory: Any, maths: Any = math) -> Any:
+    """The exact update over a step, from a standard normal ``shock``."""
+    kept = maths.exp(-step / memory)
+    return latent * kept + maths.sqrt(1.0 - kept * kept) * shock
 
 
 @lru_cache(maxsize=1024)

@@ -14,7 +14,7 @@ from stoichrisk.errors import ComputationError
 from stoichrisk.model.breaks import breaks
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
+from stoichrisk.stochastic.propensities import jacobians, mean_derivatives, rates_at
 
 _FIRST_STRETCHES, _MOST_STRETCHES, _AT_ONCE, _CLOSER = 2048, 2**18, 4096, 128
 _AGREEMENT = 0.01  # of each state's largest variance
@@ -63,7 +63,7 @@ def bends(microcosm: Microcosm, times: Floats, covariance: Floats) -> NDArray[np
         moved = np.maximum(states[:, :, None] + sign * moves, 0.0).transpose(1, 0, 2)
         amounts = microcosm.process.amounts(moved.reshape(len(moved), -1), microcosm.habitat)
         rates = rates_at(microcosm, amounts, np.repeat(times, len(moved)))
-        return mean_slopes(microcosm, rates).reshape(-1, len(times), len(moved))
+        return mean_derivatives(microcosm, rates).reshape(-1, len(times), len(moved))
 
     below, middle, above = flow(-1), flow(0), flow(1)
     bend, change = np.abs(above + below - 2 * middle).sum(2), np.abs(above - below).sum(2)
@@ -75,7 +75,7 @@ def _generations(microcosm: Microcosm, days: Floats) -> Passage:
     process, path = microcosm.process, microcosm.solved_amounts(days)
     amounts, identity = np.maximum(path[:, :-1], 1e-80), np.eye(len(path))
     rates = rates_at(microcosm, amounts, days[:-1])
-    growth = (mean_slopes(microcosm, rates) / amounts).T[:, :, None]
+    growth = (mean_derivatives(microcosm, rates) / amounts).T[:, :, None]
     carried = np.exp(growth) * (jacobians(microcosm, amounts, days[:-1]) + (1 - growth) * identity)
     counted = np.isin(process.pools, process.counted)
     return carried, (path[:, 1:].T * counted)[:, :, None] * identity
@@ -96,14 +96,14 @@ def _passages(
     parts, size = [], max(_AT_ONCE, pieces)
     for first in range(0, len(middles), size):
         here = slice(first, first + size)
-        slopes = jacobians(microcosm, amounts[:, here], middles[here]) * scale.T / scale
-        slopes = np.where(present & present.T, slopes, 0.0)
+        derivatives = jacobians(microcosm, amounts[:, here], middles[here]) * scale.T / scale
+        derivatives = np.where(present & present.T, derivatives, 0.0)
         rates = rates_at(microcosm, amounts[:, here], middles[here])
         changes = rates.effects / scale * present
         noise, span = (changes * np.abs(rates.free).T[:, None, :]) @ changes.mT, length[here]
-        carried, added = _frozen(slopes * span[:, None, None], noise * span[:, None, None])
+        carried, added = _frozen(derivatives * span[:, None, None], noise * span[:, None, None])
         carried, added = carried * scale / scale.T, added * scale * scale.T
-        if closer and len(kinked := _kinked(slopes, span)):
+        if closer and len(kinked := _kinked(derivatives, span)):
             began = middles[here][kinked] - span[kinked] / 2
             finer = _passages(microcosm, began, span[kinked], _CLOSER, closer=False)
             carried[kinked], added[kinked] = finer
@@ -113,19 +113,19 @@ def _passages(
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
-def _kinked(slopes: Floats, lengths: Floats) -> NDArray[np.intp]:
+def _kinked(derivatives: Floats, lengths: Floats) -> NDArray[np.intp]:
     """The stretches on either side of a sudden change in the Jacobian."""
-    change = np.pad(np.abs(np.diff(slopes, axis=0)).sum(axis=(1, 2)), 1)
+    change = np.pad(np.abs(np.diff(derivatives, axis=0)).sum(axis=(1, 2)), 1)
     sudden = (change[1:-1] > change[:-2] + change[2:]) & (change[1:-1] * lengths[1:] > 1e-5)
     return np.union1d(np.flatnonzero(sudden), np.flatnonzero(sudden) + 1)
 
 
-def _frozen(slopes: Floats, noise: Floats) -> Passage:
+def _frozen(derivatives: Floats, noise: Floats) -> Passage:
     """Over unit time with constant coefficients, by scaling and squaring."""
-    halvings = max(int(np.frexp(np.abs(slopes).sum(axis=2).max())[1]) + 5, 0)
-    slopes, noise = slopes / 2.0**halvings, noise / 2.0**halvings
-    identity, spread = np.eye(slopes.shape[1]), slopes @ noise / 2
-    carried = identity + slopes @ (identity + slopes @ (identity + slopes / 3) / 2)
+    halvings = max(int(np.frexp(np.abs(derivatives).sum(axis=2).max())[1]) + 5, 0)
+    derivatives, noise = derivatives / 2.0**halvings, noise / 2.0**halvings
+    identity, spread = np.eye(derivatives.shape[1]), derivatives @ noise / 2
+    carried = identity + derivatives @ (identity + derivatives @ (identity + derivatives / 3) / 2)
     passage = carried, noise + spread + spread.mT
     for _ in range(halvings):
         passage = _then(passage, passage)
@@ -143,8 +143,8 @@ def _accumulated(microcosm: Microcosm, edges: Floats, passages: Passage) -> Floa
     found = [np.zeros((len(amounts), len(amounts)))]
     for carried, added in zip(*passages, strict=True):
         found.append(carried @ found[-1] @ carried.T + added)
-    nudges = np.maximum(amounts * 1e-6, 1e-90)
-    nudged = amounts[:, None, :] + np.eye(len(amounts))[:, :, None] * nudges
-    moved = process.states(nudged, habitat) - process.states(amounts, habitat)[:, None, :]
-    turn = np.nan_to_num(moved / nudges).transpose(2, 0, 1)
+    differences = np.maximum(amounts * 1e-6, 1e-90)
+    perturbed = amounts[:, None, :] + np.eye(len(amounts))[:, :, None] * differences
+    moved = process.states(perturbed, habitat) - process.states(amounts, habitat)[:, None, :]
+    turn = np.nan_to_num(moved / differences).transpose(2, 0, 1)
     return turn @ np.array(found) @ turn.mT

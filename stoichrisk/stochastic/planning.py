@@ -13,9 +13,9 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.layout import Scheme
-from stoichrisk.stochastic.kernels.regimes import MANY
+from stoichrisk.stochastic.kernels.partition import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
-from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
+from stoichrisk.stochastic.propensities import jacobians, mean_derivatives, rates_at
 
 MOST_STEPS = 10_000_000
 _SAMPLES = 400
@@ -25,7 +25,7 @@ _SINGULAR = 1e6  # events a day for each individual
 _LEAP = 0.35
 _NOISE_SHARE = 0.06  # the solver's tolerance, as a share of the relative demographic noise
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
-_ONE_STRIDE = 2.0  # the same, under which a step may take one stride, so that sifting pays
+_ONE_SUBSTEP = 2.0  # the same, under which a step may take one substep, so that a fast path pays
 _SECONDS_AN_EVENT = {"gillespie": 8e-9, "exact": 6e-8}
 _SECONDS_A_STEP = 1.5e-7
 
@@ -68,8 +68,10 @@ def survey(microcosm: Microcosm) -> Survey:
     living = [process.pools.index(pool.name) for pool in microcosm.model.living]
     full = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
     # In logarithms a steady decline is no feedback: the solver follows it at any step.
-    slopes = mean_slopes(microcosm, rates)[living]
-    growth = np.where(amounts[living] > 1e-80, slopes / np.maximum(amounts[living], 1e-80), 0.0)
+    derivatives = mean_derivatives(microcosm, rates)[living]
+    growth = np.where(
+        amounts[living] > 1e-80, derivatives / np.maximum(amounts[living], 1e-80), 0.0
+    )
     growth[[pool.name not in microcosm.model.absorbing for pool in microcosm.model.living]] = 0.0
     feedback = full[:, living][:, :, living] - growth.T[:, :, None] * np.eye(len(living))
     turning = np.abs(np.linalg.eigvals(np.nan_to_num(feedback))).max(axis=1)
@@ -113,7 +115,7 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
     if scheme in _SECONDS_AN_EVENT:
         budget += 1000 * seen.events
     stiff = seen.fastest * min(step, natural) > _STIFF
-    numerous = seen.numerous if seen.fastest * step < _ONE_STRIDE else None
+    numerous = seen.numerous if seen.fastest * step < _ONE_SUBSTEP else None
     leap = _LEAP * step / natural
     return Plan(scheme, step, leap, tolerance, stiff, budget, numerous)
 

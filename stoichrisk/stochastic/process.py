@@ -34,7 +34,7 @@ class Channel:
 
     ``rate`` is in events a day in the whole habitat. One event changes counted pools by
     ``steps`` individuals and other pools by the densities ``shifts``. Those of the other pools
-    that lose by it are its ``payers``: it cannot happen unless they stay above their floors.
+    that lose by it are ``consumed``: it cannot happen unless they stay above their floors.
     The individual also ``takes`` its share of stored nutrients, as in ``Flow``, so that much of the
     effect depends on the state.
     """
@@ -43,16 +43,17 @@ class Channel:
     rate: sp.Expr
     steps: Mapping[str, int]
     shifts: Mapping[str, sp.Expr]
-    payers: tuple[str, ...]
+    consumed: tuple[str, ...]
     takes: Mapping[str, Mapping[str, sp.Expr | float]] = field(default_factory=dict)
 
-    def costs(self, payer: str) -> sp.Basic:
-        """Whether an event takes from a payer. A transition may as well give to it, or neither."""
-        terms = sp.Add.make_args(self.shifts[payer])
+    def costs(self, consumed_pool: str) -> sp.Basic:
+        """Whether an event takes from a consumed pool. A transition may as well give to it, or
+        neither."""
+        terms = sp.Add.make_args(self.shifts[consumed_pool])
         taken = [term for term in terms if term.could_extract_minus_sign()]
         if len(terms) == 1:
             return sp.true
-        return sp.Lt(self.shifts[payer] - sp.Add(*taken), -sp.Add(*taken))
+        return sp.Lt(self.shifts[consumed_pool] - sp.Add(*taken), -sp.Add(*taken))
 
     @property
     def reverse(self) -> Channel:
@@ -61,7 +62,7 @@ class Channel:
             self,
             steps={name: -step for name, step in self.steps.items()},
             shifts={name: -shift for name, shift in self.shifts.items()},
-            payers=tuple(name for name in self.shifts if name not in self.payers),
+            consumed=tuple(name for name in self.shifts if name not in self.consumed),
         )
 
 
@@ -233,7 +234,7 @@ class Process:
         }
         steps = {**loss.steps, **gain.steps}
         return [
-            Channel(flow.name, both, steps, shifts, gain.payers, loss.takes),
+            Channel(flow.name, both, steps, shifts, gain.consumed, loss.takes),
             replace(loss, rate=leaving),
             replace(gain, rate=entering),
         ]
@@ -250,8 +251,8 @@ class Process:
             steps = {head: -1 if sizes[head] < 0 else 1}
             flux = unit_symbol(head) * steps[head] / changes[head]
         shifts = {name: change * flux for name, change in changes.items() if name not in steps}
-        payers = tuple(name for name in shifts if sizes[name] < 0)
-        return Channel(flow.name, flow.rate / flux, steps, shifts, payers, flow.takes)
+        consumed = tuple(name for name in shifts if sizes[name] < 0)
+        return Channel(flow.name, flow.rate / flux, steps, shifts, consumed, flow.takes)
 
 
 def transition_rates(flow: Flow, source: str, target: str) -> tuple[sp.Expr, sp.Expr, sp.Expr]:

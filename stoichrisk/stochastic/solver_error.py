@@ -42,11 +42,11 @@ def _troughs(microcosm: Microcosm, plan: Plan, substeps: int) -> Floats:
     batch = Batch(large, mean_path, bytes(32), np.arange(LANES))
     living = [pool.name for pool in large.model.pools if pool.living or pool.carrier]
     shares = 1 - _SPREAD * np.arange(LANES) / LANES
-    batch.place({name: start * shares for name, start in large.start.items() if name in living})
+    batch.restart({name: start * shares for name, start in large.start.items() if name in living})
     steps, lowest = -(-plan.steps(large.days) // substeps), []
     for window in range(1, _WINDOWS + 1):
         batch.advance(min(-(-steps * window // _WINDOWS) * substeps, plan.steps(large.days)))
         least = np.min([batch["lowest", name] for name in large.thresholds], axis=0)
         lowest.append(np.where(batch["run", "status"] == 0, least, np.nan))
-        batch.place({})
+        batch.restart({})
     return np.log(np.array(lowest) / _MAGNIFIED + _NEGLIGIBLE)

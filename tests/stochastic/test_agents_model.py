@@ -22,7 +22,7 @@ def assert_balanced(model):
         exchanged = entry["gained"] + entry["lost"]
         slack = 1e-12 * entry["due"] + (1e-5 * (entry["due"] + exchanged) if exchanged else 0)
         assert entry["held"] == pytest.approx(entry["due"], rel=0, abs=slack)
-    assert min(model._water["density", name] for name in model.pools) > -1e-15  # before any cut
+    assert min(model._shared["density", name] for name in model.pools) > -1e-15  # before any cut
     assert sum(model.heads.values()) == len(model.agents)
 
 

@@ -10,7 +10,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.transforms.options import respiring
 from stoichrisk.model.values import value_of
-from stoichrisk.stochastic.rates import mean_slopes, rates_at
+from stoichrisk.stochastic.propensities import mean_derivatives, rates_at
 from tests.microcosms import microcosm
 from tests.stochastic.test_invariants import snapshots
 
@@ -38,10 +38,10 @@ def storing(*flows):
 
 def assert_mean_follows_the_ode(system):
     amounts = system.solved_amounts([0.5 - 1e-4, 0.5, 0.5 + 1e-4])
-    slopes = mean_slopes(system, rates_at(system, amounts[:, 1:2], 0.5))[:, 0]
+    derivatives = mean_derivatives(system, rates_at(system, amounts[:, 1:2], 0.5))[:, 0]
     scale = amounts[:, 1]
     expected = (amounts[:, 2] - amounts[:, 0]) / 2e-4
-    np.testing.assert_allclose(slopes / scale, expected / scale, atol=1e-4)
+    np.testing.assert_allclose(derivatives / scale, expected / scale, atol=1e-4)
 
 
 def test_the_risk_of_a_grazer_with_a_variable_quota():

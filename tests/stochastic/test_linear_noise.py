@@ -7,7 +7,7 @@ from scipy.linalg import solve_continuous_lyapunov
 import stoichrisk as sr
 from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.stochastic.linear_noise import bends, covariances
-from stoichrisk.stochastic.rates import jacobians, mean_slopes, rates_at
+from stoichrisk.stochastic.propensities import jacobians, mean_derivatives, rates_at
 
 PLAIN = {"progress": False, "workers": 1, "analysis": {"troughs": False, "attractors": False}}
 STABLE = {"b": 1.1, "K": 0.6, "c": 0.9, "a": 0.3, "e": 0.7, "d": 0.28}
@@ -88,9 +88,9 @@ def test_the_jacobian_on_a_kink_is_one_of_the_flow():
     """Zimmermann's grazer sheds in proportion to its size, so scaling it scales its rates."""
     system = microcosm("zimmermann", initial={"c": 0.031 * 0.25})
     amounts, grazer = system.solved_amounts([0.0]), [1, 4]
-    slopes = mean_slopes(system, rates_at(system, amounts))[grazer, 0]
+    derivatives = mean_derivatives(system, rates_at(system, amounts))[grazer, 0]
     jacobian = jacobians(system, amounts)[0][np.ix_(grazer, grazer)]
-    assert jacobian @ amounts[grazer, 0] == pytest.approx(slopes, rel=1e-4)
+    assert jacobian @ amounts[grazer, 0] == pytest.approx(derivatives, rel=1e-4)
 
 
 def test_running_along_a_kink_is_told_from_crossing_one():

@@ -28,7 +28,7 @@ def follow(replicate, until, exact, step=None):
     def go_to(time, vector):
         replicate.time, replicate.amounts = time, dict(zip(names, vector, strict=False))
 
-    def slopes(time, vector):
+    def derivatives(time, vector):
         go_to(time, vector)
         rates, values = replicate.flowing_rates(exact, step), replicate.values()
         effects = np.array([replicate.effect(channel) for channel in replicate.channels]).T
@@ -42,7 +42,9 @@ def follow(replicate, until, exact, step=None):
     while replicate.time < until:
         start = np.concatenate([list(replicate.amounts.values()), np.zeros(len(exact))])
         floor = np.concatenate([np.full(size, 1e-30), np.full(len(exact), 1e-9)])
-        found = solve_ivp(slopes, (replicate.time, until), start, events=due, rtol=1e-9, atol=floor)
+        found = solve_ivp(
+            derivatives, (replicate.time, until), start, events=due, rtol=1e-9, atol=floor
+        )
         go_to(found.t[-1], found.y[:, -1])
         integrals += found.y[size:, -1]
         replicate.clock -= found.y[size:, -1] @ exact

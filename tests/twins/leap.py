@@ -48,14 +48,14 @@ class Leap:
         return "exact" if few else "poisson"
 
     def scarce(self, channel):
-        payers = map(self.replicate.model.pool, channel.payers)
-        bare = any(pool.carrier and pool.floor == 0 for pool in payers)
-        return self.replicate.room(channel) < SCARCE * (3 if bare else 1)
+        consumed = map(self.replicate.model.pool, channel.consumed)
+        bare = any(pool.carrier and pool.floor == 0 for pool in consumed)
+        return self.replicate.capacity(channel) < SCARCE * (3 if bare else 1)
 
     def seldom(self, birth):
         others = [c for c in self.channels if c is not birth and c.steps.keys() & birth.steps]
         rate, *rest = (value_of(c.rate, self.replicate.values()) for c in [birth, *others])
-        freed = min(self.replicate.room(c.reverse) for c in others)
+        freed = min(self.replicate.capacity(c.reverse) for c in others)
         spare = freed > sum(rest) * self.plan.step + 3 * SCARCE
         return spare and 2 * rate < sum(rest) and rate * self.plan.step < 100
 
@@ -85,32 +85,32 @@ class Leap:
         half = (until - began) / 2
 
         self.jump(rates * half, mend=False)
-        rooms = [replicate.room(channel) for channel in self.channels]
-        self.withdraw(rates * half)
+        capacities = [replicate.capacity(channel) for channel in self.channels]
+        self.subtract_means(rates * half)
         self.diffuse(rates * half)
-        lent = self.retreat(rooms)
+        lent = self.undo_overdraft(capacities)
 
         exact = [kind == "exact" for kind in self.kinds]
         integrals, fired = follow(replicate, until, exact, self.plan.step)
         final_rates = replicate.flowing_rates(exact, self.plan.step)
         rest = integrals - rates * half
 
-        self.withdraw(rest - lent)
+        self.subtract_means(rest - lent)
         for name, count in self.start.items():
             if self.kind([name]) != "gaussian":
                 replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
         self.thin(rest, rates * half)
         self.jump(np.maximum(rest, 0), mend=True)
-        rooms = [replicate.room(channel) for channel in self.channels]
+        capacities = [replicate.capacity(channel) for channel in self.channels]
         self.diffuse(np.maximum(rest, final_rates * half / 2))
-        self.share_out()
+        self.cover_overdrafts()
         if "poisson" not in self.kinds:
-            self.retreat(rooms)
+            self.undo_overdraft(capacities)
         for name, count in self.start.items():
             if count > MANY >= replicate.amounts[name] and not self.langevin:
                 rounded = math.floor(replicate.amounts[name] + replicate.random.uniform())
                 replicate.amounts[name] = rounded
-                self.share_out()
+                self.cover_overdrafts()
         replicate.release()
 
     def shortened(self, rates, end):
@@ -133,19 +133,19 @@ class Leap:
 
         def turn(j):  # gains, then losses, then events that must be paid for or take a store
             channel = self.channels[j]
-            return bool(channel.takes), bool(channel.payers), min(channel.steps.values()) < 0, j
+            return bool(channel.takes), bool(channel.consumed), min(channel.steps.values()) < 0, j
 
         for j in sorted(leaping, key=turn):
             channel = self.channels[j]
-            if mend and channel.payers:
-                self.share_out()
+            if mend and channel.consumed:
+                self.cover_overdrafts()
             self.events[j] += self.happen(channel, drawn[j])
 
     def happen(self, channel, events):
         """As many of these events as the pools can bear."""
         replicate = self.replicate
         limits = [replicate.amounts[n] / -step for n, step in channel.steps.items() if step < 0]
-        events = min(events, max(np.floor(min([replicate.room(channel), *limits]) + 1e-9), 0))
+        events = min(events, max(np.floor(min([replicate.capacity(channel), *limits]) + 1e-9), 0))
         replicate.happen(channel, events)
         return events
 
@@ -156,7 +156,7 @@ class Leap:
             )
             self.events[j] -= self.happen(self.channels[j].reverse, undone)
 
-    def withdraw(self, means):
+    def subtract_means(self, means):
         amounts = self.replicate.amounts
         before = dict(amounts)
         parts = zip(self.channels, self.kinds, means, strict=True)
@@ -181,7 +181,7 @@ class Leap:
             skew = 0 if self.langevin else (variate**2 - 1) * net / (6 * variance + 1)
             self.replicate.happen(first, math.sqrt(variance) * variate + skew)
 
-    def share_out(self):
+    def cover_overdrafts(self):
         replicate = self.replicate
         for balance in replicate.model.balances:
             names = [name for name in balance.content if not replicate.model.pool(name).living]
@@ -192,11 +192,11 @@ class Leap:
             for name in set(names) & set(replicate.amounts):
                 replicate.amounts[name] += change[name] / content[name]
 
-    def retreat(self, rooms):
-        self.share_out()
+    def undo_overdraft(self, capacities):
+        self.cover_overdrafts()
         undone = np.zeros(len(self.channels))
         for j, channel in enumerate(self.channels):
-            if channel.payers and self.kinds[j] not in ("exact", "idle"):
-                undone[j] = max(min(rooms[j], 0.5) - self.replicate.room(channel), 0)
+            if channel.consumed and self.kinds[j] not in ("exact", "idle"):
+                undone[j] = max(min(capacities[j], 0.5) - self.replicate.capacity(channel), 0)
                 self.replicate.happen(channel, -undone[j])
         return undone

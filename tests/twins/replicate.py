@@ -65,21 +65,21 @@ class Replicate:
         present = {name: max(density, 1e-100) for name, density in self.densities().items()}
         return {**self.constants, **present, "t": self.time}
 
-    def room(self, channel):
+    def capacity(self, channel):
         """How many events the pools that pay for them can afford."""
         values, densities = self.values(), self.densities()
-        rooms = [
+        capacities = [
             (densities[name] - value_of(self.model.pool(name).floor, values))
             / -value_of(channel.shifts[name], values)
-            for name in channel.payers
+            for name in channel.consumed
             if value_of(channel.shifts[name], values) < 0
         ]
-        return min(rooms, default=math.inf)
+        return min(capacities, default=math.inf)
 
     def rates(self):
         values = self.values()
         return [
-            max(value_of(channel.rate, values), 0) if self.room(channel) >= 1 - 1e-9 else 0.0
+            max(value_of(channel.rate, values), 0) if self.capacity(channel) >= 1 - 1e-9 else 0.0
             for channel in self.channels
         ]
 
@@ -87,10 +87,10 @@ class Replicate:
         """The rates, with a ramp in place of the sharp guard unless the channel is exact."""
         values, rates = self.values(), self.rates()
         for j, channel in enumerate(self.channels):
-            if channel.payers and not exact[j]:
+            if channel.consumed and not exact[j]:
                 free = value_of(channel.rate, values)
                 rates[j] = np.clip(
-                    free / 2 + (self.room(channel) - 1) * max(free, 1 / step), 0, free
+                    free / 2 + (self.capacity(channel) - 1) * max(free, 1 / step), 0, free
                 )
         return np.array(rates)
 

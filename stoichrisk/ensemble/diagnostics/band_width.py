@@ -16,10 +16,10 @@ from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import trajectory_of
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.batch import Plan
-from stoichrisk.stochastic.kernels.regimes import FEW
+from stoichrisk.stochastic.kernels.partition import FEW
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import jacobians, rates_at
+from stoichrisk.stochastic.propensities import jacobians, rates_at
 
 _TOO_WIDE, _OFTEN = 1.25, 0.05  # a band's width over the true one, and at what share of the times
 _MOST_TIMES = 100

@@ -30,8 +30,8 @@ from stoichrisk.stochastic.planning import plan_for
 from stoichrisk.stochastic.streams import generator
 
 if TYPE_CHECKING:
+    from stoichrisk.stochastic.agents.agent_model import AgentModel
     from stoichrisk.stochastic.agents.grazer import Grazer
-    from stoichrisk.stochastic.agents.model import AgentModel
 
 
 class AgentRemarks(Record):
@@ -81,8 +81,8 @@ def replicate_models(
     draws: Draws,
 ) -> Iterator[AgentModel]:
     """The Mesa model of each of these replicates, at its start."""
+    from stoichrisk.stochastic.agents.agent_model import AgentModel
     from stoichrisk.stochastic.agents.grazer import Grazer
-    from stoichrisk.stochastic.agents.model import AgentModel
 
     biology, model = _biology(point, agent), _model(point)
     for place, number in enumerate(replicates.tolist()):

@@ -21,7 +21,7 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
 
     def kernel(name: str, scheme: Scheme, step: float | None = step) -> Sampler:
         plan = plan_for(point.microcosm, point.survey, scheme, step)
-        if point.settings.uncertainty:  # or a sifted kernel would be compiled, and not used
+        if point.settings.uncertainty:  # or a compacted kernel would be compiled, and not used
             plan = replace(plan, numerous=None)
         return kernel_sampler(point, name, plan)
 

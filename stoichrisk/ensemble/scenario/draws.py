@@ -87,10 +87,9 @@ def drawn_batch(
     point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], draws: Draws
 ) -> Batch:
     batch = Batch(point.microcosm, plan, key, replicates)
-    for name, values in draws.parameters.items():
-        batch["argument", name] = values
+    batch.set_parameters(draws.parameters)
     if draws.amounts:
-        batch.place(draws.amounts)
+        batch.restart(draws.amounts)
     return batch
 
 

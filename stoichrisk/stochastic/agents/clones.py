@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
+from stoichrisk.stochastic.agents.agent_frame import BODIES, EXPOSURE, FACTORS, HEADS, SCALE
 from stoichrisk.stochastic.agents.biology import Trait
-from stoichrisk.stochastic.agents.frame import BODIES, EXPOSURE, FACTORS, HEADS, SCALE
 
-if TYPE_CHECKING:
-    from stoichrisk.stochastic.agents.grazer import Grazer
-
+Agent = Any  # a ``Grazer`` or the user's subclass, which stands on this module
 Genotype = tuple[tuple[float, int], ...]  # for each trait: a multiple, and grid steps away from it
 _TRIES = 16
 
@@ -26,7 +24,7 @@ class Member:
 
     def __init__(self) -> None:
         self.mortality = 1.0
-        self.agent: Grazer
+        self.agent: Agent
         self.clone: Clone
         self.place: int
         self.size: float

@@ -8,9 +8,9 @@ from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents.biology import MOST_AGENTS, Biology
 from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.batch import Plan
-from stoichrisk.stochastic.kernels.regimes import MANY
+from stoichrisk.stochastic.kernels.partition import MANY
 from stoichrisk.stochastic.microcosm import Microcosm
-from stoichrisk.stochastic.rates import rates_at
+from stoichrisk.stochastic.propensities import rates_at
 
 _SAMPLES = 200
 # Seconds on a current processor; benchmarks/agents.py sets the forecast beside the real cost.

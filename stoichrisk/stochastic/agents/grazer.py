@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import mesa
 
@@ -10,9 +10,6 @@ from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.values import finite_number
 from stoichrisk.stochastic.agents.clones import Member
 from stoichrisk.stochastic.agents.population import STARVATION
-
-if TYPE_CHECKING:
-    from stoichrisk.stochastic.agents.model import AgentModel
 
 
 class Grazer(mesa.Agent):
@@ -26,7 +23,7 @@ class Grazer(mesa.Agent):
 
     varying: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, model: AgentModel) -> None:
+    def __init__(self, model: Any) -> None:
         self._member, self._population = Member(), model._population
         self._member.agent = self
         self.parent = self._population.admit(self._member)
@@ -117,7 +114,7 @@ class Grazer(mesa.Agent):
     @property
     def carbon(self) -> float:
         """Its body, in mg C; 0 once it is dead."""
-        mass = self._population.water.habitat.mass[self.pool]
+        mass = self._population.shared.habitat.mass[self.pool]
         return self._member.body * mass if self.alive else 0.0
 
     def _end(self, cause: str) -> None:

@@ -14,9 +14,9 @@ from stoichrisk.compiler.elementary import exp
 from stoichrisk.compiler.lanes import where
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
+from stoichrisk.stochastic.agents.agent_frame import BODIES, LEAD, NONE, SCALE, SHARE, AgentFrame
 from stoichrisk.stochastic.agents.design import Design
-from stoichrisk.stochastic.agents.frame import BODIES, LEAD, NONE, SCALE, SHARE, AgentFrame
-from stoichrisk.stochastic.agents.stretch import Stretch
+from stoichrisk.stochastic.agents.hybrid_step import HybridStep
 from stoichrisk.stochastic.kernels import feasible
 from stoichrisk.stochastic.process import unit_symbol
 
@@ -31,11 +31,11 @@ def _advance(frame: AgentFrame) -> None:
         go_on(active)
         frame.tally()
         with _growing(frame):
-            Stretch(frame, active).run(until)
+            HybridStep(frame, active).run(until)
         # Bodies of varying make-up hold a trace more or less than the flow has moved to them.
         with feasible.conserving(frame):
             frame.tally()
-        feasible.share_out(frame, frame.time, active)
+        feasible.cover_overdrafts(frame, frame.time, active)
 
 
 def _observe(frame: AgentFrame) -> None:

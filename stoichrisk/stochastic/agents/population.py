@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.agents.accounts import Changes
 from stoichrisk.stochastic.agents.biology import MOST_AGENTS
-from stoichrisk.stochastic.agents.clones import Genotype, Member
+from stoichrisk.stochastic.agents.clones import Agent, Genotype, Member
 from stoichrisk.stochastic.agents.parts import Event
-from stoichrisk.stochastic.agents.water import Shifts, Stopped, Water
+from stoichrisk.stochastic.agents.shared_pools import SharedPools, Shifts, Stopped
 from stoichrisk.stochastic.kernels.layout import Status
-
-if TYPE_CHECKING:
-    from stoichrisk.stochastic.agents.grazer import Grazer
-    from stoichrisk.stochastic.agents.model import AgentModel
 
 CATASTROPHE, STARVATION = "catastrophe", "starvation"
 
@@ -27,14 +23,19 @@ class Arrival(NamedTuple):
     pool: str
     genotype: Genotype
     body: float
-    parent: Grazer | None
+    parent: Agent | None
 
 
 class Population:
     """Head counts by pool: ``heads`` now, the ``lowest`` so far, and the day each was ``lost``."""
 
-    def __init__(self, model: AgentModel, water: Water, thresholds: dict[str, float]) -> None:
-        self.model, self.water, self.design, self.clones = model, water, water.design, water.clones
+    def __init__(self, model: Any, shared: SharedPools, thresholds: dict[str, float]) -> None:
+        self.model, self.shared, self.design, self.clones = (
+            model,
+            shared,
+            shared.design,
+            shared.clones,
+        )
         self.heads = dict.fromkeys(self.design.grazers, 0)
         self.lowest = dict.fromkeys(self.heads, math.inf)
         self.lost = dict.fromkeys(self.heads, math.inf)
@@ -44,7 +45,7 @@ class Population:
         self._arrival: Arrival | None = None
         self._called: tuple[Member, Event] | None = None
 
-    def found(self, kind: type[Grazer], heads: dict[str, int]) -> None:
+    def found(self, kind: type[Agent], heads: dict[str, int]) -> None:
         """Make the founders, whose bodies are part of the start.
 
         Those still to come hold their places meanwhile, so that no pool seems richer than it is.
@@ -63,7 +64,7 @@ class Population:
             self.lowest[pool] = self.lost[pool] = math.inf
             self._note(pool)
 
-    def happen(self, kind: type[Grazer], event: Event, clone: int) -> None:
+    def happen(self, kind: type[Agent], event: Event, clone: int) -> None:
         """Pass an event of the model to the individual that it falls to."""
         if clone < 0:
             self._build(kind, event.pool, event.changes, None)
@@ -81,30 +82,30 @@ class Population:
             self._move(member, event)
         self._called = None
 
-    def admit(self, member: Member) -> Grazer | None:
+    def admit(self, member: Member) -> Agent | None:
         """Enter a new agent and return its parent. One that a user makes is paid for as a birth."""
         arrival, self._arrival = self._arrival, None
         if arrival is None:
             pool, plain = self.design.grazers[0], self.clones.plain
-            shifts = self.water.shifts(self.design.gain[pool], pool, plain)
-            if not self.water.affords(shifts):
+            shifts = self.shared.shifts(self.design.gain[pool], pool, plain)
+            if not self.shared.affords(shifts):
                 raise InputError(f"the shared pools have too little to spare for one more {pool}.")
-            self.water.apply(shifts)
+            self.shared.apply(shifts)
             arrival = Arrival(pool, plain, 1.0, None)
         if self.heads[arrival.pool] >= MOST_AGENTS:
-            raise Stopped(Status.UNFINISHED, self.water.day, f"it has {MOST_AGENTS:,} agents")
+            raise Stopped(Status.UNFINISHED, self.shared.day, f"it has {MOST_AGENTS:,} agents")
         self.clones.join(member, arrival.pool, arrival.genotype, arrival.body)
         self.heads[arrival.pool] += 1
         return arrival.parent
 
-    def bear(self, parent: Member) -> Grazer | None:
+    def bear(self, parent: Member) -> Agent | None:
         """A birth of fixed mass, paid for by the shared pools if they can."""
         pool = parent.clone.pool
         if event := self._event_of(parent, "birth"):
             return self._build(type(parent.agent), event.pool, event.changes, parent)
         return self._build(type(parent.agent), pool, self.design.gain[pool], parent)
 
-    def bud(self, parent: Member, body: float) -> Grazer:
+    def bud(self, parent: Member, body: float) -> Agent:
         """A birth out of the parent's own body."""
         pool, genotype = parent.clone.pool, parent.clone.genotype
         genotype = self._inherited(pool, genotype, body, False)
@@ -116,13 +117,13 @@ class Population:
         pool, design, event = member.clone.pool, self.design, self._event_of(member, "death")
         removed = event is None and cause == CATASTROPHE
         changes = event.changes if event else (design.removal if removed else design.loss)[pool]
-        self.water.apply(self.water.shifts(changes, pool, member.clone.genotype), member.body)
-        self.water.take(event.takes if event else {}, pool, member.body)
+        self.shared.apply(self.shared.shifts(changes, pool, member.clone.genotype), member.body)
+        self.shared.take(event.takes if event else {}, pool, member.body)
         self.heads[pool] -= 1
         # The model says what its own deaths take of the stores. Any other takes its share of all.
         if pool in self._carriers and not (event and self.heads[pool]):
-            whole = member.body * self.water.habitat.unit(pool) / self.water.densities()[pool]
-            self.water.unload(pool, min(whole, 1) if self.heads[pool] else 1, released=not removed)
+            whole = member.body * self.shared.habitat.unit(pool) / self.shared.densities()[pool]
+            self.shared.unload(pool, min(whole, 1) if self.heads[pool] else 1, released=not removed)
         self.clones.leave(member)
         self.deaths[cause] += 1
         self._note(pool)
@@ -138,14 +139,14 @@ class Population:
 
     def _move(self, member: Member, event: Event) -> None:
         source, genotype = member.clone.pool, member.clone.genotype
-        self.water.apply(self.water.shifts(event.changes, source, genotype))
-        self.water.take(event.takes, source, member.body)
+        self.shared.apply(self.shared.shifts(event.changes, source, genotype))
+        self.shared.take(event.takes, source, member.body)
         self.clones.leave(member)
         self.clones.join(member, event.pool, genotype, 1.0)
         self.heads[source] -= 1
         self.heads[event.pool] += 1
         if not self.heads[source]:
-            self.water.unload(source, 1.0, released=True)
+            self.shared.unload(source, 1.0, released=True)
         self._note(source)
 
     def _event_of(self, member: Member, kind: str) -> Event | None:
@@ -153,18 +154,18 @@ class Population:
         return called[1] if called and called[0] is member and called[1].kind == kind else None
 
     def _build(
-        self, kind: type[Grazer], pool: str, changes: Changes, parent: Member | None
-    ) -> Grazer | None:
+        self, kind: type[Agent], pool: str, changes: Changes, parent: Member | None
+    ) -> Agent | None:
         genotype = parent.clone.genotype if parent else self.clones.plain
-        shifts = self.water.shifts(changes, pool, genotype)
-        if not self.water.affords(shifts):
+        shifts = self.shared.shifts(changes, pool, genotype)
+        if not self.shared.affords(shifts):
             return None
         varied = self.clones.varied(genotype, self.model.rng, founder=parent is None)
         if varied != genotype:
-            others = self.water.shifts(changes, pool, varied)
-            if self.water.affords(others):
+            others = self.shared.shifts(changes, pool, varied)
+            if self.shared.affords(others):
                 genotype, shifts = varied, others
-        self.water.apply(shifts)
+        self.shared.apply(shifts)
         return self._make(kind, Arrival(pool, genotype, 1.0, parent.agent if parent else None))
 
     def _inherited(self, pool: str, genotype: Genotype, body: float, founder: bool) -> Genotype:
@@ -179,15 +180,15 @@ class Population:
         shifts = self._difference(self.design.gain[pool], pool, new, old)
         if min(shifts.values()) >= 0:
             shifts = self._difference(self.design.loss[pool], pool, old, new)
-        if affordable := self.water.affords(shifts, body):
-            self.water.apply(shifts, body)
+        if affordable := self.shared.affords(shifts, body):
+            self.shared.apply(shifts, body)
         return affordable
 
     def _difference(self, changes: Changes, pool: str, one: Genotype, other: Genotype) -> Shifts:
-        first, second = (self.water.shifts(changes, pool, genotype) for genotype in (one, other))
+        first, second = (self.shared.shifts(changes, pool, genotype) for genotype in (one, other))
         return {name: shift - second[name] for name, shift in first.items()}
 
-    def _make(self, kind: type[Grazer], arrival: Arrival) -> Grazer:
+    def _make(self, kind: type[Agent], arrival: Arrival) -> Agent:
         self._arrival = arrival
         agent = kind(self.model)
         if self._arrival is not None:
@@ -199,4 +200,4 @@ class Population:
         if heads < self.lowest[pool]:
             self.lowest[pool] = heads
             if heads <= self._thresholds[pool]:
-                self.lost[pool] = min(self.lost[pool], self.water.day)
+                self.lost[pool] = min(self.lost[pool], self.shared.day)

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import mesa
 import numpy as np
 
-from stoichrisk.stochastic.agents.model import AgentModel
+from stoichrisk.stochastic.agents.agent_model import AgentModel
 from stoichrisk.stochastic.agents.population import STARVATION
-from stoichrisk.stochastic.agents.water import Stopped
+from stoichrisk.stochastic.agents.shared_pools import Stopped
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.outcomes import Outcomes
 
 
 def outcome(model: AgentModel, positions: Sequence[int], *, record: bool) -> Outcomes:
     """Step to the last of these step numbers, keeping the state at each if ``record``."""
-    microcosm, water, population = model._microcosm, model._water, model._population
+    microcosm, shared, population = model._microcosm, model._shared, model._population
     states = np.full((len(positions), len(microcosm.model.states)), np.nan)
     status = Status.RUNNING
     try:
@@ -29,10 +29,10 @@ def outcome(model: AgentModel, positions: Sequence[int], *, record: bool) -> Out
         getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
     totals = [microcosm.total] if microcosm.summed else []
-    counted, watched = (*water.design.process.counted, *totals), microcosm.watched
-    lost = {name: water["lost", name] for name in counted} | population.lost
-    lowest = {pool.name: water["lowest", pool.name] for pool in microcosm.model.living}
-    lowest |= {name: np.floor(water["lowest", name] + 0.5) for name in counted} | population.lowest
+    counted, watched = (*shared.design.process.counted, *totals), microcosm.watched
+    lost = {name: shared["lost", name] for name in counted} | population.lost
+    lowest = {pool.name: shared["lowest", pool.name] for pool in microcosm.model.living}
+    lowest |= {name: np.floor(shared["lowest", name] + 0.5) for name in counted} | population.lowest
     extras = _extras(model)
     return Outcomes(
         status=np.array([float(status)]),
@@ -48,11 +48,11 @@ def outcome(model: AgentModel, positions: Sequence[int], *, record: bool) -> Out
 
 def _extras(model: AgentModel) -> dict[str, float]:
     """At the end: head counts, starvations, mean traits, and the ledger's largest relative gap."""
-    clones, life = model._water.clones, model._life
+    clones, life = model._shared.clones, model._life
     extras: dict[str, float] = {f"heads_{pool}": heads for pool, heads in model.heads.items()}
     if life and life.starvation:
         extras["starved"] = model.deaths.get(STARVATION, 0)
-    for name, bearers in model._water.design.bearers.items():
+    for name, bearers in model._shared.design.bearers.items():
         own = [clone for clone in clones if clone.pool in bearers]
         total = sum(len(c.members) * clones.factors(c.genotype)[name] for c in own)
         extras[f"trait_{name}"] = total / (sum(len(c.members) for c in own) or np.nan)

@@ -6,19 +6,19 @@ from functools import lru_cache
 from stoichrisk.compiler.lanes import DOUBLE, SINGLE
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
-from stoichrisk.stochastic.kernels import gillespie, rates, sifting, stepping
+from stoichrisk.stochastic.kernels import compaction, evaluation, gillespie, stepping
 from stoichrisk.stochastic.kernels.frame import blocks
 from stoichrisk.stochastic.kernels.layout import Layout
 
 LANES = 16
-_BODIES = {"gillespie": gillespie.advance, "rates": rates.evaluate}
+_BODIES = {"gillespie": gillespie.advance, "rates": evaluation.evaluate}
 _LOCK = threading.Lock()
 
 
 def record(layout: Layout) -> Program:
     program = Program(LANES, SINGLE if layout.single else DOUBLE)
     if layout.numerous is not None:
-        sifting.record(program, layout)
+        compaction.record(program, layout)
         return program
     with blocks(program, layout) as frame:
         _BODIES.get(layout.scheme, stepping.advance)(frame)

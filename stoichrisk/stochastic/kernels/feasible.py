@@ -14,14 +14,14 @@ from stoichrisk.stochastic.process import Channel
 def affordable(frame: Frame, channel: Channel, events: Value, time: Value) -> Value:
     """``events``, cut to what the pools that lose by them can bear."""
     limits = [frame.amounts[name] * (-1 / step) for name, step in channel.steps.items() if step < 0]
-    if (room := frame.at(time).room(channel)) is not None:
-        limits.append(room)
+    if (capacity := frame.at(time).capacity(channel)) is not None:
+        limits.append(capacity)
     if not limits:
         return events
     return minimum(events, maximum(floor(minimum(*limits) + frame.slack), 0.0))
 
 
-def share_out(frame: Frame, time: Value, mask: Value) -> None:
+def cover_overdrafts(frame: Frame, time: Value, mask: Value) -> None:
     """Cover any overdrawn nutrient pool from the richest pool of the same element.
 
     Fast uptake passes a shortfall on in just this way: the flow has already moved to the producer
@@ -45,7 +45,7 @@ def share_out(frame: Frame, time: Value, mask: Value) -> None:
 
 
 @contextmanager
-def cushioned(frame: Frame) -> Iterator[None]:
+def sparing_stores(frame: Frame) -> Iterator[None]:
     """Let the block take at most half of a carried nutrient; the free pool pays the rest."""
     carried = [pool for pool in frame.model.pools if pool.carrier and pool.name in frame.amounts]
     least = [frame.amounts[pool.name] * 0.5 for pool in carried]

@@ -56,7 +56,7 @@ class Frame:
         return self.rows["run", "status"].equals(float(Status.RUNNING))
 
     def rarely(self, mask: Value) -> Value:
-        """Marks a mask whose lanes leave the usual course of a leap. See ``sifting``."""
+        """Marks a mask whose lanes leave the usual course of a leap. See ``compaction``."""
         return mask
 
     def usually(self, mask: Value) -> Value:
@@ -80,7 +80,7 @@ class Frame:
         began, ended = number * step, minimum((number + 1.0) * step, self.settings["days"])
         if not self.layout.single:
             return began, ended
-        self.origin = began  # seven digits are too few for a short stride late in a run
+        self.origin = began  # seven digits are too few for a short substep late in a run
         return self.program.constant(0.0), ended - began
 
     def breaks(self, place: Value) -> Value:
@@ -175,12 +175,12 @@ class Frame:
                     self.amounts[pool.release].set(self.amounts[pool.release] + held, gone)
                 held.set(0.0, gone)
 
-    def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
-        cut = where(room < 1.0 - self.slack, 0.0, rate)
+    def guarded(self, rate: Value, capacity: Value, sharp: Value | None) -> Value:
+        cut = where(capacity < 1.0 - self.slack, 0.0, rate)
         if sharp is None:
             return cut
         slope = maximum(rate, 1.0 / self.settings["step"])
-        return where(sharp, cut, minimum(rate, rate * 0.5 + (room - 1.0) * slope))
+        return where(sharp, cut, minimum(rate, rate * 0.5 + (capacity - 1.0) * slope))
 
     def check(self, rates: list[Value], mask: Value) -> None:
         """Fail the replicates in which a rate is negative, infinite or not a number."""
@@ -206,21 +206,21 @@ class Moment:
         floored = {sp.Symbol(n): maximum(d, frame.tiny) for n, d in self.densities.items()}
         self.evaluate = Evaluator(frame.program, known | floored, process.arguments)
 
-    def room(self, channel: Channel) -> Value | None:
-        """How many events of a channel its payers can afford, if it has any."""
+    def capacity(self, channel: Channel) -> Value | None:
+        """How many events of a channel the pools that it consumes can afford, if it has any."""
         if self.frame.layout.scheme == "flow":
             return None
-        rooms = []
-        for name in channel.payers:
+        capacities = []
+        for name in channel.consumed:
             floor = self.frame.model.pool(name).floor
             spare = self.densities[name] - self.evaluate(floor)
-            room = spare * self.evaluate(-1 / channel.shifts[name])
+            capacity = spare * self.evaluate(-1 / channel.shifts[name])
             if (costs := channel.costs(name)) != sp.true:
-                room = where(self.evaluate(costs).widened(), room, math.inf)
-            rooms.append(
-                room - 2 * self.frame.slack if floor == 0 else room
+                capacity = where(self.evaluate(costs).widened(), capacity, math.inf)
+            capacities.append(
+                capacity - 2 * self.frame.slack if floor == 0 else capacity
             )  # 0 may not even be touched
-        return minimum(*rooms) if rooms else None
+        return minimum(*capacities) if capacities else None
 
     def rate(self, channel: Channel, sharp: Value | None = None) -> Value:
         """The rate, or zero if one event cannot be paid for.
@@ -229,8 +229,8 @@ class Moment:
         and at most one event, or a mean flow could chatter on the edge without end.
         """
         rate = self.evaluate(channel.rate).widened()
-        if (room := self.room(channel)) is not None:
-            rate = self.frame.guarded(rate, room, sharp)
+        if (capacity := self.capacity(channel)) is not None:
+            rate = self.frame.guarded(rate, capacity, sharp)
         if self.frame.leaps_over(channel):
             rate = where(rate < INSTANT, rate, 0.0)
         for name, step in channel.steps.items():

@@ -1,4 +1,4 @@
-"""One generation of a map: each count is Poisson about the value that the map gives it."""
+"""One generation of a map, as in the Poisson Ricker model: counts are Poisson about its values."""
 
 import math
 

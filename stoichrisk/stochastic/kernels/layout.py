@@ -38,7 +38,7 @@ class Layout:
 
     That array is everything there is to know about a replicate, so a run may be paused at any
     step, or a replicate copied, and go on unchanged. If ``single``, arithmetic is in single
-    precision, which is faster. A leap is sifted if ``numerous`` is given: it names the
+    precision, which is faster. A leap is compacted if ``numerous`` is given: it names the
     counted pools that are as a rule too large for Poisson events. With ``breaks``, replicates
     stop at the times in a table.
     """
@@ -74,13 +74,13 @@ class Layout:
             "lowest": self.minima,
             "threshold": self.counts,
             "lost": self.counts,
-            "run": ("status", "work", "clock", "stride", *["break"] * timed),
+            "run": ("status", "work", "clock", "substep", *["break"] * timed),
             **dict.fromkeys(("latent", "centre", "spread", "memory"), self.fluctuating),
             **dict.fromkeys(("strike", "strike rate", "share"), range(len(self.struck))),
         }
         if self.scheme == "rates":
             channels = range(len(process.channels))
             groups |= {"time": [0], "drift": process.pools}
-            groups |= dict.fromkeys(("rate", "free rate", "room"), channels)
+            groups |= dict.fromkeys(("rate", "free rate", "capacity"), channels)
         names = [(group, item) for group, items in groups.items() for item in items]
         return {name: index for index, name in enumerate(names)}

@@ -1,6 +1,6 @@
-"""One second-order leap: half of the noise, the mean flow, and the other half of the noise.
+"""One second-order tau-leap: half of the noise, the mean flow, and the other half of the noise.
 
-With ``a`` a channel's rate at the start of a leap of length ``tau``:
+With ``a`` a channel's propensity at the start of a leap of length ``tau``:
 
 1. Draw Poisson(``a tau / 2``) events, and move the state by their excess over that mean.
 2. Follow the ODE for ``tau``, integrating the rate to ``A``.
@@ -9,7 +9,7 @@ With ``a`` a channel's rate at the start of a leap of length ``tau``:
 This is the trapezoidal leap of Hu, Li and Min (2011), with an adaptive ODE solver in place of its
 fixed stages. The mean path is therefore right at any step, and stiff nutrients stay stable.
 
-Very small and very large pools have other noise: see ``regimes``. The scheme ``flow`` has none.
+Very small and very large pools have other noise: see ``partition``. The scheme ``flow`` has none.
 """
 
 from __future__ import annotations
@@ -21,11 +21,11 @@ from functools import reduce
 from stoichrisk.compiler.elementary import ceil, floor, sqrt
 from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
 from stoichrisk.stochastic import samplers
-from stoichrisk.stochastic.kernels import dips, feasible
-from stoichrisk.stochastic.kernels.chances import Half, draw_halves
-from stoichrisk.stochastic.kernels.flow import Flow
+from stoichrisk.stochastic.kernels import feasible, minima
 from stoichrisk.stochastic.kernels.frame import INSTANT, Frame
-from stoichrisk.stochastic.kernels.regimes import MANY, Regimes
+from stoichrisk.stochastic.kernels.integrator import Integrator
+from stoichrisk.stochastic.kernels.partition import MANY, Partition
+from stoichrisk.stochastic.kernels.variates import Half, draw_halves
 
 UNBOUNDED = 1e40  # individuals: growth without bound stops here, short of an overflow
 _NEAR = 1.2  # times ``Plan.leap``: the most variance, over the squared distance to the threshold
@@ -39,46 +39,48 @@ class Leap:
         self.program, self.channels = frame.program, frame.process.channels
         self.whole = frame.layout.scheme == "leap"
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
-        self.regimes = Regimes(frame, self.start, time, mask)
+        self.partition = Partition(frame, self.start, time, mask)
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
     def run(self, until: Value) -> None:
         frame, began = self.frame, self.time.now
-        first, second = draw_halves(frame, self.regimes)
+        first, second = draw_halves(frame, self.partition)
         rates = frame.at(began).rates()
         if self.whole:
             frame.check(rates, self.mask)
-        live = zip(rates, self.regimes.live, strict=True)
+        live = zip(rates, self.partition.live, strict=True)
         rates = [where(mask, maximum(rate, 0.0), 0.0) for rate, mask in live]
         until = self._shortened(rates, until)
         half = (until - began) * 0.5
         means = [rate * half for rate in rates]
 
         self._jump(first, means, mend=False)
-        rooms = self._rooms()
-        self._withdraw(means)
+        capacities = self._capacities()
+        self._subtract_means(means)
         self._diffuse(first, means)
-        lent = self._retreat(rooms, self.mask)
+        lent = self._undo_overdraft(capacities, self.mask)
 
-        smooth = {name: self.regimes.many.get(name, self.mask) for name in frame.layout.minima}
-        flow = Flow(frame, self.regimes.exact, smooth, self.regimes.live)
-        stride = frame.rows["run", "stride"].now
+        smooth = {name: self.partition.many.get(name, self.mask) for name in frame.layout.minima}
+        flow = Integrator(frame, self.partition.exact, smooth, self.partition.live)
+        substep = frame.rows["run", "substep"].now
         flow.run(self.time, until, self.mask)
-        self._forgive(stride, until - began)
+        self._lengthen_substep(substep, until - began)
 
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
-        self._withdraw([mean - loan for mean, loan in zip(rest, lent, strict=True)])
+        self._subtract_means([mean - loan for mean, loan in zip(rest, lent, strict=True)])
         self._recount(flow.fired)
         self._thin(rest, means)
         self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
-        rooms = self._rooms()
+        capacities = self._capacities()
         # While a rate collapses, the first half has overspent, but the last events still count.
         ends = [rate * (half * 0.5) for rate in flow.rates]
         self._diffuse(second, [maximum(*pair) for pair in zip(rest, ends, strict=True)])
-        self._retreat(rooms, self.mask & self.regimes.without_poisson_events)
-        self._settle(flow, (began, until))
+        self._undo_overdraft(capacities, self.mask & self.partition.without_poisson_events)
+        self._finish(flow, (began, until))
 
-    def _touching(self, pool: str, parts: list[Value] | list[Variable], sign: int) -> Value:
+    def _individuals_moved(
+        self, pool: str, parts: list[Value] | list[Variable], sign: int
+    ) -> Value:
         """The individuals that these events add to a pool (sign 1) or take from it (sign -1)."""
         steps = [step * sign for step in self.frame.steps(pool)]
         terms = [part * float(step) for part, step in zip(parts, steps, strict=True) if step > 0]
@@ -91,12 +93,16 @@ class Leap:
         left, end = until - self.time, self.program.variable(until, wide=True)
         loads = []
         for name, count in self.start.items():
-            turnover = maximum(self._touching(name, rates, 1), self._touching(name, rates, -1))
+            turnover = maximum(
+                self._individuals_moved(name, rates, 1), self._individuals_moved(name, rates, -1)
+            )
             scale = maximum(count, LEAST_SCALE)
             allowed = scale * maximum(scale * (1 / MANY), 1.0) * self.frame.settings["leap"]
             loads.append((turnover * left, allowed))
         for name in frame.layout.counts if self.whole else ():
-            events = self._touching(name, rates, 1) + self._touching(name, rates, -1)
+            events = self._individuals_moved(name, rates, 1) + self._individuals_moved(
+                name, rates, -1
+            )
             gap = frame.total(name, self.start) - frame.rows["threshold", name]
             near = gap * gap * (frame.settings["leap"] * _NEAR)
             allowed = maximum(near, events * (frame.settings["step"] * _SHORTEST), 1.0)
@@ -108,22 +114,22 @@ class Leap:
             end.set(self.time + left / pieces, long & (pieces > 1.0))
         return end.now
 
-    def _forgive(self, before: Value, span: Value) -> None:
+    def _lengthen_substep(self, before: Value, span: Value) -> None:
         """One rough leap after a smooth one does not split the next: the kink has mostly passed.
 
-        A stride of twice the span marks a smooth leap, and anything over the span tries it whole.
+        A substep of twice the span marks a smooth leap, and anything over the span tries it whole.
         """
-        stride = self.frame.rows["run", "stride"]
-        rough = self.frame.rarely(~stride.equals(before))
-        stride.set(maximum(stride, span * 2.0), self.mask & ~rough & (before > span))
-        mild = rough & (stride > span * 0.5) & (stride < span)
-        stride.set(span * 1.5, mild & (before >= span * 2.0))
+        substep = self.frame.rows["run", "substep"]
+        rough = self.frame.rarely(~substep.equals(before))
+        substep.set(maximum(substep, span * 2.0), self.mask & ~rough & (before > span))
+        mild = rough & (substep > span * 0.5) & (substep < span)
+        substep.set(span * 1.5, mild & (before >= span * 2.0))
 
     def _jump(self, half: Half, means: list[Value], *, mend: bool) -> None:
         """Apply Poisson events: gains, losses, those to be paid for, those that take a store."""
         if not self.whole:
             return
-        frame, channels, poisson = self.frame, self.channels, self.regimes.poisson
+        frame, channels, poisson = self.frame, self.channels, self.partition.poisson
         drawn = [self.program.variable(0.0, wide=True) for _ in channels]
         for group, mask, uniforms in half.uniforms:
             with self.program.when(mask):
@@ -132,11 +138,11 @@ class Leap:
                 )
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
-        turns = [(bool(c.takes), bool(c.payers), min(c.steps.values()) < 0) for c in channels]
+        turns = [(bool(c.takes), bool(c.consumed), min(c.steps.values()) < 0) for c in channels]
         for j in sorted(range(len(channels)), key=turns.__getitem__):
-            with self.program.when(self.regimes.poisson[j]):
-                if mend and channels[j].payers:
-                    feasible.share_out(frame, self.time, self.regimes.poisson[j])
+            with self.program.when(self.partition.poisson[j]):
+                if mend and channels[j].consumed:
+                    feasible.cover_overdrafts(frame, self.time, self.partition.poisson[j])
                 events = feasible.affordable(frame, channels[j], drawn[j], self.time)
                 frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
@@ -146,7 +152,7 @@ class Leap:
         more than that of the whole leap."""
         frame = self.frame
         for j, channel in enumerate(self.channels if self.whole else ()):
-            over = self.regimes.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0)
+            over = self.partition.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0)
             over = frame.rarely(over)
             with self.program.when(over, seldom=True):
                 undone = floor(frame.stream.uniform(over) - self.events[j] * rest[j] / means[j])
@@ -156,14 +162,14 @@ class Leap:
                 frame.happen(channel, -undone)
                 self.events[j].set(self.events[j] - undone)
 
-    def _withdraw(self, means: list[Value]) -> None:
+    def _subtract_means(self, means: list[Value]) -> None:
         """Take back the mean effect of the Poisson channels, which the flow supplies.
 
         Those that take a store come first, so that they meet the quota at which they jump.
         """
         if self.whole:
-            with feasible.cushioned(self.frame):
-                parts = zip(self.channels, self.regimes.poisson, means, strict=True)
+            with feasible.sparing_stores(self.frame):
+                parts = zip(self.channels, self.partition.poisson, means, strict=True)
                 for channel, mask, mean in sorted(parts, key=lambda part: not part[0].takes):
                     self.frame.happen(channel, where(mask, -mean, 0.0))
 
@@ -172,10 +178,14 @@ class Leap:
         if self.whole:
             events: list[Value] = [a + b for a, b in zip(self.events, fired, strict=True)]
             for name, start in self.start.items():
-                count = start + self._touching(name, events, 1) - self._touching(name, events, -1)
+                count = (
+                    start
+                    + self._individuals_moved(name, events, 1)
+                    - self._individuals_moved(name, events, -1)
+                )
                 with feasible.conserving(self.frame):
                     self.frame.amounts[name].set(
-                        maximum(count, 0.0), self.mask & ~self.regimes.many[name]
+                        maximum(count, 0.0), self.mask & ~self.partition.many[name]
                     )
 
     def _diffuse(self, half: Half, variances: list[Value]) -> None:
@@ -184,7 +194,7 @@ class Leap:
         A leap adds the skewness of the events, by the first term of Cornish and Fisher (1938).
         """
         variances = [
-            where(g, v, 0.0) for g, v in zip(self.regimes.gaussian, variances, strict=True)
+            where(g, v, 0.0) for g, v in zip(self.partition.gaussian, variances, strict=True)
         ]
         for (first, *others), mask, (variate,) in half.variates:
             with self.program.when(mask):
@@ -199,22 +209,22 @@ class Leap:
                     events += (variate * variate - 1.0) * net / (variance * 6.0 + 1.0)
                 self.frame.happen(channel, where(mask, events, 0.0))
 
-    def _rooms(self) -> list[Value | None]:
+    def _capacities(self) -> list[Value | None]:
         moment = self.frame.at(self.time)
-        return [moment.room(channel) for channel in self.channels]
+        return [moment.capacity(channel) for channel in self.channels]
 
-    def _retreat(self, before: list[Value | None], mask: Value) -> list[Value]:
-        """Undo fractions of events where a move has pushed their payer under its floor."""
+    def _undo_overdraft(self, before: list[Value | None], mask: Value) -> list[Value]:
+        """Undo fractions of events where a move has pushed their consumed pool under its floor."""
         frame, undone = self.frame, []
-        feasible.share_out(frame, self.time, self.mask)
-        for j, (channel, room) in enumerate(zip(self.channels, before, strict=True)):
-            after = frame.at(self.time).room(channel)
-            if room is None or after is None:
+        feasible.cover_overdrafts(frame, self.time, self.mask)
+        for j, (channel, capacity) in enumerate(zip(self.channels, before, strict=True)):
+            after = frame.at(self.time).capacity(channel)
+            if capacity is None or after is None:
                 undone.append(self.program.constant(0.0, wide=True))
                 continue
-            flowing = self.regimes.live[j] & ~self.regimes.exact[j]
+            flowing = self.partition.live[j] & ~self.partition.exact[j]
             short = frame.rarely(mask & flowing & (after < 0.5))
-            undone.append(where(short, maximum(minimum(room, 0.5) - after, 0.0), 0.0))
+            undone.append(where(short, maximum(minimum(capacity, 0.5) - after, 0.0), 0.0))
             frame.happen(channel, -undone[-1])
         with feasible.conserving(frame):
             for name in self.start:
@@ -223,27 +233,27 @@ class Leap:
             amount.set(maximum(amount, 0.0))
         return undone
 
-    def _settle(self, flow: Flow, span: tuple[Value, Value]) -> None:
-        """Find the dips, and return a pool that is no longer large to whole numbers."""
-        frame, regimes = self.frame, self.regimes
+    def _finish(self, flow: Integrator, span: tuple[Value, Value]) -> None:
+        """Find the minima, and return a pool that is no longer large to whole numbers."""
+        frame, partition = self.frame, self.partition
         events: list[Value] = [a + b for a, b in zip(self.events, flow.fired, strict=True)]
         for name in frame.layout.counts:
-            start, many = frame.total(name, self.start), self.mask & regimes.many[name]
+            start, many = frame.total(name, self.start), self.mask & partition.many[name]
             if self.whole:
-                ups, downs = (self._touching(name, events, sign) for sign in (1, -1))
-                leaping = self.mask & ~regimes.many[name] & ~regimes.few[name]
-                dips.counted_dip(frame, name, start, ups, downs, span, leaping)
+                ups, downs = (self._individuals_moved(name, events, sign) for sign in (1, -1))
+                leaping = self.mask & ~partition.many[name] & ~partition.few[name]
+                minima.walk_minimum(frame, name, start, ups, downs, span, leaping)
             if frame.layout.scheme != "flow":
-                dips.diffusive_dip(frame, name, start, flow.integrals, span, many)
+                minima.bridge_minimum(frame, name, start, flow.integrals, span, many)
         for name in self.start:
-            count, many = frame.amounts[name], self.mask & regimes.many[name]
+            count, many = frame.amounts[name], self.mask & partition.many[name]
             if self.whole:
                 shrunk = frame.rarely(many & (count <= MANY))
                 with self.program.when(shrunk, seldom=True):
                     with feasible.conserving(frame):
                         count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
                     frame.reach(name, count, span[1], shrunk)
-                    feasible.share_out(frame, self.time, shrunk)
+                    feasible.cover_overdrafts(frame, self.time, shrunk)
         for name, pools in frame.layout.counts.items():
             if not self.whole and frame.model.stays_empty(pools):
                 gone = self.mask & (frame.rows["lowest", name] < 0.5)

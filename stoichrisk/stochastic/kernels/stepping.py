@@ -4,23 +4,24 @@ import math
 
 import sympy as sp
 
-from stoichrisk.compiler.elementary import exp, floor, sqrt
+from stoichrisk.compiler import elementary
+from stoichrisk.compiler.elementary import floor
 from stoichrisk.compiler.lanes import MASK, Operand, Value, Variable, maximum, minimum, where
 from stoichrisk.model.breaks import AFTER, BEFORE
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic import samplers
-from stoichrisk.stochastic.environment import link_of
+from stoichrisk.stochastic.environment import linked, ornstein_uhlenbeck
 from stoichrisk.stochastic.kernels import feasible
-from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import Frame, step_count
 from stoichrisk.stochastic.kernels.generations import generation
+from stoichrisk.stochastic.kernels.integrator import Integrator
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.leap import Leap
 
 
 def advance(frame: Frame) -> None:
     program, layout = frame.program, frame.layout
-    wind_clocks(frame)
+    draw_first_times(frame)
     with program.repeat(step_count(frame.settings)) as index:
         began, ended = frame.enter_step(index)
         for name in layout.fluctuating:
@@ -50,7 +51,7 @@ def cross(frame: Frame, began: Value, ended: Value) -> None:
         else:
             _move(frame, time, minimum(ended.widened(), *strikes), active)
         for number in range(len(layout.struck)):
-            _strike(frame, number, time, active)
+            _catastrophe(frame, number, time, active)
         _check_totals(frame, time, active)
         going.set(frame.rarely((time < ended) & frame.running))
         go_on(going)
@@ -65,9 +66,9 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
     always = frame.program.constant(True, MASK, wide=True)
     smooth = [pool.name for pool in frame.model.living if pool.name not in frame.process.counted]
     exact = [always] * len(frame.process.channels)
-    flow = Flow(frame, exact, dict.fromkeys(smooth, always))
+    flow = Integrator(frame, exact, dict.fromkeys(smooth, always))
     flow.run(time, until, active)
-    feasible.share_out(frame, time, active)
+    feasible.cover_overdrafts(frame, time, active)
 
 
 def _check_totals(frame: Frame, time: Value, active: Value) -> None:
@@ -79,7 +80,7 @@ def _check_totals(frame: Frame, time: Value, active: Value) -> None:
             frame.stop(Status.FAILED, active & (moment.densities[name] < moment.raw(total) * -1e-6))
 
 
-def wind_clocks(frame: Frame) -> None:
+def draw_first_times(frame: Frame) -> None:
     """Make the first draws of a replicate that has not run yet."""
     clock, stream = frame.rows["run", "clock"], frame.stream
     fresh = ~clock.equals(clock)
@@ -90,30 +91,26 @@ def wind_clocks(frame: Frame) -> None:
             latent = frame.rows["latent", name]
             latent.set(samplers.normal(stream.uniform(fresh)), ~latent.equals(latent))
         for number in range(len(frame.layout.struck)):
-            _schedule_strike(frame, number, now, fresh)
+            _schedule_catastrophe(frame, number, now, fresh)
 
 
 def fluctuate(frame: Frame, name: str, shock: Operand) -> None:
-    """The exact Ornstein-Uhlenbeck update; the parameter holds its value through the step."""
-    rows, parameter = frame.rows, frame.model.parameter(name)
-    latent = rows["latent", name]
-    kept = exp(-frame.settings["step"] / rows["memory", name])
-    latent.set(latent * kept + sqrt(1.0 - kept * kept) * shock, frame.running)
+    """Environmental stochasticity: the parameter holds its new value through the step."""
+    rows, latent, step = frame.rows, frame.rows["latent", name], frame.settings["step"]
+    latent.set(
+        ornstein_uhlenbeck(latent, shock, step, rows["memory", name], elementary), frame.running
+    )
     value = rows["centre", name] + rows["spread", name] * latent
-    if link_of(parameter) == "log":
-        value = exp(value) + parameter.low
-    elif link_of(parameter) == "logit":
-        value = (parameter.high - parameter.low) / (exp(-value) + 1.0) + parameter.low
-    rows["argument", name].set(value)
+    rows["argument", name].set(linked(frame.model.parameter(name), value, elementary))
 
 
-def _schedule_strike(frame: Frame, number: int, after: Value, mask: Value) -> None:
+def _schedule_catastrophe(frame: Frame, number: int, after: Value, mask: Value) -> None:
     rate = frame.rows["strike rate", number]
     wait = samplers.exponential(frame.stream.uniform(mask)) / rate
     frame.rows["strike", number].set(where(rate > 0.0, after + wait, math.inf), mask)
 
 
-def _strike(frame: Frame, number: int, time: Value, active: Value) -> None:
+def _catastrophe(frame: Frame, number: int, time: Value, active: Value) -> None:
     """Remove a share of a pool, and of the nutrient that it carries, for each catastrophe due."""
     name, due = frame.layout.struck[number], frame.rows["strike", number]
     amount, share = frame.amounts[name], frame.rows["share", number]
@@ -129,4 +126,4 @@ def _strike(frame: Frame, number: int, time: Value, active: Value) -> None:
                 held.set(held * minimum(left / amount, 1.0), struck & (amount > 0.0))
         amount.set(left, struck)
         frame.note_minima(time, struck)
-        _schedule_strike(frame, number, due.now, struck)
+        _schedule_catastrophe(frame, number, due.now, struck)

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import rates_at
+from stoichrisk.stochastic.propensities import rates_at
 
 Integers = NDArray[np.int64]
 _STATES_AT_ONCE = 50_000

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stoichrisk.errors import ComputationError
+from stoichrisk.stochastic.master.first_passage import LongRun, long_run, stays_within
 from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
-from stoichrisk.stochastic.master.passage import LongRun, long_run, stays_within
 from stoichrisk.stochastic.master.transient import NEGLIGIBLE, Course, course, seconds
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import rates_at
+from stoichrisk.stochastic.propensities import rates_at
 
 MOST_SECTION = 2500
 _SAMPLES = 400

@@ -30,7 +30,7 @@ def run_repeat(
 ) -> Tally:
     """Take a batch to the horizon. No effort goes into paths that are rarer than ``floor``."""
     steps, random = batch.plan.steps(batch.microcosm.days), generator(stream_key(key, "copies"))
-    lost, unknown, numbers = np.zeros(len(times)), 0.0, np.arange(batch.size)
+    lost, unknown = np.zeros(len(times)), 0.0
     for position in (*range(strategy.every, steps, strategy.every), steps):
         weights = weights * _hasten_catastrophes(batch, position, random)
         batch.advance(position)
@@ -43,13 +43,12 @@ def run_repeat(
             break
         parents, weights = resample(
             weights[going],
-            distances(batch, strategy.lookout, strategy.ahead)[:, going],
+            distances(batch, strategy.mean_path, strategy.ahead)[:, going],
             batch.size,
             max(floor, _FLOOR * lost.sum()),
             random.random(),
         )
-        batch.state[:, : batch.size] = batch.state[:, going[parents]]
-        batch.reseed(stream_key(key, position), numbers)
+        batch.resample(going[parents], stream_key(key, position))
     return Tally(np.cumsum(lost), unknown)
 
 

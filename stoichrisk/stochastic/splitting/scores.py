@@ -21,8 +21,8 @@ from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.batch import Batch, Plan
 from stoichrisk.stochastic.kernels.build import LANES
-from stoichrisk.stochastic.kernels.flow import Flow
 from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks, step_count
+from stoichrisk.stochastic.kernels.integrator import Integrator
 from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout
 from stoichrisk.stochastic.kernels.stepping import fluctuate
 from stoichrisk.stochastic.process import Floats
@@ -76,7 +76,7 @@ def _look_ahead(frame: Frame) -> None:
     # Whatever a replicate has drawn for its future is put aside: only its state may count.
     rows["run", "clock"].set(1.0)
     rows["run", "work"].set(0.0)
-    rows["run", "stride"].set(frame.settings["step"])
+    rows["run", "substep"].set(frame.settings["step"])
     for name in exposure:
         rows["lost", name].set(1 / TINY)
     with program.repeat(step_count(frame.settings)) as index:
@@ -84,7 +84,7 @@ def _look_ahead(frame: Frame) -> None:
         for name in frame.layout.fluctuating:
             fluctuate(frame, name, 0.0)
         before = {name: frame.total(name) for name in exposure}
-        flow = Flow(frame, [never] * len(process.channels), {})
+        flow = Integrator(frame, [never] * len(process.channels), {})
         flow.run(program.variable(began, wide=True), ended, frame.running)
         for name, total in exposure.items():
             count, nearest = maximum(frame.total(name), TINY), rows["lost", name]

@@ -10,7 +10,7 @@ import numpy as np
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.planning import Survey, natural_step, plan_for, seconds
-from stoichrisk.stochastic.rates import rates_at
+from stoichrisk.stochastic.propensities import rates_at
 
 _LOOKS = 16  # steps of the look-ahead
 _LIFETIMES_AHEAD = 6.0
@@ -20,17 +20,17 @@ _LIFETIMES_TO_LOSS = 2.5  # about how long the steep part of the way to a loss t
 @dataclass(frozen=True)
 class Strategy:
     """Paths run by ``plan`` and are split every so many of its steps. They are ranked by
-    distances that ``lookout`` finds over the next ``ahead`` days."""
+    distances that ``mean_path`` finds over the next ``ahead`` days."""
 
     plan: Plan
     every: int
-    lookout: Plan
+    mean_path: Plan
     ahead: float
 
     def seconds(self, microcosm: Microcosm, seen: Survey) -> float:
         """A rough CPU time for one path."""
         checkpoints = self.plan.steps(microcosm.days) / self.every
-        look = seconds(replace(microcosm, days=self.ahead), seen, self.lookout) / 2
+        look = seconds(replace(microcosm, days=self.ahead), seen, self.mean_path) / 2
         return seconds(microcosm, seen, self.plan) + checkpoints * look
 
 
@@ -47,12 +47,12 @@ def strategy_for(
     shortest = _LOOKS * natural_step(microcosm, seen)
     ahead = ahead or max(_LIFETIMES_AHEAD * _lifetime(microcosm), shortest)
     ahead = min(ahead, microcosm.days)
-    lookout = replace(
+    mean_path = replace(
         plan_for(microcosm, seen, "flow", ahead / _LOOKS),
         tolerance=max(0.1 / math.sqrt(seen.headcount), 1e-6),
         budget=1000 * _LOOKS,
     )
-    return Strategy(plan, max(round(interval / plan.step), 1), lookout, ahead)
+    return Strategy(plan, max(round(interval / plan.step), 1), mean_path, ahead)
 
 
 def _lifetime(microcosm: Microcosm) -> float:

@@ -14,7 +14,7 @@ from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.model.breaks import breaks
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
-from stoichrisk.stochastic.rates import rates_at
+from stoichrisk.stochastic.propensities import rates_at
 
 _LEAST_STEPS, MOST_STEPS = 2000, 200_000
 _STEPS_A_TURN = 8  # for each unit of time multiplied by the pace of the feedback

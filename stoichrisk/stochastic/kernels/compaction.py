@@ -1,12 +1,12 @@
-"""Takes the usual leaps in haste, and gathers the lanes that need more care.
+"""A fast path for the usual leaps, and stream compaction of the lanes that need the full one.
 
-In the plain kernel all the lanes of a block wait while one repeats a stride or fires an exact
+In the plain kernel all the lanes of a block wait while one repeats a substep or fires an exact
 event. Here every step of a tile of replicates has two passes. The first records the same leap
 without anything that is marked ``rarely``, and holds back the replicates that would have needed
 it. The second packs those into full blocks for the plain leap. While many are held back, the first
 pass is left out.
 
-A hasty leap stores its streams as soon as it has drawn, which frees many registers. It draws as
+The fast path stores its streams as soon as it has drawn, which frees many registers. It draws as
 often in every lane, so the second pass can rewind them.
 
 The result is that of the plain kernel to the last bit. All replicates must share their arguments
@@ -23,8 +23,8 @@ from stoichrisk.compiler.lanes import INTEGER, REAL, Value, Variable, minimum, w
 from stoichrisk.compiler.machine import has_avx512
 from stoichrisk.compiler.program import Array, Program
 from stoichrisk.stochastic.kernels import stepping
+from stoichrisk.stochastic.kernels.fast_path import FastPathFrame
 from stoichrisk.stochastic.kernels.frame import Frame, kind_of, settings_in, step_count
-from stoichrisk.stochastic.kernels.haste import HastyFrame
 from stoichrisk.stochastic.kernels.layout import Layout, Row
 from stoichrisk.stochastic.kernels.tiles import Tile
 
@@ -32,13 +32,13 @@ SHARED = ("argument", "threshold")
 MOST_LANES = 32
 MOST_POOLS = 8  # so that a tile takes at most about half a megabyte of a thread's stack
 _TILE = 2048
-_CROWD = 0.4  # the share of held replicates from which haste does not pay
+_CROWD = 0.4  # the share of held replicates from which the fast path does not pay
 _LONGEST_PAUSE = 63  # steps
 
 
 def _set_late(row: Row) -> bool:
     """Whether the usual course of a leap changes a row after its last draw."""
-    return row[0] in ("amount", "lowest") or row in (("run", "work"), ("run", "stride"))
+    return row[0] in ("amount", "lowest") or row in (("run", "work"), ("run", "substep"))
 
 
 def record(program: Program, layout: Layout) -> None:
@@ -48,16 +48,16 @@ def record(program: Program, layout: Layout) -> None:
         replicates = settings["replicates"].to(INTEGER)
         starts = {row: replicates * index for row, index in layout.rows.items()}
         shared = {row: state[starts.pop(row)] for row in layout.rows if row[0] in SHARED}
-        sieve = _Sieve(program, layout, settings, shared)
+        passes = _Passes(program, layout, settings, shared)
         with program.every(_TILE, replicates) as first:
             size = minimum(replicates - first, _TILE)
             places = {row: start + first for row, start in starts.items()}
-            sieve.load(state, places, size)
-            sieve.advance(size)
-            sieve.unload(state, places, size)
+            passes.load(state, places, size)
+            passes.advance(size)
+            passes.unload(state, places, size)
 
 
-class _Sieve:
+class _Passes:
     """The passes over one ``tile``. Held replicates ``queue`` for a spare block at its end."""
 
     def __init__(
@@ -72,7 +72,7 @@ class _Sieve:
         self.wide = MOST_LANES if layout.single and has_avx512() else program.width
         rows = [row for row in layout.rows if row not in shared]
         self.tile = Tile(program, rows, _TILE + self.wide, self.wide)
-        self.draws = program.variable(program.constant(0, INTEGER))  # of a hasty leap
+        self.draws = program.variable(program.constant(0, INTEGER))  # on the fast path
         self.held = program.scratch(_TILE, INTEGER)  # a block's mask, at its first column
         self.queue = program.scratch(_TILE, INTEGER)
 
@@ -80,7 +80,7 @@ class _Sieve:
         with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
             values = {row: state.lanes(at + column, kind_of(row)) for row, at in places.items()}
             frame = Frame(self.program, self.layout, self._rows(values), self.settings)
-            stepping.wind_clocks(frame)
+            stepping.draw_first_times(frame)
             self.tile.put(column, frame.rows)
 
     def unload(self, state: Array, places: Mapping[Row, Value], size: Value) -> None:
@@ -92,28 +92,28 @@ class _Sieve:
         program = self.program
         resume, pause = (program.variable(program.constant(0, INTEGER)) for _ in range(2))
         with program.repeat(step_count(self.settings)) as step:
-            sifting, length = step >= resume, program.variable(size)
-            with program.when(sifting):
-                self._hurry(step, size)
-                length.set(self._line_up(size))
+            fast, length = step >= resume, program.variable(size)
+            with program.when(fast):
+                self._take_fast_path(step, size)
+                length.set(self._queue_held(size))
                 crowded = length.to(REAL) > size.to(REAL) * _CROWD
                 pause.set(where(crowded, minimum(pause * 2 + 1, _LONGEST_PAUSE), 0))
                 resume.set(step + pause)
-            self._leap_plainly(step, length, sifting)
+            self._take_full_path(step, length, fast)
 
-    def _hurry(self, step: Value, size: Value) -> None:
+    def _take_fast_path(self, step: Value, size: Value) -> None:
         with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
             rows = self._rows(self.tile.lanes(column))
             words = {row: value for row, value in rows.items() if row[0] == "word"}
             keep_stream = partial(self.tile.put, column, words)
-            frame = HastyFrame(self.program, self.layout, rows, self.settings, keep_stream)
+            frame = FastPathFrame(self.program, self.layout, rows, self.settings, keep_stream)
             stepping.cross(frame, *frame.enter_step(step))
             changed = {row: rows[row] for row in self.tile.arrays if _set_late(row)}
             self.tile.update(column, changed, ~frame.held)
             self.held[column] = frame.held.packed()
             self.draws.set(frame.stream.draws)
 
-    def _line_up(self, size: Value) -> Value:
+    def _queue_held(self, size: Value) -> Value:
         """Put the columns of the held replicates in the queue, and count them."""
         program = self.program
         length = program.variable(program.constant(0, INTEGER))
@@ -126,7 +126,7 @@ class _Sieve:
                 bits.set(bits & (bits - 1))
         return length.now
 
-    def _leap_plainly(self, step: Value, length: Value, queued: Value) -> None:
+    def _take_full_path(self, step: Value, length: Value, queued: Value) -> None:
         """Advance so many replicates: those in the queue if ``queued``, or else the tile's."""
         program, tile = self.program, self.tile
         with program.every(program.width, length) as first:

@@ -11,14 +11,14 @@ from functools import reduce
 from stoichrisk.compiler.elementary import floor, log, sqrt
 from stoichrisk.compiler.lanes import MASK, REAL, Value, maximum, minimum, where
 from stoichrisk.stochastic import samplers
-from stoichrisk.stochastic.agents.frame import NONE, AgentFrame
+from stoichrisk.stochastic.agents.agent_frame import NONE, AgentFrame
 from stoichrisk.stochastic.agents.parts import Total
-from stoichrisk.stochastic.kernels import dips
-from stoichrisk.stochastic.kernels.flow import Flow
-from stoichrisk.stochastic.kernels.regimes import MANY
+from stoichrisk.stochastic.kernels import minima
+from stoichrisk.stochastic.kernels.integrator import Integrator
+from stoichrisk.stochastic.kernels.partition import MANY
 
 
-class Stretch:
+class HybridStep:
     """A stretch of the flow in which each counted shared pool is either exact or Gaussian."""
 
     def __init__(self, frame: AgentFrame, active: Value) -> None:
@@ -39,13 +39,13 @@ class Stretch:
         rates = frame.at(began).rates()
         frame.check(rates, self.active)
         until = self._shortened(rates, until)
-        urge = reduce(operator.add, rates[-len(frame.design.events) :])
-        half = minimum(until - began, 1.0 / maximum(urge, 1e-300)) * 0.5
+        total_propensity = reduce(operator.add, rates[-len(frame.design.events) :])
+        half = minimum(until - began, 1.0 / maximum(total_propensity, 1e-300)) * 0.5
         self._diffuse([rate * half for rate in rates], [0.0] * len(rates), self.active)
 
         shared = [p.name for p in frame.design.model.living if p.name not in frame.design.grazers]
         smooth = {name: self.many.get(name, self.active) for name in shared}
-        flow = Flow(frame, self.exact, smooth)
+        flow = Integrator(frame, self.exact, smooth)
         flow.run(frame.time, until, self.active)
         with frame.program.when(frame.event > NONE):
             _call(frame)
@@ -54,12 +54,12 @@ class Stretch:
         self._diffuse([0.0] * len(rates), flow.integrals, frame.running)
         span = began, frame.time
         for name, start in self.start.items():
-            dips.diffusive_dip(frame, name, start, flow.integrals, span, self.many[name])
+            minima.bridge_minimum(frame, name, start, flow.integrals, span, self.many[name])
             self._round(name)
         for name, start in self.totals.items():
             if many := [self.many[pool] for pool in frame.layout.counts[name] if pool in self.many]:
                 gaussian = reduce(operator.or_, many)
-                dips.diffusive_dip(frame, name, start, flow.integrals, span, gaussian)
+                minima.bridge_minimum(frame, name, start, flow.integrals, span, gaussian)
 
     def _shortened(self, rates: list[Value], until: Value) -> Value:
         """End before a pool could go far past ``MANY``, in either direction."""

@@ -1,4 +1,4 @@
-"""A frame in which only the usual course of a leap is recorded. See ``sifting``."""
+"""A frame in which only the usual course of a leap is recorded. See ``compaction``."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +21,7 @@ class _CountedStream(Stream):
         return super().bits(mask)
 
 
-class HastyFrame(Frame):
+class FastPathFrame(Frame):
     """Sets ``held`` in the lanes that leave the usual course, and goes on as if none did."""
 
     stream: _CountedStream
@@ -52,8 +52,8 @@ class HastyFrame(Frame):
     def stop(self, status: Status, mask: Value) -> None:
         self.rarely(mask)
 
-    def guarded(self, rate: Value, room: Value, sharp: Value | None) -> Value:
-        self.rarely(room < 1.5)  # where the ramp ends at the latest
+    def guarded(self, rate: Value, capacity: Value, sharp: Value | None) -> Value:
+        self.rarely(capacity < 1.5)  # where the ramp ends at the latest
         return rate
 
     def lose(self, pool: str, time: Value, mask: Value) -> None:

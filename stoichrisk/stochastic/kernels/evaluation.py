@@ -10,7 +10,7 @@ def evaluate(frame: Frame) -> None:
     for index, channel in enumerate(frame.process.channels):
         frame.rows["rate", index].set(moment.rate(channel))
         frame.rows["free rate", index].set(moment.evaluate(channel.rate))
-        room = moment.room(channel)
-        frame.rows["room", index].set(math.inf if room is None else room)
+        capacity = moment.capacity(channel)
+        frame.rows["capacity", index].set(math.inf if capacity is None else capacity)
     for name, drift in frame.process.drifts.items():
         frame.rows["drift", name].set(moment.evaluate(drift))

@@ -15,13 +15,11 @@ from stoichrisk.stochastic.kernels.frame import Frame, Moment
 from stoichrisk.stochastic.process import Channel
 
 FEW, MANY = 4.0, 1000.0
-SCARCE = (
-    12.0  # births; three times as many if the payer has no floor, so that its carrier can starve
-)
+SCARCE = 12.0  # births; three times as many if the nutrient has no floor, so its carrier can starve
 _MOST_EXACT = 100.0  # births in a step
 
 
-class Regimes:
+class Partition:
     """Masks from the starting counts: ``many`` and ``few`` by count, and the others by channel.
 
     A channel is not ``live`` once a population that it needs is gone for good. It then has no
@@ -65,11 +63,13 @@ class Regimes:
 
 
 def _scarce(moment: Moment, channel: Channel) -> Value:
-    """Where a channel's payers can afford only a few events."""
-    if (room := moment.room(channel)) is None:
+    """Where a channel's consumed pools can afford only a few events."""
+    if (capacity := moment.capacity(channel)) is None:
         return moment.frame.program.constant(False, MASK, wide=True)
-    payers = map(moment.frame.model.pool, channel.payers)
-    return room < SCARCE * (3 if any(pool.carrier and pool.floor == 0 for pool in payers) else 1)
+    consumed = map(moment.frame.model.pool, channel.consumed)
+    return capacity < SCARCE * (
+        3 if any(pool.carrier and pool.floor == 0 for pool in consumed) else 1
+    )
 
 
 def _seldom(moment: Moment, birth: Channel) -> Value:
@@ -77,11 +77,11 @@ def _seldom(moment: Moment, birth: Channel) -> Value:
     after a crash of the producer."""
     frame, step = moment.frame, moment.frame.settings["step"]
     others = [c for c in frame.process.channels if c is not birth and c.steps.keys() & birth.steps]
-    if not (others and birth.payers):
+    if not (others and birth.consumed):
         return frame.program.constant(False, MASK, wide=True)
     births, deaths = moment.evaluate(birth.rate), sum(moment.evaluate(c.rate) for c in others)
-    rooms = (room for c in others if (room := moment.room(c.reverse)) is not None)
-    spare = [room > deaths * step + 3 * SCARCE for room in rooms]
+    capacities = (capacity for c in others if (capacity := moment.capacity(c.reverse)) is not None)
+    spare = [capacity > deaths * step + 3 * SCARCE for capacity in capacities]
     return _all([births * 2.0 < deaths, births * step < _MOST_EXACT, *spare])
 
 

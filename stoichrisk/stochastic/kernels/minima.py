@@ -21,7 +21,7 @@ def _note(
     frame.reach(pool, low, began + (ended - began) * minimum(maximum(share, 0.0), 1.0), mask)
 
 
-def counted_dip(
+def walk_minimum(
     frame: Frame,
     pool: str,
     start: Value,
@@ -54,7 +54,7 @@ def counted_dip(
         _note(frame, pool, start, low, span, possible)
 
 
-def diffusive_dip(
+def bridge_minimum(
     frame: Frame,
     pool: str,
     start: Value,
@@ -79,7 +79,7 @@ def diffusive_dip(
         level = possible & (gap * gap < variance * 400.0)
         with program.when(level, seldom=True):
             spread = variance * 2.0 * exponential(_uniform(frame, pool))
-            if frame.layout.scheme == "leap":  # the limit of ``counted_dip``, in whole individuals
+            if frame.layout.scheme == "leap":  # the limit of ``walk_minimum``, in whole individuals
                 gap = log_positive((variance + gap) / maximum(variance - gap, variance * 1e-6))
                 gap *= variance * 0.5
             depth = (sqrt(gap * gap + spread) - gap) * 0.5

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from stoichrisk.compiler.lanes import Value
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.kernels.frame import Frame
-from stoichrisk.stochastic.kernels.regimes import Regimes
+from stoichrisk.stochastic.kernels.partition import Partition
 from stoichrisk.stochastic.process import Channel
 
 
@@ -27,7 +27,7 @@ class Half(NamedTuple):
     variates: list[Drawn]
 
 
-def draw_halves(frame: Frame, regimes: Regimes) -> tuple[Half, Half]:
+def draw_halves(frame: Frame, partition: Partition) -> tuple[Half, Half]:
     first, second = Half([], []), Half([], [])
     scheme, stream = frame.layout.scheme, frame.stream
 
@@ -37,13 +37,13 @@ def draw_halves(frame: Frame, regimes: Regimes) -> tuple[Half, Half]:
     if scheme == "leap":
         # Channels that change the same pools are mostly of one kind, and are drawn together.
         for group in _groups(frame, lambda channel: frozenset(channel.steps)):
-            mask = reduce(operator.or_, (regimes.poisson[j] for j in group))
+            mask = reduce(operator.or_, (partition.poisson[j] for j in group))
             pair = _pair(frame, group, mask, len(group), stream.uniforms)
             first.uniforms.append(pair[0])
             second.uniforms.append(pair[1])
     if scheme != "flow":
         for group in _groups(frame, lambda channel: _direction(frame, channel)):
-            mask = reduce(operator.or_, (regimes.gaussian[j] for j in group))
+            mask = reduce(operator.or_, (partition.gaussian[j] for j in group))
             pair = _pair(frame, group, mask, 1, variates)
             first.variates.append(pair[0])
             second.variates.append(pair[1])

@@ -15,10 +15,10 @@ from stoichrisk.model.breaks import AFTER, BEFORE, breaks
 from stoichrisk.stochastic.agents.biology import Biology
 from stoichrisk.stochastic.agents.clones import Clones
 from stoichrisk.stochastic.agents.design import design_of
+from stoichrisk.stochastic.agents.disturbance import Disturbance
 from stoichrisk.stochastic.agents.grazer import Grazer
 from stoichrisk.stochastic.agents.population import Population
-from stoichrisk.stochastic.agents.water import Stopped, Water
-from stoichrisk.stochastic.agents.weather import Weather
+from stoichrisk.stochastic.agents.shared_pools import SharedPools, Stopped
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.microcosm import Microcosm
 
@@ -54,9 +54,9 @@ class AgentModel(mesa.Model):
             self._schedule(day * BEFORE, partial(self._cross_break, day))
         design = design_of(microcosm.model, microcosm, biology)
         clones = Clones(design.grazers, biology.traits)
-        self._water = Water(design, microcosm, start, plan, clones, self.rng)
-        self._population = Population(self, self._water, dict(microcosm.thresholds))
-        self._weather = Weather(microcosm, self._population, self._schedule)
+        self._shared = SharedPools(design, microcosm, start, plan, clones, self.rng)
+        self._population = Population(self, self._shared, dict(microcosm.thresholds))
+        self._disturbance = Disturbance(microcosm, self._population, self._schedule)
         self._population.found(agent, {pool: round(start[pool]) for pool in design.grazers})
 
     def step(self) -> None:
@@ -64,7 +64,7 @@ class AgentModel(mesa.Model):
         self._taken += 1
         beyond = self._taken - self._last_step
         days, step = self._microcosm.days, self.step_days
-        self._weather.fluctuate(step)
+        self._disturbance.fluctuate(step)
         try:
             self._live(self._taken * step if beyond < 0 else days + beyond * step)
         except Stopped:
@@ -75,8 +75,8 @@ class AgentModel(mesa.Model):
             for index in self.rng.permutation(len(agents)).tolist():
                 if not isinstance(agents[index], Grazer) or agents[index].alive:
                     agents[index].step()
-        self._water.clones.tidy()
-        self._water.note_total(self._population.heads)
+        self._shared.clones.tidy()
+        self._shared.note_total(self._population.heads)
         if beyond >= 0:
             self.running = False
         if self.datacollector is not None:
@@ -84,17 +84,17 @@ class AgentModel(mesa.Model):
 
     @property
     def day(self) -> float:
-        return self._water.day
+        return self._shared.day
 
     @property
     def parameters(self) -> dict[str, float]:
         """The parameters, with those that have noise at their present values. A copy."""
-        return dict(self._water.parameters)
+        return dict(self._shared.parameters)
 
     @property
     def pools(self) -> dict[str, float]:
         """The amount per litre in every pool. A copy."""
-        return self._water.densities()
+        return self._shared.densities()
 
     @property
     def state(self) -> dict[str, float]:
@@ -119,7 +119,7 @@ class AgentModel(mesa.Model):
     def ledger(self) -> dict[str, dict[str, float]]:
         """For each element, per litre: what bodies and pools hold (``held``), what the water has
         ``gained`` and ``lost`` since the start, and what is therefore ``due``."""
-        return self._water.ledger()
+        return self._shared.ledger()
 
     def _collect(self, model_reporters: Mapping[str, Any], agent_reporters: Mapping) -> None:
         reporters: dict[str, Any] = {"day": "day"}
@@ -134,16 +134,16 @@ class AgentModel(mesa.Model):
         heapq.heappush(self._calendar, (day, next(self._entries), action))
 
     def _cross_break(self, day: float) -> None:
-        """No stride passes over a break, or sees the rates beyond one."""
-        self._water["run", "time"] = day * AFTER
+        """No substep passes over a break, or sees the rates beyond one."""
+        self._shared["run", "time"] = day * AFTER
 
     def _live(self, until: float) -> None:
-        water, calendar, events = self._water, self._calendar, self._water.design.events
-        water["run", "work"] = 0.0
+        shared, calendar, events = self._shared, self._calendar, self._shared.design.events
+        shared["run", "work"] = 0.0
         while True:
-            water.note_total(self._population.heads)
+            shared.note_total(self._population.heads)
             due = bool(calendar) and calendar[0][0] <= until
-            if called := water.advance(calendar[0][0] if due else until):
+            if called := shared.advance(calendar[0][0] if due else until):
                 self._population.happen(self._kind, events[called[0]], called[1])
             elif due:
                 heapq.heappop(calendar)[2]()

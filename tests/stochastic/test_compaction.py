@@ -1,4 +1,4 @@
-"""A sifted leap gives the bits of the plain one."""
+"""A compacted leap gives the bits of the plain one."""
 
 from dataclasses import replace
 
@@ -8,27 +8,27 @@ import pytest
 import stoichrisk as sr
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.batch import Batch
+from stoichrisk.stochastic.kernels.compaction import MOST_POOLS
 from stoichrisk.stochastic.kernels.layout import Status
-from stoichrisk.stochastic.kernels.sifting import MOST_POOLS
 from stoichrisk.stochastic.planning import plan_for, survey
 from tests.microcosms import BIRTH_DEATH, KEY, finished, microcosm, reference
 
 REPLICATES = 2048 + 45  # a full tile, and one that ends inside a block
 
 
-def sifted_plan(system):
+def compacted_plan(system):
     seen = survey(system)
     return replace(plan_for(system, seen, "leap"), numerous=seen.numerous)
 
 
 def assert_same_bits(system, plan):
-    sifted = finished(system, plan, REPLICATES)
+    compacted = finished(system, plan, REPLICATES)
     plain = finished(system, replace(plan, numerous=None), REPLICATES)
-    assert sifted.layout.numerous is not None and plain.layout.numerous is None
+    assert compacted.layout.numerous is not None and plain.layout.numerous is None
     for row in plain.layout.rows:
         if row[0] != "argument":  # which the plain kernel stores back in its own precision
-            assert sifted[row].tobytes() == plain[row].tobytes(), row
-    return sifted
+            assert compacted[row].tobytes() == plain[row].tobytes(), row
+    return compacted
 
 
 @pytest.mark.parametrize(
@@ -43,9 +43,9 @@ def assert_same_bits(system, plan):
         sr.scenario(BIRTH_DEATH, days=30),
     ],
 )
-def test_sifting_changes_no_bit(scenario):
+def test_compaction_changes_no_bit(scenario):
     system = microcosm(scenario)
-    batch = assert_same_bits(system, sifted_plan(system))
+    batch = assert_same_bits(system, compacted_plan(system))
     assert not batch["run", "status"].any()
 
 
@@ -53,19 +53,21 @@ def test_sifting_changes_no_bit(scenario):
 @pytest.mark.parametrize(
     "name", [n for n, m in MODELS.items() if not m.discrete and len(m.pools) <= MOST_POOLS]
 )
-def test_sifting_changes_no_bit_in_any_model(name):
+def test_compaction_changes_no_bit_in_any_model(name):
     system = microcosm(name, volume=1, days=60)
-    assert_same_bits(system, sifted_plan(system))
+    assert_same_bits(system, compacted_plan(system))
 
 
 def test_a_budget_runs_out_at_the_same_step():
     system = microcosm(reference("real"))
-    budget = np.median(assert_same_bits(system, sifted_plan(system))["run", "work"])
-    status = assert_same_bits(system, replace(sifted_plan(system), budget=budget))["run", "status"]
+    budget = np.median(assert_same_bits(system, compacted_plan(system))["run", "work"])
+    status = assert_same_bits(system, replace(compacted_plan(system), budget=budget))[
+        "run", "status"
+    ]
     assert 0.1 < (status == Status.UNFINISHED).mean() < 0.9
 
 
-def test_the_real_case_is_sifted_and_a_stiff_one_is_not():
+def test_the_real_case_is_compacted_and_a_stiff_one_is_not():
     for name, numerous in (("real", ("x",)), ("full-4L", None)):
         system = microcosm(reference(name, mass={"x": 2e-8}))
         assert plan_for(system, survey(system), "leap").numerous == numerous
@@ -73,9 +75,9 @@ def test_the_real_case_is_sifted_and_a_stiff_one_is_not():
 
 def test_replicates_with_their_own_parameters_keep_them():
     system = microcosm(reference("real", days=20))
-    plan = sifted_plan(system)
+    plan = compacted_plan(system)
     batch = Batch(system, plan, KEY, np.arange(64))
-    batch["argument", "d"] = np.repeat([system.parameters["d"], 3.0], 32)
+    batch.set_parameters({"d": np.repeat([system.parameters["d"], 3.0], 32)})
     batch.advance(plan.steps(system.days))
     np.testing.assert_array_equal(batch.amounts[:, :32], finished(system, plan, 32).amounts)
     assert not batch["amount", "y"][32:].any()

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from stoichrisk.stochastic.agents.population import CATASTROPHE, Population
-from stoichrisk.stochastic.environment import Catastrophe, latent_for, linked
+from stoichrisk.stochastic.environment import Catastrophe, latent_for, linked, ornstein_uhlenbeck
 from stoichrisk.stochastic.microcosm import Microcosm
 
 _MOST_TRIALS = 1e15  # beyond this a binomial is its mean, to the precision of a count
 
 
-class Weather:
+class Disturbance:
     """``schedule(day, action)`` is how a catastrophe is put in the model's calendar."""
 
     def __init__(
@@ -23,7 +22,7 @@ class Weather:
         population: Population,
         schedule: Callable[[float, Callable[[], None]], None],
     ) -> None:
-        self._population, self._water, self._schedule = population, population.water, schedule
+        self._population, self._shared, self._schedule = population, population.shared, schedule
         self._rng = population.model.rng
         self._laws = {}
         for noise in microcosm.environment.fluctuations:
@@ -36,32 +35,32 @@ class Weather:
             self._await(catastrophe)
 
     def fluctuate(self, step: float) -> None:
-        """The exact Ornstein-Uhlenbeck update; a parameter holds its value through the step."""
+        """A parameter holds its new value through the step."""
         for parameter, law in self._laws.items():
-            kept = math.exp(-step / law.memory)
-            shock = math.sqrt(1 - kept * kept) * self._rng.standard_normal()
-            latent = self._latent[parameter] = self._latent[parameter] * kept + shock
+            shock = self._rng.standard_normal()
+            latent = ornstein_uhlenbeck(self._latent[parameter], shock, step, law.memory)
+            self._latent[parameter] = latent
             value = linked(parameter, np.asarray(law.centre + law.spread * latent))
-            self._water.set_parameter(parameter.name, float(value))
+            self._shared.set_parameter(parameter.name, float(value))
 
     def _await(self, catastrophe: Catastrophe) -> None:
         if catastrophe.rate > 0:
-            day = self._water.day + self._rng.exponential(1 / catastrophe.rate)
-            self._schedule(day, lambda: self._strike(catastrophe))
+            day = self._shared.day + self._rng.exponential(1 / catastrophe.rate)
+            self._schedule(day, lambda: self._catastrophe(catastrophe))
 
-    def _strike(self, catastrophe: Catastrophe) -> None:
-        water, pool, share = self._water, catastrophe.pool, catastrophe.share
+    def _catastrophe(self, catastrophe: Catastrophe) -> None:
+        shared, pool, share = self._shared, catastrophe.pool, catastrophe.share
         self._await(catastrophe)
-        if pool in water.design.grazers:
+        if pool in shared.design.grazers:
             exposed = [
-                m.agent for clone in water.clones if clone.pool == pool for m in clone.members
+                m.agent for clone in shared.clones if clone.pool == pool for m in clone.members
             ]
             for index in np.flatnonzero(self._rng.random(len(exposed)) < share):
                 exposed[index].die(CATASTROPHE)
-        elif (amount := water["amount", pool]) > 0:
+        elif (amount := shared["amount", pool]) > 0:
             left = amount * (1 - share)
-            if pool in water.design.process.counted:
+            if pool in shared.design.process.counted:
                 few = amount < _MOST_TRIALS
                 left = self._rng.binomial(round(amount), 1 - share) if few else round(left)
-            water.unload(pool, max(1 - left / amount, 0.0), released=False)
-            water.reduce(pool, left)
+            shared.unload(pool, max(1 - left / amount, 0.0), released=False)
+            shared.reduce(pool, left)

@@ -1,8 +1,8 @@
 """One trial step of an ODE solver, with its error estimate, for every lane at once.
 
-A stepper is given ``slopes(increments, elapsed)`` and the slopes at the start. It returns the
-increments after ``dt``, their errors, and the slopes there. Only the first ``size`` components
-affect the slopes; the others are plain integrals.
+A stepper is given ``derivatives(increments, elapsed)`` and the derivatives at the start. It returns
+the increments after ``dt``, their errors, and the derivatives there. Only the first ``size``
+components affect the derivatives; the others are plain integrals.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from stoichrisk.compiler.lanes import Value
 
 Vector = list[Value]
-Slopes = Callable[[Vector, Value], Vector]
+Derivatives = Callable[[Vector, Value], Vector]
 Trial = tuple[Vector, Vector, Vector]
 
 
@@ -23,37 +23,40 @@ def _blend(scale: Value | float, weights: Sequence[float], vectors: Sequence[Vec
     return blended
 
 
-def explicit(slopes: Slopes, first: Vector, dt: Value, *, careful: bool) -> Trial:
+def explicit(derivatives: Derivatives, first: Vector, dt: Value, *, careful: bool) -> Trial:
     """Ralston's third-order method, checked against the midpoint rule.
 
-    The slopes at the end are extrapolated. If ``careful`` they are evaluated, and the check then
-    also sees a jump in the last quarter of the step, by the weights of Bogacki and Shampine (1989).
+    The derivatives at the end are extrapolated. If ``careful`` they are evaluated, and the check
+    then also sees a jump in the last quarter of the step, by the weights of Bogacki and Shampine
+    (1989).
     """
-    second = slopes(_blend(dt, [1 / 2], [first]), dt * 0.5)
-    third = slopes(_blend(dt, [3 / 4], [second]), dt * 0.75)
+    second = derivatives(_blend(dt, [1 / 2], [first]), dt * 0.5)
+    third = derivatives(_blend(dt, [3 / 4], [second]), dt * 0.75)
     increments = _blend(dt, [2 / 9, 1 / 3, 4 / 9], [first, second, third])
     # The midpoint rule errs several times more than the method whose result is kept.
     errors = _blend(dt * (1 / 6), [2 / 9, -2 / 3, 4 / 9], [first, second, third])
     if not careful:
         return increments, errors, _blend(1.0, [-1.0, 2.0], [second, third])
-    last = slopes(increments, dt)
+    last = derivatives(increments, dt)
     more = _blend(dt, [-5 / 72, 1 / 12, 1 / 9, -1 / 8], [first, second, third, last])
     return increments, [abs(a) + abs(b) for a, b in zip(errors, more, strict=True)], last
 
 
-def implicit(slopes: Slopes, first: Vector, dt: Value, nudges: Vector, timed: bool) -> Trial:
+def implicit(
+    derivatives: Derivatives, first: Vector, dt: Value, differences: Vector, timed: bool
+) -> Trial:
     """Rodas3 (Sandu et al. 1997): L-stable and third order, with a difference Jacobian.
 
-    ``nudges`` are the differences to use, one for each component that affects the slopes.
+    ``differences`` are the differences to use, one for each component that affects the derivatives.
     """
-    size, zero = len(nudges), dt * 0.0
+    size, zero = len(differences), dt * 0.0
     columns = []
-    for index, nudge in enumerate(nudges):
-        moved = slopes([nudge if i == index else zero for i in range(len(first))], zero)
-        columns.append(_blend(1.0 / nudge, [1.0, -1.0], [moved, first]))
+    for index, difference in enumerate(differences):
+        moved = derivatives([difference if i == index else zero for i in range(len(first))], zero)
+        columns.append(_blend(1.0 / difference, [1.0, -1.0], [moved, first]))
     trend = [zero] * len(first)
     if timed:
-        later = slopes([zero] * len(first), zero + 1e-7)
+        later = derivatives([zero] * len(first), zero + 1e-7)
         trend = _blend(1e7, [1.0, -1.0], [later, first])
 
     inverse = 1.0 / dt
@@ -77,8 +80,8 @@ def implicit(slopes: Slopes, first: Vector, dt: Value, nudges: Vector, timed: bo
 
     k1 = solve(first, _blend(dt, [0.5], [trend]))
     k2 = solve(first, _blend(dt, [1.5], [trend]), _blend(inverse, [4.0], [k1]))
-    k3 = solve(slopes(_blend(1.0, [2.0], [k1]), dt), _blend(inverse, [1.0, -1.0], [k1, k2]))
+    k3 = solve(derivatives(_blend(1.0, [2.0], [k1]), dt), _blend(inverse, [1.0, -1.0], [k1, k2]))
     nearly = _blend(1.0, [2.0, 1.0], [k1, k3])
-    k4 = solve(slopes(nearly, dt), _blend(inverse, [1.0, -1.0, -8 / 3], [k1, k2, k3]))
+    k4 = solve(derivatives(nearly, dt), _blend(inverse, [1.0, -1.0, -8 / 3], [k1, k2, k3]))
     increments = _blend(1.0, [1.0, 1.0], [nearly, k4])
-    return increments, k4, slopes(increments, dt)
+    return increments, k4, derivatives(increments, dt)

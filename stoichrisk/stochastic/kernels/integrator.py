@@ -1,8 +1,10 @@
-"""Follows the ODE between random moves, firing the exact channels at their jump times.
+"""Follows the ODE between random moves, firing the exact channels at their jump times: the direct
+method for propensities that vary in time, as in hybrid simulation of a piecewise deterministic
+process.
 
 Every channel that is not exact takes part with its mean effect, and its rate is integrated on
 the way. An exact channel fires when the integral of the exact rates has used up an exponential
-variate, the row ``clock``. Each lane adapts its own ``stride``.
+variate, the row ``clock``. Each lane adapts its own ``substep``.
 """
 
 from __future__ import annotations
@@ -16,19 +18,19 @@ import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, sqrt
 from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
-from stoichrisk.stochastic.kernels import steppers
+from stoichrisk.stochastic.kernels import runge_kutta
 from stoichrisk.stochastic.kernels.frame import TINY, Frame
 from stoichrisk.stochastic.kernels.layout import Status
-from stoichrisk.stochastic.kernels.steppers import Vector
+from stoichrisk.stochastic.kernels.runge_kutta import Vector
 from stoichrisk.stochastic.samplers import exponential
 
-SHORTEST_STRIDE = 1e-13
+SHORTEST_SUBSTEP = 1e-13
 
 
-class Flow:
+class Integrator:
     """``exact`` and ``live`` mark, for each channel, the lanes in which it is exact and in which it
     can happen. ``smooth`` marks, for each living pool or sum of them, the lanes in which this flow
-    is its true path, so that its dips count.
+    is its true path, so that its minima count.
 
     Afterwards ``integrals`` holds the integrated rate of each channel, ``rates`` its final rate,
     and ``fired`` the number of its exact events.
@@ -60,7 +62,7 @@ class Flow:
             if (carrier := frame.model.pool(name).carrier) in self.logarithmic
         }
         self.exp_degree = 9 if all_exact else 6
-        # An exact event may be early or late by this share of its last stride; none of it adds up.
+        # An exact event may be early or late by this share of its last substep; none of it adds up.
         self.miss = minimum(sqrt(frame.settings["tolerance"]), 0.05)
         self.integrals = [self._zero() for _ in self.channels]
         self.fired = [self._zero() for _ in self.channels]
@@ -68,21 +70,23 @@ class Flow:
 
     def run(self, time: Variable, until: Value, mask: Value) -> None:
         frame, program, size = self.frame, self.program, len(self.pools)
-        clock, stride = frame.rows["run", "clock"], frame.rows["run", "stride"]
+        clock, substep = frame.rows["run", "clock"], frame.rows["run", "substep"]
         aim, trend = program.variable(math.inf, wide=True), self._zero()
         active = program.variable(frame.usually(mask & (time < until) & frame.running))
         with program.loop() as go_on:
             frame.spend(active)
-            first = self._slopes(time, dict(frame.amounts), {})
+            first = self._derivatives(time, dict(frame.amounts), {})
             left, waiting = until - time, maximum(clock, 0.0)
-            reach = minimum(stride, aim)
+            reach = minimum(substep, aim)
             dt = program.variable(where(frame.rarely(reach < left), reach, left))
-            urge = self._exact_total(first[size:])
-            soon = frame.rarely(active & (urge * dt > waiting) & (urge > frame.never))
+            total_propensity = self._exact_total(first[size:])
+            soon = frame.rarely(
+                active & (total_propensity * dt > waiting) & (total_propensity > frame.never)
+            )
             with program.when(soon, seldom=True):
-                wait = waiting / urge
+                wait = waiting / total_propensity
                 wait /= minimum(maximum(trend * wait * 0.5 + 1.0, 0.5), 2.0)
-                dt.set(minimum(dt, maximum(wait, SHORTEST_STRIDE)), soon)
+                dt.set(minimum(dt, maximum(wait, SHORTEST_SUBSTEP)), soon)
             increments, errors, last = self._trial(time, first, dt.now)
             amounts, _ = self._amounts(increments)
             error = self._error(errors, amounts)
@@ -94,15 +98,15 @@ class Flow:
             due = frame.rarely(active & (used * early >= waiting) & (used > dt * frame.never))
             aim.set(math.inf)
             with program.when(due, seldom=True):
-                late = due & (used * (1 - self.miss) > waiting) & (dt > SHORTEST_STRIDE)
-                # Where a rate sets in late in the stride, proportion would aim far too short.
-                aim.set(maximum(dt * maximum(waiting / used, 0.125), SHORTEST_STRIDE), late)
+                late = due & (used * (1 - self.miss) > waiting) & (dt > SHORTEST_SUBSTEP)
+                # Where a rate sets in late in the substep, proportion would aim far too short.
+                aim.set(maximum(dt * maximum(waiting / used, 0.125), SHORTEST_SUBSTEP), late)
                 accept.set(accept & ~late)
-                change = (self._exact_total(last[size:]) - urge) / used
+                change = (self._exact_total(last[size:]) - total_propensity) / used
                 trend.set(change, due & (dt > 1e-6))
 
             midway = frame.rarely(dt < left)
-            self._note_dips(time, dt, amounts, (first, last), accept, midway)
+            self._note_minima(time, dt, amounts, (first, last), accept, midway)
             for name, amount in amounts.items():
                 frame.amounts[name].set(amount, accept)
             for j, (integral, rate) in enumerate(zip(self.integrals, self.rates, strict=True)):
@@ -141,7 +145,9 @@ class Flow:
             amounts[free] = self.frame.amounts[free] + moves[free] - self.frame.worth(free, gains)
         return amounts, growth
 
-    def _slopes(self, time: Value, amounts: dict[str, Value], growth: dict[str, Value]) -> Vector:
+    def _derivatives(
+        self, time: Value, amounts: dict[str, Value], growth: dict[str, Value]
+    ) -> Vector:
         moment = self.frame.at(time, amounts)
         rates = [
             maximum(moment.rate(channel, exact), 0.0)
@@ -155,31 +161,35 @@ class Flow:
             for name, effect in self.frame.effects(channel, amounts).items():
                 terms[name].append(flowing * effect)
         zero = self.program.constant(0.0, wide=True)
-        slopes = {name: sum(t[1:], t[0]) if t else zero for name, t in terms.items()}
+        derivatives = {name: sum(t[1:], t[0]) if t else zero for name, t in terms.items()}
         # A free pool's variable is its element's total, which the solver then conserves exactly.
         for free in self.process.free_pools:
-            slopes[free] += self.frame.worth(free, slopes)
+            derivatives[free] += self.frame.worth(free, derivatives)
         for name in self.logarithmic:
-            per_head = slopes[name] * moment.evaluate(self.process.unit(name) / sp.Symbol(name))
-            slopes[name] = where(amounts[name] > 0.0, per_head, 0.0)
+            per_head = derivatives[name] * moment.evaluate(
+                self.process.unit(name) / sp.Symbol(name)
+            )
+            derivatives[name] = where(amounts[name] > 0.0, per_head, 0.0)
         for name, carrier in self.carried.items():
-            slopes[name] -= amounts[name] * slopes[carrier]
+            derivatives[name] -= amounts[name] * derivatives[carrier]
             if growth:
-                slopes[name] /= growth[carrier]
-        return [*slopes.values(), *rates]
+                derivatives[name] /= growth[carrier]
+        return [*derivatives.values(), *rates]
 
-    def _trial(self, time: Value, first: Vector, dt: Value) -> steppers.Trial:
-        def slopes(increments: Vector, elapsed: Value) -> Vector:
-            return self._slopes(time + elapsed, *self._amounts(increments))
+    def _trial(self, time: Value, first: Vector, dt: Value) -> runge_kutta.Trial:
+        def derivatives(increments: Vector, elapsed: Value) -> Vector:
+            return self._derivatives(time + elapsed, *self._amounts(increments))
 
         if not self.frame.layout.stiff:
             careful = self.frame.layout.scheme == "exact"
-            return steppers.explicit(slopes, first, dt, careful=careful)
-        nudges = [
+            return runge_kutta.explicit(derivatives, first, dt, careful=careful)
+        differences = [
             dt * 0.0 + 1e-7 if name in self.logarithmic else self._scale(name) * 1e-8 + 1e-30
             for name in self.pools
         ]
-        return steppers.implicit(slopes, first, dt, nudges, not self.frame.model.autonomous)
+        return runge_kutta.implicit(
+            derivatives, first, dt, differences, not self.frame.model.autonomous
+        )
 
     def _scale(self, name: str) -> Value:
         """The size against which a pool's variable is judged."""
@@ -200,26 +210,26 @@ class Flow:
         return sum(parts[1:], parts[0]) * (1.0 / self.frame.settings["tolerance"])
 
     def _adapt(self, dt: Value, error: Value, active: Value) -> None:
-        stride = self.frame.rows["run", "stride"]
+        substep = self.frame.rows["run", "substep"]
         rough = self.frame.rarely(~(error <= 1.0))
-        telling = self.frame.rarely(active & (rough | (dt >= stride)))
+        telling = self.frame.rarely(active & (rough | (dt >= substep)))
         with self.program.when(telling, seldom=True):
             factor = where(error < 256.0, 0.85 / sqrt(sqrt(error + 1e-3)), 0.2)
-            stride.set(dt * factor, telling)
-            self.frame.stop(Status.FAILED, telling & rough & (dt <= SHORTEST_STRIDE))
+            substep.set(dt * factor, telling)
+            self.frame.stop(Status.FAILED, telling & rough & (dt <= SHORTEST_SUBSTEP))
 
-    def _note_dips(
+    def _note_minima(
         self,
         time: Value,
         dt: Value,
         amounts: dict[str, Value],
-        slopes: tuple[Vector, Vector],
+        derivatives: tuple[Vector, Vector],
         accept: Value,
         midway: Value,
     ) -> None:
         for name, smooth in self.smooth.items():
             start, end = self.frame.total(name), self.frame.total(name, amounts)
-            falling, rising = (self._change(name, vector) for vector in slopes)
+            falling, rising = (self._change(name, vector) for vector in derivatives)
             lowest = self.frame.rows["lowest", name]
             turning = (falling < 0.0) & (rising > 0.0)
             under = end < lowest
@@ -232,10 +242,10 @@ class Flow:
                 low = where(turning, minimum(maximum(bottom, end * 0.5), end), end)
                 self.frame.reach(name, low, time + dt * share, lower)
 
-    def _change(self, name: str, slopes: Vector) -> Value:
-        """The rate of change of a living pool or a sum of them, near the start of a stride."""
+    def _change(self, name: str, derivatives: Vector) -> Value:
+        """The rate of change of a living pool or a sum of them, near the start of a substep."""
         terms = [
-            slopes[self.pools.index(pool)]
+            derivatives[self.pools.index(pool)]
             * (self.frame.amounts[pool] if pool in self.logarithmic else 1.0)
             for pool in self.frame.layout.minima[name]
         ]

@@ -17,14 +17,14 @@ from stoichrisk.stochastic.process import Floats
 class Rates:
     """Events a day, by channel and state, and the continuous flows, by pool and state.
 
-    ``guarded`` is zero where a payer cannot afford the event. ``free`` is the rate without that
-    rule, as in the ODE, and ``room`` the number of events that can be paid for. ``effects`` is
-    what one event adds to the amounts, by state, pool and channel.
+    ``guarded`` is zero where a consumed pool cannot afford the event. ``free`` is the rate without
+    that rule, as in the ODE, and ``capacity`` the number of events that can be paid for.
+    ``effects`` is what one event adds to the amounts, by state, pool and channel.
     """
 
     guarded: Floats
     free: Floats
-    room: Floats
+    capacity: Floats
     drift: Floats
     effects: Floats
 
@@ -34,16 +34,16 @@ def rates_at(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> R
     process = microcosm.process
     steady = replace(microcosm, environment=Environment())
     batch = Batch(steady, Plan("rates", 1.0), bytes(32), np.zeros(amounts.shape[1], int))
-    batch.amounts[:] = amounts
+    batch.set_amounts(dict(zip(process.pools, amounts, strict=True)))
     batch["time", 0] = times
     batch.advance(0)
-    guarded, free, room = (
+    guarded, free, capacity = (
         np.array([batch[row, index] for index in range(len(process.channels))])
-        for row in ("rate", "free rate", "room")
+        for row in ("rate", "free rate", "capacity")
     )
     guarded[np.abs(guarded) < NEVER] = 0.0
     drift = np.array([batch["drift", name] for name in process.pools])
-    return Rates(guarded, free, room, drift, _effects(microcosm, amounts))
+    return Rates(guarded, free, capacity, drift, _effects(microcosm, amounts))
 
 
 def _effects(microcosm: Microcosm, amounts: Floats) -> Floats:
@@ -63,7 +63,7 @@ def _effects(microcosm: Microcosm, amounts: Floats) -> Floats:
     return found
 
 
-def mean_slopes(microcosm: Microcosm, rates: Rates) -> Floats:
+def mean_derivatives(microcosm: Microcosm, rates: Rates) -> Floats:
     """The ODE's rates of change of the amounts, by pool and state."""
     return np.einsum("spc,cs->ps", rates.effects, rates.free) + rates.drift
 
@@ -74,10 +74,12 @@ def jacobians(microcosm: Microcosm, amounts: Floats, times: ArrayLike = 0.0) -> 
     Differences are central: beside a kink, forward ones take some columns from each of its sides.
     """
     size, states = amounts.shape
-    nudges = np.eye(size)[:, :, None] * np.maximum(amounts * 1e-6, 1e-90)
-    ends = np.stack([amounts[:, None] + nudges, amounts[:, None] - nudges * (amounts > 1e-84)], 1)
+    differences = np.eye(size)[:, :, None] * np.maximum(amounts * 1e-6, 1e-90)
+    ends = np.stack(
+        [amounts[:, None] + differences, amounts[:, None] - differences * (amounts > 1e-84)], 1
+    )
     times = np.tile(np.broadcast_to(times, states), 2 * size)
     rates = rates_at(microcosm, ends.reshape(size, -1), times)
-    slopes = mean_slopes(microcosm, rates).reshape(ends.shape)
+    derivatives = mean_derivatives(microcosm, rates).reshape(ends.shape)
     widths = (ends[:, 0] - ends[:, 1]).sum(axis=0)
-    return ((slopes[:, 0] - slopes[:, 1]) / widths).transpose(2, 0, 1)
+    return ((derivatives[:, 0] - derivatives[:, 1]) / widths).transpose(2, 0, 1)

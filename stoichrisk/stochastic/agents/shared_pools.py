@@ -13,9 +13,9 @@ from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.agents import accounts
 from stoichrisk.stochastic.agents.accounts import Changes
+from stoichrisk.stochastic.agents.agent_frame import layout_of, rows_of
 from stoichrisk.stochastic.agents.clones import Clones, Genotype
 from stoichrisk.stochastic.agents.design import Design
-from stoichrisk.stochastic.agents.frame import layout_of, rows_of
 from stoichrisk.stochastic.agents.kernel import kernel
 from stoichrisk.stochastic.agents.parts import factor_symbol
 from stoichrisk.stochastic.batch import Plan
@@ -36,7 +36,7 @@ class Stopped(ComputationError):
         self.status = status
 
 
-class Water:
+class SharedPools:
     def __init__(
         self,
         design: Design,
@@ -66,7 +66,7 @@ class Water:
             self["argument", unit_symbol(name).name] = self.habitat.unit(name)
         for name in ("step", "leap", "tolerance", "budget"):
             self["setting", name] = getattr(plan, name)
-        self["run", "stride"], self["run", "clock"] = plan.step, rng.exponential()
+        self["run", "substep"], self["run", "clock"] = plan.step, rng.exponential()
         words = np.frombuffer(self._state, np.uint64)
         words[[self._rows["word", i] for i in range(WORDS)]] = rng.bit_generator.random_raw(WORDS)
         for name, amount in start.items():
