@@ -10,7 +10,7 @@ import mesa
 import numpy as np
 
 import stoichrisk as sr
-from stoichrisk.api.agents import agent_model
+from stoichrisk.api.mesa_model import agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.scenario.scenario import point_of
 

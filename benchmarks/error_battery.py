@@ -24,7 +24,7 @@ from stoichrisk.ensemble.methods.error_control import controlled
 from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import base_point
-from stoichrisk.ensemble.workers import hired
+from stoichrisk.ensemble.workers import open_workers
 
 PRECISION = 0.015  # the standard error at which a bias of 3% shows
 SAMPLING = 2.0  # standard errors
@@ -119,7 +119,7 @@ def measured(seed: int, number: int, seconds: float, worth: float) -> dict:
     began = time.process_time()
     point = base_point(scenario := random_cases.case(seed, number))
     drawn = time.process_time()
-    with hired(1) as workers:
+    with open_workers(1) as workers:
         control = controlled(point, workers)
     chosen = time.process_time()
     samplers = [control.sampler, reference_for(point, control.sampler, worth)]

@@ -16,11 +16,11 @@ from stoichrisk.reporting import overlays
 from stoichrisk.reporting.arguments import type_checked
 from stoichrisk.reporting.figures import sweeps
 from stoichrisk.reporting.figures.attractor_maps import basins_figure, regimes
-from stoichrisk.reporting.figures.bifurcation import bifurcation_figure as bifurcation
+from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure as bifurcation
 from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
+from stoichrisk.reporting.figures.kaplan_meier import observed
 from stoichrisk.reporting.figures.limit_errors import limit
-from stoichrisk.reporting.figures.methods import comparison
-from stoichrisk.reporting.figures.observed import observed
+from stoichrisk.reporting.figures.method_costs import comparison
 from stoichrisk.reporting.figures.paths import paths, phase
 from stoichrisk.reporting.figures.phase_plane import phase_plane_figure
 from stoichrisk.reporting.figures.sobol_bars import sobol

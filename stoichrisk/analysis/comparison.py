@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from stoichrisk.analysis.options import CompareOptions
+from stoichrisk.analysis.keywords import CompareOptions
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.runner import seeded

@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stoichrisk.analysis.options import listed
+from stoichrisk.analysis.keywords import listed
 from stoichrisk.analysis.solution import Solution
 from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller

@@ -10,9 +10,9 @@ import warnings
 import typer
 
 from stoichrisk._version import __version__
-from stoichrisk.cli import compare as analysis_commands
+from stoichrisk.cli import analysis_commands as analysis_commands
+from stoichrisk.cli import data_commands as data_commands
 from stoichrisk.cli import listings, ode_commands, risk_commands
-from stoichrisk.cli import observed as data_commands
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
 
 app = typer.Typer(

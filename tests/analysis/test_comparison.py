@@ -7,9 +7,9 @@ import typer
 from typer.testing import CliRunner
 
 import stoichrisk as sr
-from stoichrisk.api.compare import compare
-from stoichrisk.cli import compare as command
-from stoichrisk.reporting.figures.methods import comparison
+from stoichrisk.api.analyses import compare
+from stoichrisk.cli import analysis_commands as command
+from stoichrisk.reporting.figures.method_costs import comparison
 
 SMALL = {"volume": 0.4, "days": 40, "replicates": 1000, "seed": 4, "workers": 1}
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import stoichrisk as sr
-from stoichrisk.api.observed import logrank, observed
-from stoichrisk.cli import observed as command
-from stoichrisk.reporting.figures import observed as figures
+from stoichrisk.api.extinction_times import logrank, observed
+from stoichrisk.cli import data_commands as command
+from stoichrisk.reporting.figures import kaplan_meier as figures
 
 DAPHNIA = Path(__file__).parents[3] / "shared/data/drake_griffen_2010/extinction_times.csv"
 needs_daphnia = pytest.mark.skipif(not DAPHNIA.exists(), reason="the Daphnia data are absent")

@@ -7,7 +7,7 @@ import pytest
 
 from stoichrisk.deterministic.bifurcation import bifurcate, search
 from stoichrisk.model.catalogue import MODELS
-from stoichrisk.reporting.figures.bifurcation import bifurcation_figure
+from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure
 from tests.deterministic.known_systems import RICKER, network, x, y
 from tests.deterministic.known_systems import mu as attack
 

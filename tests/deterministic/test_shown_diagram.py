@@ -8,7 +8,7 @@ import pytest
 import stoichrisk as sr
 from stoichrisk.deterministic.bifurcation import bifurcate
 from stoichrisk.model.catalogue import MODELS
-from stoichrisk.reporting.figures.bifurcation import bifurcation_figure
+from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure
 from tests.command import stoichrisk
 
 

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 import stoichrisk as sr
-from stoichrisk.api.agents import Grazer, agent_model
+from stoichrisk.api.mesa_model import Grazer, agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.replicate_tables import risk_of
 from stoichrisk.ensemble.scenario.scenario import point_of

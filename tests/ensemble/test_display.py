@@ -6,12 +6,12 @@ import pytest
 
 import stoichrisk as sr
 from stoichrisk.analysis.comparison import Comparison
-from stoichrisk.analysis.limit.result import Limit
+from stoichrisk.analysis.limit.convergence import Limit
 from stoichrisk.analysis.logrank import LogRank
 from stoichrisk.analysis.observations import Observations
-from stoichrisk.analysis.sobol import SobolIndices
+from stoichrisk.analysis.sobol_indices import SobolIndices
 from stoichrisk.analysis.solution import Solution
-from stoichrisk.analysis.viable.result import Viability
+from stoichrisk.analysis.viable.viability import Viability
 
 CLASSES = [sr.Scenario, sr.Result, Solution, Comparison, Limit, LogRank, Observations]
 CLASSES += [SobolIndices, Viability]

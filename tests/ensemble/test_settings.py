@@ -14,7 +14,7 @@ from typing import get_args, get_origin
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.analysis import options
+from stoichrisk.analysis import keywords as options
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.ensemble.scenario.settings.section import Section
 

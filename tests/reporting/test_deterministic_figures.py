@@ -13,7 +13,7 @@ from stoichrisk.deterministic.steady.equilibria import equilibria
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.reporting.figures.attractor_maps import basins_figure, curves_figure
-from stoichrisk.reporting.figures.bifurcation import bifurcation_figure
+from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure
 from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
 from stoichrisk.reporting.figures.phase_plane import phase_plane_figure
 

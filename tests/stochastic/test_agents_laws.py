@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import stoichrisk as sr
-from stoichrisk.api.agents import Grazer, agent_model
+from stoichrisk.api.mesa_model import Grazer, agent_model
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.scenario.scenario import point_of
 

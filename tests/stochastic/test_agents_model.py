@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stoichrisk as sr
-from stoichrisk.api.agents import Grazer, agent_model
+from stoichrisk.api.mesa_model import Grazer, agent_model
 
 LIFE = {"life_history": True}
 UNFED = {"parameters": {"c": 0}, "seed": 1}

@@ -47,14 +47,14 @@ def _on_attractor(point: Point, **overrides: object) -> Point:
 
 def distances(series: VolumeSeries, workers: Workers) -> list[Statistic]:
     """For each level, the root mean square distance to the nearest point of the attractor."""
-    first = series.rungs[0].point
+    first = series.levels[0].point
     orbit, period = first.attractor.orbit, first.attractor.period
     curve = bool(period) and not first.model.discrete
     if period and curve:
         orbit = _on_attractor(first).microcosm.solution(np.arange(_VERTICES) * period / _VERTICES).T
     peaks = np.where(orbit.max(axis=0) > 0, orbit.max(axis=0), np.inf)
     found = []
-    for level in series.rungs:
+    for level in series.levels:
         point = _on_attractor(first, habitat={"volume": level.point.habitat.volume})
         count = min(math.ceil(level.replicates * REPEATED), _MOST_REPLICATES)
         paths = paths_of(replace(level, point=point, replicates=count), "attractor", workers)

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stoichrisk.analysis.options import LimitOptions
+from stoichrisk.analysis.keywords import LimitOptions
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.sampling import Sampler
 from stoichrisk.ensemble.scenario.point import Point
@@ -80,7 +80,7 @@ class Theory:
 
 @dataclass(frozen=True)
 class VolumeSeries:
-    rungs: list[Level]
+    levels: list[Level]
     theory: Theory
     notes: list[str]
 
@@ -88,7 +88,7 @@ class VolumeSeries:
     def seconds(self) -> float:
         """The foreseen CPU time, with the further replicates that start on the attractor."""
         return (1 + REPEATED) * sum(
-            level.replicates * level.sampler.seconds for level in self.rungs
+            level.replicates * level.sampler.seconds for level in self.levels
         )
 
 
@@ -165,11 +165,11 @@ def _series(scenario: Scenario, options: LimitOptions) -> VolumeSeries:
     volumes = options.volumes or _volumes(litre, theory, rarest, peaks[rarest])
     points = [_at(scenario, volume) for volume in volumes]
     samplers = [_sampler(point, step, peaks[rarest] * point.habitat.volume) for point in points]
-    rungs = [
+    levels = [
         Level(point, sampler, options.replicates or _replicates(sampler, options.seconds))
         for point, sampler in zip(points, samplers, strict=True)
     ]
-    return VolumeSeries(rungs, theory, [])
+    return VolumeSeries(levels, theory, [])
 
 
 def _at(scenario: Scenario, volume: float) -> Point:

@@ -31,7 +31,7 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
     if not ensemble.demographic_noise:
         return kernel("ode", "flow")
     if method == "agents":
-        from stoichrisk.ensemble.methods.agents import agents_sampler
+        from stoichrisk.ensemble.methods.agent_sampler import agents_sampler
 
         return agents_sampler(point, step)
     if method == "langevin":

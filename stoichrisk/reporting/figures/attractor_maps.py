@@ -16,7 +16,7 @@ from stoichrisk.deterministic.attractors.coexistence import UNDETERMINED, Basins
 from stoichrisk.deterministic.bifurcation import Curves, RegimeMap
 from stoichrisk.model.model import Model
 from stoichrisk.reporting.figures import style
-from stoichrisk.reporting.figures.bifurcation import bifurcation_style
+from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_style
 
 _PALE = sns.color_palette("pastel")
 _USUAL = {"equilibrium": _PALE[2], "cycle": _PALE[1], "grazer_extinction": (0.9, 0.9, 0.9)}

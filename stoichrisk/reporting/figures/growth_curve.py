@@ -9,7 +9,7 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis.options import listed
+from stoichrisk.analysis.keywords import listed
 from stoichrisk.ensemble.scenario.settings.section import Positive, Section
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model, Pool

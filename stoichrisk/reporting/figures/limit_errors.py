@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stoichrisk.analysis.limit.attraction import Damping
-from stoichrisk.analysis.limit.result import Limit
+from stoichrisk.analysis.limit.convergence import Limit
 from stoichrisk.model.model import Model
 from stoichrisk.reporting.figures import style
 
@@ -34,7 +34,7 @@ def limit(found: Limit) -> Figure:
     figure = style.new_figure(10, 7.5)
     (paths, errors), (deviations, variances) = figure.subplots(2, 2)
     _errors(found, errors)
-    theory, point = found._ladder.theory, found._ladder.rungs[0].point
+    theory, point = found._series.theory, found._series.levels[0].point
     model, times, pool = point.model, theory.times, point.pools[0]
     index = model.state_names.index(pool)
     volumes, colours = found.table["volume"], style.ordered_colours(len(found.table))

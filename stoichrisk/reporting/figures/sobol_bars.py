@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis.sobol import SobolIndices
+from stoichrisk.analysis.sobol_indices import SobolIndices
 from stoichrisk.reporting.figures import style
 
 

@@ -18,7 +18,7 @@ from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import InputError
 from stoichrisk.reporting.figures import style
 from stoichrisk.reporting.figures.attractor_maps import curves_figure
-from stoichrisk.reporting.figures.bifurcation import bifurcation_figure, bifurcation_style
+from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure, bifurcation_style
 from stoichrisk.reporting.selection import (
     evenly_spaced,
     featured_point,

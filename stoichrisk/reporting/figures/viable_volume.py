@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from stoichrisk.analysis.viable.result import Viability
+from stoichrisk.analysis.viable.viability import Viability
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
 from stoichrisk.reporting.figures import style
 

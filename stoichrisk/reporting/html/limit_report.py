@@ -1,7 +1,7 @@
 """The report on the deterministic limit."""
 
 from stoichrisk.analysis.limit.attraction import damping
-from stoichrisk.analysis.limit.result import Limit, check_rows, volume_rows
+from stoichrisk.analysis.limit.convergence import Limit, check_rows, volume_rows
 from stoichrisk.reporting.figures import limit_errors
 from stoichrisk.reporting.html.template import Section, page
 
@@ -33,7 +33,7 @@ _DAMPING = [
 
 
 def report_html(found: Limit) -> str:
-    point = found._ladder.rungs[0].point
+    point = found._series.levels[0].point
     model, why = point.model, Section("Why the mean of a cycle damps out", _DAMPING)
     if drifting := damping(point):
         caption = (

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from stoichrisk.analysis.options import MOST_REPEATS, SobolOptions
+from stoichrisk.analysis.keywords import MOST_REPEATS, SobolOptions
 from stoichrisk.ensemble.methods.error_control import Controlled, controlled
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.draws import Draws, draw, drawn_batch, quantiles

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from stoichrisk.analysis.keywords import ViableOptions
 from stoichrisk.analysis.number_formats import chance, interval
-from stoichrisk.analysis.options import ViableOptions
 from stoichrisk.analysis.viable.minimum_volume import ViableVolume, viable_volume
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of

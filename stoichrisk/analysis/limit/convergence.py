@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stoichrisk.analysis.keywords import LimitOptions
 from stoichrisk.analysis.limit import attraction, measures
 from stoichrisk.analysis.limit.demographic import demographic
 from stoichrisk.analysis.limit.volume_series import LINEAR, volume_series
-from stoichrisk.analysis.options import LimitOptions
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
 from stoichrisk.ensemble.strict_json import plain
@@ -71,28 +71,28 @@ class Limit:
     def __init__(self, scenario: Scenario, options: LimitOptions, workers: Workers) -> None:
         scenario = seeded(scenario)
         plain_scenario, notes = demographic(scenario)
-        self._ladder = series = volume_series(plain_scenario, options)
-        theory, rungs, first = series.theory, series.rungs, series.rungs[0]
+        self._series = series = volume_series(plain_scenario, options)
+        theory, levels, first = series.theory, series.levels, series.levels[0]
         self._measures = [
             measures.measured(level, theory, measures.paths_of(level, "limit", workers))
-            for level in rungs
+            for level in levels
         ]
         self.method, self.horizon = first.sampler.method, first.point.settings.days
         self.seed = settings_of(scenario).ensemble.seed
         self.notes = [*notes, *series.notes]
         self.warnings = list(first.sampler.remarks.warnings)
-        volumes = np.array([level.point.habitat.volume for level in rungs])
+        volumes = np.array([level.point.habitat.volume for level in levels])
         errors = [found.error for found in self._measures]
         self.slope, slope_se = measures.slope(volumes, errors)
         self.slope_interval = self.slope - _NORMAL_95 * slope_se, self.slope + _NORMAL_95 * slope_se
         self.table = pd.DataFrame(
             {
                 "volume": volumes,
-                "replicates": [level.replicates for level in rungs],
+                "replicates": [level.replicates for level in levels],
                 "error": [error.value for error in errors],
                 "error_se": [error.se for error in errors],
                 "theory": theory.error / np.sqrt(volumes),
-                "linear": [theory.holds(level.point) for level in rungs],
+                "linear": [theory.holds(level.point) for level in levels],
                 "bias": [found.bias for found in self._measures],
             }
         )
@@ -125,7 +125,7 @@ class Limit:
 
     def _theory_checks(self) -> list[Check]:
         """That the mean path is the ODE's in the largest volume, and the variance the theory's."""
-        top = self._ladder.rungs[-1]
+        top = self._series.levels[-1]
         if not self.table["linear"].iloc[-1]:
             self.notes.append(
                 "Only the slope is judged: even in the largest volume the paths stray too far, or "
@@ -155,10 +155,10 @@ class Limit:
     def _add_distances(self, workers: Workers) -> None:
         self.table[["distance", "distance_se"]] = math.nan
         self.distance_slope = None
-        if reason := attraction.why_no_distance(self._ladder.rungs[0].point):
+        if reason := attraction.why_no_distance(self._series.levels[0].point):
             self.notes.append(f"No distance to the attractor is given: {reason}.")
             return
-        found = attraction.distances(self._ladder, workers)
+        found = attraction.distances(self._series, workers)
         self.table[["distance", "distance_se"]] = found
         self.distance_slope = measures.slope(self.table["volume"].to_numpy(), found).value
 
@@ -176,14 +176,14 @@ class Limit:
         return f"Failed ({failed}): for the paths of method {self.method}, {fit}."
 
     def to_json(self) -> dict[str, Any]:
-        point, table = self._ladder.rungs[0].point, self.table
+        point, table = self._series.levels[0].point, self.table
         return plain(
             {
                 "model": point.settings.model,
                 "method": self.method,
                 "seed": self.seed,
                 "horizon": self.horizon,
-                "step": self._ladder.rungs[0].sampler.plan.step,
+                "step": self._series.levels[0].sampler.plan.step,
                 "mass": dict(point.habitat.mass),
                 "volumes": list(table["volume"]),
                 "replicates": list(table["replicates"]),

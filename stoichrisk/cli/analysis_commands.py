@@ -120,7 +120,7 @@ def limit(
     as_json: common.AsJson = False,
 ) -> None:
     """Check that the paths converge to the ODE as the volume grows."""
-    from stoichrisk.analysis.limit.result import check_rows, volume_rows
+    from stoichrisk.analysis.limit.convergence import check_rows, volume_rows
 
     found = sr.limit(
         common.scenario_from(source, assignments),

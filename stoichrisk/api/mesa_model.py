@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
-from stoichrisk.ensemble.methods.agents import agent_class, replicate_models
+from stoichrisk.ensemble.methods.agent_sampler import agent_class, replicate_models
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.draws import draw

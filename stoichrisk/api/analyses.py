@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from stoichrisk.analysis.comparison import Comparison
-from stoichrisk.analysis.limit.result import Limit
-from stoichrisk.analysis.options import CompareOptions, LimitOptions, SobolOptions, ViableOptions
-from stoichrisk.analysis.sobol import SobolIndices, sobol_indices
-from stoichrisk.analysis.viable.result import Viability, viability
+from stoichrisk.analysis.keywords import CompareOptions, LimitOptions, SobolOptions, ViableOptions
+from stoichrisk.analysis.limit.convergence import Limit
+from stoichrisk.analysis.sobol_indices import SobolIndices, sobol_indices
+from stoichrisk.analysis.viable.viability import Viability, viability
 from stoichrisk.api.scenarios import OptionsButReplicates, ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.storage.store import MANIFEST, write_text
