@@ -13,6 +13,7 @@ import sympy as sp
 from stoichrisk.model.description import describe_model
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.time_domain import CONTINUOUS, DISCRETE, TimeDomain
 
 Role = Literal["producer", "grazer", "predator", "species", "nutrient"]
 Kind = Literal["birth", "death", "respiration", "transition", "other"]
@@ -223,6 +224,10 @@ class Model(Displayed):
         found = next(s for s in self.states if s.name == state)
         source = found if found.quota else self.pool(state)
         return source.meaning, source.unit
+
+    @property
+    def time(self) -> TimeDomain:
+        return DISCRETE if self.discrete else CONTINUOUS
 
     @property
     def defaults(self) -> dict[str, float]:

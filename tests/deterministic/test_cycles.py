@@ -6,14 +6,13 @@ import pytest
 
 from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.attractors.cycles import cycle_near
-from stoichrisk.deterministic.bifurcation.cycle_branch import CycleSeed, HopfSeed, follow_cycles
+from stoichrisk.deterministic.bifurcation.cycle_branch import CycleSeed, CycleTracer, HopfSeed
+from stoichrisk.deterministic.integrate.budget import Budget
 from stoichrisk.deterministic.integrate.system import System
-from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.values import initial_state, parameter_values
 from tests.deterministic.known_systems import (
     BAUTIN,
-    RICKER,
     ROSSLER,
     in_logarithms,
     mu,
@@ -24,6 +23,12 @@ from tests.deterministic.known_systems import (
 )
 
 HOPF = HopfSeed(0.0, {"x": 1.0, "y": 1.0}, 1.0, [1, -1j])
+
+
+def follow_cycles(model, parameters, name, low, high, seeds):
+    tracer = CycleTracer(model, parameters, name, low, high)
+    tracer.follow(seeds, Budget.of(1.0))
+    return tracer.branches
 
 
 def seed(model, name, value, start=None, **given):
@@ -53,8 +58,6 @@ def test_stable_and_unstable_cycles_have_their_exact_multipliers(square):
 
 def test_no_cycle_is_invented():
     assert cycle_near(System(BAUTIN, {"mu": -0.5}), np.log([1.5, 1]), 6.2) is None
-    with pytest.raises(InputError, match="unforced ODE"):
-        follow_cycles(RICKER, {}, "mu", 1, 3, [])
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -142,7 +142,7 @@ class _Search:
         self.error: Exception | None = None
         self.times: Floats = np.zeros(1)
         self.points = point[None]
-        self.beat = 1.0 if model.discrete else 0.0
+        self.beat = model.time.step
         self.start = 0.0 if model.autonomous else last_break(model, system.parameters)
         self.forced = model.forcing_period is not None and not model.autonomous
         if self.forced:

@@ -13,6 +13,7 @@ from stoichrisk.deterministic.attractors.shooting import (
     close,
     cut,
     extremes,
+    largest_first,
     survey,
 )
 from stoichrisk.deterministic.integrate.system import Floats, System
@@ -48,7 +49,7 @@ def cycle_near(system: System, point: Floats, period: float) -> Cycle | None:
     closed = close(system, cut(times, system.path(point, times), 12))
     if closed is None:
         return None
-    loop, shot = closed[0][-1], closed[1]
+    loop, shot = closed.iterates[-1], closed.byproduct
     low, high = extremes(system, loop, *survey(system, loop))
     if np.max(high[loop.present] - low[loop.present]) < 1e-5:  # it collapsed to an equilibrium
         return None
@@ -72,5 +73,4 @@ def floquet(system: System, loop: Loop, shot: Shot) -> NDArray[np.complex128]:
             end = np.maximum(system.ends(point[None], duration)[0], 2.5 * _TRACE)
             growth[absent] += end[absent] - point[absent]
             point = end + _TRACE - end[absent].max()
-    values = np.append(shot.multipliers(), np.exp(np.minimum(growth[invaders], 700)))
-    return values[np.argsort(-np.abs(values))]
+    return largest_first(np.append(shot.multipliers(), np.exp(np.minimum(growth[invaders], 700))))

@@ -15,10 +15,10 @@ def stretching(system: System, point: Floats, duration: float, start: float = 0.
     One more part comes first and is dropped: it turns the pair into the fastest direction. Under
     strong chaos the parts end early.
     """
-    present, whole_days = np.isfinite(point), system.model.discrete
+    present, time = np.isfinite(point), system.model.time
     direction = np.where(present, np.sqrt(np.arange(1.0, len(point) + 1)), 0.0)
     direction /= np.linalg.norm(direction)
-    length = max(duration // BLOCKS, 1.0) if whole_days else duration / BLOCKS
+    length = max(time.floor(duration / BLOCKS), time.step)
     growth, spans, leg = np.zeros(BLOCKS + 1), np.zeros(BLOCKS + 1), 1.0
     for block in range(BLOCKS + 1):
         left = length
@@ -34,7 +34,7 @@ def stretching(system: System, point: Floats, duration: float, start: float = 0.
             spans[block] += span
             start, left = start + span, left - span
             if abs(stretch) > 5:
-                leg = max(leg / 2, 1.0 if whole_days else 1e-6)
+                leg = max(leg / 2, time.step, 1e-6)
             elif abs(stretch) < 2 and leg < length:
                 leg *= 2
     return growth[1:] / spans[1:]

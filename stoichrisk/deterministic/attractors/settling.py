@@ -4,7 +4,10 @@ Each test takes evenly spaced samples whose fading pools have been emptied. It a
 the motion it finds is stable and the samples are near enough for it to capture them.
 """
 
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +18,12 @@ from stoichrisk.deterministic.attractors.shooting import (
     close,
     cut,
     extremes,
+    largest_first,
     shoot,
     survey,
 )
 from stoichrisk.deterministic.integrate.system import Floats, System
+from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.errors import ComputationError
 
 SAMPLES = 2048
@@ -62,7 +67,7 @@ def equilibrium(system: System, times: Floats, points: Floats, start: float) -> 
     if not np.isfinite(jacobian).all():
         return None
     rates, modes = np.linalg.eig(jacobian)
-    growth = np.log(np.abs(1 + rates) + 1e-300) if system.model.discrete else rates.real
+    growth = system.model.time.growth_rates(rates)
     leading, noise = float(growth.max()), 1e-9 * min(np.abs(rates).max(), 10.0)
     offsets = points[:, present] - point[present]
     distance = np.abs(offsets).max()
@@ -82,19 +87,21 @@ def equilibrium(system: System, times: Floats, points: Floats, start: float) -> 
 
 
 def _root(system: System, guess: Floats, start: float) -> Floats | None:
-    point, present = guess.copy(), np.isfinite(guess)
-    for _ in range(12):
-        try:
-            velocity = system.velocities(point[None], start)[0, present]
-            change = np.linalg.solve(system.jacobian(point, start), -velocity)
-        except np.linalg.LinAlgError:
-            return None
-        if not np.abs(change).max() < 0.5:
-            return None
-        point[present] += change
-        if np.abs(change).max() < 1e-9:
-            return point
-    return None
+    present = np.isfinite(guess)
+
+    def solve(point: Floats) -> tuple[Floats, None]:
+        velocity = system.velocities(point[None], start)[0, present]
+        return np.linalg.solve(system.jacobian(point, start), -velocity), None
+
+    found = newton(solve, guess, iterations=12, tolerance=1e-9, bound=lambda _: 0.5, move=_moved)
+    return None if found is None else found.iterates[-1]
+
+
+def _moved(point: Floats, change: Floats) -> Floats:
+    """The point after a change of the pools that are not empty."""
+    point = point.copy()
+    point[np.isfinite(point)] += change
+    return point
 
 
 def returns(system: System, times: Floats, points: Floats, start: float) -> tuple[Floats, Floats]:
@@ -130,16 +137,22 @@ def cycle(system: System, times: Floats, points: Floats, start: float) -> Motion
     if present.sum() < 2 or np.ptp(points[:, present], axis=0).max() < 100 * _STILL:
         return None
     times, points = resolved(system, times, points, start)
-    best = 0.05
-    for period, missed in zip(*returns(system, times, points, start), strict=True):
+    candidates = zip(*returns(system, times, points, start), strict=True)
+    return _first_closing(
+        candidates, 0.05, lambda t: _capturing_cycle(system, points[-1], t, start)
+    )
+
+
+def _first_closing(
+    candidates: Iterable[tuple[Any, float]], best: float, attempt: Callable[[Any], Motion | None]
+) -> Motion | None:
+    """Try each period whose return misses by less than ``best``, and by far less than the last."""
+    for period, missed in candidates:
         if missed < best:
             best = missed / 5
-            try:
-                found = _capturing_cycle(system, points[-1], period, start)
-            except ComputationError:
-                continue
-            if found is not None:
-                return found
+            with suppress(ComputationError, np.linalg.LinAlgError):
+                if found := attempt(period):
+                    return found
     return None
 
 
@@ -150,7 +163,8 @@ def _capturing_cycle(system: System, point: Floats, period: float, start: float)
     present = guess.present
     size = np.ptp(turn[:, present], axis=0).max()
     if closed := close(system, guess, start):
-        (_, first, *_), loop, multipliers = closed[0], closed[0][-1], closed[1].multipliers()
+        first, loop = closed.iterates[1], closed.iterates[-1]
+        multipliers = closed.byproduct.multipliers()
         whole, rest = (np.abs(n.nodes[:, present] - loop.nodes[:, present]) for n in (guess, first))
         # If one Newton step gets most of the way, no other cycle lies in between.
         near = whole.max() < 0.05 * size and rest.max() < 0.1 * whole.max() + 1e-5 * size
@@ -198,39 +212,34 @@ def repetition(system: System, points: Floats, beat: float, start: float) -> Mot
     if not present.any():
         return at_rest(points[-1], None)
     missed = np.abs(points[-2::-1, present][:_LONGEST_REPEAT] - points[-1, present]).max(axis=1)
-    best = 0.01
     if len(missed) > 256:  # a torus has near misses at long counts; those must be all but exact
         missed[256:][missed[256:] > 1e-7] = np.inf
-    for count in np.flatnonzero(missed < best) + 1:
-        if missed[count - 1] < best:
-            best = missed[count - 1] / 5
-            try:
-                found = _repeating(system, points[-1], int(count), beat, start)
-            except (ComputationError, np.linalg.LinAlgError):
-                continue
-            if found is not None:
-                return found
-    return None
+    candidates = enumerate(missed.tolist(), 1)
+    return _first_closing(
+        candidates, 0.01, lambda n: _repeating(system, points[-1], n, beat, start)
+    )
 
 
 def _repeating(
     system: System, guess: Floats, count: int, beat: float, start: float
 ) -> Motion | None:
-    point, present, period = guess.copy(), np.isfinite(guess), count * beat
-    sizes: list[float] = []
-    while not sizes or sizes[-1] > 1e-7:
-        end, derivative = system.linearised(point, period, start)
+    present, period = np.isfinite(guess), count * beat
+
+    def solve(point: Floats) -> tuple[Floats, Floats]:
+        end, monodromy = system.linearised(point, period, start)
         gap = end[present] - point[present]
-        if np.abs(gap).max() < 10 * system.tolerance:
-            break
-        change = np.linalg.solve(np.eye(len(gap)) - derivative, gap)
-        sizes.append(np.abs(change).max())
-        if not sizes[-1] < (0.1 * sizes[-2] + 1e-6 if len(sizes) > 1 else 0.02) or len(sizes) > 8:
-            return None
-        point[present] += change
-    multipliers = np.linalg.eigvals(derivative).astype(complex)
-    multipliers = multipliers[np.argsort(-np.abs(multipliers))]
-    if abs(multipliers[0]) > (1 - _NEUTRAL if sizes else 1 + _NEUTRAL):
+        if max_norm(gap) < 10 * system.tolerance:  # closed already, though it may be neutral
+            return np.zeros(len(gap)), monodromy
+        return np.linalg.solve(np.eye(len(gap)) - monodromy, gap), monodromy
+
+    def bound(previous: float) -> float:
+        return min(0.02, 0.1 * previous + 1e-6)  # the guess is near, and convergence quadratic
+
+    found = newton(solve, guess, iterations=9, tolerance=1e-7, bound=bound, move=_moved)
+    if found is None or sum(map(np.any, found.corrections)) > 8:  # the ninth may only confirm
+        return None
+    point, multipliers = found.iterates[-1], largest_first(np.linalg.eigvals(found.byproduct))
+    if abs(multipliers[0]) > (1 - _NEUTRAL if found.corrections[0].any() else 1 + _NEUTRAL):
         return None
     beats = system.path(point, start + beat * np.arange(1, count + 1), start)
     first = int(np.argmax(np.abs(beats[:, present] - point[present]).max(axis=1) < 1e-6)) + 1

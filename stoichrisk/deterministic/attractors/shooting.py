@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.integrate.system import Floats, System
+from stoichrisk.deterministic.newton import Converged, newton
 from stoichrisk.errors import ComputationError
 
 _SAMPLES = 1024
+_NOISE = 2e-5  # the error of integration may keep a correction as large as this
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,11 @@ class Shot:
         product = np.eye(len(across[0]))
         for j, block in enumerate(self.blocks):
             product = across[(j + 1) % len(across)] @ block @ across[j].T @ product
-        values = np.linalg.eigvals(product).astype(complex)
-        return values[np.argsort(-np.abs(values))]
+        return largest_first(np.linalg.eigvals(product))
+
+
+def largest_first(multipliers: NDArray[np.inexact]) -> NDArray[np.complex128]:
+    return multipliers.astype(complex)[np.argsort(-np.abs(multipliers))]
 
 
 def shoot(
@@ -94,25 +99,19 @@ def shoot(
     return Shot(gaps, matrix, [derivative[:, :size] for _, derivative in arcs], headings)
 
 
-def close(system: System, loop: Loop, start: float = 0.0) -> tuple[list[Loop], Shot] | None:
-    """Newton's iterates from a guess to a closed orbit, and the last shot. None if they fail."""
-    iterates, previous = [loop], np.inf
-    for _ in range(12):
-        try:
-            shot = shoot(system, iterates[-1], start)
-            change = np.linalg.solve(shot.matrix, -shot.gaps)
-        except (ComputationError, np.linalg.LinAlgError):
-            return None
-        size = np.abs(change).max()
-        if not size < 1.0:
-            return None
-        iterates.append(iterates[-1].moved(change))
-        if size < 1e-7 or (previous / 2 < size < 2e-5):  # or as near as the integrator can tell
-            return iterates, shot
-        if size > 2 * previous:
-            return None
-        previous = size
-    return None
+def close(system: System, loop: Loop, start: float = 0.0) -> Converged | None:
+    """Newton's iterates from a guess to a closed orbit, with the last shot. None if they fail."""
+
+    def solve(guess: Loop) -> tuple[Floats, Shot]:
+        shot = shoot(system, guess, start)
+        return np.linalg.solve(shot.matrix, -shot.gaps), shot
+
+    def bound(previous: float) -> float:
+        return min(1.0, max(2 * previous, _NOISE))
+
+    return newton(
+        solve, loop, iterations=12, tolerance=1e-7, noise=_NOISE, bound=bound, move=Loop.moved
+    )
 
 
 def cut(times: Floats, points: Floats, count: int) -> Loop:

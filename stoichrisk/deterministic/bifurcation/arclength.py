@@ -1,6 +1,7 @@
 """One step of pseudo-arclength continuation of a cycle in a parameter."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +9,11 @@ from numpy.typing import NDArray
 from stoichrisk.deterministic.attractors.cycles import floquet
 from stoichrisk.deterministic.attractors.shooting import Loop, along, cut, extremes, shoot, survey
 from stoichrisk.deterministic.integrate.system import Floats, System
+from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.errors import ComputationError
 
 ARCS, _MOST_ARCS = 8, 48
+_LARGEST_MOVE = 3.0  # of any one unknown in a correction; more would leave the branch
 _PARAMETER_WEIGHT = 10.0  # the length of a move by one unit of the parameter
 
 
@@ -117,28 +120,35 @@ class Walker:
         self, loop: Loop, value: float, unit: float, normal: Floats | None = None
     ) -> Solution | None:
         """Close a loop by moves at right angles to ``normal``, or at a fixed parameter value."""
-        unknowns = len(loop.nodes) * (int(loop.present.sum()) + 1) + 1
-        last = np.eye(unknowns)[-1]
+        weights, smallness = _weights(loop), _smallness(loop)
+        last = np.eye(len(weights))[-1]
         normal = last if normal is None else normal
-        previous, total, weights = np.inf, np.zeros(unknowns), _weights(loop)
-        smallness = _smallness(loop)
         self.system.tolerance = 1e-10 * smallness
-        for iteration in range(1, 9):
-            self.system.set(self.name, value)
-            try:
-                shot = shoot(self.system, loop, parameter=(self.name, unit))
-                targets = np.column_stack([np.append(-shot.gaps, 0.0), last])
-                change, tangent = np.linalg.solve(np.vstack([shot.matrix, normal]), targets).T
-            except (ComputationError, np.linalg.LinAlgError):
-                return None
-            size = float(np.sqrt(weights @ change**2))
-            if not (size < min(0.5, max(previous, 1e-5)) and np.abs(change).max() < 3):
-                return None
-            loop, value, total = loop.moved(change[:-1]), value + change[-1] * unit, total + change
-            if size < 1e-6 * smallness or previous / 2 < size < 1e-5 * smallness:
-                return Solution(value, loop, tangent, iteration, float(np.sqrt(weights @ total**2)))
-            previous = size
-        return None
+
+        def solve(guess: tuple[Loop, float]) -> Any:
+            """The correction, and from the same matrix the tangent."""
+            self.system.set(self.name, guess[1])
+            shot = shoot(self.system, guess[0], parameter=(self.name, unit))
+            targets = np.column_stack([np.append(-shot.gaps, 0.0), last])
+            return np.linalg.solve(np.vstack([shot.matrix, normal]), targets).T
+
+        def length(change: Floats) -> float:
+            return float(np.sqrt(weights @ change**2))
+
+        found = newton(
+            solve,
+            (loop, value),
+            iterations=8,
+            tolerance=1e-6 * smallness,
+            noise=1e-5 * smallness,
+            bound=lambda previous: min(0.5, max(previous, 1e-5)),
+            norm=lambda change: length(change) if max_norm(change) < _LARGEST_MOVE else np.inf,
+            move=lambda at, change: (at[0].moved(change[:-1]), at[1] + change[-1] * unit),
+        )
+        if found is None:
+            return None
+        (loop, value), changes = found.iterates[-1], found.corrections
+        return Solution(value, loop, found.byproduct, len(changes), length(np.sum(changes, 0)))
 
     def station(self, found: Solution, origin: Station | None = None) -> Station:
         """Measure a closed loop, and cut it afresh for the next step."""

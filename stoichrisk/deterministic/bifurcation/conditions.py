@@ -14,10 +14,6 @@ from stoichrisk.deterministic.steady.field import FREE, Floats, Indices
 Label = tuple[str | None, bool, tuple[int, ...]]  # type, attracting, unstable on each side
 
 
-def _jacobians(space: Space, points: Floats, branches: Indices) -> Floats:
-    return np.nan_to_num(space.face.system(space.sample(points, branches))[1])
-
-
 def _only_unstable_in(space: Space, node: Node, critical: int) -> bool:
     """Whether all growth rates are negative but for so many that vanish."""
     rates = spectrum_at(space, [node]).rates[0]
@@ -44,7 +40,9 @@ class RealEigenvalue:
     value: float
 
     def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
-        matrices = _jacobians(space, points, branches) - self.value * np.eye(space.size)
+        matrices = np.nan_to_num(space.jacobians(points, branches)) - self.value * np.eye(
+            space.size
+        )
         return np.linalg.det(matrices / abs(matrices[-1]).max(axis=1, keepdims=True).clip(1e-6))
 
     def label(self, space: Space, node: Node) -> Label:
@@ -62,15 +60,13 @@ class Pair:
         frequency = float(self._nearest(space, node.point[None], node.branches)[1][0])
         if not frequency:
             return None, False, ()
-        discrete = space.field.model.discrete
-        name = "neimark_sacker" if discrete else hopf_type(space, node, frequency)[0]
-        return name, _only_unstable_in(space, node, 2), ()
+        return hopf_type(space, node, frequency)[0], _only_unstable_in(space, node, 2), ()
 
     def _nearest(self, space: Space, points: Floats, branches: Indices) -> tuple[Floats, Floats]:
         """The real sum that is nearest to 0, and the frequency of its pair."""
-        values = np.linalg.eigvals(_jacobians(space, points, branches)).astype(complex)
+        values = np.linalg.eigvals(np.nan_to_num(space.jacobians(points, branches))).astype(complex)
         first, second = (values[:, i] for i in np.triu_indices(space.size, 1))
-        sums = first + second + first * second * space.field.model.discrete
+        sums = space.field.model.time.combined(first, second)
         sizes = np.where(abs(sums.imag) < 1e-12, abs(sums), np.inf)
         nearest = np.arange(len(points)), sizes.argmin(axis=1)
         return sums[nearest].real, abs(first[nearest].imag)

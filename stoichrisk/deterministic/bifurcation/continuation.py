@@ -8,6 +8,7 @@ with every minimum that shares the surface switched.
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from stoichrisk.deterministic.bifurcation.space import Local, Space
+from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.deterministic.steady.field import Floats, Indices
 from stoichrisk.errors import ComputationError
 
@@ -56,6 +58,11 @@ class Curve:
         """Each end with its node."""
         return list(zip(self.ends, (self.pieces[0][0], self.pieces[-1][-1]), strict=True))
 
+    def crossings(self, place: Floats | float) -> list[tuple[Node, Node]]:
+        """The neighbouring nodes between which the last axis passes a coordinate."""
+        pairs = (pair for piece in self.pieces for pair in pairwise(piece))
+        return [(a, b) for a, b in pairs if (a.point[-1] < place) != (b.point[-1] < place)]
+
     def holds(self, points: Floats) -> NDArray[np.bool_]:
         """Whether each point lies on the curve, to the accuracy of its chords."""
         found = np.zeros(len(points), bool)
@@ -76,23 +83,19 @@ def correct(
     space: Space, guess: Floats, normal: Floats, branches: Indices, rounds: int = 8
 ) -> Node | None:
     """The point of the curve in the plane through ``guess``, with its tangent along ``normal``."""
-    point, last = guess, np.inf
-    try:
-        for _ in range(rounds):
-            residual, jacobian, _ = space.equations(point, branches)
-            step = np.linalg.solve(np.vstack([jacobian, normal]), np.append(-residual, 0.0))
-            length = abs(step).max()
-            if not np.isfinite(length):
-                return None
-            point = point + step / max(length, 1.0)
-            if length < 1e-9 or last / 2 < length < 1e-7:  # converged, or down to rounding
-                local = space.local(point, branches)
-                bordered = np.vstack([local.jacobian, normal])
-                tangent = np.linalg.solve(bordered, np.eye(len(point))[-1])
-                return Node(point, tangent / np.linalg.norm(tangent), branches, local)
-            last = length
-    except np.linalg.LinAlgError:
-        pass
+
+    def solve(point: Floats) -> tuple[Floats, None]:
+        residual, jacobian, _ = space.equations(point, branches)
+        return np.linalg.solve(np.vstack([jacobian, normal]), np.append(-residual, 0.0)), None
+
+    def damped(point: Floats, step: Floats) -> Floats:
+        return point + step / max(max_norm(step), 1.0)
+
+    if found := newton(solve, guess, iterations=rounds, tolerance=1e-9, noise=1e-7, move=damped):
+        with suppress(np.linalg.LinAlgError):
+            local = space.local(point := found.iterates[-1], branches)
+            tangent = np.linalg.solve(np.vstack([local.jacobian, normal]), np.eye(len(point))[-1])
+            return Node(point, tangent / np.linalg.norm(tangent), branches, local)
     return None
 
 

@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
 from stoichrisk.deterministic.bifurcation.conditions import (
@@ -40,9 +41,6 @@ from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import whole_number
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Range = tuple[str, float, float]
 _MOST_CURVES = 200
@@ -142,8 +140,6 @@ def bifurcation_curves(
     adds the bifurcations of cycles at one value of the second. Conserved totals are those of
     the start, ``initial``.
     """
-    import pandas as pd
-
     axes = plane(model, first, second)
     values = checked_values(model, parameters, axes)
     whole_number("slices", slices, 2, 100)
@@ -272,7 +268,7 @@ class _Tracer:
             others: list[Condition] = [RealEigenvalue(0.0), *[Pair()] * (space.size > 1)]
             for side in condition.sides(space, node):
                 yield from (_Seed(space.face, other, node.point, side, True) for other in others)
-        elif isinstance(condition, Pair) and len(names) > 1 and not space.field.model.discrete:
+        elif isinstance(condition, Pair) and len(names) > 1 and "neimark_sacker" not in names:
             if None in names:
                 self._mark("bogdanov_takens", space, node)
             elif "hopf" not in names:

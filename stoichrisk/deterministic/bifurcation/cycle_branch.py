@@ -16,7 +16,7 @@ from stoichrisk.deterministic.bifurcation.arclength import ARCS, Station, Walker
 from stoichrisk.deterministic.bifurcation.cycle_walk import CycleEnd, CycleEvent, Walk, covers, walk
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.integrate.system import Floats, System
-from stoichrisk.errors import ComputationError, InputError, unknown_name
+from stoichrisk.errors import ComputationError
 from stoichrisk.model.model import Model
 
 _SHARE = 0.8  # of the budget left, for one walk
@@ -75,22 +75,6 @@ class _Turn:
     high: Floats
 
 
-def follow_cycles(
-    model: Model,
-    parameters: Mapping[str, float],
-    name: str,
-    low: float,
-    high: float,
-    seeds: Iterable[HopfSeed | CycleSeed],
-    *,
-    budget: Budget | None = None,
-) -> list[CycleBranch]:
-    """Follow the cycles of each seed as ``name`` varies, skipping seeds on an earlier branch."""
-    tracer = CycleTracer(model, parameters, name, low, high)
-    tracer.follow(seeds, budget or Budget.of(1.0))
-    return tracer.branches
-
-
 class CycleTracer:
     """The branches followed so far: of the seeds, and of the period doublings on them.
 
@@ -102,16 +86,6 @@ class CycleTracer:
     def __init__(
         self, model: Model, parameters: Mapping[str, float], name: str, low: float, high: float
     ) -> None:
-        if model.discrete or not model.autonomous:
-            raise InputError(
-                f"model: {model.id} is a map or is forced; this needs an unforced ODE."
-            )
-        if name not in model.defaults:
-            raise unknown_name(f"parameters of {model.id}", name, model.defaults)
-        if not -math.inf < low < high < math.inf:
-            raise InputError(
-                f"range = {low!r} to {high!r} is not allowed: it must be finite and rise."
-            )
         self.walker = Walker(System(model, parameters), name, low, high)
         self.walks: list[Walk] = []
         self.branches: list[CycleBranch] = []
@@ -154,7 +128,7 @@ class CycleTracer:
         except ComputationError:
             return False
         return any(
-            covers([a, b], turn.value, turn.period, turn.low, turn.high)
+            covers(a, b, turn.value, turn.period, turn.low, turn.high)
             for done in self.walks
             for a, b in pairwise(done.stations)
             if not (stable and a.unstable and b.unstable)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -127,9 +126,7 @@ def _stalled(
             return [*events[:i], marked, *events[i + 1 :]]
     for branch in branches[::-1]:
         face = branch.space.face
-        for a, b in (pair for piece in branch.curve.pieces for pair in pairwise(piece)):
-            if (a.point[-1] < place) == (b.point[-1] < place):
-                continue
+        for a, b in branch.curve.crossings(place):
             point = a.point + (b.point - a.point) * (place - a.point[-1]) / (b.point - a.point)[-1]
             states = face.states(face.embed(point[None, :-1])[0])
             vanished = (slowest < 1e-3 * np.exp(face.typical))[states == 0].all()

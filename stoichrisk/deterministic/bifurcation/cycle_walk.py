@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -208,7 +207,7 @@ def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
         len(stations) > 12
         and here.tangent[-1] * first.tangent[-1] > 0
         and any(s.tangent[-1] * first.tangent[-1] < 0 for s in stations)
-        and covers(stations[-2:], first.value, first.loop.period, first.low, first.high)
+        and covers(stations[-2], here, first.value, first.loop.period, first.low, first.high)
     ):
         return CycleEnd(first.value, "closed", first.loop.period)
     return None
@@ -255,23 +254,16 @@ def _stalling(stations: list[Station]) -> float | None:
     return float(here.value + slopes[-1] / power) if power > 0.5 else None
 
 
-def covers(stations: list[Station], value: float, period: float, low: Floats, high: Floats) -> bool:
+def covers(a: Station, b: Station, value: float, period: float, low: Floats, high: Floats) -> bool:
     """Whether a cycle, with these log extremes, lies between two neighbouring stations."""
     present = np.isfinite(high)
-    wanted = np.concatenate([[math.log(period)], np.maximum(low[present], -700), high[present]])
-    for pair in pairwise(stations):
-        if (pair[0].value - value) * (pair[1].value - value) > 1e-20 * value**2:
-            continue
-        if (pair[0].loop.present != present).any():
-            continue
-        one, other = (
-            np.concatenate(
-                [[math.log(s.loop.period)], np.maximum(s.low[present], -700), s.high[present]]
-            )
-            for s in pair
-        )
-        slack = np.abs(one - other) + 0.02 * max(pair[0].size, 0.1)
-        slack[0] = abs(one[0] - other[0]) + 0.02
-        if (np.abs(wanted - (one + other) / 2) <= slack).all():
-            return True
-    return False
+    if (a.value - value) * (b.value - value) > 1e-20 * value**2 or any(a.loop.present != present):
+        return False
+
+    def logs(period: float, low: Floats, high: Floats) -> Floats:
+        return np.concatenate([[math.log(period)], np.maximum(low[present], -700), high[present]])
+
+    one, other = (logs(s.loop.period, s.low, s.high) for s in (a, b))
+    slack = np.abs(one - other) + 0.02 * max(a.size, 0.1)
+    slack[0] = abs(one[0] - other[0]) + 0.02
+    return bool((np.abs(logs(period, low, high) - (one + other) / 2) <= slack).all())

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stoichrisk.deterministic.bifurcation import orbits, tables
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
@@ -20,9 +21,6 @@ from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FOLD_SHARE = 0.1  # of the budget left
 

@@ -163,19 +163,18 @@ def _classify(space: Space, node: Node, column: int, turns: bool) -> Event | Non
     if critical.imag == 0:
         name = "flip" if discrete and critical.real < 0 else "fold" if turns else "transcritical"
         return _event(space, node, spectrum, name, attracting)
-    if discrete:
-        period = float(2 * np.pi / np.angle(critical))
-        return _event(space, node, spectrum, "neimark_sacker", attracting, period=period)
-    name, coefficient = hopf_type(space, node, critical.imag)
-    details = {"period": float(2 * np.pi / critical.imag), "lyapunov_coefficient": coefficient}
-    return _event(space, node, spectrum, name, attracting, **details)
+    name, details = hopf_type(space, node, critical.imag)
+    period = float(2 * np.pi / (np.angle(critical) if discrete else critical.imag))
+    return _event(space, node, spectrum, name, attracting, period=period, **details)
 
 
-def hopf_type(space: Space, node: Node, frequency: float) -> tuple[str, float]:
-    """The type of a Hopf point, and the first Lyapunov coefficient that decides it."""
+def hopf_type(space: Space, node: Node, frequency: float) -> tuple[str, dict[str, float]]:
+    """The type of a point where a complex pair crosses, with the coefficient that decides it."""
+    if space.field.model.discrete:
+        return "neimark_sacker", {}
     coefficient, error = lyapunov_coefficient(space, node, frequency)
     name = "hopf_supercritical" if coefficient < 0 else "hopf_subcritical"
-    return name if abs(coefficient) > error else "hopf", coefficient
+    return name if abs(coefficient) > error else "hopf", {"lyapunov_coefficient": coefficient}
 
 
 def kink_type(space: Space, turns: bool, sides: list[Spectrum]) -> str | None:

@@ -18,7 +18,7 @@ Vector = NDArray[np.complex128]
 def _jacobians(space: Space, node: Node, shifts: Floats) -> Floats:
     points = np.tile(node.point, (len(shifts), 1))
     points[:, : space.size] += shifts
-    return space.face.system(space.sample(points, node.branches))[1]
+    return space.jacobians(points, node.branches)
 
 
 def _critical(space: Space, node: Node, eigenvalue: complex) -> tuple[Floats, Vector, Vector]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
 from stoichrisk.deterministic.bifurcation.curves import Curves, Range, bifurcation_curves, plane
@@ -20,9 +21,6 @@ from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import whole_number
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _STARTS_PER_STATE = 16
 _CELLS_PER_BUDGET, _SHARE = 300, 0.1  # one simulation may spend this share of the budget left
@@ -82,8 +80,6 @@ def regime_map(
     beside each equilibrium that repels in a turn. The simulations may do the work of one diagram
     and of one more for every 300 cells, times ``effort``.
     """
-    import pandas as pd
-
     axes = plane(model, first, second)
     values = checked_values(model, parameters, axes)
     whole_number("count", count, 2, 200)
@@ -134,12 +130,12 @@ def _equilibria(face: Face, cells: Floats) -> tuple[list[set[str]], list[list[di
     _, distinct = np.unique(np.column_stack([rows // tries, found.round(4)]), True, axis=0)
     found, rows = found[distinct], rows[distinct] // tries
     spectrum = face.spectrum(found, cells[rows], FREE)
-    growing = (spectrum.growth > spectrum.noise[:, None]).sum(axis=1)
+    oscillating = face.may_oscillate(spectrum)
     stable: list[set[str]] = [set() for _ in cells]
     starts: list[list[dict[str, float]]] = [[] for _ in cells]
     for i, row in enumerate(rows):
         if spectrum.stable[i]:
             stable[row].add(_without(_KINDS.get(face.kind, "equilibrium"), face.absent))
-        elif growing[i] > (0 if face.field.model.discrete else 1):
+        elif oscillating[i]:
             starts[row].append(nudged(face, spectrum.logs[i], invaded=True))
     return stable, starts

@@ -180,14 +180,10 @@ class Search:
         if value not in self._equilibria:
             place, found = self.axis.coordinate(value), self._equilibria.setdefault(value, [])
             for branch in self.branches:
-                for first, second in (p for piece in branch.curve.pieces for p in pairwise(piece)):
-                    a, b = first.point[-1], second.point[-1]
-                    if (a < place) != (b < place):
-                        with suppress(ComputationError):
-                            node = locate(
-                                branch.space, first, second, lambda n: n.point[-1] - place
-                            )
-                            found.append((branch.space.face, spectrum_at(branch.space, [node])))
+                for pair in branch.curve.crossings(place):
+                    with suppress(ComputationError):
+                        node = locate(branch.space, *pair, lambda n: n.point[-1] - place)
+                        found.append((branch.space.face, spectrum_at(branch.space, [node])))
         return self._equilibria[value]
 
     def _starts(self, value: float) -> Iterator[Task]:
@@ -199,7 +195,7 @@ class Search:
         states = [list(usual.values())]
         for face, spectrum in self._equilibria_at(value):
             states.append(face.states(spectrum.logs[0]).tolist())
-            if (spectrum.growth[0] > spectrum.noise[0]).sum() > (not model.discrete):
+            if face.may_oscillate(spectrum)[0]:
                 yield value, nudged(face, spectrum.logs[0])
         largest = dict(zip(usual, np.max(states, axis=0).tolist(), strict=True))
         living = [pool.name for pool in model.living if pool.name in usual]

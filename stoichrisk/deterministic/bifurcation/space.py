@@ -139,6 +139,10 @@ class Space:
         logs = self.face.embed(points[:, : self.size])
         return self.field(logs, self.parameters(points), branches, directions)
 
+    def jacobians(self, points: Floats, branches: Indices) -> Floats:
+        """Of the per-capita rates on the face, in its log states."""
+        return self.face.system(self.sample(points, branches))[1]
+
     def equations(self, point: Floats, branches: Indices) -> tuple[Floats, Floats, Sample]:
         sample = self.sample(point[None], branches)
         rates = sample.rates[0, self.face.present]

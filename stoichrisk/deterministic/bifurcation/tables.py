@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.bifurcation.branches import Branch
@@ -15,9 +16,6 @@ from stoichrisk.deterministic.bifurcation.cycle_branch import CycleBranch
 from stoichrisk.deterministic.bifurcation.events import spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.model.model import Model
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BEFORE, _AFTER = ("branch", "segment", "kind", "value"), ("stable", "unstable")
 RESERVED = frozenset(_BEFORE + _AFTER)  # the columns beside the states
@@ -30,12 +28,6 @@ def runs(labels: Iterable[Any]) -> Iterable[tuple[Any, slice]]:
         stop = start + len(list(run))
         yield label, slice(start, stop + 1)
         start = stop
-
-
-def _table(rows: list[list[Any]], columns: list[str]) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(rows, columns=columns)
 
 
 def equilibrium_table(model: Model, branches: list[Branch]) -> pd.DataFrame:
@@ -51,7 +43,7 @@ def equilibrium_table(model: Model, branches: list[Branch]) -> pd.DataFrame:
                     rows.append([number, segment, face.kind, value, *state, *label])
                 segment += 1
     limits = [f"{pool}_limit" for pool in dict.fromkeys(limit.pool for limit in model.limits)]
-    return _table(rows, [*_BEFORE, *model.state_names, *_AFTER, *limits])
+    return pd.DataFrame(rows, columns=[*_BEFORE, *model.state_names, *_AFTER, *limits])
 
 
 def _gap_labels(space: Space, piece: list[Node]) -> list[tuple[Any, ...]]:
@@ -83,7 +75,9 @@ def cycle_table(model: Model, cycles: list[CycleBranch]) -> pd.DataFrame:
         for stable, part in runs(gaps.tolist()):
             rows += [[number, segment, *row, stable] for row in numbers[part]]
             segment += 1
-    return _table(rows, ["branch", "segment", "value", "period", *_extremes(model), "stable"])
+    return pd.DataFrame(
+        rows, columns=["branch", "segment", "value", "period", *_extremes(model), "stable"]
+    )
 
 
 def attractor_table(model: Model, simulated: list[tuple[float, Attractor]]) -> pd.DataFrame:
@@ -91,4 +85,4 @@ def attractor_table(model: Model, simulated: list[tuple[float, Attractor]]) -> p
         [value, found.motion, *found.min.values(), *found.max.values()]
         for value, found in sorted(simulated, key=lambda item: item[0])
     ]
-    return _table(rows, ["value", "motion", *_extremes(model)])
+    return pd.DataFrame(rows, columns=["value", "motion", *_extremes(model)])

@@ -25,10 +25,9 @@ def limiting_factors(
     days = np.asarray(times, float)
     states = trajectory(model, parameters, initial, days)
     table = pd.DataFrame(states, pd.Index(days, name=TIME.name), list(model.state_names))
-    clock = np.floor(days) if model.discrete else days
     rows = [
         {**model.defaults, **parameters, **dict(zip(table, row, strict=True)), TIME.name: day}
-        for day, row in zip(clock, np.maximum(states, FLOOR), strict=True)
+        for day, row in zip(model.time.floor(days), np.maximum(states, FLOOR), strict=True)
     ]
     for limit in model.limits:
         factors = [model.in_states(sp.S(factor)) for factor in limit.factors.values()]

@@ -231,7 +231,7 @@ class System:
             self.budget.spend((chunk - left) * self._stepper.cost)
             emptied = self._empty_spent_pools(time)
             self._check(time)
-            if time + 1 > end if self.model.discrete else time >= end:
+            if time >= end or time + self.model.time.step > end:
                 return
             if self.steps > limit:
                 raise self._failure(time, f"{self.most_steps:,} steps were not enough")

@@ -158,14 +158,18 @@ class Face:
             invasion = self._invasion(sample)
         else:
             invasion = np.einsum("kpk->pk", self.invasions(logs, parameters, branches))
-        growth = within.real
-        if self.field.model.discrete:
+        growth = self.field.model.time.growth_rates(within)
+        if self.field.model.discrete:  # a map reports multipliers
             within, across = within + 1.0, np.exp(across)
-            growth = np.log(np.maximum(abs(within), 1e-300))
         order = np.argsort(-growth, axis=1, kind="stable")
         within, growth = np.take_along_axis(within, order, 1), np.take_along_axis(growth, order, 1)
         noise = 1e-12 + 1e-14 * abs(inner).sum(axis=(1, 2))
         return Spectrum(logs, sample, within, growth, invasion, np.hstack([within, across]), noise)
+
+    def may_oscillate(self, spectrum: Spectrum) -> NDArray[np.bool_]:
+        """Whether each equilibrium repels in enough directions to have a cycle around it."""
+        growing = (spectrum.growth > spectrum.noise[:, None]).sum(axis=1)
+        return np.asarray(growing >= self.field.model.time.oscillating_directions)
 
     def _invasion(self, sample: Sample) -> Floats:
         invasion = np.empty((len(sample.rates), len(self.invaders)))
