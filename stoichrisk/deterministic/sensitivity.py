@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,21 @@ from stoichrisk.deterministic.integrate.system import Floats
 from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import ComputationError, InputError, unknown_name
 from stoichrisk.model.model import Model
-from stoichrisk.model.values import finite_number, initial_state, parameter_values
+from stoichrisk.model.validation import Number, Positive, Section, must
+from stoichrisk.model.values import initial_state, parameter_values
 
 Quantity = Literal["state", "amplitude", "period"]
+
+
+class _Options(Section):
+    quantity: Quantity
+    """What is measured."""
+    change: Annotated[Number, must("be 1e-6 to 0.5", lambda share: 1e-6 <= share <= 0.5)]
+    """The share by which each parameter moves."""
+    days: Positive
+    """The day on which the state is measured."""
+    since: Number | None
+    """The first day of the amplitude."""
 
 
 def sensitivity(
@@ -36,15 +48,8 @@ def sensitivity(
     other is not allowed. States left out of ``initial`` start at defaults that move with it. An
     index is NaN where the quantity is 0, or where the step leaves the cycle behind.
     """
-    if quantity not in get_args(Quantity):
-        raise unknown_name("quantity", quantity, get_args(Quantity))
-    if not 1e-6 <= finite_number("step", step) <= 0.5:
-        raise InputError(f"step = {step!r} is not allowed: it must be 1e-6 to 0.5.")
-    if finite_number("days", days) <= 0:
-        raise InputError(f"days = {days!r} is not allowed: it must be above 0.")
-    if since is not None and not (
-        quantity == "amplitude" and 0 <= finite_number("since", since) < days
-    ):
+    _Options.checked(quantity=quantity, change=step, days=days, since=since)
+    if since is not None and not (quantity == "amplitude" and 0 <= since < days):
         raise InputError(
             f"since = {since!r} is not allowed: it is for the amplitude, and must be 0 or more "
             f"and before days = {days:g}."

@@ -18,6 +18,7 @@ from stoichrisk.model.transforms.forcing import Table, forced
 from stoichrisk.model.transforms.options import linear_responses, respiring
 from stoichrisk.model.values import value_of
 from tests.deterministic.sampling import path
+from tools import model_keys
 
 PAGE = (Path(__file__).parents[2] / "docs/own-models.md").read_text()
 PARASITE = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
@@ -153,7 +154,18 @@ def test_the_checks_accept_published_models(name):
         ({"parameters.t": 1}, "reserved"),
         ({"parameters.x": 1}, "'x' is in use"),
         ({"parameters.b": float("nan")}, "finite"),
-        ({"parameters.b": "1"}, "finite"),
+        ({"parameters.b": "1"}, "parameters.b.value = '1' .* a number, written without quotes"),
+        ({"pools.x.role": "alga"}, "pools.x.role: unknown name 'alga'.*producer"),
+        ({"pools.x.start": None}, "pools.x.start is missing"),
+        ({"pools.x.mass": -1}, "pools.x.mass = -1 is not allowed"),
+        ({"pools.x.floor": 0}, "pools.x.floor does not apply"),
+        ({"flows.2.rate": None}, r"flows\['grazing'\].rate is missing"),
+        ({"flows.2.reaction": "yes"}, "must be true or false"),
+        ({"flows.2": 3}, "flow 3 = 3 .* a table"),
+        ({"flows": []}, "at least one flow"),
+        ({"limits.x": {}}, "limits.x .* a formula for each factor"),
+        ({"balances.phosphorus.total": None}, "balances.phosphorus.total is missing"),
+        ({"titel": "a"}, "the model: unknown name 'titel'. Did you mean 'title'"),
         ({"parameters.b": {1}}, "text, numbers"),
         ({"terms.f": "c * x / (a + x) + Q"}, "terms.f.*'Q'"),
         ({"terms": {"a0": "x"} | {f"a{k + 1}": f"a{k}/(1 + a{k})" for k in range(40)}}, "20,000"),
@@ -280,3 +292,8 @@ def test_a_period_that_varies_is_no_period():
     model = stocked(death="d * y * (1 + sin(2 * pi * t / m))", forcing_period="m")
     model = forced(model, "m", Table((0.0, 5.0), (0.2, 0.4)))
     assert model.forcing_period is None and path(model, 2)["y"][-1] > 0
+
+
+def test_the_manual_describes_every_key():
+    page = model_keys.PAGE.read_text("utf-8")
+    assert page == model_keys.with_keys(page), "run: python -m tools.model_keys"

@@ -13,9 +13,7 @@ from stoichrisk.model.symbolic import Least, greatest
 MOST_DEPTH = 60
 MOST_NODES = 20_000
 MOST_EXPONENT = 1000
-MOST_POOLS = 200
-MOST_FLOWS = 1000
-MOST_PARAMETERS = 2000
+_MOST = {"pools": 200, "species": 200, "flows": 1000, "reactions": 1000, "parameters": 2000}
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -96,6 +94,6 @@ def measure(expression: sp.Basic) -> tuple[int, int]:
     return 1 + sum(nodes for nodes, _ in parts), 1 + max((depth for _, depth in parts), default=0)
 
 
-def check_count(what: str, count: int, most: int) -> None:
-    if count > most:
+def check_count(what: str, count: int) -> None:
+    if count > (most := _MOST[what]):
         raise InputError(f"the model has {count} {what}; at most {most} are allowed.")

@@ -67,8 +67,8 @@ class _Network:
             if target.tag == "compartment" and rule.tag != "initialAssignment":
                 raise InputError(f"{label(rule)}: a compartment of varying size is not supported.")
         self.pools = [name for name in self.declared if self._is_pool(name)]
-        algebra.check_count("species", len(self.pools), algebra.MOST_POOLS)
-        algebra.check_count("reactions", len(root.findall("listOfReactions/*")), algebra.MOST_FLOWS)
+        algebra.check_count("species", len(self.pools))
+        algebra.check_count("reactions", len(root.findall("listOfReactions/*")))
 
     def _fresh(self, name: str) -> str:
         while name in self.taken:
@@ -103,7 +103,7 @@ class _Network:
             for name, element in self.declared.items()
             if name not in self.pools and (element.tag == "species" or name in self.rules)
         }
-        algebra.check_count("parameters", len(self.parameters), algebra.MOST_PARAMETERS)
+        algebra.check_count("parameters", len(self.parameters))
         name, unit = (
             re.sub(r"\W", "_", self.root.get("id") or "sbml_model"),
             self.root.get("timeUnits"),

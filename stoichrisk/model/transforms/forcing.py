@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import sympy as sp
 
@@ -15,6 +15,7 @@ from stoichrisk.model.lookup import lookup
 from stoichrisk.model.model import Constraint, Model, Parameter
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.transforms.options import rewritten
+from stoichrisk.model.validation import Number, must, validated
 from stoichrisk.model.values import check_parameter, finite_number
 
 MOST_ROWS = 20_000
@@ -27,26 +28,26 @@ Interpolation = Literal["linear", "hold"]
 class Seasonal:
     """The parameter times ``1 + amplitude * sin(2 pi (t - delay) / period)``, in days."""
 
-    amplitude: float
-    period: float = 365.0
-    delay: float = 0.0
+    amplitude: Annotated[Number, must("be 0 to 1, as a share of the mean", lambda x: 0 <= x <= 1)]
+    period: Annotated[Number, must("be 0.001 to 1e9 days", lambda x: 1e-3 <= x <= 1e9)] = 365.0
+    delay: Number = 0.0
 
 
 @dataclass(frozen=True)
 class Ramp:
     """The parameter until day ``start``, then a straight line that reaches ``to`` on ``end``."""
 
-    to: float
-    end: float
-    start: float = 0.0
+    to: Number
+    end: Number
+    start: Annotated[Number, must("be day 0 or later", lambda day: day >= 0)] = 0.0
 
 
 @dataclass(frozen=True)
 class Step:
     """The parameter until day ``at``, and ``to`` from then on."""
 
-    to: float
-    at: float
+    to: Number
+    at: Annotated[Number, must("be a day above 0", lambda day: day > 0)]
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Table:
     They take the parameter's place, or multiply it if ``relative``.
     """
 
-    times: tuple[float, ...]
-    values: tuple[float, ...]
+    times: tuple[Number, ...]
+    values: tuple[Number, ...]
     interpolation: Interpolation = "linear"
     relative: bool = False
 
@@ -111,53 +112,35 @@ def _check_fit(model: Model, name: str) -> None:
 
 
 def _course(parameter: Parameter, forcing: Forcing, place: str) -> _Course:
-    symbol = sp.Symbol(parameter.name)
+    symbol, forcing = sp.Symbol(parameter.name), validated(type(forcing), vars(forcing), place)
     if isinstance(forcing, Table):
         return _tabulated(parameter, forcing, place)
-    given = {key: finite_number(f"{place}.{key}", value) for key, value in vars(forcing).items()}
-
-    def require(condition: bool, key: str, allowed: str) -> None:
-        if not condition:
-            raise InputError(
-                f"{place}.{key} = {given[key]:g} is not allowed: it must be {allowed}."
-            )
-
     if isinstance(forcing, Seasonal):
-        require(0 <= forcing.amplitude <= 1, "amplitude", "0 to 1, as a share of the mean")
-        require(1e-3 <= forcing.period <= 1e9, "period", "0.001 to 1e9 days")
-        wave = sp.sin(2 * math.pi / given["period"] * (TIME - given["delay"]))
-        swing = given["amplitude"]
+        wave = sp.sin(2 * math.pi / forcing.period * (TIME - forcing.delay))
+        swing = forcing.amplitude
         return _Course(symbol * (1 + swing * wave), (symbol * (1 - swing), symbol * (1 + swing)))
     final = check_parameter(parameter, forcing.to, f"{place}.to")
-    if isinstance(forcing, Step):
-        require(forcing.at > 0, "at", "a day above 0")
-        days = [0.0, given["at"]]
-    else:
-        require(forcing.start >= 0, "start", "day 0 or later")
-        require(forcing.end > forcing.start, "end", f"later than start = {forcing.start:g}")
-        days = [given["start"], given["end"]]
+    days = [0.0, forcing.at] if isinstance(forcing, Step) else [forcing.start, forcing.end]
+    if days[1] <= days[0]:
+        raise InputError(
+            f"{place}.end = {days[1]:g} is not allowed: it must be later than start = {days[0]:g}."
+        )
     done = lookup(TIME, days, [0.0, 1.0], held=isinstance(forcing, Step))
     return _Course(symbol * (1 - done) + final * done, (symbol, sp.Float(final)), tuple(days))
 
 
 def _tabulated(parameter: Parameter, table: Table, place: str) -> _Course:
-    if table.interpolation not in ("linear", "hold"):
-        raise unknown_name(f"{place}.interpolation", table.interpolation, ("linear", "hold"))
-    if not 1 <= len(table.times) == len(table.values) <= MOST_ROWS:
+    times, values = list(table.times), list(table.values)
+    if not 1 <= len(times) == len(values) <= MOST_ROWS:
         raise InputError(
             f"{place}: a table needs one value for each time, and 1 to {MOST_ROWS} of them, but "
-            f"has {len(table.times)} times and {len(table.values)} values."
+            f"has {len(times)} times and {len(values)} values."
         )
-    times = [finite_number(f"{place}.times", time) for time in table.times]
     for earlier, later in pairwise(times):
         if later <= earlier:
             raise InputError(f"{place}: times must ascend, but {later:g} follows {earlier:g}.")
-    values = []
-    for time, value in zip(times, table.values, strict=True):
-        field = f"{place} on day {time:g}"
-        if not table.relative:
-            check_parameter(parameter, value, field)
-        values.append(finite_number(field, value))
+    for time, value in () if table.relative else zip(times, values, strict=True):
+        check_parameter(parameter, value, f"{place} on day {time:g}")
     held = table.interpolation == "hold"
     scale = sp.Symbol(parameter.name) if table.relative else sp.S.One
     sides = [values[0], *values, values[-1]]
