@@ -82,14 +82,14 @@ def sensitivity(
         return np.array([cycle.max[state] - cycle.min[state] for state in columns])
 
     base = measure({})
-    slopes = np.reshape(
-        [_slope(measure, base, n, values[n], step) for n in chosen], (-1, len(base))
+    derivatives = np.reshape(
+        [_derivative(measure, base, n, values[n], step) for n in chosen], (-1, len(base))
     )
-    indices = slopes / np.where(base == 0, np.nan, base)
+    indices = derivatives / np.where(base == 0, np.nan, base)
     return pd.DataFrame(indices, pd.Index(chosen, name="parameter"), columns)
 
 
-def _slope(
+def _derivative(
     measure: Callable[[Mapping[str, float]], Floats],
     base: Floats,
     name: str,

@@ -19,8 +19,8 @@ class Least(sp.Function):
         return None
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        slopes = [arg.diff(symbol) for arg in self.args]
-        return slopes[0] if len(set(slopes)) == 1 else Active(self, *slopes)
+        derivatives = [arg.diff(symbol) for arg in self.args]
+        return derivatives[0] if len(set(derivatives)) == 1 else Active(self, *derivatives)
 
     def _latex(self, printer: sp.printing.latex, exp: str | None = None) -> str:
         text = rf"\min\left({', '.join(map(printer._print, self.args))}\right)"
@@ -41,8 +41,8 @@ class Active(sp.Function):
     """
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        slopes = [arg.diff(symbol) for arg in self.args[1:]]
-        return slopes[0] if len(set(slopes)) == 1 else Active(self.args[0], *slopes)
+        derivatives = [arg.diff(symbol) for arg in self.args[1:]]
+        return derivatives[0] if len(set(derivatives)) == 1 else Active(self.args[0], *derivatives)
 
     def record(self, evaluate: Callable[[sp.Basic], Value]) -> Value:
         least, *choices = self.args

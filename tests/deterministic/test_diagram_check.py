@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from stoichrisk.deterministic.bifurcation import bifurcate, search
+from stoichrisk.deterministic.bifurcation import attractor_search, bifurcate
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure
 from tests.deterministic.known_systems import RICKER, network, x, y
@@ -50,7 +50,7 @@ def test_an_origin_that_attracts_from_one_side_is_drawn_and_named():
 
 
 def test_a_branch_that_was_missed_is_noticed(monkeypatch):
-    monkeypatch.setattr(search.CycleTracer, "follow", lambda *_: None)
+    monkeypatch.setattr(attractor_search.CycleTracer, "follow", lambda *_: None)
     found = bifurcate(MODELS["rosenzweig_macarthur"], {}, "K", 0.3, 1)
     assert is_named(found, 0.8, "a cycle") and not is_named(found, 0.4, "a cycle")
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.formats import define_model, load_model, parse_model
-from stoichrisk.model.formats.rates import parse_formula
+from stoichrisk.model.formats.formulas import parse_formula
 from stoichrisk.model.transforms.forcing import Table, forced
 from stoichrisk.model.transforms.options import linear_responses, respiring
 from stoichrisk.model.values import value_of

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.attractors import settling
-from stoichrisk.deterministic.attractors.lyapunov import BLOCKS, stretching
+from stoichrisk.deterministic.attractors.lyapunov import BLOCKS, lyapunov_estimates
 from stoichrisk.deterministic.attractors.settling import SAMPLES, Motion
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.integrate.exhaustion import with_remainders
@@ -19,9 +19,9 @@ from stoichrisk.model.breaks import last_break
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import value_of
 
-_FIRST_WINDOW = 200.0
-_LONGEST_TIME = 1e9
-_MOST_STEPS = 6e6
+_FIRST_WINDOW = 200.0  # days: several turns of a plankton cycle
+_LONGEST_TIME = 1e9  # days; near a bifurcation the approach is slow, but the steps are long
+_MOST_STEPS = 6e6  # about two seconds for a small model
 _FADED = math.log(1e-6)  # a pool this far below its peak may be on its way out
 _IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any other is considered
 
@@ -96,8 +96,8 @@ def attractor(
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
     system = System(model, parameters)
     system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
-    system.wary_of_remainders = True
-    search = _Search(system, system.point(initial))
+    system.stops_at_lost_remainder = True
+    search = _Settling(system, system.point(initial))
     motion = search.run()
     if isinstance(search.error, RemainderLostError):
         opened, start = with_remainders(model, system.parameters, initial)
@@ -129,11 +129,12 @@ def attractor(
     )
 
 
-class _Search:
+class _Settling:
     """Follows a solution through windows of growing length until one shows where it is going.
 
-    Each window starts its clock at ``start``, after which the rates are constant or repeat with
-    every ``beat``, so that no precision is lost to a large time.
+    Each window starts its clock at ``start``, after which the rates are constant or repeat, so
+    that no precision is lost to a large time. ``period`` is the forcing period, a generation of a
+    map, or 0.
     """
 
     def __init__(self, system: System, point: Floats) -> None:
@@ -142,16 +143,16 @@ class _Search:
         self.error: Exception | None = None
         self.times: Floats = np.zeros(1)
         self.points = point[None]
-        self.beat = model.time.step
+        self.period = model.time.step
         self.start = 0.0 if model.autonomous else last_break(model, system.parameters)
         self.forced = model.forcing_period is not None and not model.autonomous
         if self.forced:
-            self.beat = value_of(model.forcing_period, system.parameters)
+            self.period = value_of(model.forcing_period, system.parameters)
             if model.discrete:  # the fewest periods that make whole days
-                spans = self.beat * np.arange(1, 101)
-                self.beat = float(np.rint(spans[np.argmax(abs(spans - np.rint(spans)) < 1e-9)]))
-        if self.beat > 0:
-            self.start = (math.floor(self.start / self.beat) + bool(self.start)) * self.beat
+                spans = self.period * np.arange(1, 101)
+                self.period = float(np.rint(spans[np.argmax(abs(spans - np.rint(spans)) < 1e-9)]))
+        if self.period > 0:
+            self.start = (math.floor(self.start / self.period) + bool(self.start)) * self.period
         elif self.start:
             self.start += 1.0
 
@@ -164,7 +165,7 @@ class _Search:
 
     def _follow(self) -> Motion:
         system = self.system
-        self.points = system.path(self.points[0], np.array([self.start]))
+        self.points = system.trajectory(self.points[0], np.array([self.start]))
         if not self._repeats_in_time():
             self._advance(_FIRST_WINDOW)
             return self._sample("undetermined", "The rates never stop changing, nor repeat.")
@@ -178,15 +179,15 @@ class _Search:
         return self._sample("undetermined", f"Not settled by {unit} {self.elapsed:.3g}.")
 
     def _repeats_in_time(self) -> bool:
-        """Whether the rates are constant from ``start`` on, or have the period ``beat``."""
+        """Whether the rates are constant from ``start`` on, or have their period."""
         if self.system.model.autonomous:
             return True
-        if not (self.beat > 0 if self.forced else self.start):
+        if not (self.period > 0 if self.forced else self.start):
             return False
         point = np.maximum(self.points, -20.0)
-        for time in self.start + np.array([0.31, 0.77]) * (self.beat or 1.0):
+        for time in self.start + np.array([0.31, 0.77]) * (self.period or 1.0):
             now = self.system.velocities(point, time)
-            for later in time + np.array([1, 37, 1009]) * (self.beat or math.pi):
+            for later in time + np.array([1, 37, 1009]) * (self.period or math.pi):
                 if not np.allclose(
                     self.system.velocities(point, later), now, 1e-7, 1e-9, equal_nan=True
                 ):
@@ -195,12 +196,12 @@ class _Search:
 
     def _advance(self, window: float) -> None:
         """Move on by about ``window``, and keep samples of the later part."""
-        if self.beat:
-            beats = max(math.ceil(window / self.beat), 4)
-            times = self.beat * np.arange(max(beats // 2, beats - 16 * SAMPLES), beats + 1)
+        if self.period:
+            count = max(math.ceil(window / self.period), 4)
+            times = self.period * np.arange(max(count // 2, count - 16 * SAMPLES), count + 1)
         else:
             times = np.linspace(window / 2, window, SAMPLES)
-        self.points = self.system.path(self.points[-1], self.start + times, self.start)
+        self.points = self.system.trajectory(self.points[-1], self.start + times, self.start)
         self.times, self.elapsed = times, self.elapsed + times[-1]
         self.peak = np.maximum(self.peak, self.points.max(axis=0))
         if (np.isfinite(self.points) & (self.points < -1e14)).any():
@@ -214,12 +215,12 @@ class _Search:
         if not np.isfinite(points[:, ~fading]).all():
             return None
         found = None if self.forced else settling.equilibrium(system, times, points, start)
-        if found is None and self.beat:
-            found = settling.repetition(system, points, self.beat, start)
+        if found is None and self.period:
+            found = settling.repetition(system, points, self.period, start)
         elif found is None:
             found = settling.cycle(system, times, points, start)
         found = found or self._unmoved(points) or self._irregular(points)
-        return found if found and self._stay_out(fading, found) else None
+        return found if found and self._cannot_invade(fading, found) else None
 
     def _unmoved(self, points: Floats) -> Motion | None:
         """A start on an unstable equilibrium stays there."""
@@ -229,7 +230,7 @@ class _Search:
             return None
         return settling.at_rest(points[-1], None, "The start is an unstable equilibrium.")
 
-    def _stay_out(self, fading: NDArray[np.bool_], found: Motion) -> bool:
+    def _cannot_invade(self, fading: NDArray[np.bool_], found: Motion) -> bool:
         """Whether a trace of the fading pools declines when the rest is on the motion found."""
         last = self.points[-1]
         traces = fading & np.isfinite(last)
@@ -237,10 +238,10 @@ class _Search:
             return True
         point = found.points[0].copy()
         point[traces] = np.maximum(last[traces] - last[traces].max() - 150, -250)
-        unit = found.period or self.beat or 1.0
+        unit = found.period or self.period or 1.0
         span = unit * math.ceil((self.times[-1] - self.times[0]) / unit)
         times = np.union1d(np.geomspace(1.0, 2 * span, 400)[:-1], [span, 2 * span])
-        path = self.system.path(point, self.start + times, self.start)[:, traces]
+        path = self.system.trajectory(point, self.start + times, self.start)[:, traces]
         if path.max() > -30:  # it came back, if only to crash again
             return False
         halfway, end = path[[times.searchsorted(span), -1]]
@@ -250,9 +251,9 @@ class _Search:
         """Chaos if neighbours part steadily; quasi-periodicity if they neither part nor meet."""
         system, present = self.system, np.isfinite(points[-1])
         patience = _IRREGULAR_AFTER * (10 if system.model.discrete else 1)
-        if self.elapsed < max(patience, 300 * self.beat) and system.steps < _MOST_STEPS / 3:
+        if self.elapsed < max(patience, 300 * self.period) and system.steps < _MOST_STEPS / 3:
             return None
-        if present.sum() < (1 if self.beat else 3) or len(points) < 50:
+        if present.sum() < (1 if self.period else 3) or len(points) < 50:
             return None
         earlier, later = np.array_split(points[:, present], 2)
         spread = np.ptp(points[:, present], axis=0)
@@ -262,7 +263,7 @@ class _Search:
         if spread.max() < 1e-4 or (drift > 0.1 * spread + 1e-6).any():
             return None
         duration = self.times[-1]
-        rates = stretching(system, points[-1], duration, self.start)
+        rates = lyapunov_estimates(system, points[-1], duration, self.start)
         exponent, error = float(rates.mean()), float(rates.std(ddof=1)) / math.sqrt(BLOCKS)
         if exponent > 4 * error and exponent * duration > 30:
             kind = "chaotic"
@@ -274,14 +275,14 @@ class _Search:
         times = np.linspace(0, duration, 16 * SAMPLES)
         if system.model.discrete:
             times = np.arange(16.0 * SAMPLES)
-        sample = system.path(points[-1], self.start + times, self.start)
+        sample = system.trajectory(points[-1], self.start + times, self.start)
         low, high = sample.min(axis=0), sample.max(axis=0)
         return Motion(kind, times, sample, low, high, None, exponent, note=note)
 
     def _on_torus(self, points: Floats) -> bool:
         """Whether the motion keeps its size, and is not a slow approach to a cycle."""
         present = np.isfinite(points[-1])
-        if not self.beat:
+        if not self.period:
             close = settling.resolved(self.system, self.times, points, self.start)
             missed = settling.returns(self.system, *close, self.start)[1]
             if len(missed) < 4 or missed[:4].min() < 0.01:

@@ -97,7 +97,7 @@ def coexisting(
     cycles: list[Cycle] = []
     if model.autonomous and not model.discrete:
         for i, j in combinations(range(len(found)), 2):
-            cycle = _divide(System(model, parameters), found[i], examples[i], examples[j])
+            cycle = _separating_cycle(System(model, parameters), found[i], examples[i], examples[j])
             if cycle and not any(_alike(cycle, other, 1e-3) for other in cycles):
                 cycles.append(cycle)
     return Coexistence(
@@ -206,7 +206,7 @@ def _starts(
             return
 
 
-def _divide(
+def _separating_cycle(
     system: System, target: Attractor, inside: Mapping[str, float], outside: Mapping[str, float]
 ) -> Cycle | None:
     """The unstable cycle, if there is one, that a start on the edge of a basin lingers on."""
@@ -220,7 +220,7 @@ def _divide(
     for duration in (200.0, 800.0, 3200.0, 12800.0):
         times = np.linspace(0, duration, 8193)
         with suppress(ComputationError):
-            points = system.path(middle, times)
+            points = system.trajectory(middle, times)
             guesses = []
             for last in range(512, len(times), 512):
                 if np.isfinite(points[last]).any():

@@ -14,7 +14,7 @@ from stoichrisk.deterministic.attractors.shooting import (
     cut,
     extremes,
     largest_first,
-    survey,
+    sample_orbit,
 )
 from stoichrisk.deterministic.integrate.system import Floats, System
 
@@ -46,11 +46,11 @@ def cycle_near(system: System, point: Floats, period: float) -> Cycle | None:
     if np.isfinite(point).sum() < 2:
         return None
     times = np.linspace(0, period, SAMPLES)
-    closed = close(system, cut(times, system.path(point, times), 12))
+    closed = close(system, cut(times, system.trajectory(point, times), 12))
     if closed is None:
         return None
     loop, shot = closed.iterates[-1], closed.byproduct
-    low, high = extremes(system, loop, *survey(system, loop))
+    low, high = extremes(system, loop, *sample_orbit(system, loop))
     if np.max(high[loop.present] - low[loop.present]) < 1e-5:  # it collapsed to an equilibrium
         return None
     times = np.linspace(0, loop.period, ORBIT_SAMPLES, endpoint=False)

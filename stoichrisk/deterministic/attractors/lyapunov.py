@@ -4,12 +4,14 @@ import numpy as np
 
 from stoichrisk.deterministic.integrate.system import Floats, System
 
-_APART = 1e-7
+_APART = 1e-7  # in logarithms: small enough to be linear, and far above the error of a step
 _ENOUGH = 500.0  # a part that has stretched by so many factors of e has measured its rate well
 BLOCKS = 16
 
 
-def stretching(system: System, point: Floats, duration: float, start: float = 0.0) -> Floats:
+def lyapunov_estimates(
+    system: System, point: Floats, duration: float, start: float = 0.0
+) -> Floats:
     """The mean rate at which neighbours part, in each of ``BLOCKS`` parts of the duration.
 
     One more part comes first and is dropped: it turns the pair into the fastest direction. Under
@@ -19,11 +21,11 @@ def stretching(system: System, point: Floats, duration: float, start: float = 0.
     direction = np.where(present, np.sqrt(np.arange(1.0, len(point) + 1)), 0.0)
     direction /= np.linalg.norm(direction)
     length = max(time.floor(duration / BLOCKS), time.step)
-    growth, spans, leg = np.zeros(BLOCKS + 1), np.zeros(BLOCKS + 1), 1.0
+    growth, spans, interval = np.zeros(BLOCKS + 1), np.zeros(BLOCKS + 1), 1.0
     for block in range(BLOCKS + 1):
         left = length
         while left > 0 and growth[block] < _ENOUGH:
-            span = min(leg, left)
+            span = min(interval, left)
             pair = np.array([point, point + _APART * direction])
             point, other = system.ends(pair, span, start)
             difference = (other[present] - point[present]) / _APART
@@ -34,7 +36,7 @@ def stretching(system: System, point: Floats, duration: float, start: float = 0.
             spans[block] += span
             start, left = start + span, left - span
             if abs(stretch) > 5:
-                leg = max(leg / 2, time.step, 1e-6)
-            elif abs(stretch) < 2 and leg < length:
-                leg *= 2
+                interval = max(interval / 2, time.step, 1e-6)
+            elif abs(stretch) < 2 and interval < length:
+                interval *= 2
     return growth[1:] / spans[1:]

@@ -19,8 +19,8 @@ from stoichrisk.deterministic.attractors.shooting import (
     cut,
     extremes,
     largest_first,
+    sample_orbit,
     shoot,
-    survey,
 )
 from stoichrisk.deterministic.integrate.system import Floats, System
 from stoichrisk.deterministic.newton import max_norm, newton
@@ -127,7 +127,7 @@ def resolved(system: System, times: Floats, points: Floats, start: float) -> tup
         if np.count_nonzero(np.diff(widest > widest.mean())) < len(times) / 32:
             break
         times = np.linspace(0, (times[-1] - times[0]) / 4, SAMPLES)
-        points = system.path(points[-1], start + times, start)
+        points = system.trajectory(points[-1], start + times, start)
     return times, points
 
 
@@ -158,7 +158,7 @@ def _first_closing(
 
 def _capturing_cycle(system: System, point: Floats, period: float, start: float) -> Motion | None:
     times = np.linspace(0, period, SAMPLES)
-    turn = system.path(point, start + times, start)
+    turn = system.trajectory(point, start + times, start)
     guess = cut(times, turn, 6)
     present = guess.present
     size = np.ptp(turn[:, present], axis=0).max()
@@ -180,7 +180,7 @@ def _capturing_cycle(system: System, point: Floats, period: float, start: float)
     if size < 1e-4 or not np.abs(gap).max() < 1e-7 * size + 1e-9:
         return None
     times = np.linspace(0, period, SAMPLES)
-    loop = cut(times, system.path(point, start + times, start), 6)
+    loop = cut(times, system.trajectory(point, start + times, start), 6)
     multipliers = shoot(system, loop, start).multipliers()
     if abs(abs(multipliers[0]) - 1) > 1e-3:
         return None
@@ -193,7 +193,7 @@ def _on_cycle(
     system: System, loop: Loop, multipliers: NDArray[np.complex128], start: float
 ) -> Motion | None:
     """Describe a closed loop, unless it goes round a shorter cycle several times."""
-    times, points = survey(system, loop, start)
+    times, points = sample_orbit(system, loop, start)
     low, high = extremes(system, loop, times, points, start)
     shorter = along(system, loop, loop.period / np.arange(32, 1, -1), start)[:, loop.present]
     repeats = np.abs(shorter - loop.nodes[0, loop.present]).max(axis=1) < 1e-6 * np.max(
@@ -206,8 +206,8 @@ def _on_cycle(
     return Motion("cycle", times, points, low, high, loop.period, 0.0, multipliers)
 
 
-def repetition(system: System, points: Floats, beat: float, start: float) -> Motion | None:
-    """The stable orbit that repeats after a whole number of beats, from samples a beat apart."""
+def repetition(system: System, points: Floats, spacing: float, start: float) -> Motion | None:
+    """The stable periodic orbit of a map or a forced ODE, from stroboscopic samples."""
     present = np.isfinite(points[-1])
     if not present.any():
         return at_rest(points[-1], None)
@@ -216,14 +216,14 @@ def repetition(system: System, points: Floats, beat: float, start: float) -> Mot
         missed[256:][missed[256:] > 1e-7] = np.inf
     candidates = enumerate(missed.tolist(), 1)
     return _first_closing(
-        candidates, 0.01, lambda n: _repeating(system, points[-1], n, beat, start)
+        candidates, 0.01, lambda n: _repeating(system, points[-1], n, spacing, start)
     )
 
 
 def _repeating(
-    system: System, guess: Floats, count: int, beat: float, start: float
+    system: System, guess: Floats, count: int, spacing: float, start: float
 ) -> Motion | None:
-    present, period = np.isfinite(guess), count * beat
+    present, period = np.isfinite(guess), count * spacing
 
     def solve(point: Floats) -> tuple[Floats, Floats]:
         end, monodromy = system.linearised(point, period, start)
@@ -241,18 +241,18 @@ def _repeating(
     point, multipliers = found.iterates[-1], largest_first(np.linalg.eigvals(found.byproduct))
     if abs(multipliers[0]) > (1 - _NEUTRAL if found.corrections[0].any() else 1 + _NEUTRAL):
         return None
-    beats = system.path(point, start + beat * np.arange(1, count + 1), start)
-    first = int(np.argmax(np.abs(beats[:, present] - point[present]).max(axis=1) < 1e-6)) + 1
-    if first < count and np.allclose(beats[first - 1], point, 0, 1e-6):
-        return _repeating(system, point, first, beat, start)
+    strobed = system.trajectory(point, start + spacing * np.arange(1, count + 1), start)
+    first = int(np.argmax(np.abs(strobed[:, present] - point[present]).max(axis=1) < 1e-6)) + 1
+    if first < count and np.allclose(strobed[first - 1], point, 0, 1e-6):
+        return _repeating(system, point, first, spacing, start)
     lyapunov = float(np.log(abs(multipliers[0]) + 1e-300) / period)
     if system.model.discrete:
         times = np.arange(period)
-        points = system.path(point, start + times, start)
+        points = system.trajectory(point, start + times, start)
         low, high = points.min(axis=0), points.max(axis=0)
     else:
         times = np.linspace(0, period, 4 * SAMPLES * min(count, 64) + 1)
-        points = system.path(point, start + times, start)
+        points = system.trajectory(point, start + times, start)
         low, high = extremes(system, Loop(point[None], np.array([period])), times, points, start)
         times, points = times[:-1:16], points[:-1:16]
     if np.max(high[present] - low[present]) < _STILL:

@@ -1,8 +1,8 @@
 """Closed orbits of an ODE by multiple shooting, stable or not.
 
-An orbit is cut into arcs. Each has a duration of its own, so a longer wait near a saddle lengthens
-one arc and leaves the others alone. A cut could slide along the orbit and change nothing, so every
-correction is made at right angles to those slides.
+An orbit is cut into segments. Each has a duration of its own, so a longer wait near a saddle
+lengthens one and leaves the others alone. A cut could slide along the orbit and change nothing, so
+every correction is made at right angles to those slides.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _NOISE = 2e-5  # the error of integration may keep a correction as large as this
 
 @dataclass(frozen=True)
 class Loop:
-    """The starting points of the arcs, one a row, and their durations."""
+    """The starting points of the segments, one a row, and their durations."""
 
     nodes: Floats
     durations: Floats
@@ -42,10 +42,10 @@ class Loop:
 
 @dataclass(frozen=True)
 class Shot:
-    """The gaps between the arcs of a loop, and the derivatives that Newton's method needs.
+    """The gaps between the segments of a loop, and the derivatives that Newton's method needs.
 
     The last rows of ``matrix`` keep the nodes from sliding. ``blocks`` are the derivatives of the
-    arcs, and ``headings`` the directions of the flow at the nodes.
+    segments, and ``headings`` the directions of the flow at the nodes.
     """
 
     gaps: Floats
@@ -69,21 +69,21 @@ def largest_first(multipliers: NDArray[np.inexact]) -> NDArray[np.complex128]:
 def shoot(
     system: System, loop: Loop, start: float = 0.0, parameter: tuple[str, float] | None = None
 ) -> Shot:
-    """Integrate every arc. A ``parameter``, as in ``System.linearised``, adds a last column."""
+    """Integrate every segment. A ``parameter``, as in ``System.linearised``, adds a last column."""
     present, count = loop.present, len(loop.nodes)
     size = int(present.sum())
-    arcs = [
+    segments = [
         system.linearised(node, duration, start, parameter)
         for node, duration in zip(loop.nodes, loop.durations, strict=True)
     ]
-    ends = np.array([end for end, _ in arcs])
+    ends = np.array([end for end, _ in segments])
     flow = system.velocities(np.vstack([loop.nodes, ends]), start)[:, present]
     speeds = np.linalg.norm(flow[:count], axis=1, keepdims=True)
     if not (np.isfinite(flow).all() and speeds.all()):
         raise ComputationError("the orbit passes through an equilibrium or a singularity.")
     headings, unknowns = flow[:count] / speeds, count * (size + 1)
     matrix, gaps = np.zeros((unknowns, unknowns + (parameter is not None))), np.zeros(unknowns)
-    for j, (end, derivative) in enumerate(arcs):
+    for j, (end, derivative) in enumerate(segments):
         following = (j + 1) % count
         rows = slice(j * size, (j + 1) * size)
         gaps[rows] = end[present] - loop.nodes[following, present]
@@ -96,7 +96,7 @@ def shoot(
         slide[count * size + j] -= 1 / loop.durations[j]
         slide[count * size + (j - 1) % count] += 1 / loop.durations[j - 1]
         slide /= np.linalg.norm(slide)
-    return Shot(gaps, matrix, [derivative[:, :size] for _, derivative in arcs], headings)
+    return Shot(gaps, matrix, [derivative[:, :size] for _, derivative in segments], headings)
 
 
 def close(system: System, loop: Loop, start: float = 0.0) -> Converged | None:
@@ -115,7 +115,7 @@ def close(system: System, loop: Loop, start: float = 0.0) -> Converged | None:
 
 
 def cut(times: Floats, points: Floats, count: int) -> Loop:
-    """Cut the samples of one turn, ends included, into arcs of like length and duration."""
+    """Cut the samples of one turn, ends included, into segments of like length and duration."""
     present = np.isfinite(points[0])
     length = np.linalg.norm(np.diff(points[:, present], axis=0), axis=1)
     share = np.cumsum(2 * length / length.sum() + np.diff(times) / (times[-1] - times[0])) / 3
@@ -130,21 +130,21 @@ def along(system: System, loop: Loop, times: Floats, start: float = 0.0) -> Floa
     pieces = np.split(times, times.searchsorted(begins[1:]))
     return np.vstack(
         [
-            system.path(node, start + (piece - begin), start)
+            system.trajectory(node, start + (piece - begin), start)
             for node, begin, piece in zip(loop.nodes, begins, pieces, strict=True)
             if len(piece)
         ]
     )
 
 
-def survey(system: System, loop: Loop, start: float = 0.0) -> tuple[Floats, Floats]:
-    """Times and points of one turn, ends included, as many on a quick arc as on a slow one."""
+def sample_orbit(system: System, loop: Loop, start: float = 0.0) -> tuple[Floats, Floats]:
+    """Times and points of one turn, ends included, as many on a quick segment as on a slow one."""
     edges = np.append(0.0, np.cumsum(loop.durations))
     places = np.linspace(0, len(loop.nodes), _SAMPLES + 1)
     times = np.interp(places, np.arange(len(edges)), edges)
     points = along(system, loop, times, start)
     steps = np.linalg.norm(np.diff(points[:, loop.present], axis=0), axis=1)
-    if steps.max() > steps.sum() / 100:  # an arc holds both a long wait and a dash
+    if steps.max() > steps.sum() / 100:  # a segment holds both a long wait and a dash
         share = np.append(0.0, np.cumsum(steps / steps.sum() + 1 / _SAMPLES))
         times = np.interp(np.linspace(0, share[-1], 2 * _SAMPLES + 1), share, times)
         points = along(system, loop, times, start)

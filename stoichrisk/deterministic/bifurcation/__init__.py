@@ -3,7 +3,7 @@
 from stoichrisk.deterministic.bifurcation.curves import Curves, bifurcation_curves
 from stoichrisk.deterministic.bifurcation.diagram import Diagram, bifurcate
 from stoichrisk.deterministic.bifurcation.events import Event
-from stoichrisk.deterministic.bifurcation.regimes import RegimeMap, regime_map
+from stoichrisk.deterministic.bifurcation.regime_grid import RegimeMap, regime_map
 
 __all__ = [
     "Curves",

@@ -7,19 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.attractors.cycles import floquet
-from stoichrisk.deterministic.attractors.shooting import Loop, along, cut, extremes, shoot, survey
+from stoichrisk.deterministic.attractors.shooting import (
+    Loop,
+    along,
+    cut,
+    extremes,
+    sample_orbit,
+    shoot,
+)
 from stoichrisk.deterministic.integrate.system import Floats, System
 from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.errors import ComputationError
 
-ARCS, _MOST_ARCS = 8, 48
+SEGMENTS, _MOST_SEGMENTS = 8, 48
 _LARGEST_MOVE = 3.0  # of any one unknown in a correction; more would leave the branch
 _PARAMETER_WEIGHT = 10.0  # the length of a move by one unit of the parameter
 
 
 @dataclass(frozen=True)
-class Station:
-    """A cycle on a branch, and the direction in which the branch goes on.
+class CyclePoint:
+    """A continuation point of a branch of cycles, and the direction in which the branch goes on.
 
     ``tangent`` holds the unknowns of the loop and then the parameter, in ``unit``s. Its length is
     1 under ``weights``. ``low``, ``high`` and ``slowest`` are logarithms of states.
@@ -36,7 +43,7 @@ class Station:
     high: Floats
     slowest: Floats
     slowness: float  # the least speed along the cycle over the greatest
-    amplification: float  # the most that one arc stretches a difference
+    amplification: float  # the most that one segment stretches a difference
     split: float  # how far the two halves lie apart: 0 for a cycle run twice
 
     @property
@@ -51,8 +58,8 @@ class Station:
         return float(self.tangent[-1 - len(durations) : -1] @ durations / durations.sum())
 
     @property
-    def bearing(self) -> Floats:
-        """The part of the tangent that does not depend on where the arcs are cut."""
+    def direction(self) -> Floats:
+        """The part of the tangent that does not depend on where the segments are cut."""
         first = self.tangent[: len(self.heading)]
         first = first - (first @ self.heading) * self.heading
         return np.append(first, [self.lengthening * min(self.size, 1.0), self.tangent[-1]])
@@ -70,16 +77,16 @@ class Station:
 
     @property
     def too_unstable(self) -> bool:
-        """Whether even the most arcs stretch a difference too much for Newton's method."""
-        strained = len(self.loop.nodes) >= _MOST_ARCS and self.amplification > 3e4
+        """Whether even the most segments stretch a difference too much for Newton's method."""
+        strained = len(self.loop.nodes) >= _MOST_SEGMENTS and self.amplification > 3e4
         return bool(strained and abs(self.multipliers[0]) > 1e10)
 
-    def reversed(self) -> "Station":
+    def reversed(self) -> "CyclePoint":
         return replace(self, tangent=-self.tangent)
 
 
 @dataclass(frozen=True)
-class Solution:
+class CorrectedCycle:
     """A closed loop with its tangent, as it comes from Newton's method."""
 
     value: float
@@ -89,7 +96,7 @@ class Solution:
     correction: float
 
 
-class Walker:
+class Arclength:
     """Moves cycles of a system along the parameter ``name``, between ``low`` and ``high``."""
 
     def __init__(self, system: System, name: str, low: float, high: float) -> None:
@@ -100,7 +107,7 @@ class Walker:
         width = self.high - self.low
         return min(width, abs(value) + (0.0 if self.low > 0 else 0.05 * width))
 
-    def step(self, origin: Station, length: float) -> Solution | None:
+    def step(self, origin: CyclePoint, length: float) -> CorrectedCycle | None:
         """The cycle so far along the tangent, or at the end of the range if that comes first."""
         change, normal = length * origin.tangent, origin.weights * origin.tangent
         value = origin.value + change[-1] * origin.unit
@@ -118,7 +125,7 @@ class Walker:
 
     def correct(
         self, loop: Loop, value: float, unit: float, normal: Floats | None = None
-    ) -> Solution | None:
+    ) -> CorrectedCycle | None:
         """Close a loop by moves at right angles to ``normal``, or at a fixed parameter value."""
         weights, smallness = _weights(loop), _smallness(loop)
         last = np.eye(len(weights))[-1]
@@ -148,26 +155,28 @@ class Walker:
         if found is None:
             return None
         (loop, value), changes = found.iterates[-1], found.corrections
-        return Solution(value, loop, found.byproduct, len(changes), length(np.sum(changes, 0)))
+        return CorrectedCycle(
+            value, loop, found.byproduct, len(changes), length(np.sum(changes, 0))
+        )
 
-    def station(self, found: Solution, origin: Station | None = None) -> Station:
+    def measure(self, found: CorrectedCycle, origin: CyclePoint | None = None) -> CyclePoint:
         """Measure a closed loop, and cut it afresh for the next step."""
         system, present = self.system, found.loop.present
         system.set(self.name, found.value)
-        times, points = survey(system, found.loop)
+        times, points = sample_orbit(system, found.loop)
         low, high = extremes(system, found.loop, times, points)
-        arcs = min(max(len(found.loop.nodes), ARCS), _MOST_ARCS)
+        segments = min(max(len(found.loop.nodes), SEGMENTS), _MOST_SEGMENTS)
         if origin is not None and origin.amplification > 200:
-            arcs = min(arcs + 2, _MOST_ARCS)
+            segments = min(segments + 2, _MOST_SEGMENTS)
         elif origin is not None and origin.amplification < 20:
-            arcs = max(arcs - 1, ARCS)
-        loop, unit = cut(times, points, arcs), self.unit(found.value)
+            segments = max(segments - 1, SEGMENTS)
+        loop, unit = cut(times, points, segments), self.unit(found.value)
         shot = shoot(system, loop, parameter=(self.name, unit))
         weights = _weights(loop)
         tangent = np.linalg.svd(shot.matrix)[2][-1]
         shares = np.exp(points[:, present] - high[present])
         speeds = np.linalg.norm(np.diff(shares, axis=0), axis=1) / np.diff(times)
-        station = Station(
+        cycle = CyclePoint(
             float(found.value),
             unit,
             loop,
@@ -182,11 +191,11 @@ class Walker:
             max(float(np.abs(block).max()) for block in shot.blocks),
             _split(system, loop),
         )
-        arrival = replace(station, loop=found.loop, tangent=found.tangent)
-        new, old = station.bearing, arrival.bearing
+        arrival = replace(cycle, loop=found.loop, tangent=found.tangent)
+        new, old = cycle.direction, arrival.direction
         if origin is not None and abs(new @ old) < 0.5 * np.linalg.norm(new) * np.linalg.norm(old):
             raise ComputationError("the direction of the branch is lost in rounding error.")
-        return station if new @ old > 0 else station.reversed()
+        return cycle if new @ old > 0 else cycle.reversed()
 
 
 def _split(system: System, loop: Loop) -> float:

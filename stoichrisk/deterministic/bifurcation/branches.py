@@ -11,12 +11,12 @@ import numpy as np
 from stoichrisk.deterministic.bifurcation.continuation import (
     FAILURES,
     Curve,
-    Node,
+    CurvePoint,
     correct,
     follow,
     start_at,
 )
-from stoichrisk.deterministic.bifurcation.events import Found, at_kink, scan, spectrum_at
+from stoichrisk.deterministic.bifurcation.events import LocatedEvent, at_kink, scan, spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Axis, Space
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import VANISHING, faces
@@ -34,7 +34,7 @@ _RARE = (-12.0, -8.0, -4.0, -1.0)
 class Branch:
     space: Space
     curve: Curve
-    found: list[Found]
+    found: list[LocatedEvent]
 
 
 def equilibrium_branches(
@@ -104,17 +104,17 @@ def _invasions(space: Space, known: list[Branch]) -> Iterator[Floats]:
                 guess = np.append(point, found.node.point[-1])
                 held = face.hold(space.sample(guess[None], FREE).branches[0])
                 node = correct(space, guess, normal, held, rounds=40)
-                if node and node.local.walls.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
+                if node and node.local.surfaces.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
                     yield node.point
                     break
 
 
 def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:
-    pieces: list[list[Node]] = []
-    found: list[Found] = []
-    sloping: list[list[Node]] = []
+    pieces: list[list[CurvePoint]] = []
+    found: list[LocatedEvent] = []
+    sloping: list[list[CurvePoint]] = []
     for piece in curve.pieces:
-        if len(piece) > 1 and all(node.upright for node in piece):
+        if len(piece) > 1 and all(node.vertical for node in piece):
             warnings.append(
                 f"At {space.axes[0].name} = {space.values(piece[0].point)[0]:.6g} the "
                 f"{space.face.kind} equilibria form a continuum, across which their branch jumps."
@@ -129,7 +129,7 @@ def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:
         pieces.append(piece)
         sloping += [piece] if len(piece) > 1 else []
     found += filter(None, (at_kink(space, *pair) for pair in pairwise(sloping)))
-    for end, node in curve.tips:
+    for end, node in curve.endpoints:
         if end in FAILURES and 1e-5 < node.point[-1] < space.axes[0].length - 1e-5:
             warnings.append(_lost(space, node.point, FAILURES[end]))
     return Branch(space, Curve(pieces, curve.ends), found)
@@ -139,7 +139,7 @@ def _without_bare_ends(branch: Branch, branches: list[Branch]) -> Branch:
     """Drop a zero invasion rate at an end of the range, unless a branch does set out from it."""
     axis = branch.space.axes[0]
 
-    def real(found: Found) -> bool:
+    def real(found: LocatedEvent) -> bool:
         if found.event.value not in (axis.low, axis.high) or "invader" not in found.event.details:
             return True
         absent = set(branch.space.face.absent) - set(found.event.details["invader"])
@@ -147,7 +147,7 @@ def _without_bare_ends(branch: Branch, branches: list[Branch]) -> Branch:
             end == "limit" and abs(node.point[-1] - found.node.point[-1]) < 1e-5
             for other in branches
             if set(other.space.face.absent) == absent
-            for end, node in other.curve.tips
+            for end, node in other.curve.endpoints
         )
 
     return Branch(branch.space, branch.curve, list(filter(real, branch.found)))

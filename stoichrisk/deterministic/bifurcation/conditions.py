@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stoichrisk.deterministic.bifurcation.continuation import Node
+from stoichrisk.deterministic.bifurcation.continuation import CurvePoint
 from stoichrisk.deterministic.bifurcation.events import hopf_type, kink_type, spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.deterministic.steady.field import FREE, Floats, Indices
@@ -14,7 +14,7 @@ from stoichrisk.deterministic.steady.field import FREE, Floats, Indices
 Label = tuple[str | None, bool, tuple[int, ...]]  # type, attracting, unstable on each side
 
 
-def _only_unstable_in(space: Space, node: Node, critical: int) -> bool:
+def _only_unstable_in(space: Space, node: CurvePoint, critical: int) -> bool:
     """Whether all growth rates are negative but for so many that vanish."""
     rates = spectrum_at(space, [node]).rates[0]
     return bool((rates[np.argsort(abs(rates))[critical:]] < 0).all())
@@ -29,7 +29,7 @@ class Invasion:
     def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
         return space.spectrum(points, branches).invasion[:, self.invader]
 
-    def label(self, space: Space, node: Node) -> Label:
+    def label(self, space: Space, node: CurvePoint) -> Label:
         return "transcritical", _only_unstable_in(space, node, 1), ()
 
 
@@ -45,18 +45,18 @@ class RealEigenvalue:
         )
         return np.linalg.det(matrices / abs(matrices[-1]).max(axis=1, keepdims=True).clip(1e-6))
 
-    def label(self, space: Space, node: Node) -> Label:
+    def label(self, space: Space, node: CurvePoint) -> Label:
         return "flip" if self.value else "fold", _only_unstable_in(space, node, 1), ()
 
 
 @dataclass(frozen=True)
-class Pair:
+class ComplexPair:
     """Two eigenvalues sum to 0, or two multipliers have the product 1."""
 
     def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
         return self._nearest(space, points, branches)[0]
 
-    def label(self, space: Space, node: Node) -> Label:
+    def label(self, space: Space, node: CurvePoint) -> Label:
         frequency = float(self._nearest(space, node.point[None], node.branches)[1][0])
         if not frequency:
             return None, False, ()
@@ -73,31 +73,31 @@ class Pair:
 
 
 @dataclass(frozen=True)
-class Tie:
+class SwitchingSurface:
     """Two arguments of a minimum are equal."""
 
     first: int
     second: int
 
     @classmethod
-    def at(cls, space: Space, node: Node) -> Tie:
+    def at(cls, space: Space, node: CurvePoint) -> SwitchingSurface:
         """The tie that a node has run into."""
         field = space.field
-        walls = node.local.walls[: len(field.owner)]
-        closing = abs(node.local.normals @ node.tangent)[: len(walls)] > 1e-7
-        wall = int(np.argmin(abs(walls) + ~closing))
-        return cls(wall, int((field.first + node.branches)[field.owner[wall]]))
+        surfaces = node.local.surfaces[: len(field.owner)]
+        closing = abs(node.local.normals @ node.tangent)[: len(surfaces)] > 1e-7
+        surface = int(np.argmin(abs(surfaces) + ~closing))
+        return cls(surface, int((field.first + node.branches)[field.owner[surface]]))
 
     def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
         arguments = space.sample(points, branches).arguments[:, :, 0]
         return arguments[:, self.first] - arguments[:, self.second]
 
-    def sides(self, space: Space, node: Node) -> Indices:
+    def sides(self, space: Space, node: CurvePoint) -> Indices:
         """The branches on either side of the surface."""
         points = node.point + 1e-7 * np.outer([-1, 1], node.local.jacobian[-1])
         return space.face.hold(space.sample(points, FREE).branches)
 
-    def label(self, space: Space, node: Node) -> Label:
+    def label(self, space: Space, node: CurvePoint) -> Label:
         spectra = [space.spectrum(node.point[None], side) for side in self.sides(space, node)]
         signs = [np.linalg.det(space.face.system(side.sample)[1][0]) > 0 for side in spectra]
         name = kink_type(space, signs[0] != signs[1], spectra)
@@ -105,4 +105,4 @@ class Tie:
         return name, any(side.stable[0] for side in spectra), unstable
 
 
-Condition = Invasion | RealEigenvalue | Pair | Tie
+Condition = Invasion | RealEigenvalue | ComplexPair | SwitchingSurface

@@ -16,13 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from stoichrisk.deterministic.bifurcation.space import Local, Space
+from stoichrisk.deterministic.bifurcation.space import Linearisation, Space
 from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.deterministic.steady.field import Floats, Indices
 from stoichrisk.errors import ComputationError
 
-_THROUGH = 1e-9  # a wall is crossed once it is this far below 0
-_SHORTEST, _SHARPEST, _MOST_STEPS = 1e-9, 0.15, 4000
+_THROUGH = 1e-9  # a surface is crossed once it is this far below 0
+_SHARPEST = 0.15  # radians that the tangent may turn in a step, lest it jump to another curve
+_SHORTEST, _MOST_STEPS = 1e-9, 4000  # the corrector resolves no shorter step
 FAILURES = {
     "stalled": "the steps became too short",
     "too long": f"it took more than {_MOST_STEPS} steps",
@@ -30,14 +31,16 @@ FAILURES = {
 
 
 @dataclass(frozen=True)
-class Node:
+class CurvePoint:
+    """A continuation point: where it is, where the curve heads, and each minimum's branch."""
+
     point: Floats
     tangent: Floats
     branches: Indices
-    local: Local
+    local: Linearisation
 
     @property
-    def upright(self) -> bool:
+    def vertical(self) -> bool:
         """Whether only the states change along a curve in one parameter."""
         return bool(abs(self.tangent[-1]) < 1e-12)
 
@@ -50,15 +53,15 @@ class Curve:
     still), kink, closed, or one of ``FAILURES``.
     """
 
-    pieces: list[list[Node]]
+    pieces: list[list[CurvePoint]]
     ends: tuple[str, str]
 
     @property
-    def tips(self) -> list[tuple[str, Node]]:
+    def endpoints(self) -> list[tuple[str, CurvePoint]]:
         """Each end with its node."""
         return list(zip(self.ends, (self.pieces[0][0], self.pieces[-1][-1]), strict=True))
 
-    def crossings(self, place: Floats | float) -> list[tuple[Node, Node]]:
+    def crossings(self, place: Floats | float) -> list[tuple[CurvePoint, CurvePoint]]:
         """The neighbouring nodes between which the last axis passes a coordinate."""
         pairs = (pair for piece in self.pieces for pair in pairwise(piece))
         return [(a, b) for a, b in pairs if (a.point[-1] < place) != (b.point[-1] < place)]
@@ -81,7 +84,7 @@ def _on_chord(points: Floats, start: Floats, stop: Floats) -> NDArray[np.bool_]:
 
 def correct(
     space: Space, guess: Floats, normal: Floats, branches: Indices, rounds: int = 8
-) -> Node | None:
+) -> CurvePoint | None:
     """The point of the curve in the plane through ``guess``, with its tangent along ``normal``."""
 
     def solve(point: Floats) -> tuple[Floats, None]:
@@ -95,11 +98,11 @@ def correct(
         with suppress(np.linalg.LinAlgError):
             local = space.local(point := found.iterates[-1], branches)
             tangent = np.linalg.solve(np.vstack([local.jacobian, normal]), np.eye(len(point))[-1])
-            return Node(point, tangent / np.linalg.norm(tangent), branches, local)
+            return CurvePoint(point, tangent / np.linalg.norm(tangent), branches, local)
     return None
 
 
-def start_at(space: Space, guess: Floats, branches: Indices) -> Node | None:
+def start_at(space: Space, guess: Floats, branches: Indices) -> CurvePoint | None:
     """The point of the curve nearest to a good guess."""
     _, jacobian, _ = space.equations(guess, branches)
     if not np.isfinite(jacobian).all():
@@ -108,7 +111,7 @@ def start_at(space: Space, guess: Floats, branches: Indices) -> Node | None:
     return correct(space, guess, normal, branches)
 
 
-def between(space: Space, first: Node, second: Node, share: float) -> Node:
+def between(space: Space, first: CurvePoint, second: CurvePoint, share: float) -> CurvePoint:
     """The point of the curve at a share of the way from one node to the next."""
     if share in (0.0, 1.0):
         return second if share else first
@@ -121,11 +124,13 @@ def between(space: Space, first: Node, second: Node, share: float) -> Node:
         local = space.local(guess, first.branches)
         if not abs(local.residual).max(initial=0.0) < 1e-10:
             raise ComputationError("the curve was lost between two of its points")
-        node = Node(guess, chord / length, first.branches, local)
+        node = CurvePoint(guess, chord / length, first.branches, local)
     return node
 
 
-def locate(space: Space, first: Node, second: Node, test: Callable[[Node], float]) -> Node:
+def locate(
+    space: Space, first: CurvePoint, second: CurvePoint, test: Callable[[CurvePoint], float]
+) -> CurvePoint:
     """The point between two nodes at which ``test`` changes sign."""
     try:
         share = brentq(lambda s: test(between(space, first, second, s)), 0.0, 1.0, xtol=1e-12)
@@ -134,26 +139,26 @@ def locate(space: Space, first: Node, second: Node, test: Callable[[Node], float
     return between(space, first, second, share)
 
 
-def follow(space: Space, start: Node) -> Curve:
+def follow(space: Space, start: CurvePoint) -> Curve:
     """The whole curve through a point."""
     with np.errstate(all="ignore"):
-        ahead, last = _march(space, start)
+        ahead, last = _continue(space, start)
         if last == "closed":
             return Curve(ahead, (last, last))
-        behind, first = _march(space, _turned(start))
-    behind = [[_turned(node) for node in piece[::-1]] for piece in behind[::-1]]
+        behind, first = _continue(space, _reversed(start))
+    behind = [[_reversed(node) for node in piece[::-1]] for piece in behind[::-1]]
     return Curve([*behind[:-1], behind[-1] + ahead[0][1:], *ahead[1:]], (first, last))
 
 
-def _turned(node: Node) -> Node:
+def _reversed(node: CurvePoint) -> CurvePoint:
     return replace(node, tangent=-node.tangent)
 
 
-def _march(space: Space, start: Node) -> tuple[list[list[Node]], str]:
+def _continue(space: Space, start: CurvePoint) -> tuple[list[list[CurvePoint]], str]:
     pieces, node, length, still = [[start]], start, 0.02, 0
     for count in range(_MOST_STEPS):
-        length = min(length, space.longest_step(node.point, node.tangent), _to_wall(node))
-        reached, wall = _step(space, node, length)
+        length = min(length, space.longest_step(node.point, node.tangent), _step_to_surface(node))
+        reached, surface = _step(space, node, length)
         if reached is None:
             length /= 3
             if length < _SHORTEST:
@@ -174,15 +179,15 @@ def _march(space: Space, start: Node) -> tuple[list[list[Node]], str]:
         turn = np.linalg.norm(reached.tangent - node.tangent)
         node, length = reached, length * min(2.0, 0.6 * _SHARPEST / (turn + 1e-9))
         still = still + 1 if abs(node.tangent[space.size :]).max() < 1e-7 else 0
-        continuum = not space.condition and pieces[-1][0].upright  # a kink may end it
+        continuum = not space.condition and pieces[-1][0].vertical  # a kink may end it
         if still > (16 if continuum else 2) and length > 0.1:
             return pieces, "limit"
-        if wall is None:
+        if surface is None:
             continue
-        if wall >= len(space.field.owner):
-            ranges = len(node.local.walls) - 2 * len(space.axes)
-            return pieces, "range" if wall >= ranges else "infeasible"
-        switched = _switch(space, node, wall)
+        if surface >= len(space.field.owner):
+            ranges = len(node.local.surfaces) - 2 * len(space.axes)
+            return pieces, "range" if surface >= ranges else "infeasible"
+        switched = _switch(space, node, surface)
         if switched is None and space.condition:  # an eigenvalue jumps, so its curve ends here
             return pieces, "kink"
         if switched is None or (len(pieces) > 2 and all(len(p) == 1 for p in pieces[-3:])):
@@ -192,55 +197,57 @@ def _march(space: Space, start: Node) -> tuple[list[list[Node]], str]:
     return pieces, "too long"
 
 
-def _to_wall(node: Node) -> float:
-    """A step a little past the nearest wall ahead, so that no thin region is stepped over."""
+def _step_to_surface(node: CurvePoint) -> float:
+    """A step a little past the nearest surface ahead, so that no thin region is stepped over."""
     closing = -node.local.normals @ node.tangent
     ahead = closing > 1e-7
-    return float(np.min(1.2 * node.local.walls[ahead] / closing[ahead], initial=1.0)) + 1e-4
+    return float(np.min(1.2 * node.local.surfaces[ahead] / closing[ahead], initial=1.0)) + 1e-4
 
 
-def _step(space: Space, node: Node, length: float) -> tuple[Node | None, int | None]:
-    """The next node, or None if the step was too long; and the wall that cut it short, if any."""
-    leaving = (node.local.walls < 1e-12) & (node.local.normals @ node.tangent < -1e-7)
+def _step(space: Space, node: CurvePoint, length: float) -> tuple[CurvePoint | None, int | None]:
+    """The next node, or None if the step was too long; and any surface that cut it short."""
+    leaving = (node.local.surfaces < 1e-12) & (node.local.normals @ node.tangent < -1e-7)
     if leaving.any():
         return node, int(np.flatnonzero(leaving)[-1])
     guess = node.point + length * node.tangent
     reached = correct(space, guess, node.tangent, node.branches)
     if (
         reached is None
-        or np.isnan(reached.local.walls).any()
+        or np.isnan(reached.local.surfaces).any()
         or np.linalg.norm(reached.tangent - node.tangent) > _SHARPEST
         or np.linalg.norm(reached.point - guess) > _SHARPEST * length + 1e-7
     ):
         return None, None
-    crossed = np.flatnonzero(reached.local.walls < -_THROUGH)
+    crossed = np.flatnonzero(reached.local.surfaces < -_THROUGH)
     if not len(crossed):
         return reached, None
-    touching = node.local.walls[crossed] <= 1e-12
+    touching = node.local.surfaces[crossed] <= 1e-12
     if touching.any():
         return (None, None) if length > 1e-5 else (node, int(crossed[touching][0]))
     try:
-        reached = locate(space, node, reached, lambda n: n.local.walls[crossed].min())
+        reached = locate(space, node, reached, lambda n: n.local.surfaces[crossed].min())
     except ComputationError:
         return None, None
-    return reached, int(crossed[np.argmin(reached.local.walls[crossed])])
+    return reached, int(crossed[np.argmin(reached.local.surfaces[crossed])])
 
 
-def _beyond(space: Space, node: Node, wall: int, direction: Floats) -> Indices:
-    """The branches on the far side of a wall, going in a direction from a point on it."""
+def _beyond(space: Space, node: CurvePoint, surface: int, direction: Floats) -> Indices:
+    """The branches on the far side of a surface, going in a direction from a point on it."""
     field, branches = space.field, node.branches.copy()
     slopes = (node.local.normals @ direction)[: len(field.owner)]
-    shared = np.flatnonzero((abs(node.local.walls[: len(slopes)]) < 1e-8) & (slopes < -1e-7))
-    for argument in [wall, *shared[np.argsort(-slopes[shared])]]:
+    shared = np.flatnonzero((abs(node.local.surfaces[: len(slopes)]) < 1e-8) & (slopes < -1e-7))
+    for argument in [surface, *shared[np.argsort(-slopes[shared])]]:
         branches[field.owner[argument]] = argument - field.first[field.owner[argument]]
     return branches
 
 
-def _switch(space: Space, node: Node, wall: int) -> Node | None:
+def _switch(space: Space, node: CurvePoint, surface: int) -> CurvePoint | None:
     """The same point on the other side of a kink, heading away from it."""
     field = space.field
-    switched = start_at(space, node.point, _beyond(space, node, wall, node.tangent))
+    switched = start_at(space, node.point, _beyond(space, node, surface, node.tangent))
     if switched is None or np.linalg.norm(switched.point - node.point) > 1e-6:
         return None
-    behind = field.first[field.owner[wall]] + node.branches[field.owner[wall]]
-    return switched if switched.local.normals[behind] @ switched.tangent > 0 else _turned(switched)
+    behind = field.first[field.owner[surface]] + node.branches[field.owner[surface]]
+    return (
+        switched if switched.local.normals[behind] @ switched.tangent > 0 else _reversed(switched)
+    )

@@ -13,36 +13,35 @@ import pandas as pd
 
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
 from stoichrisk.deterministic.bifurcation.conditions import (
+    ComplexPair,
     Condition,
     Invasion,
     Label,
-    Pair,
     RealEigenvalue,
-    Tie,
+    SwitchingSurface,
 )
 from stoichrisk.deterministic.bifurcation.continuation import (
     FAILURES,
     Curve,
-    Node,
+    CurvePoint,
     between,
     follow,
     locate,
     start_at,
 )
 from stoichrisk.deterministic.bifurcation.diagram import bifurcate
-from stoichrisk.deterministic.bifurcation.events import Found
-from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values
-from stoichrisk.deterministic.bifurcation.tables import runs
-from stoichrisk.deterministic.conserved import at_start_totals
+from stoichrisk.deterministic.bifurcation.diagram_tables import runs
+from stoichrisk.deterministic.bifurcation.events import LocatedEvent
+from stoichrisk.deterministic.bifurcation.space import Axis, Range, Space, checked_ranges
 from stoichrisk.deterministic.integrate.budget import Budget
 from stoichrisk.deterministic.steady.faces import Face
 from stoichrisk.deterministic.steady.field import Floats, Indices
-from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.errors import ComputationError
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import whole_number
 
-Range = tuple[str, float, float]
+_SLICES = 4  # across each axis, two of them at its ends
 _MOST_CURVES = 200
 
 
@@ -115,13 +114,6 @@ class _Seed:
     tentative: bool = False
 
 
-def plane(model: Model, first: Range, second: Range) -> list[Axis]:
-    for label, given in (("first", first), ("second", second)):
-        if not isinstance(given, tuple | list) or len(given) != 3:
-            raise InputError(f"{label} = {given!r} is not allowed: it must be (name, low, high).")
-    return [Axis(model, *first), Axis(model, *second)]
-
-
 def bifurcation_curves(
     model: Model,
     parameters: Mapping[str, float] | None,
@@ -129,26 +121,22 @@ def bifurcation_curves(
     second: Range,
     *,
     initial: Mapping[str, float] | None = None,
-    slices: int = 4,
     cycle_slices: int = 0,
     effort: float = 1.0,
 ) -> Curves:
     """Follow the bifurcations of equilibria in two parameters.
 
-    Curves are met on so many ``slices`` across each axis, two of them at its ends, and where
-    other curves end. Each of ``cycle_slices`` is a whole diagram in the first parameter, which
+    Curves are met on slices across each axis, and where other curves end.
+    Each of ``cycle_slices`` is a whole diagram in the first parameter, which
     adds the bifurcations of cycles at one value of the second. Conserved totals are those of
     the start, ``initial``.
     """
-    axes = plane(model, first, second)
-    values = checked_values(model, parameters, axes)
-    whole_number("slices", slices, 2, 100)
+    axes, values, held = checked_ranges(model, parameters, initial, first, second)
     whole_number("cycle_slices", cycle_slices, 0, 100)
     Budget.of(effort)  # refuses a bad one before any work is done
-    held = at_start_totals(model, values, initial, [axis.name for axis in axes])
     tracer = _Tracer(values, axes)
     with np.errstate(all="ignore"):
-        tracer.run(deque(_sliced(held, values, axes, slices, tracer.warnings)))
+        tracer.run(deque(_sliced(held, values, axes, tracer.warnings)))
     for share in (np.arange(cycle_slices) + 0.5) / max(cycle_slices, 1):
         level = axes[1].low + share * (axes[1].high - axes[1].low)
         diagram = bifurcate(held, {**values, axes[1].name: level}, *first, effort=effort)
@@ -175,10 +163,10 @@ def bifurcation_curves(
 
 
 def _sliced(
-    model: Model, values: dict[str, float], axes: list[Axis], slices: int, warnings: list[str]
+    model: Model, values: dict[str, float], axes: list[Axis], warnings: list[str]
 ) -> Iterator[_Seed]:
     for k, (along, across) in enumerate([axes, axes[::-1]]):
-        for place in np.linspace(0.0013, 0.9983, slices) * across.length:
+        for place in np.linspace(0.0013, 0.9983, _SLICES) * across.length:
             level = float(across.value(place))
             branches, more = equilibrium_branches(
                 model, {**values, across.name: level}, along, starts=256
@@ -190,16 +178,16 @@ def _sliced(
                     yield _Seed(space.face, condition, point, found.node.branches)
 
 
-def _condition(space: Space, found: Found, warnings: list[str]) -> Condition | None:
+def _condition(space: Space, found: LocatedEvent, warnings: list[str]) -> Condition | None:
     event = found.event
     if "invader" in event.details:
         return Invasion(space.face.invaders.index(event.details["invader"]))
     if event.type in ("fold", "flip"):
         return RealEigenvalue(0.0 if event.type == "fold" else -2.0)
     if event.type.startswith("hopf") or event.type == "neimark_sacker":
-        return Pair()
+        return ComplexPair()
     if event.type in ("nonsmooth_fold", "stability_jump", "switch"):
-        return Tie.at(space, found.node)
+        return SwitchingSurface.at(space, found.node)
     if event.type == "transcritical":
         warnings.append("A transcritical curve at which no population invades is left out.")
     return None
@@ -218,7 +206,12 @@ class _Tracer:
         known: list[tuple[object, Curve]] = []
         while seeds and len(known) < _MOST_CURVES:
             seed = seeds.popleft()
-            family = seed.face.zero, Tie if isinstance(seed.condition, Tie) else seed.condition
+            family = (
+                seed.face.zero,
+                SwitchingSurface
+                if isinstance(seed.condition, SwitchingSurface)
+                else seed.condition,
+            )
             space = Space(seed.face, self.values, self.axes, seed.condition)
             if any(key == family and curve.holds(seed.point[None])[0] for key, curve in known):
                 continue
@@ -251,30 +244,34 @@ class _Tracer:
                 if a.tangent[-2:] @ b.tangent[-2:] < 0:
                     cusp = locate(space, a, b, lambda n, a=a: n.tangent[-2:] @ a.tangent[-2:])  # type: ignore[misc]
                     self._mark("cusp", space, cusp)
-        for end, node in curve.tips:
+        for end, node in curve.endpoints:
             if end in FAILURES:
                 self._warn(space, node.point, FAILURES[end])
             elif end == "kink":
                 name = condition.label(space, node)[0] or ""
                 if name == "fold" or name.startswith("hopf"):
                     self._mark("nonsmooth_cusp" if name == "fold" else "hopf_corner", space, node)
-                yield _Seed(space.face, Tie.at(space, node), node.point, node.branches, True)
+                yield _Seed(
+                    space.face, SwitchingSurface.at(space, node), node.point, node.branches, True
+                )
 
     def _change(
-        self, space: Space, condition: Condition, node: Node, old: Label, new: Label
+        self, space: Space, condition: Condition, node: CurvePoint, old: Label, new: Label
     ) -> Iterator[_Seed]:
         names = {old[0], new[0]}
-        if isinstance(condition, Tie) and old[2] != new[2]:
-            others: list[Condition] = [RealEigenvalue(0.0), *[Pair()] * (space.size > 1)]
+        if isinstance(condition, SwitchingSurface) and old[2] != new[2]:
+            others: list[Condition] = [RealEigenvalue(0.0), *[ComplexPair()] * (space.size > 1)]
             for side in condition.sides(space, node):
                 yield from (_Seed(space.face, other, node.point, side, True) for other in others)
-        elif isinstance(condition, Pair) and len(names) > 1 and "neimark_sacker" not in names:
+        elif (
+            isinstance(condition, ComplexPair) and len(names) > 1 and "neimark_sacker" not in names
+        ):
             if None in names:
                 self._mark("bogdanov_takens", space, node)
             elif "hopf" not in names:
                 self._mark("generalised_hopf", space, node)
 
-    def _mark(self, name: str, space: Space, node: Node) -> None:
+    def _mark(self, name: str, space: Space, node: CurvePoint) -> None:
         first, second = space.values(node.point)
         if not any(
             n == name and np.allclose(at, (first, second), 1e-6, 0) for n, *at in self.points
@@ -288,8 +285,8 @@ class _Tracer:
 
 
 def _labelled(
-    space: Space, condition: Condition, piece: list[Node]
-) -> tuple[list[Node], list[Label]]:
+    space: Space, condition: Condition, piece: list[CurvePoint]
+) -> tuple[list[CurvePoint], list[Label]]:
     """The piece with a node at each change of label, and the label of each gap between nodes."""
     if len(piece) < 2:
         return piece, []

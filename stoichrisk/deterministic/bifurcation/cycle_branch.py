@@ -12,14 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.attractors.shooting import Loop, cut, shoot
-from stoichrisk.deterministic.bifurcation.arclength import ARCS, Station, Walker
-from stoichrisk.deterministic.bifurcation.cycle_walk import CycleEnd, CycleEvent, Walk, covers, walk
+from stoichrisk.deterministic.bifurcation.arclength import SEGMENTS, Arclength, CyclePoint
+from stoichrisk.deterministic.bifurcation.cycle_continuation import (
+    CycleEnd,
+    CycleEvent,
+    HalfBranch,
+    continue_cycle,
+    covers,
+)
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.integrate.system import Floats, System
 from stoichrisk.errors import ComputationError
 from stoichrisk.model.model import Model
 
-_SHARE = 0.8  # of the budget left, for one walk
+_SHARE = 0.8  # of the budget left, for one half of a branch
 _DOUBLING: Final = "period_doubling"
 _NARROW = 0.005  # of the parameter's unit; the next cycle is stable over about a fifth as much
 _VERY_UNSTABLE = 5.0  # a multiplier
@@ -86,8 +92,8 @@ class CycleTracer:
     def __init__(
         self, model: Model, parameters: Mapping[str, float], name: str, low: float, high: float
     ) -> None:
-        self.walker = Walker(System(model, parameters), name, low, high)
-        self.walks: list[Walk] = []
+        self.arclength = Arclength(System(model, parameters), name, low, high)
+        self.halves: list[HalfBranch] = []
         self.branches: list[CycleBranch] = []
         self._passed: list[CycleEvent] = []
 
@@ -97,22 +103,22 @@ class CycleTracer:
         # A Hopf point's cycles are found in no other way; doublings may hold the later seeds.
         queue: deque[_Seed] = deque(seed for seed in given if isinstance(seed, HopfSeed))
         simulated = deque(seed for seed in given if isinstance(seed, CycleSeed))
-        walker = self.walker
+        arclength = self.arclength
         while queue or simulated:
             seed = (queue or simulated).popleft()
-            if not walker.low <= seed.value <= walker.high or self._known(seed):
+            if not arclength.low <= seed.value <= arclength.high or self._known(seed):
                 continue
-            walker.system.budget = budget.part(_SHARE)
+            arclength.system.budget = budget.part(_SHARE)
             try:
-                back, forth = self._walks(seed, budget)
+                back, forth = self._halves(seed, budget)
             except (ComputationError, ExhaustedError) as error:
-                back = forth = Walk([], [], CycleEnd(seed.value, "lost", note=str(error)))
-            self.walks += [back, forth]
-            self.branches.append(branch := _joined(back, forth, walker.system.size))
-            queue += [w.end for w in (back, forth) if w.stations and w.end.reason == _DOUBLING]
+                back = forth = HalfBranch([], [], CycleEnd(seed.value, "lost", note=str(error)))
+            self.halves += [back, forth]
+            self.branches.append(branch := _joined(back, forth, arclength.system.size))
+            queue += [w.end for w in (back, forth) if w.cycles and w.end.reason == _DOUBLING]
             for event in branch.events:
                 if event.type == _DOUBLING and event.attracting:
-                    wide = _stable_width(branch, event) > _NARROW * walker.unit(event.value)
+                    wide = _stable_width(branch, event) > _NARROW * arclength.unit(event.value)
                     (queue if wide else self._passed).append(event)
 
     @property
@@ -122,33 +128,33 @@ class CycleTracer:
 
     def holds(self, seed: CycleSeed, *, stable: bool = True) -> bool:
         """Whether a simulated cycle lies on a branch; if ``stable``, on a stable stretch."""
-        self.walker.system.budget = Budget()
+        self.arclength.system.budget = Budget()
         try:
             turn = self._turn(seed)
         except ComputationError:
             return False
         return any(
             covers(a, b, turn.value, turn.period, turn.low, turn.high)
-            for done in self.walks
-            for a, b in pairwise(done.stations)
+            for done in self.halves
+            for a, b in pairwise(done.cycles)
             if not (stable and a.unstable and b.unstable)
         )
 
-    def crossings(self, value: float) -> list[Station]:
+    def crossings(self, value: float) -> list[CyclePoint]:
         """A cycle near each place where a branch passes this value, the least unstable first."""
-        pairs = (pair for done in self.walks for pair in pairwise(done.stations))
+        pairs = (pair for done in self.halves for pair in pairwise(done.cycles))
         found = [a for a, b in pairs if (a.value < value) != (b.value < value)]
-        return sorted(found, key=lambda station: abs(station.multipliers[0]))
+        return sorted(found, key=lambda cycle: abs(cycle.multipliers[0]))
 
     def _known(self, seed: _Seed) -> bool:
         """Whether a seed has nothing new to give."""
-        system, near = self.walker.system, 1e-3 * self.walker.unit(seed.value)
+        system, near = self.arclength.system, 1e-3 * self.arclength.unit(seed.value)
         if isinstance(seed, CycleSeed):
             found = seed.attractor  # it may repel a population that was never there
             return (
                 found.motion != "cycle" or found.neutral or self.holds(seed, stable=not found.lost)
             )
-        ends = [done.end for done in self.walks if abs(done.end.value - seed.value) < near]
+        ends = [done.end for done in self.halves if abs(done.end.value - seed.value) < near]
         if isinstance(seed, HopfSeed):
             return any(
                 end.reason == "hopf"
@@ -157,24 +163,24 @@ class CycleTracer:
             )
         if isinstance(seed, CycleEvent):
             return any(_doubles(end, seed) for end in ends)
-        events = (event for done in self.walks for event in done.events)
+        events = (event for done in self.halves for event in done.events)
         return any(abs(e.value - seed.value) < near and _doubles(seed, e) for e in events)
 
     def _turn(self, seed: CycleSeed | CycleEnd) -> _Turn:
         """One turn of a seed's cycle, though the seed may have gone round it several times."""
-        system = self.walker.system
-        system.set(self.walker.name, seed.value)
+        system = self.arclength.system
+        system.set(self.arclength.name, seed.value)
         system.tolerance = 1e-10
         if isinstance(seed, CycleEnd):
             point, period = system.point(seed.state or {}), (seed.period or 0.0) / 2
-            points = system.path(point, np.linspace(0, period, _SAMPLES))
+            points = system.trajectory(point, np.linspace(0, period, _SAMPLES))
             return _Turn(seed.value, point, period, points.min(axis=0), points.max(axis=0))
         cycle = seed.attractor
         start = cycle.orbit[cycle.orbit.min(axis=1, where=cycle.orbit > 0, initial=1).argmax()]
         with np.errstate(divide="ignore"):
             point = np.log(start)
         period = cycle.period or float(cycle.times[1] * len(cycle.times))
-        points = system.path(point, np.linspace(0, period, _SAMPLES, endpoint=False))
+        points = system.trajectory(point, np.linspace(0, period, _SAMPLES, endpoint=False))
         points = points[:, np.isfinite(point)]
         alike = 1e-3 * np.ptp(points, axis=0).max()
         laps = max(
@@ -185,14 +191,14 @@ class CycleTracer:
         low, high = system.point(cycle.min), system.point(cycle.max)
         return _Turn(seed.value, point, period / laps, low, high)
 
-    def _walks(self, seed: _Seed, budget: Budget) -> tuple[Walk, Walk]:
+    def _halves(self, seed: _Seed, budget: Budget) -> tuple[HalfBranch, HalfBranch]:
         if isinstance(seed, HopfSeed):
-            return _from_hopf(self.walker, seed)
+            return _from_hopf(self.arclength, seed)
         if isinstance(seed, CycleEvent):
-            return _from_doubling(self.walker, seed.station)
-        cascade = any(e.type == _DOUBLING for done in self.walks for e in done.events)
+            return _from_doubling(self.arclength, seed.cycle)
+        cascade = any(e.type == _DOUBLING for done in self.halves for e in done.events)
         most_unstable = _VERY_UNSTABLE if cascade else math.inf
-        return _from_cycle(self.walker, self._turn(seed), budget, most_unstable)
+        return _from_cycle(self.arclength, self._turn(seed), budget, most_unstable)
 
 
 def _stable_width(branch: CycleBranch, event: CycleEvent) -> float:
@@ -210,58 +216,58 @@ def _doubles(end: CycleEnd, event: CycleEvent) -> bool:
     return both and math.isclose(end.period or 0.0, 2 * event.period, rel_tol=0.01)
 
 
-def _from_hopf(walker: Walker, seed: HopfSeed) -> tuple[Walk, Walk]:
-    centre, period = walker.system.point(seed.state), 2 * math.pi / abs(seed.frequency)
+def _from_hopf(arclength: Arclength, seed: HopfSeed) -> tuple[HalfBranch, HalfBranch]:
+    centre, period = arclength.system.point(seed.state), 2 * math.pi / abs(seed.frequency)
     present = np.isfinite(centre)
     mode = np.asarray(seed.eigenvector, complex)[present] / np.exp(centre[present])
-    turn = np.exp(2j * np.pi * np.sign(seed.frequency) * np.arange(ARCS) / ARCS)
-    outwards = np.append(np.outer(turn, mode / np.abs(mode).max()).real, np.zeros(ARCS + 1))
-    resting = Loop(np.tile(centre, (ARCS, 1)), np.full(ARCS, period / ARCS))
+    turn = np.exp(2j * np.pi * np.sign(seed.frequency) * np.arange(SEGMENTS) / SEGMENTS)
+    outwards = np.append(np.outer(turn, mode / np.abs(mode).max()).real, np.zeros(SEGMENTS + 1))
+    resting = Loop(np.tile(centre, (SEGMENTS, 1)), np.full(SEGMENTS, period / SEGMENTS))
     for radius in (3e-3, 5e-4, 1e-4):
         guess = resting.moved(radius * outwards[:-1])
-        if found := walker.correct(guess, seed.value, walker.unit(seed.value), outwards):
-            birth = CycleEnd(seed.value, "hopf", period, walker.system.named(centre))
-            return Walk([], [], birth), walk(walker, walker.station(found))
+        if found := arclength.correct(guess, seed.value, arclength.unit(seed.value), outwards):
+            birth = CycleEnd(seed.value, "hopf", period, arclength.system.named(centre))
+            return HalfBranch([], [], birth), continue_cycle(arclength, arclength.measure(found))
     raise ComputationError("No small cycle was found beside the Hopf point.")
 
 
-def _from_doubling(walker: Walker, parent: Station) -> tuple[Walk, Walk]:
+def _from_doubling(arclength: Arclength, parent: CyclePoint) -> tuple[HalfBranch, HalfBranch]:
     """Run twice, the cycle has the multiplier 1, and its eigenvector leads to the new branch."""
-    system, once = walker.system, parent.loop
+    system, once = arclength.system, parent.loop
     twice = Loop(np.tile(once.nodes, (2, 1)), np.tile(once.durations, 2))
-    system.set(walker.name, parent.value)
+    system.set(arclength.name, parent.value)
     mode = np.linalg.svd(shoot(system, twice).matrix)[2][-1]
     mode /= np.abs(mode).max()
     for radius in min(parent.size, 1.0) * np.array([1e-2, 2e-3, 3e-2, 3e-4]):
         guess = twice.moved(radius * mode)
-        if found := walker.correct(guess, parent.value, parent.unit, np.append(mode, 0.0)):
-            first = walker.station(found)
+        if found := arclength.correct(guess, parent.value, parent.unit, np.append(mode, 0.0)):
+            first = arclength.measure(found)
             birth = CycleEnd(parent.value, _DOUBLING, twice.period)
-            return Walk([], [], birth), walk(walker, first, _VERY_UNSTABLE)
+            return HalfBranch([], [], birth), continue_cycle(arclength, first, _VERY_UNSTABLE)
     raise ComputationError("No cycle of twice the period was found beside the period doubling.")
 
 
 def _from_cycle(
-    walker: Walker, turn: _Turn, budget: Budget, most_unstable: float
-) -> tuple[Walk, Walk]:
-    system = walker.system
+    arclength: Arclength, turn: _Turn, budget: Budget, most_unstable: float
+) -> tuple[HalfBranch, HalfBranch]:
+    system = arclength.system
     times = np.linspace(0, turn.period, 8192)
-    loop = cut(times, system.path(turn.point, times), 2 * ARCS)
-    found = walker.correct(loop, turn.value, walker.unit(turn.value))
+    loop = cut(times, system.trajectory(turn.point, times), 2 * SEGMENTS)
+    found = arclength.correct(loop, turn.value, arclength.unit(turn.value))
     if found is None:
         raise ComputationError("The cycle could not be closed accurately enough to follow it.")
-    first = walker.station(found)
-    forth = walk(walker, first, most_unstable)
+    first = arclength.measure(found)
+    forth = continue_cycle(arclength, first, most_unstable)
     if forth.end.reason == "closed":
-        return Walk([], [], forth.end), forth
+        return HalfBranch([], [], forth.end), forth
     system.budget = budget.part(_SHARE)
-    return walk(walker, first.reversed(), most_unstable), forth
+    return continue_cycle(arclength, first.reversed(), most_unstable), forth
 
 
-def _joined(back: Walk, forth: Walk, size: int) -> CycleBranch:
-    stations: list[Station] = [*back.stations[:0:-1], *forth.stations]
+def _joined(back: HalfBranch, forth: HalfBranch, size: int) -> CycleBranch:
+    cycles: list[CyclePoint] = [*back.cycles[:0:-1], *forth.cycles]
     rows = [
-        (s.value, s.loop.period, np.exp(s.low), np.exp(s.high), s.unstable == 0) for s in stations
+        (s.value, s.loop.period, np.exp(s.low), np.exp(s.high), s.unstable == 0) for s in cycles
     ]
     for end, place in ((back.end, 0), (forth.end, -1)):
         if end.reason in ("hopf", "nonsmooth_fold") and end.state and end.period:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stoichrisk.deterministic.bifurcation.branches import Branch
 from stoichrisk.deterministic.bifurcation.cycle_branch import CycleBranch
-from stoichrisk.deterministic.bifurcation.cycle_walk import CycleEnd
+from stoichrisk.deterministic.bifurcation.cycle_continuation import CycleEnd
 from stoichrisk.deterministic.bifurcation.events import Event
 from stoichrisk.deterministic.bifurcation.space import Axis
 from stoichrisk.deterministic.steady.field import Floats

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stoichrisk.deterministic.bifurcation import orbits, tables
+from stoichrisk.deterministic.bifurcation import diagram_tables, orbits
+from stoichrisk.deterministic.bifurcation.attractor_search import AttractorSearch
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
 from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
-from stoichrisk.deterministic.bifurcation.events import MINOR, Event, Found
-from stoichrisk.deterministic.bifurcation.search import Search
-from stoichrisk.deterministic.bifurcation.space import Axis, Space, check_start, checked_values
-from stoichrisk.deterministic.conserved import at_start_totals
+from stoichrisk.deterministic.bifurcation.events import MINOR, Event, LocatedEvent
+from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_ranges
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.errors import ComputationError, InputError
@@ -117,13 +116,10 @@ def bifurcate(
     nothing is simulated, which is many times quicker. Integration stops after ``effort`` times the
     usual work (about half a minute), and warnings say what is left out.
     """
-    axis, budget = Axis(model, name, low, high), Budget.of(effort)
-    values = checked_values(model, parameters, [axis])
-    if taken := sorted({*model.state_names} & tables.RESERVED):
+    budget = Budget.of(effort)
+    (axis,), values, held = checked_ranges(model, parameters, initial, (name, low, high))
+    if taken := sorted({*model.state_names} & diagram_tables.RESERVED):
         raise InputError(f"model: a diagram's tables need the name {taken[0]!r}; rename the state.")
-    if initial:
-        check_start(model, values, [axis], initial)
-    held = at_start_totals(model, values, initial, [name])
     branches, warnings = equilibrium_branches(held, values, axis)
     found = [(branch.space, item) for branch in branches for item in branch.found]
     events = [_with_global_type(space, item, values, budget, warnings) for space, item in found]
@@ -134,7 +130,7 @@ def bifurcate(
         for _, item in hopfs
         if item.event.type == "hopf"
     ]
-    search = Search(held, values, initial or {}, axis, branches)
+    search = AttractorSearch(held, values, initial or {}, axis, branches)
     if cycles:
         marks = [event.value for event in events if event.type not in MINOR]
         search.run(marks, [orbits.hopf_seed(*hopf) for hopf in hopfs], budget)
@@ -150,15 +146,19 @@ def bifurcate(
         bifurcations=tuple(event for event in events if event.type not in MINOR),
         events=tuple(event for event in events if event.type in MINOR),
         warnings=tuple(dict.fromkeys(warnings)),
-        equilibria=tables.equilibrium_table(model, branches),
-        cycles=tables.cycle_table(model, search.cycles),
-        attractors=tables.attractor_table(model, search.off_branch()),
+        equilibria=diagram_tables.equilibrium_table(model, branches),
+        cycles=diagram_tables.cycle_table(model, search.cycles),
+        attractors=diagram_tables.attractor_table(model, search.off_branch()),
         totals=tuple(total.element for total in held_totals(held)),
     )
 
 
 def _with_global_type(
-    space: Space, found: Found, values: Mapping[str, float], budget: Budget, warnings: list[str]
+    space: Space,
+    found: LocatedEvent,
+    values: Mapping[str, float],
+    budget: Budget,
+    warnings: list[str],
 ) -> Event:
     event = found.event
     if event.type != "fold" or not event.attracting or space.field.model.discrete:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stoichrisk.deterministic.bifurcation.continuation import Node, between, locate
+from stoichrisk.deterministic.bifurcation.continuation import CurvePoint, between, locate
 from stoichrisk.deterministic.bifurcation.normal_form import lyapunov_coefficient
 from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.deterministic.steady.faces import Spectrum
@@ -56,14 +56,14 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Found:
+class LocatedEvent:
     """An event at a node."""
 
     event: Event
-    node: Node
+    node: CurvePoint
 
 
-def spectrum_at(space: Space, nodes: list[Node]) -> Spectrum:
+def spectrum_at(space: Space, nodes: list[CurvePoint]) -> Spectrum:
     return space.spectrum(np.array([node.point for node in nodes]), nodes[0].branches)
 
 
@@ -74,7 +74,7 @@ def _tests(spectrum: Spectrum) -> Floats:
     return np.hstack([rates, np.sort(rates[:, first] + rates[:, second], axis=1)])
 
 
-def scan(space: Space, piece: list[Node]) -> tuple[list[Node], list[Found]]:
+def scan(space: Space, piece: list[CurvePoint]) -> tuple[list[CurvePoint], list[LocatedEvent]]:
     """The events on a smooth piece, and the piece with a node at each bifurcation."""
     nodes = _refined(space, piece)
     spectrum = spectrum_at(space, nodes)
@@ -90,7 +90,7 @@ def scan(space: Space, piece: list[Node]) -> tuple[list[Node], list[Found]]:
                 node = _zero(space, nodes[i], nodes[j], column)
             turns = nodes[i].tangent[-1] * nodes[j].tangent[-1] < 0
             if event := _classify(space, node, column, turns):
-                found.append(Found(event, node))
+                found.append(LocatedEvent(event, node))
                 if j == i + 1 and event.type not in MINOR:
                     inserted[i + _share(nodes[i], nodes[j], node)] = node
     for end, inner in ((0, 1), (-1, -2)) if len(nodes) > 1 else ():
@@ -98,21 +98,21 @@ def scan(space: Space, piece: list[Node]) -> tuple[list[Node], list[Found]]:
             edge = space.values(nodes[end].point)[0] in (space.axes[0].low, space.axes[0].high)
             if edge and signs[end, column] == 0 != signs[inner, column]:
                 event = _classify(space, nodes[end], column, False)
-                found += [Found(event, nodes[end])] if event else []
+                found += [LocatedEvent(event, nodes[end])] if event else []
     merged = sorted([*enumerate(nodes), *inserted.items()], key=lambda item: item[0])
     return [node for _, node in merged], found
 
 
-def _zero(space: Space, first: Node, second: Node, column: int) -> Node:
+def _zero(space: Space, first: CurvePoint, second: CurvePoint, column: int) -> CurvePoint:
     return locate(space, first, second, lambda n: _tests(spectrum_at(space, [n]))[0, column])
 
 
-def _share(first: Node, second: Node, node: Node) -> float:
+def _share(first: CurvePoint, second: CurvePoint, node: CurvePoint) -> float:
     chord = second.point - first.point
     return float((node.point - first.point) @ chord / (chord @ chord))
 
 
-def _refined(space: Space, nodes: list[Node]) -> list[Node]:
+def _refined(space: Space, nodes: list[CurvePoint]) -> list[CurvePoint]:
     """Add nodes where a growth rate comes close to 0 and turns back: it may cross twice."""
     for _ in range(8):
         if len(nodes) < 2:
@@ -134,7 +134,7 @@ def _close_calls(rates: Floats, noise: Floats) -> Iterator[int]:
 
 
 def _event(
-    space: Space, node: Node, spectrum: Spectrum, name: str, attracting: bool, **details: Any
+    space: Space, node: CurvePoint, spectrum: Spectrum, name: str, attracting: bool, **details: Any
 ) -> Event:
     states = space.face.states(spectrum.logs[0]).tolist()
     state = dict(zip(space.field.model.state_names, states, strict=True))
@@ -142,7 +142,7 @@ def _event(
     return Event(name, value, state, space.face.kind, bool(attracting), details)
 
 
-def _classify(space: Space, node: Node, column: int, turns: bool) -> Event | None:
+def _classify(space: Space, node: CurvePoint, column: int, turns: bool) -> Event | None:
     """The event where a test vanishes. None for the second of a complex pair, or a repeat."""
     spectrum = spectrum_at(space, [node])
     rates, discrete = spectrum.rates[0], space.field.model.discrete
@@ -168,7 +168,7 @@ def _classify(space: Space, node: Node, column: int, turns: bool) -> Event | Non
     return _event(space, node, spectrum, name, attracting, period=period, **details)
 
 
-def hopf_type(space: Space, node: Node, frequency: float) -> tuple[str, dict[str, float]]:
+def hopf_type(space: Space, node: CurvePoint, frequency: float) -> tuple[str, dict[str, float]]:
     """The type of a point where a complex pair crosses, with the coefficient that decides it."""
     if space.field.model.discrete:
         return "neimark_sacker", {}
@@ -192,7 +192,7 @@ def kink_type(space: Space, turns: bool, sides: list[Spectrum]) -> str | None:
     return "switch_grazer_free" if space.face.kind == "grazer_free" else "switch"
 
 
-def at_kink(space: Space, before: list[Node], after: list[Node]) -> Found | None:
+def at_kink(space: Space, before: list[CurvePoint], after: list[CurvePoint]) -> LocatedEvent | None:
     """The event where two pieces meet, if there is one."""
     nodes = before[-1], after[0]
     spectra = [spectrum_at(space, [node]) for node in nodes]
@@ -205,4 +205,6 @@ def at_kink(space: Space, before: list[Node], after: list[Node]) -> Found | None
     order = 1 if nodes[0].tangent[-1] > 0 else -1
     changes = {pool: [old[pool], new[pool]][::order] for pool in old if old[pool] != new[pool]}
     attracting = any(spectrum.stable[0] for spectrum in spectra)
-    return Found(_event(space, nodes[0], spectra[0], name, attracting, limiting=changes), nodes[0])
+    return LocatedEvent(
+        _event(space, nodes[0], spectra[0], name, attracting, limiting=changes), nodes[0]
+    )

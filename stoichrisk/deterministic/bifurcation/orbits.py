@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stoichrisk.deterministic.bifurcation.cycle_branch import HopfSeed
-from stoichrisk.deterministic.bifurcation.events import Found, spectrum_at
+from stoichrisk.deterministic.bifurcation.events import LocatedEvent, spectrum_at
 from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
 from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.deterministic.integrate.budget import Budget
@@ -18,7 +18,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import initial_state, value_of
 
-_NUDGE = 3e-3  # how far from an equilibrium, in log states, an orbit is started
+_PERTURBATION = 3e-3  # how far from an equilibrium, in log states, an orbit is started
 _TRACE = -12.0  # the log of an invader's share of its typical density
 
 
@@ -39,20 +39,20 @@ def feasible_start(
     return initial_state(model, parameters, initial)  # raises, about the start as it was given
 
 
-def nudged(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, float]:
+def perturbed(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, float]:
     """A state beside an equilibrium. Its populations are smaller, so no total is overdrawn.
 
     If ``invaded``, it holds a trace of each absent population.
     """
     logs = logs.copy()
     living = face.present[face.living]
-    logs[living] -= _NUDGE * np.linspace(1, 2, len(living))
+    logs[living] -= _PERTURBATION * np.linspace(1, 2, len(living))
     names = face.field.model.state_names
     traces = np.exp(logs + (_TRACE - VANISHING) * np.isin(names, list(face.zero)))
     return dict(zip(names, (traces if invaded else face.states(logs)).tolist(), strict=True))
 
 
-def hopf_seed(space: Space, found: Found) -> HopfSeed:
+def hopf_seed(space: Space, found: LocatedEvent) -> HopfSeed:
     spectrum = spectrum_at(space, [found.node])
     values, vectors = np.linalg.eig(space.face.system(spectrum.sample)[1][0])
     frequency = 2 * np.pi / found.event.details["period"]
@@ -63,18 +63,20 @@ def hopf_seed(space: Space, found: Found) -> HopfSeed:
 
 
 def lies_on_cycle(
-    space: Space, found: Found, parameters: Mapping[str, float], budget: Budget
+    space: Space, found: LocatedEvent, parameters: Mapping[str, float], budget: Budget
 ) -> bool:
     """Whether the one orbit that leaves an otherwise attracting fold comes back to it."""
     model, face = space.field.model, space.face
     direction, speed = fold_departure(space, found.node)
     centre = found.node.point[:-1]
     logs = spectrum_at(space, [found.node]).logs[0]
-    logs[face.present] += _NUDGE * direction
+    logs[face.present] += _PERTURBATION * direction
     start = dict(zip(model.state_names, face.states(logs).tolist(), strict=True))
-    times = np.linspace(0, min(4 / (speed * _NUDGE + 1e-12) + 2000, 1e6), 400)
+    times = np.linspace(0, min(4 / (speed * _PERTURBATION + 1e-12) + 2000, 1e6), 400)
     system = System(model, {**parameters, space.axes[0].name: found.event.value})
     system.budget = budget
-    offsets = np.maximum(system.path(system.point(start), times)[:, face.present], -700) - centre
+    offsets = (
+        np.maximum(system.trajectory(system.point(start), times)[:, face.present], -700) - centre
+    )
     distances = np.linalg.norm(offsets, axis=1)
-    return bool(distances[-1] < _NUDGE and offsets[-1] @ direction < 0 < distances.argmax())
+    return bool(distances[-1] < _PERTURBATION and offsets[-1] @ direction < 0 < distances.argmax())

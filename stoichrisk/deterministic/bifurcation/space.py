@@ -10,13 +10,15 @@ from itertools import product
 
 import numpy as np
 
+from stoichrisk.deterministic.conserved import at_start_totals
 from stoichrisk.deterministic.steady.faces import Face, Spectrum
 from stoichrisk.deterministic.steady.field import DIRECTIONS, Floats, Indices, Sample
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import check_parameter, initial_state, parameter_values
 
-_DIFFERENCE = 1e-6
+Range = tuple[str, float, float]
+_DIFFERENCE = 1e-6  # the step of the central differences of a condition
 
 
 class Axis:
@@ -57,45 +59,48 @@ class Axis:
         return np.concatenate([even, shares * self.length])
 
 
-def checked_values(
-    model: Model, parameters: Mapping[str, float] | None, axes: Sequence[Axis]
-) -> dict[str, float]:
-    """Every parameter's value, once the model is known to allow each corner of the ranges."""
+def checked_ranges(
+    model: Model,
+    parameters: Mapping[str, float] | None,
+    initial: Mapping[str, float] | None,
+    *ranges: Range,
+) -> tuple[list[Axis], dict[str, float], Model]:
+    """The axes, every parameter's value, and the model held to the totals of its start.
+
+    The model must allow each corner of the ranges. It must allow the start at one of them, or at
+    the parameters' values.
+    """
+    for label, given in zip(("first", "second"), ranges, strict=False):
+        if not isinstance(given, tuple | list) or len(given) != 3:
+            raise InputError(f"{label} = {given!r} is not allowed: it must be (name, low, high).")
+    axes = [Axis(model, *given) for given in ranges]
     names = [axis.name for axis in axes]
     if len(set(names)) < len(names):
         raise InputError(f"parameters: both axes are {names[0]}; they must differ.")
-    for corner in _corners(axes):
-        parameter_values(model, {**(parameters or {}), **corner})
-    return parameter_values(model, parameters)
-
-
-def check_start(
-    model: Model, values: Mapping[str, float], axes: Sequence[Axis], initial: Mapping[str, float]
-) -> None:
-    """Refuse a start unless it is allowed at a corner of the ranges, or at ``values``."""
-    for corner in _corners(axes):
-        with suppress(InputError):
-            initial_state(model, {**values, **corner}, initial)
-            return
-    initial_state(model, values, initial)
-
-
-def _corners(axes: Sequence[Axis]) -> list[dict[str, float]]:
-    ends = ([(axis.name, axis.low), (axis.name, axis.high)] for axis in axes)
-    return [dict(corner) for corner in product(*ends)]
+    ends = product(*([(axis.name, axis.low), (axis.name, axis.high)] for axis in axes))
+    corners = [parameter_values(model, {**(parameters or {}), **dict(end)}) for end in ends]
+    values = parameter_values(model, parameters)
+    if initial:
+        for corner in corners:
+            with suppress(InputError):
+                initial_state(model, corner, initial)
+                break
+        else:
+            initial_state(model, values, initial)
+    return axes, values, at_start_totals(model, values, initial, names)
 
 
 @dataclass(frozen=True)
-class Local:
-    """A curve's equations at a point, and the walls that it must stay on the positive side of.
+class Linearisation:
+    """A curve's equations at a point, and the surfaces that it must stay on the positive side of.
 
-    There is a wall for each argument of each minimum (how far it is from becoming the least),
-    then one for each remainder pool, then two for each axis. Walls are close to distances.
+    Each argument of each minimum has a switching surface, where it becomes the least. Then come a
+    surface where each remainder pool is empty, and the two ends of each axis.
     """
 
     residual: Floats
     jacobian: Floats
-    walls: Floats
+    surfaces: Floats
     normals: Floats
 
 
@@ -158,7 +163,7 @@ class Space:
         scale = abs(jacobian).max(axis=1, initial=0.0) + 1e-18
         return residual / scale, jacobian / scale[:, None], sample
 
-    def local(self, point: Floats, branches: Indices) -> Local:
+    def local(self, point: Floats, branches: Indices) -> Linearisation:
         residual, jacobian, sample = self.equations(point, branches)
         owner, arguments = self.field.owner, sample.arguments[0]
         held = (self.field.first + sample.branches[0])[owner]
@@ -169,7 +174,7 @@ class Space:
         rows = np.vstack([gaps, sample.shares[0]])
         ends = self._end_normals @ point + self._end_offsets
         normals = np.vstack([rows[:, self._columns], self._end_normals])
-        return Local(residual, jacobian, np.concatenate([rows[:, 0], ends]), normals)
+        return Linearisation(residual, jacobian, np.concatenate([rows[:, 0], ends]), normals)
 
     def spectrum(self, points: Floats, branches: Indices | int) -> Spectrum:
         return self.face.spectrum(points[:, : self.size], self.parameters(points), branches)

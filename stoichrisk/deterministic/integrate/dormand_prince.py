@@ -199,16 +199,16 @@ class _Recorder:
         first = program.variable(program.constant(0, INTEGER))  # 1 once the first slope is known
         with program.loop() as go_on:
             t, end = control[Control.TIME], control[Control.END]
-            wish = minimum(control[Control.STEP], control[Control.LONGEST_STEP])
-            go_on((t < end) & (control[Control.STEPS_LEFT] > 0.0) & (t + wish > t))
-            reached = minimum(t + wish, end)
+            proposed = minimum(control[Control.STEP], control[Control.LONGEST_STEP])
+            go_on((t < end) & (control[Control.STEPS_LEFT] > 0.0) & (t + proposed > t))
+            reached = minimum(t + proposed, end)
             step = reached - t
             self._slopes(state, constants, moving, control, work, step, first.now)
             first.set(1)
             error, travel = self._error(state, work, reached, step, control[Control.TOLERANCE])
             factor = 0.85 * exp(-0.1 * log_positive(error + 1e-30, 3), 6)
             factor = where(error < 1e30, minimum(maximum(factor, 0.1), 4.0), 0.1)
-            control[Control.STEP] = minimum(step, wish) * factor
+            control[Control.STEP] = minimum(step, proposed) * factor
             control[Control.STEPS_LEFT] = control[Control.STEPS_LEFT] - 1.0
             with program.when(error <= 1.0):
                 self._write(state, control, times, out, work, reached)

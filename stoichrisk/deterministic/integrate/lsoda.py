@@ -33,10 +33,10 @@ def solve_stiff(
     values, span = copies.flatten(), float(times[-1])
     linear, tolerance = np.tile(linear, len(copies)), max(tolerance / 10, 1e-13)
     band = copies.shape[1] - 1 if len(copies) > 1 else None
-    step, patient = min(step, span, longest_step), min(2e6, 5e4 + 1e3 * span)
-    hasty = min(patient, 2e3 + 300 * span)
+    step, many_steps = min(step, span, longest_step), min(2e6, 5e4 + 1e3 * span)
+    few_steps = min(many_steps, 2e3 + 300 * span)
     # Now and then LSODA never notices the stiffness. Another first step cures that.
-    for first_step, most_steps in ((step, hasty), (0.0, hasty), (step / 7, patient)):
+    for first_step, most_steps in ((step, few_steps), (0.0, few_steps), (step / 7, many_steps)):
         with _LSODA, warnings.catch_warnings():
             warnings.simplefilter("ignore", ODEintWarning)
             found, report = odeint(

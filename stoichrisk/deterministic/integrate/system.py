@@ -31,13 +31,13 @@ from stoichrisk.model.values import value_of
 
 Floats = NDArray[np.floating[Any]]
 
-NUDGE = 2e-6  # the step of central differences
+DIFFERENCE_STEP = 2e-6  # near the cube root of rounding, where central differences err least
 _EMPTY = 1e-130  # a state that is not in logarithms cannot be told from 0 below this
 _SCARCE = -10.0  # no pool is about to run out while its logarithm is above this
 _SUDDEN = 1e9  # a fall in a logarithm, or its speed times the time, that may be a pool's end
 _CHUNK = 20_000  # steps between looks at the progress
-_GLANCE = 200  # steps before the first look, if the last leg was stiff
-_LEG_COST = 500  # steps that take as long as the array work around one leg
+_FIRST_CHUNK = 200  # steps before the first look, if the last segment was stiff
+_SEGMENT_COST = 500  # steps that take as long as the array work around one segment
 _STIFF = 1e-4  # explicit steps that change the state by less are slower than LSODA's
 _IMPLICIT_COST = 15  # explicit steps that take as long as one call from LSODA
 _PERIOD_STEPS = (64, 10_000)  # a period takes at least a step a day, within these bounds
@@ -67,14 +67,14 @@ class System:
 
     One stretch between breaks may take ``most_steps``. All work is spent from ``budget``.
     No step exceeds ``longest_step``, and steps stop at the breaks of any quicker change in time.
-    If ``wary_of_remainders``, it gives up as soon as a tiny remainder slows it down.
+    If ``stops_at_lost_remainder``, it gives up as soon as a tiny remainder slows it down.
     """
 
     def __init__(
         self, model: Model, parameters: Mapping[str, float], tolerance: float = 1e-10
     ) -> None:
         self.model, self.tolerance, self.steps = model, tolerance, 0.0
-        self.budget, self._was_stiff, self.wary_of_remainders = Budget(), False, False
+        self.budget, self._was_stiff, self.stops_at_lost_remainder = Budget(), False, False
         self.parameters = {**model.defaults, **parameters}
         self.size, self.most_steps = len(model.states), 200_000_000
         self.longest_step, period = math.inf, self._period()
@@ -103,7 +103,7 @@ class System:
         self.parameters[name] = value
         self._constants[list(self.parameters).index(name)] = value
 
-    def path(self, point: Floats, times: Floats, start: float = 0.0) -> Floats:
+    def trajectory(self, point: Floats, times: Floats, start: float = 0.0) -> Floats:
         """The points at ascending ``times``, from ``point`` at time ``start``."""
         self._load(point[None])
         return self._points(self._run(start, float(times[-1]), np.ascontiguousarray(times, float)))
@@ -128,9 +128,9 @@ class System:
     def jacobian(self, point: Floats, time: float = 0.0) -> Floats:
         """The derivative of the velocity, among the pools that are not empty."""
         present = np.isfinite(point)
-        nudges = NUDGE * np.eye(self.size)[present]
-        above, below = np.split(self.velocities(point + np.vstack([nudges, -nudges]), time), 2)
-        return (above - below)[:, present].T / (2 * NUDGE)
+        shifts = DIFFERENCE_STEP * np.eye(self.size)[present]
+        above, below = np.split(self.velocities(point + np.vstack([shifts, -shifts]), time), 2)
+        return (above - below)[:, present].T / (2 * DIFFERENCE_STEP)
 
     def linearised(
         self,
@@ -144,15 +144,17 @@ class System:
         ``parameter`` is a name and a unit. It adds a column: the change per unit of it.
         """
         present = np.isfinite(point)
-        nudges = [np.zeros(self.size), *(NUDGE * np.eye(self.size)[present])]
-        nudges += [np.zeros(self.size)] * (parameter is not None)
-        points = point + np.repeat(nudges, 2, axis=0) * np.tile([[1], [-1]], (len(nudges), 1))
+        shifts = [np.zeros(self.size), *(DIFFERENCE_STEP * np.eye(self.size)[present])]
+        shifts += [np.zeros(self.size)] * (parameter is not None)
+        points = point + np.repeat(shifts, 2, axis=0) * np.tile([[1], [-1]], (len(shifts), 1))
         ends = np.empty(points.shape)
         for first in range(0, len(points), COPIES):
             batch = points[first : first + COPIES]
             if parameter and first + COPIES >= len(points):
                 row = self._constants[list(self.parameters).index(parameter[0])]
-                row[len(batch) - 2 : len(batch)] += NUDGE * parameter[1] * np.array([1, -1])
+                row[len(batch) - 2 : len(batch)] += (
+                    DIFFERENCE_STEP * parameter[1] * np.array([1, -1])
+                )
             try:
                 ends[first : first + COPIES] = self.ends(batch, duration, start)
             finally:
@@ -160,7 +162,7 @@ class System:
                     self.set(parameter[0], self.parameters[parameter[0]])
         if not np.isfinite(ends[:, present]).all():
             raise ComputationError(f"{self.model.id}: a pool fell below {_EMPTY:g}.")
-        return ends[0], (ends[2::2, present] - ends[3::2, present]).T / (2 * NUDGE)
+        return ends[0], (ends[2::2, present] - ends[3::2, present]).T / (2 * DIFFERENCE_STEP)
 
     def _period(self) -> float:
         """The period of the forcing, or infinity."""
@@ -199,7 +201,7 @@ class System:
         out[:written] = self._state[:, 0]
         self._control[Control.WRITTEN], self._control[Control.WANTED] = written, len(times)
         for left, right in pairwise([start, *self._breaks(start, end), end]):
-            self._leg(left, right, times, out)
+            self._segment(left, right, times, out)
         return out
 
     def _breaks(self, start: float, end: float) -> list[float]:
@@ -211,7 +213,7 @@ class System:
         days = breaks(self.model, self.parameters, first, last, self.longest_step, waves=False)
         return list(days[(days > start * AFTER) & (days * AFTER < end)])
 
-    def _leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
+    def _segment(self, start: float, end: float, times: Floats, out: Floats) -> None:
         control, limit = self._control, self.steps + self.most_steps
         control[Control.TIME], control[Control.END] = start, end
         control[Control.EARLIEST], control[Control.LATEST] = start * AFTER, end * BEFORE
@@ -221,8 +223,8 @@ class System:
             self.longest_step,
         )
         addresses = (*self._inputs, times.ctypes.data, out.ctypes.data, self._work_address)
-        chunk, self._was_stiff = _GLANCE if self._was_stiff else _CHUNK, False
-        self.budget.spend(_LEG_COST + len(times) / 8)
+        chunk, self._was_stiff = _FIRST_CHUNK if self._was_stiff else _CHUNK, False
+        self.budget.spend(_SEGMENT_COST + len(times) / 8)
         while True:
             control[Control.STEPS_LEFT], control[Control.TRAVEL] = chunk, 0.0
             self._stepper.library.functions["advance"](*addresses)
@@ -242,9 +244,9 @@ class System:
                 self._check_explosion(time)
             worthwhile = chunk == _CHUNK or (end - time) * chunk > _CHUNK * (time - start)
             if not self.model.discrete and (left > 0 or (worthwhile and self._stiff(time, chunk))):
-                if self.wary_of_remainders:
+                if self.stops_at_lost_remainder:
                     self._check_remainders(self._state[:, 0], time, 1e-10)
-                self._implicit_leg(time, end, times, out)
+                self._implicit_segment(time, end, times, out)
                 self._empty_spent_pools(end)
                 self._check(end)
                 self._was_stiff = True
@@ -264,8 +266,8 @@ class System:
             max(turning, 2 * math.pi / self._period()) * self._control[Control.STEP] < 0.003
         )
 
-    def _implicit_leg(self, start: float, end: float, times: Floats, out: Floats) -> None:
-        """Finish a stiff leg with LSODA, on the compiled rates."""
+    def _implicit_segment(self, start: float, end: float, times: Floats, out: Floats) -> None:
+        """Finish a stiff segment with LSODA, on the compiled rates."""
         control, before = self._control, self._state.copy()
         copies = 1 if (before == before[:, :1]).all() else COPIES
         state = self._state.T[:copies]

@@ -56,11 +56,11 @@ def _states(
     tolerance: float,
 ) -> Floats:
     system = System(model, parameters, tolerance)
-    system.wary_of_remainders = True
+    system.stops_at_lost_remainder = True
     if not model.autonomous and times[-1] > 0:
         system.longest_step = min(system.longest_step, times[-1] / _FORCED_STEPS)
     try:
-        return np.exp(system.path(system.point(initial), times))
+        return np.exp(system.trajectory(system.point(initial), times))
     except RemainderLostError:
         raise
     except SolutionEndsError as ending:
@@ -72,7 +72,7 @@ def _earliest(system: System, point: Floats, ending: SolutionEndsError) -> Solut
     reached, trial = 0.0, ending.time * (1 - _ENDING)
     while reached < ending.time * (1 - 2 * _ENDING) and ending.time > 1e-12:
         try:
-            system.path(point, np.array([trial]))
+            system.trajectory(point, np.array([trial]))
             reached = trial
         except SolutionEndsError as earlier:
             ending = earlier

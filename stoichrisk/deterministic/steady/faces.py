@@ -88,9 +88,9 @@ class Face:
             row[vanishing] = np.where(np.isin(owners, group), 5.0, -25.0)
         probes = self._base + np.random.default_rng(0).uniform(-1, 0, (8, field.size))
         self._smooth = self.linearisable(probes, values)
-        slopes = field(self.embed(np.zeros((1, len(self.present)))), values).excess[0]
-        slopes = slopes[:, 1 + self.present]
-        self._bound = int(np.linalg.matrix_rank(slopes, 1e-12)) if slopes.size else 0
+        derivatives = field(self.embed(np.zeros((1, len(self.present)))), values).excess[0]
+        derivatives = derivatives[:, 1 + self.present]
+        self._bound = int(np.linalg.matrix_rank(derivatives, 1e-12)) if derivatives.size else 0
 
     def _untouched_by_quotas(self, parameters: Floats) -> NDArray[np.bool_]:
         """Whether each minimum is blind to the quotas of the absent populations."""
@@ -130,10 +130,10 @@ class Face:
     def system(self, sample: Sample) -> tuple[Floats, Floats]:
         """The per-capita rates of the present states, and their Jacobian in logarithms."""
         rates = sample.rates[:, self.present]
-        slopes = rates[:, :, 1 + self.present]
+        derivatives = rates[:, :, 1 + self.present]
         diagonal = np.arange(len(self.present))
-        slopes[:, diagonal, diagonal] -= rates[:, :, 0]
-        return rates[:, :, 0], slopes
+        derivatives[:, diagonal, diagonal] -= rates[:, :, 0]
+        return rates[:, :, 0], derivatives
 
     def settle(self, logs: Floats, parameters: Floats, branches: Indices | int) -> Floats:
         """Let the quotas of absent populations run to rest."""
@@ -229,7 +229,7 @@ def relax(
     """
     logs = logs.copy()
     everything, diagonal = np.arange(field.size), np.arange(len(moving))
-    reach, last = np.ones((len(logs), 1)), np.zeros((len(logs), len(moving)))
+    radius, last = np.ones((len(logs), 1)), np.zeros((len(logs), len(moving)))
     for done in range(rounds):
         sample = field(logs, parameters, branches)
         table, left = sample.rates, np.maximum(sample.shares[:, :, 0], 1e-12)
@@ -242,9 +242,9 @@ def relax(
         if length.max(initial=0.0) < 1e-11:
             break
         turned = (step * last).sum(axis=1, keepdims=True) < 0
-        reach = np.where(turned, 0.5 * np.minimum(reach, abs(last).max(1, keepdims=True)), reach)
-        reach = np.where(turned, reach, np.minimum(1.5 * reach, 1.0))
-        last = step * np.minimum(1.0, reach / (length + 1e-300))
+        radius = np.where(turned, 0.5 * np.minimum(radius, abs(last).max(1, keepdims=True)), radius)
+        radius = np.where(turned, radius, np.minimum(1.5 * radius, 1.0))
+        last = step * np.minimum(1.0, radius / (length + 1e-300))
         drawn = -(sample.shares[:, :, 1 + moving] @ np.expm1(last)[:, :, None])[:, :, 0]
         room = np.where(drawn > left, 0.9 * left / np.maximum(drawn, 1e-300), 1.0)
         last *= room.min(axis=1, initial=1.0, keepdims=True)

@@ -1,7 +1,7 @@
 """A model's vector field and its exact derivatives, on a chosen branch of each minimum.
 
-Everything is per capita and in logarithms: the rates are ``d log(state) / dt`` and the slopes are
-taken in ``log(state)``. No scale has to be guessed, and states stay positive.
+Everything is per capita and in logarithms: the rates are ``d log(state) / dt``, and derivatives
+are taken in ``log(state)``. No scale has to be guessed, and states stay positive.
 """
 
 from __future__ import annotations
@@ -24,10 +24,10 @@ from stoichrisk.model.symbolic import TIME, Least
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
-Slopes = dict[int, Value]
+Derivatives = dict[int, Value]
 
 FREE = -1  # the branch of a minimum that is not held
-DIRECTIONS = 2  # slopes are also taken along so many directions in parameter space
+DIRECTIONS = 2  # derivatives are also taken along so many directions in parameter space
 MOST_STATES = 40
 
 
@@ -35,10 +35,10 @@ MOST_STATES = 40
 class Sample:
     """The field at many points. Each array is indexed by point, then by quantity.
 
-    The last axis holds the value, its slope in each log state, then in each direction. ``rates``
-    are per capita, but their slopes are those of the whole rate divided by the state: a matrix
-    similar to the Jacobian. ``shares`` are the remainder pools as shares of their totals, and
-    ``excess`` is by how much each of the ``held_totals`` is exceeded.
+    The last axis holds the value, its derivative in each log state, then in each direction.
+    ``rates`` are per capita, but their derivatives are those of the whole rate divided by the
+    state: a matrix similar to the Jacobian. ``shares`` are the remainder pools as shares of their
+    totals, and ``excess`` is by how much each of the ``held_totals`` is exceeded.
     """
 
     rates: Floats
@@ -134,13 +134,13 @@ class Field:
             }
             for i, parameter in enumerate(self.model.parameters):
                 place = start + (size + i)
-                slopes = {size + k: inputs[place + known * (k + 1)] for k in range(DIRECTIONS)}
-                seeds[sp.Symbol(parameter.name)] = (inputs[place], slopes)
+                derivatives = {size + k: inputs[place + known * (k + 1)] for k in range(DIRECTIONS)}
+                seeds[sp.Symbol(parameter.name)] = (inputs[place], derivatives)
             places = {node: row * len(self.minima) + i for i, node in enumerate(self.minima)}
             dual = _Dual(program, seeds, {node: chosen[place] for node, place in places.items()})
             for i, output in enumerate(outputs):
-                value, slopes = dual(output)
-                for column, item in {-1: value, **slopes}.items():
+                value, derivatives = dual(output)
+                for column, item in {-1: value, **derivatives}.items():
                     place = row * (len(outputs) * width) + (i * width + column + 1)
                     table[place] = item / states[i] if i < size else item
             for node, place in places.items():
@@ -149,28 +149,28 @@ class Field:
 
 
 class _Dual:
-    """Records values with their slopes, by forward differentiation."""
+    """Records values with their derivatives, by forward differentiation."""
 
     def __init__(
         self,
         program: Program,
-        seeds: dict[sp.Basic, tuple[Value, Slopes]],
+        seeds: dict[sp.Basic, tuple[Value, Derivatives]],
         branches: dict[sp.Basic, Value],
     ) -> None:
         self.program, self.branches, self._known = program, branches, dict(seeds)
 
-    def __call__(self, node: sp.Basic) -> tuple[Value, Slopes]:
+    def __call__(self, node: sp.Basic) -> tuple[Value, Derivatives]:
         if node not in self._known:
             self._known[node] = self._record(node)
         return self._known[node]
 
-    def _record(self, node: sp.Basic) -> tuple[Value, Slopes]:
+    def _record(self, node: sp.Basic) -> tuple[Value, Derivatives]:
         if not node.free_symbols and not node.has(Least):
             return Evaluator(self.program, {})(node), {}
         if isinstance(node, Least):
             return self._minimum(node)
         if isinstance(node, sp.Piecewise):
-            result: tuple[Value, Slopes] = self.program.constant(float("nan")), {}
+            result: tuple[Value, Derivatives] = self.program.constant(float("nan")), {}
             for value, condition in reversed(node.args):
                 plain = {item: self(item)[0] for item in condition.free_symbols}
                 result = _choose(Evaluator(self.program, plain)(condition), self(value), result)
@@ -188,7 +188,7 @@ class _Dual:
             result = result[0], _merge(result[1], part)
         return result
 
-    def _minimum(self, node: Least) -> tuple[Value, Slopes]:
+    def _minimum(self, node: Least) -> tuple[Value, Derivatives]:
         parts = [self(arg) for arg in node.args]
         least, branch = parts[0][0], self.program.constant(0.0)
         for i, (value, _) in enumerate(parts[1:], 1):
@@ -211,25 +211,29 @@ def _partial(local: sp.Expr, argument: sp.Dummy) -> sp.Expr:
     return local.diff(argument)
 
 
-def _merge(first: Slopes, second: Slopes) -> Slopes:
+def _merge(first: Derivatives, second: Derivatives) -> Derivatives:
     return {
         k: reduce(operator.add, [part[k] for part in (first, second) if k in part])
         for k in first | second
     }
 
 
-def _add(a: tuple[Value, Slopes], b: tuple[Value, Slopes]) -> tuple[Value, Slopes]:
+def _add(a: tuple[Value, Derivatives], b: tuple[Value, Derivatives]) -> tuple[Value, Derivatives]:
     return a[0] + b[0], _merge(a[1], b[1])
 
 
-def _multiply(a: tuple[Value, Slopes], b: tuple[Value, Slopes]) -> tuple[Value, Slopes]:
+def _multiply(
+    a: tuple[Value, Derivatives], b: tuple[Value, Derivatives]
+) -> tuple[Value, Derivatives]:
     left, right = {k: s * b[0] for k, s in a[1].items()}, {k: s * a[0] for k, s in b[1].items()}
     return a[0] * b[0], _merge(left, right)
 
 
-def _choose(mask: Value, a: tuple[Value, Slopes], b: tuple[Value, Slopes]) -> tuple[Value, Slopes]:
-    slopes = {k: where(mask, a[1].get(k, 0.0), b[1].get(k, 0.0)) for k in a[1] | b[1]}
-    return where(mask, a[0], b[0]), slopes
+def _choose(
+    mask: Value, a: tuple[Value, Derivatives], b: tuple[Value, Derivatives]
+) -> tuple[Value, Derivatives]:
+    derivatives = {k: where(mask, a[1].get(k, 0.0), b[1].get(k, 0.0)) for k in a[1] | b[1]}
+    return where(mask, a[0], b[0]), derivatives
 
 
 @lru_cache(maxsize=64)

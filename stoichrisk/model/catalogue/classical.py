@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from stoichrisk.model.catalogue.knife_edge import LKE
-from stoichrisk.model.catalogue.parts import GRAZER, PRODUCER, START, chosen, without
+from stoichrisk.model.catalogue.shared import GRAZER, PRODUCER, START, chosen, without
 from stoichrisk.model.model import Flow, Limit, Model, Parameter, Response
 from stoichrisk.model.symbolic import Least
 

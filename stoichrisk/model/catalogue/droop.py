@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.knife_edge import KNIFE_EDGE_FULL, LKE, PRODUCER_P
-from stoichrisk.model.catalogue.parts import (
+from stoichrisk.model.catalogue.knife_edge import KNIFE_EDGE_FULL, LKE, PRODUCER_P, grazer_flows
+from stoichrisk.model.catalogue.shared import (
     FREE_P,
     GRAZER,
     PHOSPHORUS,
@@ -60,9 +60,7 @@ KHE = Model(
         Flow("producer birth", mu_m * x, {"x": 1}),
         Flow("crowding", mu_m * q * x**2 / p, {"x": -1}),
         Flow("producer death", D * x, {"x": -1}),
-        Flow("grazing", f * y, {"x": -1}),
-        Flow("grazer birth", g * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, "P_f": theta}),
+        *grazer_flows(f, g, "P_f"),
         Flow("uptake", alpha * P_f * x, {"p": 1, "P_f": -1}),
         Flow("phosphorus of dead producers", D * p, {"p": -1, "P_f": 1}),
         Flow("recycling", p / x * f * y - theta * g * y, {"p": -1, "P_f": 1}),
@@ -86,9 +84,7 @@ KHE_REDUCED = replace(
     flows=(
         Flow("producer birth", (mu_m - D) * x, {"x": 1}),
         Flow("crowding", (mu_m - D) * x * greatest(*crowding.values()), {"x": -1}),
-        Flow("grazing", f * y, {"x": -1}),
-        Flow("grazer birth", g_reduced * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, "p": theta}),
+        *grazer_flows(f, g_reduced, "p"),
     ),
     states=START,
     balances=(Balance("phosphorus", {"p": 1, "y": theta}, P_t, "p"),),
@@ -123,9 +119,7 @@ MULLER = Model(
     flows=(
         Flow("producer birth", b * x, {"x": 1}),
         Flow("crowding", b * q * x**2 / p, {"x": -1}),
-        Flow("grazing", f * y, {"x": -1}),
-        Flow("grazer birth", synthesis * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, "p": theta}),
+        *grazer_flows(f, synthesis, "p"),
     ),
     states=START,
     balances=LKE.balances,

@@ -4,13 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.knife_edge import (
-    LKE,
-    PRODUCER_GROWTH,
-    PRODUCER_P,
-    producer_limit,
-)
-from stoichrisk.model.catalogue.parts import CARBON, GRAZER, PRODUCER, QUOTA, START, chosen
+from stoichrisk.model.catalogue.knife_edge import LKE, PRODUCER_GROWTH, PRODUCER_P, producer_limit
+from stoichrisk.model.catalogue.shared import CARBON, GRAZER, PRODUCER, QUOTA, START, chosen
 from stoichrisk.model.model import (
     Balance,
     Constraint,

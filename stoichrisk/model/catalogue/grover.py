@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.parts import GRAZER, PRODUCER, chosen
+from stoichrisk.model.catalogue.shared import GRAZER, PRODUCER, chosen
 from stoichrisk.model.channels import net_growth
 from stoichrisk.model.model import (
     Balance,

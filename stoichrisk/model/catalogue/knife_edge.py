@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.parts import (
+from stoichrisk.model.catalogue.shared import (
     CARBON,
     FREE_P,
     GRAZER,
@@ -57,13 +57,12 @@ def _parameters(light: float, phosphorus: float) -> tuple[Parameter, ...]:
     )
 
 
-def _two_pools(ingestion: sp.Expr, growth: sp.Expr) -> tuple[Flow, ...]:
-    """The flows when the producer holds all phosphorus that the grazer does not."""
+def grazer_flows(ingestion: sp.Expr, growth: sp.Expr, release: str = "p") -> tuple[Flow, ...]:
+    """The grazer's flows. Its deaths return phosphorus to the pool ``release``."""
     return (
-        *PRODUCER_GROWTH,
         Flow("grazing", ingestion * y, {"x": -1}),
         Flow("grazer birth", growth * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, "p": theta}),
+        Flow("grazer death", d * y, {"y": -1, release: theta}),
     )
 
 
@@ -83,7 +82,7 @@ LKE = Model(
     citation="Loladze, Kuang and Elser (2000), as in Peace (2014) eq 2.3",
     parameters=_parameters(0.75, 0.025),
     pools=(PRODUCER, GRAZER, PRODUCER_P),
-    flows=_two_pools(f, e * Least(1, p / x / theta) * f),
+    flows=(*PRODUCER_GROWTH, *grazer_flows(f, e * Least(1, p / x / theta) * f)),
     states=START,
     balances=(Balance("phosphorus", {"p": 1, "y": theta}, P, "p"),),
     limits=(producer_limit, Limit("y", {"food quantity": sp.S.One, "food quality": p / x / theta})),
@@ -97,7 +96,7 @@ KNIFE_EDGE = replace(
     title="The stoichiometric knife edge: too much phosphorus also harms the grazer",
     citation="Peace (2014) eq 3.1; Yang et al. (2016) eq 1.1-1.2",
     parameters=_parameters(1.5, 0.05),
-    flows=_two_pools(u, g),
+    flows=(*PRODUCER_GROWTH, *grazer_flows(u, g)),
     limits=(producer_limit, grazer_limit),
 )
 
@@ -111,7 +110,7 @@ KNIFE_EDGE_CAPPED = replace(
         *KNIFE_EDGE.parameters,
         Parameter("Q_max", 0.07, QUOTA, "the producer's greatest P:C ratio"),
     ),
-    flows=_two_pools(u_capped, g_capped),
+    flows=(*PRODUCER_GROWTH, *grazer_flows(u_capped, g_capped)),
     limits=(producer_limit, capped_limit),
     constraints=(Constraint(q, Q_max, "the producer's P:C ratio needs a range"),),
 )
@@ -131,9 +130,7 @@ KNIFE_EDGE_FULL = replace(
     pools=(PRODUCER, GRAZER, replace(PRODUCER_P, release="P_f"), FREE_P),
     flows=(
         *PRODUCER_GROWTH,
-        Flow("grazing", u * y, {"x": -1}),
-        Flow("grazer birth", g * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, "P_f": theta}),
+        *grazer_flows(u, g, "P_f"),
         Flow("uptake", v * x, {"p": 1, "P_f": -1}),
         Flow("recycling", p / x * u * y - theta * g * y, {"p": -1, "P_f": 1}),
     ),

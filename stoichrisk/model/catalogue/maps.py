@@ -5,7 +5,7 @@ from dataclasses import replace
 from stoichrisk.model.catalogue.droop import KHE_REDUCED
 from stoichrisk.model.catalogue.food_webs import TWO_GRAZERS
 from stoichrisk.model.catalogue.knife_edge import LKE
-from stoichrisk.model.catalogue.parts import chosen
+from stoichrisk.model.catalogue.shared import chosen
 from stoichrisk.model.model import Model
 
 

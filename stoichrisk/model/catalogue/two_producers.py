@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from stoichrisk.model.catalogue.knife_edge import LKE
-from stoichrisk.model.catalogue.parts import (
+from stoichrisk.model.catalogue.shared import (
     CARBON,
     FREE_P,
     GRAZER,
@@ -14,16 +14,7 @@ from stoichrisk.model.catalogue.parts import (
     QUOTA,
     chosen,
 )
-from stoichrisk.model.model import (
-    Balance,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least
 
 x1, x2, y, p1, p2, P_f = sp.symbols("x1 x2 y p1 p2 P_f")

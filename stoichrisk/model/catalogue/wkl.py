@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.parts import (
+from stoichrisk.model.catalogue.shared import (
     CARBON,
     FREE_P,
     GRAZER,
@@ -14,16 +14,7 @@ from stoichrisk.model.catalogue.parts import (
     UPTAKE,
     without,
 )
-from stoichrisk.model.model import (
-    Balance,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least
 
 x, y, p, P_f, C = sp.symbols("x y p P_f C")

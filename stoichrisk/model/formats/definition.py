@@ -12,8 +12,8 @@ import sympy as sp
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.channels import joined, split_flow
 from stoichrisk.model.formats import algebra
-from stoichrisk.model.formats.checks import check_flows
-from stoichrisk.model.formats.rates import CONSTANTS, RESERVED_FUNCTIONS, parse_formula
+from stoichrisk.model.formats.flow_checks import check_flows
+from stoichrisk.model.formats.formulas import CONSTANTS, RESERVED_FUNCTIONS, parse_formula
 from stoichrisk.model.formats.schema import (
     BalanceTable,
     FlowTable,

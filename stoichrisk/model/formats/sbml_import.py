@@ -10,7 +10,7 @@ import sympy as sp
 
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.formats import algebra
-from stoichrisk.model.formats.checks import check_network
+from stoichrisk.model.formats.flow_checks import check_network
 from stoichrisk.model.formats.mathml import Reader, Resolver
 from stoichrisk.model.formats.sbml_document import is_set, label, model_element
 from stoichrisk.model.model import Flow, Model, Parameter, Pool, State

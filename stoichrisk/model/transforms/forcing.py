@@ -67,7 +67,7 @@ Forcing = Seasonal | Ramp | Step | Table
 
 
 @dataclass(frozen=True)
-class _Course:
+class _TimeSeries:
     """A parameter's value in time, the values between which it stays, and where it breaks."""
 
     value: sp.Expr
@@ -83,20 +83,20 @@ def forced(model: Model, name: str, forcing: Forcing) -> Model:
     """
     _check_fit(model, name)
     parameter, symbol = model.parameter(name), sp.Symbol(name)
-    course = _course(parameter, forcing, f"forcing.{name}")
-    at_start = {symbol: course.value.xreplace({TIME: sp.S.Zero})}
+    series = _time_series(parameter, forcing, f"forcing.{name}")
+    at_start = {symbol: series.value.xreplace({TIME: sp.S.Zero})}
     period = model.forcing_period
     if period is not None and period.has(symbol):
         period = None
     elif isinstance(forcing, Seasonal):
         period = _common_period(model, forcing.period)
     return replace(
-        rewritten(model, lambda expression: expression.xreplace({symbol: course.value})),
-        parameters=tuple(p for p in model.parameters if p.name != name or course.value.has(symbol)),
+        rewritten(model, lambda expression: expression.xreplace({symbol: series.value})),
+        parameters=tuple(p for p in model.parameters if p.name != name or series.value.has(symbol)),
         states=tuple(replace(s, start=sp.S(s.start).xreplace(at_start)) for s in model.states),
-        breaks=tuple(sorted({*model.breaks, *(day for day in course.breaks if day > 0)})),
+        breaks=tuple(sorted({*model.breaks, *(day for day in series.breaks if day > 0)})),
         forcing_period=period,
-        constraints=_constraints(model, parameter, course),
+        constraints=_constraints(model, parameter, series),
         responses=(),
     )
 
@@ -111,14 +111,16 @@ def _check_fit(model: Model, name: str) -> None:
         )
 
 
-def _course(parameter: Parameter, forcing: Forcing, place: str) -> _Course:
+def _time_series(parameter: Parameter, forcing: Forcing, place: str) -> _TimeSeries:
     symbol, forcing = sp.Symbol(parameter.name), validated(type(forcing), vars(forcing), place)
     if isinstance(forcing, Table):
         return _tabulated(parameter, forcing, place)
     if isinstance(forcing, Seasonal):
         wave = sp.sin(2 * math.pi / forcing.period * (TIME - forcing.delay))
         swing = forcing.amplitude
-        return _Course(symbol * (1 + swing * wave), (symbol * (1 - swing), symbol * (1 + swing)))
+        return _TimeSeries(
+            symbol * (1 + swing * wave), (symbol * (1 - swing), symbol * (1 + swing))
+        )
     final = check_parameter(parameter, forcing.to, f"{place}.to")
     days = [0.0, forcing.at] if isinstance(forcing, Step) else [forcing.start, forcing.end]
     if days[1] <= days[0]:
@@ -126,10 +128,10 @@ def _course(parameter: Parameter, forcing: Forcing, place: str) -> _Course:
             f"{place}.end = {days[1]:g} is not allowed: it must be later than start = {days[0]:g}."
         )
     done = lookup(TIME, days, [0.0, 1.0], held=isinstance(forcing, Step))
-    return _Course(symbol * (1 - done) + final * done, (symbol, sp.Float(final)), tuple(days))
+    return _TimeSeries(symbol * (1 - done) + final * done, (symbol, sp.Float(final)), tuple(days))
 
 
-def _tabulated(parameter: Parameter, table: Table, place: str) -> _Course:
+def _tabulated(parameter: Parameter, table: Table, place: str) -> _TimeSeries:
     times, values = list(table.times), list(table.values)
     if not 1 <= len(times) == len(values) <= MOST_ROWS:
         raise InputError(
@@ -150,10 +152,10 @@ def _tabulated(parameter: Parameter, table: Table, place: str) -> _Course:
         if sides[i] != sides[i + 1] or (not held and sides[i + 1] != sides[i + 2])
     ]
     value = scale * (lookup(TIME, times, values, held=held) if breaks else values[0])
-    return _Course(value, (scale * min(values), scale * max(values)), tuple(breaks))
+    return _TimeSeries(value, (scale * min(values), scale * max(values)), tuple(breaks))
 
 
-def _constraints(model: Model, parameter: Parameter, course: _Course) -> tuple[Constraint, ...]:
+def _constraints(model: Model, parameter: Parameter, series: _TimeSeries) -> tuple[Constraint, ...]:
     """The parameter's range, and the model's constraints, at both extremes of the forcing."""
     symbol, reason = sp.Symbol(parameter.name), f"the forced {parameter.name} must stay in range"
     rules = list(model.constraints)
@@ -168,7 +170,7 @@ def _constraints(model: Model, parameter: Parameter, course: _Course) -> tuple[C
             greater=sp.S(rule.greater.xreplace({symbol: extreme})),
         )
         for rule in rules
-        for extreme in course.extremes
+        for extreme in series.extremes
     )
     return tuple(dict.fromkeys(at_extremes))
 

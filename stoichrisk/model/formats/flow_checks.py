@@ -19,7 +19,7 @@ from stoichrisk.model.symbolic import TIME, Least
 from stoichrisk.model.values import pool_values
 
 SAMPLES = 4000  # the first half keep the default parameters
-WALKERS = 64
+REPLICATES = 64
 
 Floats = NDArray[np.float64]
 
@@ -209,13 +209,13 @@ def check_network(model: Model, start: Mapping[str, float]) -> None:
         return
     names = list(start)
     steps = np.array([[float(flow.changes.get(name, 0)) for name in names] for flow in flows])
-    state = np.tile(list(start.values()), (WALKERS, 1))
+    state = np.tile(list(start.values()), (REPLICATES, 1))
     countable = len(flows) == len(model.flows) and (state == np.rint(state)).all()
     size = sum(measure(flow.rate)[0] for flow in flows)
-    weights = 10 ** rng.uniform(-2, 2, (WALKERS, len(flows)))
-    constants = {name: np.full(WALKERS, value) for name, value in model.defaults.items()}
+    weights = 10 ** rng.uniform(-2, 2, (REPLICATES, len(flows)))
+    constants = {name: np.full(REPLICATES, value) for name, value in model.defaults.items()}
     for event in range(min(500, math.ceil(50_000 / size)) if countable else 1):
-        times = 10 ** rng.uniform(-2, 3, WALKERS) * bool(event)
+        times = 10 ** rng.uniform(-2, 3, REPLICATES) * bool(event)
         points = _Points({**constants, TIME.name: times, **dict(zip(names, state.T, strict=True))})
         rates = np.array([points(flow.rate) for flow in flows]).T
         for flow, rate in zip(flows, rates.T, strict=True):
@@ -223,7 +223,7 @@ def check_network(model: Model, start: Mapping[str, float]) -> None:
             points.fail(flow, "has a negative rate", rate < 0, advice)
             points.fail(flow, "has a rate that is not a number", np.isnan(rate) & (not event), "")
             for name in (name for name, change in flow.changes.items() if change < 0):
-                empty = points if event else _Points(points.values | {name: np.zeros(WALKERS)})
+                empty = points if event else _Points(points.values | {name: np.zeros(REPLICATES)})
                 lasting = (
                     (empty.values[name] == 0)
                     & (empty(flow.rate) > 0)

@@ -23,7 +23,7 @@ from stoichrisk.deterministic.bifurcation.cycle_branch import (
     HopfSeed,
 )
 from stoichrisk.deterministic.bifurcation.events import spectrum_at
-from stoichrisk.deterministic.bifurcation.orbits import feasible_start, nudged
+from stoichrisk.deterministic.bifurcation.orbits import feasible_start, perturbed
 from stoichrisk.deterministic.bifurcation.space import Axis
 from stoichrisk.deterministic.integrate.budget import ADVICE, Budget
 from stoichrisk.deterministic.steady.faces import Face, Spectrum
@@ -52,7 +52,7 @@ def _settled(found: Attractor) -> bool:
     return found.motion != "undetermined"
 
 
-class Search:
+class AttractorSearch:
     """``reached`` has every attractor met, by the parameter's value."""
 
     def __init__(
@@ -196,7 +196,7 @@ class Search:
         for face, spectrum in self._equilibria_at(value):
             states.append(face.states(spectrum.logs[0]).tolist())
             if face.may_oscillate(spectrum)[0]:
-                yield value, nudged(face, spectrum.logs[0])
+                yield value, perturbed(face, spectrum.logs[0])
         largest = dict(zip(usual, np.max(states, axis=0).tolist(), strict=True))
         living = [pool.name for pool in model.living if pool.name in usual]
         given = {n: (largest[n] or 1.0) * 10 ** self._random.uniform(-2, 0.3) for n in living}
@@ -229,9 +229,9 @@ class Search:
             self._looked.add(value)
             if not any(a < other < b for other in self.reached):
                 yield from self._starts(value)
-            unstable = [station for station in self._tracer.crossings(value) if station.unstable]
-            for station in unstable[:2]:
-                yield from self._carried(value, 0.999 * np.exp(station.loop.nodes[0]))
+            unstable = [cycle for cycle in self._tracer.crossings(value) if cycle.unstable]
+            for cycle in unstable[:2]:
+                yield from self._carried(value, 0.999 * np.exp(cycle.loop.nodes[0]))
 
     def _edges(self) -> Iterator[Task]:
         """Starts on each attractor that is on no branch, halfway to a value that has none."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.bifurcation.branches import Branch
-from stoichrisk.deterministic.bifurcation.continuation import Node
+from stoichrisk.deterministic.bifurcation.continuation import CurvePoint
 from stoichrisk.deterministic.bifurcation.cycle_branch import CycleBranch
 from stoichrisk.deterministic.bifurcation.events import spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Space
@@ -46,7 +46,7 @@ def equilibrium_table(model: Model, branches: list[Branch]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_BEFORE, *model.state_names, *_AFTER, *limits])
 
 
-def _gap_labels(space: Space, piece: list[Node]) -> list[tuple[Any, ...]]:
+def _gap_labels(space: Space, piece: list[CurvePoint]) -> list[tuple[Any, ...]]:
     """Stability and limiting factors between each node and the next."""
     spectrum = spectrum_at(space, piece)
     every = spectrum.rates

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
-from stoichrisk.deterministic.bifurcation.curves import Curves, Range, bifurcation_curves, plane
-from stoichrisk.deterministic.bifurcation.orbits import feasible_start, nudged
-from stoichrisk.deterministic.bifurcation.space import check_start, checked_values
-from stoichrisk.deterministic.conserved import at_start_totals
+from stoichrisk.deterministic.attractors.attractor import attractor
+from stoichrisk.deterministic.bifurcation.curves import Curves, bifurcation_curves
+from stoichrisk.deterministic.bifurcation.orbits import feasible_start, perturbed
+from stoichrisk.deterministic.bifurcation.space import Range, checked_ranges
 from stoichrisk.deterministic.integrate.budget import ADVICE, Budget
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import Face, faces
@@ -80,20 +79,16 @@ def regime_map(
     beside each equilibrium that repels in a turn. The simulations may do the work of one diagram
     and of one more for every 300 cells, times ``effort``.
     """
-    axes = plane(model, first, second)
-    values = checked_values(model, parameters, axes)
+    axes, values, held = checked_ranges(model, parameters, initial, first, second)
     whole_number("count", count, 2, 200)
-    if initial:
-        check_start(model, values, axes, initial)
     curves = bifurcation_curves(
         model, values, first, second, initial=initial, cycle_slices=cycle_slices, effort=effort
     )
-    model = at_start_totals(model, values, initial, [axis.name for axis in axes])
     shares = (np.arange(count) + 0.5) / count
     across, up = (axis.low + shares * (axis.high - axis.low) for axis in axes)
     middle = values | {axis.name: (axis.low + axis.high) / 2 for axis in axes}
-    every = faces(field_of(model), middle)
-    budget, rows, stinted = Budget.of(effort), [], False
+    every = faces(field_of(held), middle)
+    budget, rows, out_of_budget = Budget.of(effort), [], False
     income = budget.left / _CELLS_PER_BUDGET
     for level in up:
         cells = [values | {axes[0].name: float(a), axes[1].name: float(level)} for a in across]
@@ -101,21 +96,18 @@ def regime_map(
         found = [_equilibria(face, table) for face in every]
         for i, cell in enumerate(cells):
             budget.left += income
-            starts = [feasible_start(model, cell, initial or {})]
+            starts = [feasible_start(held, cell, initial or {})]
             starts += [start for _, beside in found for start in beside[i]]
-            ends = [attractor(model, cell, start, budget=budget.part(_SHARE)) for start in starts]
-            stinted |= any(ADVICE in end.note for end in ends)
-            names = {*map(_name, ends), *(name for stable, _ in found for name in stable[i])}
-            rows.append([across[i], level, " + ".join(sorted(names)), _name(ends[0])])
+            ends = [attractor(held, cell, start, budget=budget.part(_SHARE)) for start in starts]
+            out_of_budget |= any(ADVICE in end.note for end in ends)
+            reached = [_without(end.kind, end.lost) for end in ends]
+            names = {*reached, *(name for stable, _ in found for name in stable[i])}
+            rows.append([across[i], level, " + ".join(sorted(names)), reached[0]])
     grid = pd.DataFrame(rows, columns=["first", "second", "regime", "reached"])
     unsettled = int(grid["regime"].str.contains("undetermined").sum())
     doubt = f"In {unsettled} cells a simulation reached no attractor in time."
-    warnings = [f"{doubt} {ADVICE}" if stinted else doubt] if unsettled else []
+    warnings = [f"{doubt} {ADVICE}" if out_of_budget else doubt] if unsettled else []
     return RegimeMap(grid, curves, (*curves.warnings, *warnings))
-
-
-def _name(found: Attractor) -> str:
-    return _without(found.kind, found.lost)
 
 
 def _without(kind: str, lost: tuple[str, ...]) -> str:
@@ -137,5 +129,5 @@ def _equilibria(face: Face, cells: Floats) -> tuple[list[set[str]], list[list[di
         if spectrum.stable[i]:
             stable[row].add(_without(_KINDS.get(face.kind, "equilibrium"), face.absent))
         elif oscillating[i]:
-            starts[row].append(nudged(face, spectrum.logs[i], invaded=True))
+            starts[row].append(perturbed(face, spectrum.logs[i], invaded=True))
     return stable, starts

@@ -1,4 +1,4 @@
-"""Walks along a branch of cycles in one direction: the steps, the events and the end."""
+"""Continues a branch of cycles in one direction: the steps, the events and the end."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from stoichrisk.deterministic.bifurcation.arclength import Station, Walker
+from stoichrisk.deterministic.bifurcation.arclength import Arclength, CyclePoint
 from stoichrisk.deterministic.integrate.budget import ExhaustedError
 from stoichrisk.deterministic.integrate.system import Floats
 from stoichrisk.errors import ComputationError
 
-_LONGEST_STEP, _SHORTEST_STEP = 0.25, 1e-6
+_LONGEST_STEP, _SHORTEST_STEP = 0.25, 1e-6  # in arclength; the corrector resolves no less
 _NEARLY_LEVEL = 0.1  # the parameter's share of the squared length of the tangent
 _VANISHED = 2e-3  # the relative size at which a shrinking cycle counts as an equilibrium
 _MERGED = 0.01  # the share of its size within which the halves of a cycle count as one
@@ -59,56 +59,58 @@ class CycleEvent:
     min: dict[str, float]
     max: dict[str, float]
     attracting: bool  # whether the cycle is stable on one side
-    station: Station = field(repr=False, compare=False)
+    cycle: CyclePoint = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
-class Walk:
-    stations: list[Station]
+class HalfBranch:
+    cycles: list[CyclePoint]
     events: list[CycleEvent]
     end: CycleEnd
 
 
-def walk(walker: Walker, first: Station, most_unstable: float = math.inf) -> Walk:
+def continue_cycle(
+    arclength: Arclength, first: CyclePoint, most_unstable: float = math.inf
+) -> HalfBranch:
     """Follow the tangent of ``first`` until the branch ends, or the system's budget does.
 
-    The walk also stops once a multiplier exceeds ``most_unstable``.
+    It also stops once a multiplier exceeds ``most_unstable``.
     """
-    stations = [first]
+    cycles = [first]
     events: list[CycleEvent] = []
     try:
-        end = _extend(walker, stations, events, most_unstable)
+        end = _extend(arclength, cycles, events, most_unstable)
     except ExhaustedError as error:
-        end = CycleEnd(stations[-1].value, "lost", stations[-1].loop.period, note=str(error))
-    return Walk(stations, events, end)
+        end = CycleEnd(cycles[-1].value, "lost", cycles[-1].loop.period, note=str(error))
+    return HalfBranch(cycles, events, end)
 
 
 def _extend(
-    walker: Walker, stations: list[Station], events: list[CycleEvent], most_unstable: float
+    arclength: Arclength, cycles: list[CyclePoint], events: list[CycleEvent], most_unstable: float
 ) -> CycleEnd:
-    length = min(0.05, stations[0].split)
-    while (end := _end(walker, stations)) is None:
-        here = stations[-1]
+    length = min(0.05, cycles[0].split)
+    while (end := _end(arclength, cycles)) is None:
+        here = cycles[-1]
         if abs(here.multipliers[0]) > most_unstable:
             return CycleEnd(here.value, "unstable", here.loop.period)
         if length < _SHORTEST_STEP or here.too_unstable:
-            return _stuck(walker, stations)
+            return _stuck(arclength, cycles)
         length = min(length, _longest_step(here))
-        there, easy = _advance(walker, here, length)
+        there, easy = _advance(arclength, here, length)
         if there is None:
             length /= 2.5
             continue
-        if there.unstable != here.unstable and (located := _event(walker, here, there, length)):
-            stations.append(located[0])
+        if there.unstable != here.unstable and (located := _event(arclength, here, there, length)):
+            cycles.append(located[0])
             events.append(located[1])
-        stations.append(there)
+        cycles.append(there)
         # Halves that close in are not let pass each other, for the branch would retrace itself.
         closing = here.split - there.split if there.split < 0.3 * there.size else 0.0
         length *= min(1.8 if easy else 1.1, 0.6 * there.split / max(closing, 1e-300))
     return end
 
 
-def _longest_step(here: Station) -> float:
+def _longest_step(here: CyclePoint) -> float:
     """No node may move by more than a part of the cycle's size, or it could turn inside out."""
     loop = here.loop
     moves = here.tangent[: len(loop.nodes) * loop.present.sum()].reshape(len(loop.nodes), -1)
@@ -119,10 +121,10 @@ def _longest_step(here: Station) -> float:
 
 
 def _advance(
-    walker: Walker, here: Station, length: float, *, strict: bool = True
-) -> tuple[Station | None, bool]:
-    """The next station unless the branch bends too much on the way, and whether it came easily."""
-    found = walker.step(here, length)
+    arclength: Arclength, here: CyclePoint, length: float, *, strict: bool = True
+) -> tuple[CyclePoint | None, bool]:
+    """The next cycle unless the branch bends too much on the way, and whether it came easily."""
+    found = arclength.step(here, length)
     if found is None:
         return None, False
     cosine = 1 / math.sqrt(here.weights @ found.tangent**2)
@@ -130,7 +132,7 @@ def _advance(
     if strict and not at_corner and (cosine < 0.9 or found.correction > 0.25 * length):
         return None, False
     try:
-        there = walker.station(found, here)
+        there = arclength.measure(found, here)
     except (ComputationError, np.linalg.LinAlgError):
         return None, False
     if there.split / there.size < 0.1 * here.split / here.size:
@@ -142,15 +144,15 @@ def _advance(
 
 
 def _event(
-    walker: Walker, here: Station, there: Station, length: float
-) -> tuple[Station, CycleEvent] | None:
+    arclength: Arclength, here: CyclePoint, there: CyclePoint, length: float
+) -> tuple[CyclePoint, CycleEvent] | None:
     """Bisect a step for the cycle at which the number of unstable multipliers changes."""
     if max(here.margin, there.margin) < 1e-5:
         return None  # a family of neutral cycles, which only rounding tells apart
     before, middle = here, there
     for _ in range(14):  # each step starts from the nearest cycle known to lie before the event
         length /= 2
-        between, _ = _advance(walker, before, length, strict=False)
+        between, _ = _advance(arclength, before, length, strict=False)
         if between is None:
             break
         middle = between
@@ -170,79 +172,77 @@ def _event(
     elif middle.loop.present.all() and middle.weights[-1] * middle.tangent[-1] ** 2 < _NEARLY_LEVEL:
         # No pool is left to invade. At a kink the multiplier can cross a little after the turn.
         kind = "fold_of_cycles"
-    low, high = map(walker.system.named, (middle.low, middle.high))
+    low, high = map(arclength.system.named, (middle.low, middle.high))
     attracting = not (here.unstable and there.unstable)
     return middle, CycleEvent(kind, middle.value, middle.loop.period, low, high, attracting, middle)
 
 
-def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
-    here, first = stations[-1], stations[0]
-    value, period, named = here.value, here.loop.period, walker.system.named
-    if (value <= walker.low and here.tangent[-1] < 0) or (
-        value >= walker.high and here.tangent[-1] > 0
+def _end(arclength: Arclength, cycles: list[CyclePoint]) -> CycleEnd | None:
+    here, first = cycles[-1], cycles[0]
+    value, period, named = here.value, here.loop.period, arclength.system.named
+    if (value <= arclength.low and here.tangent[-1] < 0) or (
+        value >= arclength.high and here.tangent[-1] > 0
     ):
         return CycleEnd(value, "range", period)
-    if len(stations) < 3:
+    if len(cycles) < 3:
         return None
-    last = stations[-3:]
+    last = cycles[-3:]
     if here.size < _VANISHED and here.size < last[1].size < last[0].size:
-        sizes = [station.size / here.size for station in last]
+        sizes = [cycle.size / here.size for cycle in last]
         value, period = np.polyfit(sizes, [(s.value, s.loop.period) for s in last], 2)[-1].tolist()
         smooth = np.abs(here.multipliers - 1).min() < 5e-3
         centre = named((here.low + here.high) / 2)
         return CycleEnd(value, "hopf" if smooth else "nonsmooth_fold", period, centre)
     if here.split < _MERGED * here.size and here.split < last[1].split < last[0].split:
-        squares = [(station.split / here.split) ** 2 for station in last[1:]]
-        value = float(np.polyfit(squares, [station.value for station in last[1:]], 1)[-1])
+        squares = [(cycle.split / here.split) ** 2 for cycle in last[1:]]
+        value = float(np.polyfit(squares, [cycle.value for cycle in last[1:]], 1)[-1])
         if abs(here.multipliers - 1).min() < 0.2:
             return CycleEnd(value, "period_doubling", period, named(here.loop.nodes[0]))
-    if (limit := _stalling(stations)) is not None:
+    if (limit := _stalling(cycles)) is not None:
         return CycleEnd(limit, "period_diverged", period, named(here.slowest))
     present = here.loop.present
-    fallen = np.max([s.high[present] for s in stations], axis=0) - here.high[present]
+    fallen = np.max([s.high[present] for s in cycles], axis=0) - here.high[present]
     if fallen.max() > 12 and abs(here.tangent[-1]) < 1e-5 and here.high[present].max() > -12:
-        name = np.array(walker.system.model.state_names)[present][fallen.argmax()]
+        name = np.array(arclength.system.model.state_names)[present][fallen.argmax()]
         return CycleEnd(value, "pool_lost", period, note=f"{name} leaves the cycle.")
     if (
-        len(stations) > 12
+        len(cycles) > 12
         and here.tangent[-1] * first.tangent[-1] > 0
-        and any(s.tangent[-1] * first.tangent[-1] < 0 for s in stations)
-        and covers(stations[-2], here, first.value, first.loop.period, first.low, first.high)
+        and any(s.tangent[-1] * first.tangent[-1] < 0 for s in cycles)
+        and covers(cycles[-2], here, first.value, first.loop.period, first.low, first.high)
     ):
         return CycleEnd(first.value, "closed", first.loop.period)
     return None
 
 
-def _stuck(walker: Walker, stations: list[Station]) -> CycleEnd:
+def _stuck(arclength: Arclength, cycles: list[CyclePoint]) -> CycleEnd:
     """The end of a branch that could be followed no further.
 
     An equilibrium on a switching surface stops the steps before the period is very long.
     """
-    here, period = stations[-1], stations[-1].loop.period
-    grown = period / min(station.loop.period for station in stations)
+    here, period = cycles[-1], cycles[-1].loop.period
+    grown = period / min(cycle.loop.period for cycle in cycles)
     slope = abs(here.tangent[-1]) / here.lengthening if here.lengthening > 0 else math.inf
     if grown > 3 and here.slowness < 1e-3 and slope < 2e-3:
         note = "This is the last cycle found, very near the end."
         return CycleEnd(
-            here.value, "period_diverged", period, walker.system.named(here.slowest), note
+            here.value, "period_diverged", period, arclength.system.named(here.slowest), note
         )
     note = "It has become too unstable." if here.too_unstable else "No step converged."
     return CycleEnd(here.value, "lost", period, note=note)
 
 
-def _stalling(stations: list[Station]) -> float | None:
+def _stalling(cycles: list[CyclePoint]) -> float | None:
     """The value that the parameter tends to, if it has all but stopped while the period grows."""
-    here, period = stations[-1], stations[-1].loop.period
-    since = next(
-        (i for i in range(len(stations))[::-1] if stations[i].loop.period < period / 1.3), 0
-    )
-    recent = stations[since:]
+    here, period = cycles[-1], cycles[-1].loop.period
+    since = next((i for i in range(len(cycles))[::-1] if cycles[i].loop.period < period / 1.3), 0)
+    recent = cycles[since:]
     if recent[0].loop.period >= period / 1.3 or here.slowness > 1e-3:
         return None
-    if min(station.lengthening for station in recent) <= 0:
+    if min(cycle.lengthening for cycle in recent) <= 0:
         return None
     slopes = np.array([s.tangent[-1] * s.unit / s.lengthening for s in recent])
-    grown = period / min(station.loop.period for station in stations)
+    grown = period / min(cycle.loop.period for cycle in cycles)
     allowed = (1e-5 if grown < 20 else 1e-3 if grown < 100 else 2e-2) * here.unit
     if np.abs(slopes[-2:]).max() > allowed:
         return None
@@ -254,8 +254,10 @@ def _stalling(stations: list[Station]) -> float | None:
     return float(here.value + slopes[-1] / power) if power > 0.5 else None
 
 
-def covers(a: Station, b: Station, value: float, period: float, low: Floats, high: Floats) -> bool:
-    """Whether a cycle, with these log extremes, lies between two neighbouring stations."""
+def covers(
+    a: CyclePoint, b: CyclePoint, value: float, period: float, low: Floats, high: Floats
+) -> bool:
+    """Whether a cycle, with these log extremes, lies between two neighbours on a branch."""
     present = np.isfinite(high)
     if (a.value - value) * (b.value - value) > 1e-20 * value**2 or any(a.loop.present != present):
         return False
