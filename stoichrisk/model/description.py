@@ -1,9 +1,10 @@
-"""A model as a paper presents it: equations, then tables of states, parameters and flows."""
+"""A model as a paper presents it: equations, then tables of states, parameters and flows.
 
-from __future__ import annotations
+``Model`` displays itself with this, so its classes cannot be imported here.
+"""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import sympy as sp
 
@@ -12,19 +13,16 @@ from stoichrisk.model.markup import Markdown, Markup
 from stoichrisk.model.smooth import Soft
 from stoichrisk.model.symbolic import Least
 
-if TYPE_CHECKING:
-    from stoichrisk.model.model import Flow, Model, Parameter
-
 _LATEX_LINE = 260  # characters of LaTeX that about fill the width of a page
 
 
-def describe_model(model: Model, markup: Markup) -> list[str]:
+def describe_model(model: Any, markup: Markup) -> list[str]:
     text, code = markup.text, markup.code
 
     def formula(expression: sp.Expr | float) -> str:
         return code(formula_text(expression))
 
-    def changes(flow: Flow) -> str:
+    def changes(flow: Any) -> str:
         return ", ".join(f"{n}: {formula(c)}" for n, c in flow.changes.items()) + "".join(
             f"; its share of {store} {'goes to ' + ', '.join(gains) if gains else 'leaves'}"
             for store, gains in flow.takes.items()
@@ -86,14 +84,14 @@ def _with_min_and_max(expression: sp.Expr | float) -> sp.Expr:
     return sp.S(expression).replace(Least, named)
 
 
-def _range(parameter: Parameter) -> str:
+def _range(parameter: Any) -> str:
     high = "inf)" if parameter.high == math.inf else f"{parameter.high:g}]"
     return (
         f"{'[' if parameter.closed and parameter.low > -math.inf else '('}{parameter.low:g}, {high}"
     )
 
 
-def _equations(model: Model) -> str:
+def _equations(model: Any) -> str:
     return "\n".join(
         f"{name} -> {name}*exp({formula_text(model.per_capita(name))})"
         if model.discrete
@@ -102,7 +100,7 @@ def _equations(model: Model) -> str:
     )
 
 
-def _latex(model: Model) -> str:
+def _latex(model: Any) -> str:
     lines = []
     for name, rate in model.equations.items():
         state = sp.latex(sp.Symbol(name))
