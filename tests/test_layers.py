@@ -5,7 +5,7 @@ from pathlib import Path
 import stoichrisk
 
 ORDER = ["_version", "errors", "files", "compiler", "model", "deterministic", "stochastic"]
-ORDER += ["ensemble", "analysis", "reporting", "api", "cli"]
+ORDER += ["ensemble", "analysis", "reporting", "api", "plot", "cli"]
 ROOT = Path(stoichrisk.__file__).parent
 
 
