@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from stoichrisk.ensemble.scenario.settings import MethodName
-from stoichrisk.ensemble.scenario.settings.section import (
+from stoichrisk.ensemble.support import METHODS
+from stoichrisk.model.validation import (
     AnyCase,
     Number,
     Positive,
@@ -14,7 +15,6 @@ from stoichrisk.ensemble.scenario.settings.section import (
     Whole,
     must,
 )
-from stoichrisk.ensemble.support import METHODS
 
 MOST_REPEATS = 10_000
 _LEAST_VOLUMES, _MOST_VOLUMES = 3, 20  # a slope has an error from three

@@ -16,7 +16,7 @@ import pytest
 import stoichrisk as sr
 from stoichrisk.analysis import keywords as options
 from stoichrisk.ensemble.scenario.settings import Settings
-from stoichrisk.ensemble.scenario.settings.section import Section
+from stoichrisk.model.validation import Section
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenarios.md"
 TABLE = re.compile(r"^\| Key \| Default \| Meaning \|\n(?:\|.*\n)+", re.MULTILINE)

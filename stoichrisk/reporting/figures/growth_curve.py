@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stoichrisk.analysis.keywords import listed
-from stoichrisk.ensemble.scenario.settings.section import Positive, Section
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model, Pool
+from stoichrisk.model.validation import Positive, Section
 from stoichrisk.model.values import parameter_values, value_of
 from stoichrisk.reporting.figures import style
 

@@ -9,20 +9,20 @@ from stoichrisk.ensemble.scenario.settings.method_settings import (
     MasterSettings,
     SplittingSettings,
 )
-from stoichrisk.ensemble.scenario.settings.section import (
-    AnyCase,
-    Number,
-    Positive,
-    Section,
-    Share,
-    Whole,
-)
 from stoichrisk.ensemble.scenario.settings.sweep import Axis
 from stoichrisk.ensemble.scenario.settings.variation import (
     CatastropheSettings,
     Distribution,
     ForcingSettings,
     NoiseSettings,
+)
+from stoichrisk.model.validation import (
+    AnyCase,
+    Number,
+    Positive,
+    Section,
+    Share,
+    Whole,
 )
 from stoichrisk.stochastic.watched import Watched
 

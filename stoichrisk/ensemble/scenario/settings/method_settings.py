@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from stoichrisk.ensemble.scenario.settings.section import AnyCase, Number, Positive, Section, Whole
+from stoichrisk.model.validation import AnyCase, Number, Positive, Section, Whole
 
 _CLASSES: dict[str, type] = {}
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from stoichrisk.ensemble.scenario.settings.section import AnyCase, Number, Section, Whole
+from stoichrisk.model.validation import AnyCase, Number, Section, Whole
 
 MOST_POINTS = 100_000
 

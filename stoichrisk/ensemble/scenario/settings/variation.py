@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stoichrisk.ensemble.scenario.settings.section import AnyCase, Number, Positive, Section, Share
+from stoichrisk.model.validation import AnyCase, Number, Positive, Section, Share
 
 
 def _require(section: Section, kind: str, needed: set[str], optional: set[str]) -> None:
