@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.compiler import cache
-from stoichrisk.compiler.program import Program
+from stoichrisk.compiler.program import INLINE_PROBES, Program
 
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
 _THREAD = threading.local()
@@ -45,6 +45,8 @@ def _target() -> llvm.TargetMachine:
 
 
 def _optimised(text: str, target: llvm.TargetMachine) -> llvm.ModuleRef:
+    if "windows" in target.triple:  # which probes its stack anyway, and would call this name
+        text = text.replace(INLINE_PROBES, "")
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()

@@ -15,7 +15,8 @@ from stoichrisk.compiler.lanes import (
 )
 
 # A frame pointer lets LLVM align the stack, so that no spilled vector spans two cache lines.
-_ATTRIBUTES = 'nounwind "frame-pointer"="all" "probe-stack"="inline-asm"'
+INLINE_PROBES = '"probe-stack"="inline-asm"'
+_ATTRIBUTES = f'nounwind "frame-pointer"="all" {INLINE_PROBES}'
 # Without a use of the stack at once, LLVM may set up a large frame later, in a loop of probes that
 # overwrites a live register.
 _OPENING = ["%anchor = alloca i8", "store volatile i8 0, ptr %anchor"]
