@@ -94,8 +94,13 @@ def test_the_interval_of_splitting_covers_a_risk_that_hangs_on_rule_4():
     assert point["risk_low"] < 2.9073e-6 < point["risk_high"] < 3.7e-6
 
 
-def test_a_leap_goes_through_a_rate_that_is_infinite_once_the_prey_is_gone():
-    point = run("leslie", pool="P", days=25, method="leap", replicates=20_000)
+@pytest.mark.parametrize("method", ["leap", "exact"])
+def test_a_rate_may_be_infinite_once_the_prey_is_gone(method):
+    """The faint forcing makes ``exact`` integrate its rates, where the direct method would not."""
+    faint = {"r": {"kind": "seasonal", "amplitude": 1e-6}}
+    point = run(
+        "leslie", pool="P", days=25, method=method, replicates=20_000, forcing=faint, seed=2
+    )
     exact = run("leslie", pool="P", days=25, method="exact", replicates=20_000)
     assert point["failed"] == point["unfinished"] == 0
     assert_risk(point, exact["risk"], exact["risk_se"])

@@ -13,7 +13,7 @@ from stoichrisk.compiler.lanes import MASK, REAL, Value, maximum, minimum, where
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.agents.agent_frame import NONE, AgentFrame
 from stoichrisk.stochastic.agents.parts import Total
-from stoichrisk.stochastic.kernels import minima
+from stoichrisk.stochastic.kernels import feasible, minima
 from stoichrisk.stochastic.kernels.integrator import Integrator
 from stoichrisk.stochastic.kernels.partition import MANY
 
@@ -36,6 +36,7 @@ class HybridStep:
 
     def run(self, until: Value) -> None:
         frame, began = self.frame, self.frame.time.now
+        feasible.exhaust(frame, began, self.active)
         rates = frame.at(began).rates()
         frame.check(rates, self.active)
         until = self._shortened(rates, until)

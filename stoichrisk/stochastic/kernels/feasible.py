@@ -7,7 +7,7 @@ import sympy as sp
 
 from stoichrisk.compiler.elementary import floor
 from stoichrisk.compiler.lanes import MASK, Value, maximum, minimum, where
-from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.frame import INSTANT, Frame
 from stoichrisk.stochastic.process import Channel
 
 
@@ -19,6 +19,16 @@ def affordable(frame: Frame, channel: Channel, events: Value, time: Value) -> Va
     if not limits:
         return events
     return minimum(events, maximum(floor(minimum(*limits) + frame.slack), 0.0))
+
+
+def exhaust(frame: Frame, time: Value, mask: Value) -> None:
+    """Events at an infinite rate, as of a predator whose prey is gone, take all there is."""
+    for channel in filter(frame.is_singular, frame.process.channels):
+        instant = frame.rarely(mask & (frame.at(time).evaluate(channel.rate) >= INSTANT))
+        with frame.program.when(instant, seldom=True):
+            left = [frame.amounts[n] * (-1 / step) for n, step in channel.steps.items() if step < 0]
+            frame.happen(channel, where(instant, minimum(*left), 0.0))
+            frame.note_minima(time, instant)
 
 
 def cover_overdrafts(frame: Frame, time: Value, mask: Value) -> None:

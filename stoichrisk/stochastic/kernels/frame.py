@@ -152,10 +152,10 @@ class Frame:
         pools = self.layout.counts[name]
         return [sum(c.steps.get(pool, 0) for pool in pools) for c in self.process.channels]
 
-    def leaps_over(self, channel: Channel) -> bool:
-        """Whether an infinite rate of this channel is left to the end of a leap."""
+    def is_singular(self, channel: Channel) -> bool:
+        """Whether an infinite rate of this channel is left to ``feasible.exhaust``."""
         singular = (self.process.channels[index] for index in self.process.singular)
-        return self.layout.scheme in ("leap", "langevin", "flow") and channel in singular
+        return self.layout.scheme not in ("gillespie", "rates") and channel in singular
 
     def note_minima(self, time: Value, mask: Value) -> None:
         for name in self.layout.minima:
@@ -231,7 +231,7 @@ class Moment:
         rate = self.evaluate(channel.rate).widened()
         if (capacity := self.capacity(channel)) is not None:
             rate = self.frame.guarded(rate, capacity, sharp)
-        if self.frame.leaps_over(channel):
+        if self.frame.is_singular(channel):
             rate = where(rate < INSTANT, rate, 0.0)
         for name, step in channel.steps.items():
             if self.frame.layout.single and name in self.frame.model.absorbing:

@@ -18,7 +18,7 @@ import sympy as sp
 
 from stoichrisk.compiler.elementary import exp, sqrt
 from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
-from stoichrisk.stochastic.kernels import runge_kutta
+from stoichrisk.stochastic.kernels import feasible, runge_kutta
 from stoichrisk.stochastic.kernels.frame import TINY, Frame
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.kernels.runge_kutta import Vector
@@ -45,6 +45,7 @@ class Integrator:
             if live
             else [~e for e in exact]
         )
+        self.within_leap = bool(live)
         self.program, self.process = frame.program, frame.process
         self.pools, self.channels = self.process.pools, self.process.channels
         all_exact = frame.layout.scheme == "exact"
@@ -264,6 +265,8 @@ class Integrator:
             event = where(mask, 1.0, 0.0)
             frame.happen(channel, event)
             fired.set(fired + event)
+        if not self.within_leap:
+            feasible.exhaust(frame, time, firing)
         frame.release(firing)
         for name in frame.layout.counts:
             # Between the halves of a leap, a count that also takes other events is off its path.

@@ -22,7 +22,7 @@ from stoichrisk.compiler.elementary import ceil, floor, sqrt
 from stoichrisk.compiler.lanes import Value, Variable, maximum, minimum, where
 from stoichrisk.stochastic import samplers
 from stoichrisk.stochastic.kernels import feasible, minima
-from stoichrisk.stochastic.kernels.frame import INSTANT, Frame
+from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.kernels.integrator import Integrator
 from stoichrisk.stochastic.kernels.partition import MANY, Partition
 from stoichrisk.stochastic.kernels.variates import Half, draw_halves
@@ -261,19 +261,7 @@ class Leap:
                     for pool in pools:
                         frame.amounts[pool].set(0.0, gone)
                 frame.note_minima(span[1], gone)
-        self._exhaust(span[1])
+        feasible.exhaust(frame, span[1], self.mask)
         frame.release(self.mask)
-
-    def _exhaust(self, time: Value) -> None:
-        """Events at an infinite rate, as of a predator whose prey is gone, take all there is."""
-        frame = self.frame
-        for channel in filter(frame.leaps_over, self.channels):
-            instant = frame.rarely(self.mask & (frame.at(time).evaluate(channel.rate) >= INSTANT))
-            with self.program.when(instant, seldom=True):
-                left = [
-                    frame.amounts[n] * (-1 / step) for n, step in channel.steps.items() if step < 0
-                ]
-                frame.happen(channel, where(instant, minimum(*left), 0.0))
-                frame.note_minima(time, instant)
         for name in () if frame.model.balances else self.start:
             frame.amounts[name].set(minimum(frame.amounts[name], UNBOUNDED))

@@ -62,6 +62,7 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
         frame.spend(active)
         Leap(frame, time, active).run(until)
         return
+    feasible.exhaust(frame, time, active)
     frame.check(frame.at(time).rates(), active)
     always = frame.program.constant(True, MASK, wide=True)
     smooth = [pool.name for pool in frame.model.living if pool.name not in frame.process.counted]
