@@ -163,7 +163,9 @@ def summarised(rows: pd.DataFrame) -> bool:
     print(f"{close.sum()} are within {CLOSE:.0%}; {silent.sum()} are off by {FAR:.0%} in silence")
     print(f"{rows['warned'].sum()} warned; {rows['afresh'].sum()} were measured afresh")
     print(rows.loc[~close, ["number", "model", "risk", "direct", "shift", "excess", "warned"]])
-    return close.mean() >= SHARE_CLOSE and not silent.any()
+    failing = rows["failed"].map(any)
+    print(f"{failing.sum()} have replicates that failed: {rows.loc[failing, 'number'].tolist()}")
+    return close.mean() >= SHARE_CLOSE and not (silent | failing).any()
 
 
 def main() -> int:

@@ -25,6 +25,7 @@ from stoichrisk.stochastic.streams import stream_key
 
 _FIRST_LOOK, _PILOT, _LEAST_PILOT = 512, 2048, 32  # replicates
 _PILOT_SECONDS = 10.0  # of CPU time, by the planner's estimate, for one pilot run
+_PILOT_BUDGET = 0.1  # of a replicate's: one that stalls at a long step is given up sooner
 _VISIBLE = 0.01  # the least relative bias that a pilot run can tell from none
 _BIAS_A_DEPTH = 0.012  # at the natural step in the usual case, for each e-fold of rarity
 _FINEST = 1 / 64  # of the natural step
@@ -123,7 +124,9 @@ class _Pilot:
 
     def outcomes(self, step: float) -> Outcomes:
         if step not in self.runs:
-            self.runs[step] = _run(self.point, self.sampler(step), _PILOT, self.workers)
+            sampler = self.sampler(step)
+            brief = replace(sampler.plan, budget=sampler.plan.budget * _PILOT_BUDGET)
+            self.runs[step] = _run(self.point, replace(sampler, plan=brief), _PILOT, self.workers)
         return self.runs[step]
 
     def refined(self, risk: float | None) -> Controlled:
