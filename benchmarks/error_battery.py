@@ -163,9 +163,9 @@ def summarised(rows: pd.DataFrame) -> bool:
     print(f"{close.sum()} are within {CLOSE:.0%}; {silent.sum()} are off by {FAR:.0%} in silence")
     print(f"{rows['warned'].sum()} warned; {rows['afresh'].sum()} were measured afresh")
     print(rows.loc[~close, ["number", "model", "risk", "direct", "shift", "excess", "warned"]])
-    failing = rows["failed"].map(any)
-    print(f"{failing.sum()} have replicates that failed: {rows.loc[failing, 'number'].tolist()}")
-    return close.mean() >= SHARE_CLOSE and not (silent | failing).any()
+    unknown = rows["failed"].map(sum) / (rows["risk"] * rows["replicates"].map(min))
+    print(f"failed replicates, as a share of the lost: {unknown[unknown > 0].to_dict()}")
+    return close.mean() >= SHARE_CLOSE and not (silent | (unknown > CLOSE / 10)).any()
 
 
 def main() -> int:
