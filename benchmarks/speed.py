@@ -56,17 +56,15 @@ def vector_instructions() -> None:
 
 def against_copasi() -> None:
     real = CASES["real"]
-    ours = partial(timed, "real", 1_000_000, mass={"x": CELL, "y": 0.01})
-    peer, leap, auto, both = in_turn(
+    ours = partial(timed, "real", 300_000, mass={"x": CELL, "y": 0.01})
+    peer, auto, both = in_turn(
         partial(peers.copasi, peers.network(real, CELL), real["days"], 1000, epsilon=0.01),
-        partial(ours, method="leap"),
         partial(ours, method="auto"),
-        partial(ours, method="leap", workers=2),
+        partial(ours, method="auto", workers=2),
     )
     other, rates = f"COPASI (risk {peer[0][0]})", [rate for _, rate in peer]
-    show("real, counted cells, leap", "real", leap, other, rates)
     show("real, counted cells, auto", "real", auto, other, rates)
-    gain = median(two.per_second / one.per_second for one, two in zip(leap, both, strict=True))
+    gain = median(two.per_second / one.per_second for one, two in zip(auto, both, strict=True))
     print(f"two workers against one, by the clock: {gain:.2f}")
 
 
@@ -74,7 +72,7 @@ def against_roadrunner() -> None:
     small = CASES["small"]
     peer, ours = in_turn(
         partial(peers.roadrunner, peers.network(small, small["mass"]["x"]), small["days"], 300),
-        partial(timed, "small", 10_000, method="exact"),
+        partial(timed, "small", 5_000, method="exact"),
     )
     other = f"RoadRunner (risk {peer[0][0]:.3f})"
     show("small, exact", "small", ours, other, [rate for _, rate in peer])
@@ -82,9 +80,9 @@ def against_roadrunner() -> None:
 
 def against_exact() -> None:
     exact, leap, lake = in_turn(
-        partial(timed, "full-4L", 8_000, method="exact"),
-        partial(timed, "full-4L", 200_000, method="leap"),
-        partial(timed, "full-4L", 200_000, method="leap", volume=1e6),
+        partial(timed, "full-4L", 4_000, method="exact"),
+        partial(timed, "full-4L", 60_000, method="leap"),
+        partial(timed, "full-4L", 60_000, method="leap", volume=1e6),
     )
     show("full-4L, leap", "full-4L", leap, "our exact", [each.per_cpu_second for each in exact])
     cost = median(a.per_cpu_second / b.per_cpu_second for a, b in zip(leap, lake, strict=True))
