@@ -93,9 +93,9 @@ class Batch:
     def set_parameters(self, parameters: Mapping[str, ArrayLike]) -> None:
         """From now on use these values: one for all the replicates, or one for each."""
         steady = [name for name in self.microcosm.parameters if name not in self.layout.fluctuating]
+        if unknown := [name for name in parameters if name not in steady]:
+            raise unknown_name("parameter without noise", unknown[0], steady)
         for name, value in parameters.items():
-            if name not in steady:
-                raise unknown_name("parameter without noise", name, steady)
             self["argument", name] = value
         vars(self).pop("breaks", None)
         self._forget_next_event()
@@ -121,6 +121,8 @@ class Batch:
 
     def resample(self, parents: NDArray[np.integer], key: bytes) -> None:
         """Make each replicate a copy of its parent, history and all, with a future of its own."""
+        if len(parents) != self.size:
+            raise InputError(f"parents: {len(parents)} are given for {self.size} replicates.")
         self.state[:, : self.size] = self.state[:, : self.size][:, parents]
         self._reseed(key, np.arange(self.size))
 

@@ -51,7 +51,10 @@ def test_what_is_read_cannot_be_written_in_place():
         with pytest.raises(ValueError, match="read-only"):
             view[0] = 1.0
     with pytest.raises(sr.InputError, match="deaths"):
-        batch.set_parameters({"deaths": 1.0})
+        batch.set_parameters({"death": 2.0, "deaths": 1.0})
+    assert (batch["argument", "death"] == 0.5).all()
+    with pytest.raises(sr.InputError, match="1 are given for 4"):
+        batch.resample(np.array([0]), KEY)
 
 
 @each_plan
