@@ -13,9 +13,7 @@ from nbclient import NotebookClient
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 SMALLER = {
     "1": "replicates = 50",
-    "2": "replicates, target_error = 320, 0.3",
     "3": "replicates, limit_replicates = 200, 16",
-    "4": "replicates, points, target_error, volumes = 20, 4, 0.3, [1]",
     "5": "replicates = 4",
 }
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -30,8 +28,12 @@ def figures_in(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
-@pytest.mark.parametrize("size", ["small", pytest.param("full", marks=pytest.mark.slow)])
-@each_notebook
+@pytest.mark.parametrize(
+    ("path", "size"),
+    [(path, "small") for path in NOTEBOOKS if path.name[0] in "135"]
+    + [pytest.param(path, "full", marks=pytest.mark.slow) for path in NOTEBOOKS],
+    ids=lambda part: getattr(part, "stem", part),
+)
 def test_notebook_runs_and_draws_its_figures(path, size, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

@@ -135,11 +135,10 @@ class Process:
     @cached_property
     def singular(self) -> tuple[int, ...]:
         """The channels that take individuals at an infinite rate once some population is gone."""
-        ones = {**self.model.defaults, **dict.fromkeys((p.name for p in self.model.pools), 1.0)}
-        ones |= {unit_symbol(name).name: 1.0 for name in self.counted}
 
         def explodes(rate: sp.Expr, pool: str) -> bool:
-            near, nearer = (value_of(rate, ones | {pool: left}) for left in (1e-30, 1e-60))
+            known = dict.fromkeys(map(str, rate.free_symbols), 1.0) | self.model.defaults
+            near, nearer = (value_of(rate, known | {pool: left}) for left in (1e-30, 1e-60))
             return abs(nearer) > 10 * abs(near) + 1
 
         return tuple(

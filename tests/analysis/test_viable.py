@@ -106,6 +106,7 @@ def test_the_volume_of_a_rare_reference_risk_is_found(method):
     assert found.volume == pytest.approx(case["volume"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_risk_that_no_volume_lowers_is_said_to_be_so():
     strikes = [{"pool": "y", "rate": 0.003, "share": 1.0}]
     found = sr.viable("knife_edge", catastrophes=strikes, **QUICK)

@@ -100,6 +100,7 @@ def test_a_full_disk_loses_nothing(tmp_path, whole):
     assert_same(sr.run(SWEEP, out=tmp_path / "out"), whole)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_replicates_although_a_worker_is_killed(tmp_path, whole):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}

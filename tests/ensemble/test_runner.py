@@ -34,8 +34,8 @@ def test_the_seed_is_known_before_a_run_starts():
 
 
 def test_a_scenario_is_validated_once(monkeypatch):
-    calls, validate = [], Settings.model_validate
-    monkeypatch.setattr(Settings, "model_validate", lambda x: calls.append(x) or validate(x))
+    calls, validate = [], Settings.checked
+    monkeypatch.setattr(Settings, "checked", lambda x: calls.append(x) or validate(x))
     sr.scenario("seasonal-light", **SMALL)
     assert len(calls) == 1
 

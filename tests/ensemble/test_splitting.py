@@ -95,6 +95,7 @@ def test_the_far_tail_of_an_uncertain_parameter_counts():
     "options",
     [{"noise": {"K": {"sd": 0.3, "correlation_time": 5}}}, {"start": {"on": "attractor"}}],
 )
+@pytest.mark.slow
 def test_agrees_with_plain_sampling(options):
     options = {"volume": 0.4, "days": 30, "step": 0.25, **options}
     plain = sr.run("knife_edge", method="leap", replicates=100_000, seed=1, **QUIET, **options)

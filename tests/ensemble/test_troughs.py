@@ -259,6 +259,6 @@ def test_cycles_that_cannot_be_measured_are_null_with_a_reason(options, reason):
 
 def test_a_sweep_stores_points_with_and_without_troughs():
     result = sr.run(FULL, replicates=200, sweep={"P": [0.03, 0.05, 0.2]}, **QUICK)
-    assert result.risk_estimate.isna().tolist() == [True, False, False]
+    assert result.summary["risk_estimate"].isna().tolist() == [True, False, False]
     assert set(result.table("cycles")["point"]) == {1}
     assert set(result.table("troughs")["point"]) == {0, 1, 2}

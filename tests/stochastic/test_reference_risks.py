@@ -42,6 +42,7 @@ def test_reference_risk_closely(name, method, replicates):
     assert_meets(name, method, replicates)
 
 
+@pytest.mark.slow
 def test_births_that_can_drain_the_producer_do_not_leap():
     """With ten grazers in wkl, one birth takes a sixth of the producer's phosphorus. Leaping
     through that loses a tenth of the risk."""

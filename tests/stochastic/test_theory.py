@@ -82,6 +82,7 @@ def test_mean_and_variance_across_the_regimes(start):
     assert abs(squares.mean() - variance) < 4 * stats.sem(squares)
 
 
+@pytest.mark.slow
 def test_the_leap_is_of_second_order():
     """The mean path is exact at any step, so the order shows in the variance."""
     model = sr.define_model(

@@ -21,6 +21,7 @@ _HIGHEST_QUOTA = 0.15  # mg P/mg C: five times a Daphnia's, so that the fall by 
 
 class _Options(Section):
     food: list[Positive]
+    """The densities of the producer at which to draw a curve, in its own unit."""
 
 
 @style.styled
