@@ -144,7 +144,7 @@ class Process:
         return tuple(
             index
             for index, channel in enumerate(self.channels)
-            if min(channel.steps.values()) < 0
+            if min(channel.steps.values(), default=0) < 0
             and any(power.exp.is_positive is not True for power in channel.rate.atoms(sp.Pow))
             and any(explodes(channel.rate, pool) for pool in self.counted)
         )
