@@ -26,25 +26,37 @@ class Leap:
         self.langevin = plan.scheme == "langevin"
         self.start = {name: replicate.amounts[name] for name in replicate.process.counted}
         gone = {name for name in replicate.model.absorbing if self.start.get(name) == 0}
+        scarce = [c for c in self.channels if self.scarce(c) and not self.langevin]
+        self.pinched = {name for channel in scarce for name in channel.steps}
         self.kinds = [
             "idle"
             if gone & set(c.steps) and not self.langevin
-            else self.kind(min(self.start[n] for n in c.steps))
+            else "exact"
+            if c in scarce and self.seldom(c)
+            else self.kind(c.steps)
             for c in self.channels
         ]
-        for j, channel in enumerate(self.channels):
-            payers = map(replicate.model.pool, channel.payers)
-            scarce = SCARCE * (3 if any(p.carrier and p.floor == 0 for p in payers) else 1)
-            if self.kinds[j] == "poisson" and replicate.room(channel) < scarce:
-                self.kinds[j] = "exact"
         self.events = np.zeros(len(self.channels))
         self.uniforms, self.variates = {}, {}
         self.draw()
 
-    def kind(self, count):
-        if count > MANY or self.langevin:
+    def kind(self, pools):
+        modest = [name for name in pools if self.start[name] <= MANY]
+        if not modest or self.langevin:
             return "gaussian"
-        return "exact" if count <= FEW else "poisson"
+        few = any(self.start[name] <= FEW or name in self.pinched for name in modest)
+        return "exact" if few else "poisson"
+
+    def scarce(self, channel):
+        payers = map(self.replicate.model.pool, channel.payers)
+        bare = any(pool.carrier and pool.floor == 0 for pool in payers)
+        return self.replicate.room(channel) < SCARCE * (3 if bare else 1)
+
+    def seldom(self, birth):
+        others = [c for c in self.channels if c is not birth and c.steps.keys() & birth.steps]
+        rate, *rest = (value_of(c.rate, self.replicate.values()) for c in [birth, *others])
+        refilled = any(name in c.shifts for c in others for name in birth.payers)
+        return not refilled and 2 * rate < sum(rest) and rate * self.plan.step < 100
 
     def steps(self, name):
         return np.array([channel.steps.get(name, 0) for channel in self.channels])
@@ -84,7 +96,7 @@ class Leap:
 
         self.withdraw(rest - lent)
         for name, count in self.start.items():
-            if self.kind(count) != "gaussian":
+            if self.kind([name]) != "gaussian":
                 replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
         self.thin(rest, rates * half)
         self.jump(np.maximum(rest, 0), mend=True)
@@ -110,12 +122,12 @@ class Leap:
             gap = count - 0.5
             if count and not self.langevin:  # a twin's threshold is 0
                 events = np.abs(steps) @ rates
-                allowed = max(gap**2 / 4, events * self.plan.step * 0.13, 1)
+                allowed = max(gap**2 * self.plan.leap * 1.2, events * self.plan.step * 0.13, 1)
                 pieces = max(pieces, math.ceil(events * left / allowed))
         return end if pieces == 1 else self.replicate.time + left / pieces
 
     def jump(self, means, mend):
-        leaping = [j for j in self.uniforms if self.kinds[j] != "exact"]
+        leaping = list(self.uniforms)
         drawn = {j: poisson.ppf(self.uniforms[j].pop(0), means[j]) for j in leaping}
 
         def turn(j):  # gains, then losses, then events that must be paid for or take a store
@@ -158,6 +170,7 @@ class Leap:
                     amounts[pool.release] -= short
 
     def diffuse(self, variances):
+        variances = np.where(np.array(self.kinds) == "gaussian", variances, 0)
         for group, variates in self.variates.items():
             first, variate = self.channels[group[0]], variates.pop(0)
             variance = variances[list(group)].sum()

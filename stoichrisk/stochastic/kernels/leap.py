@@ -28,7 +28,7 @@ from stoichrisk.stochastic.kernels.frame import INSTANT, Frame
 from stoichrisk.stochastic.kernels.regimes import MANY, Regimes
 
 UNBOUNDED = 1e40  # individuals: growth without bound stops here, short of an overflow
-_NEAR = 0.25  # the most variance in a leap, as a share of the squared distance to the threshold
+_NEAR = 1.2  # times ``Plan.leap``: the most variance, over the squared distance to the threshold
 _SHORTEST = 0.13  # of the step: nearness to the threshold shortens a leap no further
 LEAST_SCALE = 8.0  # individuals: smaller pools do not shorten the leap further
 
@@ -98,7 +98,8 @@ class Leap:
         for name in frame.layout.counts if self.whole else ():
             events = self._touching(name, rates, 1) + self._touching(name, rates, -1)
             gap = frame.total(name, self.start) - frame.rows["threshold", name]
-            allowed = maximum(gap * gap * _NEAR, events * (frame.settings["step"] * _SHORTEST), 1.0)
+            near = gap * gap * (frame.settings["leap"] * _NEAR)
+            allowed = maximum(near, events * (frame.settings["step"] * _SHORTEST), 1.0)
             loads.append((where(frame.rows["lost", name] < math.inf, 0.0, events * left), allowed))
         long = reduce(operator.or_, (load > allowed for load, allowed in loads))
         long = self.frame.rarely(self.mask & long)
@@ -122,13 +123,11 @@ class Leap:
         """Apply Poisson events: gains, losses, those to be paid for, those that take a store."""
         if not self.whole:
             return
-        frame, channels, poisson = self.frame, self.channels, self.regimes.poisson
+        frame, channels = self.frame, self.channels
         drawn = [self.program.variable(0.0, wide=True) for _ in channels]
         for group, mask, uniforms in half.uniforms:
             with self.program.when(mask):
-                counts = samplers.poissons(
-                    uniforms, [where(poisson[j], means[j], 0.0) for j in group]
-                )
+                counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
         turns = [(bool(c.takes), bool(c.payers), min(c.steps.values()) < 0) for c in channels]
@@ -182,6 +181,9 @@ class Leap:
 
         A leap adds the skewness of the events, by the first term of Cornish and Fisher (1938).
         """
+        variances = [
+            where(g, v, 0.0) for g, v in zip(self.regimes.gaussian, variances, strict=True)
+        ]
         for (first, *others), mask, (variate,) in half.variates:
             with self.program.when(mask):
                 channel = self.channels[first]

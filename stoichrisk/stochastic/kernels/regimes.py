@@ -1,9 +1,9 @@
 """How a leap treats each counted pool and each channel, lane by lane.
 
 A pool of ``FEW`` or less has exact events, one of over ``MANY`` Gaussian noise, and any other
-Poisson events, except for births that the spare nutrient allows only a few times more: each of
-those changes the rate of the next, so they are exact too. The schemes ``langevin`` and ``flow``
-take every pool to be of the Gaussian kind.
+Poisson events. Where the spare nutrient would pay for only a few more births, each changes the
+rate of the next, so they are exact too. The schemes ``langevin`` and ``flow`` take every pool to be
+of the Gaussian kind.
 """
 
 import operator
@@ -11,10 +11,14 @@ from collections.abc import Iterable
 from functools import reduce
 
 from stoichrisk.compiler.lanes import MASK, Value
-from stoichrisk.stochastic.kernels.frame import Frame
+from stoichrisk.stochastic.kernels.frame import Frame, Moment
+from stoichrisk.stochastic.process import Channel
 
 FEW, MANY = 4.0, 1000.0
-SCARCE = 12.0  # events; three times as many if the payer has no floor, and its carrier can starve
+SCARCE = (
+    12.0  # births; three times as many if the payer has no floor, so that its carrier can starve
+)
+_MOST_EXACT = 100.0  # births in a step of a large pool
 
 
 class Regimes:
@@ -27,12 +31,20 @@ class Regimes:
     def __init__(self, frame: Frame, start: dict[str, Value], time: Value, mask: Value) -> None:
         always = frame.program.constant(True, MASK, wide=True)
         whole, numerous = frame.layout.scheme == "leap", frame.layout.numerous
+        channels, moment = frame.process.channels, frame.at(time)
+        scarce = [_scarce(moment, channel) if whole else None for channel in channels]
         self.many, self.few, present = {}, {}, {}
         for name, count in start.items():
             many = count > MANY if whole else always
             if numerous is not None:
                 many = frame.usually(many) if name in numerous else frame.rarely(many)
-            self.many[name], self.few[name] = many, ~many & (count <= FEW)
+            # Its deaths are exact as well, or a birth could be paid for by one that never comes.
+            born = [
+                s
+                for s, c in zip(scarce, channels, strict=True)
+                if s is not None and name in c.steps
+            ]
+            self.many[name], self.few[name] = many, ~many & reduce(operator.or_, born, count <= FEW)
             present[name] = count > 0.0 if whole and name in frame.model.absorbing else always
 
         for name, pools in frame.layout.counts.items():
@@ -40,23 +52,44 @@ class Regimes:
             self.few[name] = _all(self.few[pool] for pool in pools)
 
         self.live, self.exact, self.gaussian, self.poisson = [], [], [], []
-        for channel in frame.process.channels:
+        for channel, short in zip(channels, scarce, strict=True):
             live = _all(present[name] for name in channel.steps)
             many = _all(self.many[name] for name in channel.steps)
             exact = ~_all(~self.few[name] for name in channel.steps)
-            if whole and (room := frame.at(time).room(channel)) is not None:
-                payers = map(frame.model.pool, channel.payers)
-                bare = any(pool.carrier and pool.floor == 0 for pool in payers)
-                exact |= ~many & (room < SCARCE * (3 if bare else 1))
+            if short is not None and (seldom := _seldom(moment, channel)) is not None:
+                exact |= short & many & seldom
             exact = frame.rarely(live & exact)
             self.live.append(live)
             self.exact.append(exact)
-            self.gaussian.append(mask & many)
+            self.gaussian.append(mask & many & ~exact)
             self.poisson.append(mask & ~many & ~exact)
 
     @property
     def without_poisson_events(self) -> Value:
         return _all(~(drawn & live) for drawn, live in zip(self.poisson, self.live, strict=True))
+
+
+def _scarce(moment: Moment, channel: Channel) -> Value | None:
+    """Where a channel's payers can afford only a few events, if it has any payers."""
+    if (room := moment.room(channel)) is None:
+        return None
+    payers = map(moment.frame.model.pool, channel.payers)
+    return room < SCARCE * (3 if any(pool.carrier and pool.floor == 0 for pool in payers) else 1)
+
+
+def _seldom(moment: Moment, birth: Channel) -> Value | None:
+    """Where the births of a large pool are few enough to time, as after a crash of its food.
+
+    Births that keep pace with the deaths live on the nutrient which those free, and must flow
+    with them. That is always so if the deaths refill the payer directly.
+    """
+    others = [
+        c for c in moment.frame.process.channels if c is not birth and c.steps.keys() & birth.steps
+    ]
+    if not others or any(name in c.shifts for c in others for name in birth.payers):
+        return None
+    rate, rest = moment.evaluate(birth.rate), sum(moment.evaluate(c.rate) for c in others)
+    return (rate * 2.0 < rest) & (rate * moment.frame.settings["step"] < _MOST_EXACT)
 
 
 def _all(masks: Iterable[Value]) -> Value:
