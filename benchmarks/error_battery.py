@@ -1,6 +1,6 @@
 """The bias of the default method in random cases, against exact simulation or a far finer leap.
 
-python benchmarks/error_battery.py FILE [--seed S] [--cases FIRST LAST] [--seconds T]
+python benchmarks/error_battery.py FILE [--seed S] [--cases FIRST LAST] [--seconds T] [--exact W]
 
 Each case adds a line of JSON to FILE, so runs can share the cases and resume. The summary is of
 all that FILE holds, and the exit status is 1 if the battery fails.
@@ -58,15 +58,15 @@ class Sample:
         return float((self.least < 0).mean())
 
 
-def reference_for(point: Point, tested: Sampler) -> Sampler:
-    """Exact simulation if it costs at most three times the finer leap, and is not itself tested."""
+def reference_for(point: Point, tested: Sampler, worth: float) -> Sampler:
+    """Exact simulation if it costs at most ``worth`` times the finer leap, and is not tested."""
     leap = tested.plan if tested.method == "leap" else sampler_for(point, "leap").plan.scaled(0.5)
     plan = replace(leap.scaled(0.25), tolerance=leap.tolerance / 16)
     finer, exact = kernel_sampler(point, "leap", plan), sampler_for(point, "exact")
-    if tested.method == "exact" or exact.seconds > 6 * finer.seconds:
+    if tested.method == "exact" or exact.seconds > 2 * worth * finer.seconds:
         return finer
-    costs = [Sample(point, sampler, "cost").grow(128).cost for sampler in (exact, finer)]
-    return exact if costs[0] < 3 * costs[1] else finer
+    costs = [Sample(point, sampler, "cost").grow(32).cost for sampler in (exact, finer)]
+    return exact if costs[0] < worth * costs[1] else finer
 
 
 def differences(tested: Sample, reference: Sample) -> dict[str, float]:
@@ -99,7 +99,7 @@ def compared(
     point: Point, samplers: list[Sampler], purpose: str, seconds: float, se: float
 ) -> dict:
     """Replicates are shared out by their cost, until ``se`` or ``seconds`` is reached."""
-    pair = [Sample(point, s, f"{purpose} {n}").grow(1024) for n, s in enumerate(samplers)]
+    pair = [Sample(point, s, f"{purpose} {n}").grow(256) for n, s in enumerate(samplers)]
     while (found := differences(*pair))["shift_se"] > se:
         if (spent := sum(sample.seconds for sample in pair)) > seconds * 0.95:
             break
@@ -115,14 +115,14 @@ def compared(
     }
 
 
-def measured(seed: int, number: int, seconds: float) -> dict:
+def measured(seed: int, number: int, seconds: float, worth: float) -> dict:
     began = time.process_time()
     point = base_point(scenario := random_cases.case(seed, number))
     drawn = time.process_time()
     with hired(1) as workers:
         control = controlled(point, workers)
     chosen = time.process_time()
-    samplers = [control.sampler, reference_for(point, control.sampler)]
+    samplers = [control.sampler, reference_for(point, control.sampler, worth)]
     found = compared(point, samplers, "battery", seconds, PRECISION)
     if again := excess(found) > CLOSE:  # among so many, some are off by chance: the second stands
         found = compared(point, samplers, "afresh", 3 * seconds, PRECISION / 2)
@@ -172,6 +172,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--cases", type=int, nargs=2, default=[0, 231])
     parser.add_argument("--seconds", type=float, default=30, help="of sampling in a case, at most")
+    parser.add_argument("--exact", type=float, default=3, help="its worth in finer leaps")
     given = parser.parse_args()
     given.file.touch()
 
@@ -180,7 +181,7 @@ def main() -> int:
 
     for number in range(given.cases[0], given.cases[1] + 1):
         if not any((row["seed"], row["number"]) == (given.seed, number) for row in rows()):
-            row = measured(given.seed, number, given.seconds)
+            row = measured(given.seed, number, given.seconds, given.exact)
             with given.file.open("a") as file:
                 print(json.dumps(row), file=file)
     return 0 if summarised(pd.DataFrame(rows())) else 1

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import norm
 
 import stoichrisk as sr
 from stoichrisk.deterministic.catalogue import MODELS
@@ -15,7 +16,9 @@ from stoichrisk.ensemble.scenario import base_point
 
 RISKS = 1e-3, 0.9
 FACTOR = 3.0
-SLOWEST = 4e-4  # CPU seconds for a replicate by the planner; slower cases are drawn again
+# The replicates that show a bias grow with the squared hazard of the normal distribution at the
+# risk. That times the planner's CPU seconds for one may be this much, so slow cases are not rare.
+EFFORT = 1e-4
 
 
 def own(name: str, parameters: dict, starts: dict, *flows: tuple[str, dict]) -> Model:
@@ -124,7 +127,7 @@ def _tuned(random: np.random.Generator, model: Model, features: dict) -> sr.Scen
         (random.random() < 0.6) * round(_log_uniform(random, 1, 5e3)),
     )
     days = round(20 * 50 ** random.random() ** 2)
-    wanted, volume = -ndtri(_log_uniform(random, *RISKS)), _log_uniform(random, 1, 100)
+    volume = _log_uniform(random, 1, 100)
     cells = model.pool(pool).role == "producer"
 
     def scenario(size: float) -> sr.Scenario:
@@ -139,6 +142,12 @@ def _tuned(random: np.random.Generator, model: Model, features: dict) -> sr.Scen
     trough = path[model.state_names.index(pool)].min()
     if not trough > 1e-9:
         return None
+    scores = np.linspace(-ndtri(RISKS[0]) - 0.1, -ndtri(RISKS[1]) + 0.25, 100)
+    seconds = sampler_for(base_point(scenario(math.log(100 / trough))), "leap").seconds
+    scores = scores[(norm.pdf(scores) / norm.sf(scores)) ** 2 * seconds <= EFFORT]
+    if not len(scores):
+        return None
+    wanted = -ndtri(_log_uniform(random, norm.sf(scores[0]), norm.sf(scores[-1])))
     low = math.log((threshold + 1) / trough) - 1.5
     high = math.log((threshold + 100) / trough) + 1.5
     for _ in range(12):
@@ -153,10 +162,8 @@ def _tuned(random: np.random.Generator, model: Model, features: dict) -> sr.Scen
 
 
 def _distance(point: Point) -> float | None:
-    """The risk as a normal score, roughly; None if replicates are too slow or fail."""
+    """The risk as a normal score, roughly; None if replicates fail."""
     sampler = sampler_for(point, "leap")
-    if sampler.seconds > SLOWEST:
-        return None
     outcomes = sampler.simulate(point, sampler.plan, point.key("tuning"), np.arange(256), False)
     lost = np.isfinite(outcomes.lost[point.pool])
     if outcomes.status[~lost].any():

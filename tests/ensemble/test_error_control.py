@@ -69,6 +69,25 @@ def test_births_that_rule_4_switches_on_and_off():
     assert_risk(run("splitting-leap-muller", threshold=40, ensemble=ensemble), exact["risk"])
 
 
+def test_scarce_births_of_a_large_population():
+    """Thousands of grazers, of which one birth takes all the phosphorus of the producer."""
+    parameters = {"mu_m": 2.35, "D": 0.488, "alpha": 2.3, "P_t": 0.0259, "e": 1.0, "d": 0.105}
+    parameters |= {"c": 1.63, "a": 0.602, "theta": 0.0231, "q": 0.0122}
+    given = {"parameters": parameters, "volume": 64.5, "mass": {"x": 0}, "days": 35, "seed": 1}
+    leap, exact = (
+        sr.run("khe", method=method, replicates=size, **given, **BRIEF).replicates["min_y"]
+        for method, size in (("leap", 1000), ("exact", 400))
+    )
+    assert abs(leap.mean() - exact.mean()) < 3.5 * math.hypot(leap.sem(), exact.sem())
+
+
+def test_no_birth_is_paid_for_by_a_death_that_does_not_come():
+    """Here 25 grazers would hold all of the phosphorus."""
+    given = {"parameters": {"d": 0.215, "b": 1.04}, "volume": 0.15, "days": 20, "seed": 1}
+    found = sr.run("knife_edge", **given, **BRIEF)
+    assert found.points[0]["failed"] == 0 and found.replicates["final_y"].max() * 15 < 24.5
+
+
 @pytest.mark.slow
 def test_the_interval_of_splitting_covers_a_risk_that_hangs_on_rule_4():
     point = run("splitting-leap-muller", seed=22)

@@ -27,7 +27,7 @@ class Leap:
         self.start = {name: replicate.amounts[name] for name in replicate.process.counted}
         gone = {name for name in replicate.model.absorbing if self.start.get(name) == 0}
         scarce = [c for c in self.channels if self.scarce(c) and not self.langevin]
-        self.pinched = {name for channel in scarce for name in channel.steps}
+        self.pinched = {name for c in scarce if not self.seldom(c) for name in c.steps}
         self.kinds = [
             "idle"
             if gone & set(c.steps) and not self.langevin
@@ -127,7 +127,7 @@ class Leap:
         return end if pieces == 1 else self.replicate.time + left / pieces
 
     def jump(self, means, mend):
-        leaping = list(self.uniforms)
+        leaping = [j for j in self.uniforms if self.kinds[j] != "exact"]
         drawn = {j: poisson.ppf(self.uniforms[j].pop(0), means[j]) for j in leaping}
 
         def turn(j):  # gains, then losses, then events that must be paid for or take a store

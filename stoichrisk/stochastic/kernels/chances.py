@@ -35,9 +35,10 @@ def draw_halves(frame: Frame, regimes: Regimes) -> tuple[Half, Half]:
         return list(samplers.normal_pair(*stream.uniforms(count, mask)))
 
     if scheme == "leap":
-        # Channels that change the same pools are of one kind in a lane, and are drawn together.
+        # Channels that change the same pools are mostly of one kind, and are drawn together.
         for group in _groups(frame, lambda channel: frozenset(channel.steps)):
-            pair = _pair(frame, group, regimes.poisson[group[0]], len(group), stream.uniforms)
+            mask = reduce(operator.or_, (regimes.poisson[j] for j in group))
+            pair = _pair(frame, group, mask, len(group), stream.uniforms)
             first.uniforms.append(pair[0])
             second.uniforms.append(pair[1])
     if scheme != "flow":

@@ -123,11 +123,13 @@ class Leap:
         """Apply Poisson events: gains, losses, those to be paid for, those that take a store."""
         if not self.whole:
             return
-        frame, channels = self.frame, self.channels
+        frame, channels, poisson = self.frame, self.channels, self.regimes.poisson
         drawn = [self.program.variable(0.0, wide=True) for _ in channels]
         for group, mask, uniforms in half.uniforms:
             with self.program.when(mask):
-                counts = samplers.poissons(uniforms, [where(mask, means[j], 0.0) for j in group])
+                counts = samplers.poissons(
+                    uniforms, [where(poisson[j], means[j], 0.0) for j in group]
+                )
                 for j, count in zip(group, counts, strict=True):
                     drawn[j].set(count)
         turns = [(bool(c.takes), bool(c.payers), min(c.steps.values()) < 0) for c in channels]

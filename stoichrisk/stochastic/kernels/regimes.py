@@ -18,7 +18,7 @@ FEW, MANY = 4.0, 1000.0
 SCARCE = (
     12.0  # births; three times as many if the payer has no floor, so that its carrier can starve
 )
-_MOST_EXACT = 100.0  # births in a step of a large pool
+_MOST_EXACT = 100.0  # births in a step
 
 
 class Regimes:
@@ -32,18 +32,16 @@ class Regimes:
         always = frame.program.constant(True, MASK, wide=True)
         whole, numerous = frame.layout.scheme == "leap", frame.layout.numerous
         channels, moment = frame.process.channels, frame.at(time)
-        scarce = [_scarce(moment, channel) if whole else None for channel in channels]
+        scarce = [_scarce(moment, channel) if whole else ~always for channel in channels]
+        alone = [short & _seldom(moment, c) for short, c in zip(scarce, channels, strict=True)]
         self.many, self.few, present = {}, {}, {}
         for name, count in start.items():
             many = count > MANY if whole else always
             if numerous is not None:
                 many = frame.usually(many) if name in numerous else frame.rarely(many)
-            # Its deaths are exact as well, or a birth could be paid for by one that never comes.
-            born = [
-                s
-                for s, c in zip(scarce, channels, strict=True)
-                if s is not None and name in c.steps
-            ]
+            # Or else its deaths are exact too: a birth could be paid for by one that never comes.
+            parts = zip(channels, scarce, alone, strict=True)
+            born = [short & ~seldom for c, short, seldom in parts if name in c.steps]
             self.many[name], self.few[name] = many, ~many & reduce(operator.or_, born, count <= FEW)
             present[name] = count > 0.0 if whole and name in frame.model.absorbing else always
 
@@ -52,13 +50,10 @@ class Regimes:
             self.few[name] = _all(self.few[pool] for pool in pools)
 
         self.live, self.exact, self.gaussian, self.poisson = [], [], [], []
-        for channel, short in zip(channels, scarce, strict=True):
+        for channel, seldom in zip(channels, alone, strict=True):
             live = _all(present[name] for name in channel.steps)
             many = _all(self.many[name] for name in channel.steps)
-            exact = ~_all(~self.few[name] for name in channel.steps)
-            if short is not None and (seldom := _seldom(moment, channel)) is not None:
-                exact |= short & many & seldom
-            exact = frame.rarely(live & exact)
+            exact = frame.rarely(live & (seldom | ~_all(~self.few[name] for name in channel.steps)))
             self.live.append(live)
             self.exact.append(exact)
             self.gaussian.append(mask & many & ~exact)
@@ -69,25 +64,27 @@ class Regimes:
         return _all(~(drawn & live) for drawn, live in zip(self.poisson, self.live, strict=True))
 
 
-def _scarce(moment: Moment, channel: Channel) -> Value | None:
-    """Where a channel's payers can afford only a few events, if it has any payers."""
+def _scarce(moment: Moment, channel: Channel) -> Value:
+    """Where a channel's payers can afford only a few events."""
     if (room := moment.room(channel)) is None:
-        return None
+        return moment.frame.program.constant(False, MASK, wide=True)
     payers = map(moment.frame.model.pool, channel.payers)
     return room < SCARCE * (3 if any(pool.carrier and pool.floor == 0 for pool in payers) else 1)
 
 
-def _seldom(moment: Moment, birth: Channel) -> Value | None:
-    """Where the births of a large pool are few enough to time, as after a crash of its food.
+def _seldom(moment: Moment, birth: Channel) -> Value:
+    """Where births are few beside the deaths, as after a crash of its food.
 
-    Births that keep pace with the deaths live on the nutrient which those free, and must flow
-    with them. That is always so if the deaths refill the payer directly.
+    Births that keep pace with the deaths live on the nutrient which those free, and must be
+    treated alike. That is always so if the deaths refill the payer directly.
     """
     others = [
         c for c in moment.frame.process.channels if c is not birth and c.steps.keys() & birth.steps
     ]
-    if not others or any(name in c.shifts for c in others for name in birth.payers):
-        return None
+    if not (others and birth.payers) or any(
+        name in c.shifts for c in others for name in birth.payers
+    ):
+        return moment.frame.program.constant(False, MASK, wide=True)
     rate, rest = moment.evaluate(birth.rate), sum(moment.evaluate(c.rate) for c in others)
     return (rate * 2.0 < rest) & (rate * moment.frame.settings["step"] < _MOST_EXACT)
 
