@@ -21,6 +21,7 @@ MOST_STEPS = 10_000_000
 _SAMPLES = 400
 _TURN = 0.42  # step times pace: how far feedback may turn a fluctuation in one step
 _OUTLIER = 10.0  # a sample that lands beside a singular state counts only this much
+_SINGULAR = 1e6  # events a day for each individual
 _LEAP = 0.35
 _NOISE_SHARE = 0.06  # the solver's tolerance, as a share of the relative demographic noise
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
@@ -59,6 +60,10 @@ def survey(microcosm: Microcosm) -> Survey:
     headcount = 1 / np.mean(1 / np.maximum(counts, 10), axis=1).max()
     if microcosm.model.discrete:
         return Survey(0.0, 0.0, 0.0, headcount)
+    # Nor does one follow the ODE into a singularity, as where the last nutrient is locked up.
+    events = np.abs(rates_at(microcosm, amounts, times).free).sum(axis=0)
+    if (regular := events < _SINGULAR * (counts.sum(axis=0) + 1)).any():
+        amounts, times = amounts[:, regular], times[regular]
     rates = rates_at(microcosm, amounts, times)
     living = [process.pools.index(pool.name) for pool in microcosm.model.living]
     full = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)

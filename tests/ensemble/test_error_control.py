@@ -114,6 +114,10 @@ def test_growth_without_bound_does_not_overflow():
     assert point["failed"] == 0 and point["survived"] > 20
 
 
+def test_grazers_that_never_die_are_planned_for_although_the_ode_turns_singular():
+    assert base_point(sr.scenario("lke", parameters={"d": 0})).survey.events < 1e15
+
+
 def test_auto_goes_exact_where_leaps_fail(monkeypatch):
     def spoilt(point, method=None, step=None):
         found = sampler_for(point, method, step)
