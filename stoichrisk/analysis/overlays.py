@@ -29,4 +29,5 @@ def sweep_curves(result: Result) -> Curves:
     """The bifurcation curves in the plane of the first two swept parameters."""
     first, second = (_range(result, name) for name in swept_parameters(result)[:2])
     parameters = result.points[focus(result)]["parameters"]
-    return bifurcation_curves(model_of(result.scenario), parameters, first, second)
+    model, initial = model_of(result.scenario), settings_of(result.scenario).initial
+    return bifurcation_curves(model, parameters, first, second, initial=initial)

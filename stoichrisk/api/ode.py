@@ -43,21 +43,29 @@ def solve(source: Source, /, **options: Any) -> Solution:
 
 
 def equilibria(source: Source, /, **options: Any) -> pd.DataFrame:
-    """Every feasible equilibrium, one a row, with its stability and limiting factors."""
+    """Every feasible equilibrium, one a row, with its stability and limiting factors.
+
+    Totals that the model conserves are those of the start; ``attrs["totals"]`` lists them.
+    """
     import pandas as pd
 
+    from stoichrisk.deterministic.conserved import at_start_totals
     from stoichrisk.deterministic.equilibria import equilibria as find
+    from stoichrisk.deterministic.field import held_totals
 
     point = _point(source, options)
+    model = at_start_totals(point.model, point.parameters, point.settings.initial)
     shown = ("kind", "stability", "shape", "isolated", "eigenvalues")
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             **found.state,
             **{name: getattr(found, name) for name in shown},
             **{f"{pool}_limit": factor for pool, factor in found.limiting.items()},
         }
-        for found in find(point.model, point.parameters)
+        for found in find(model, point.parameters)
     )
+    table.attrs["totals"] = [held.element for held in held_totals(model)]
+    return table
 
 
 def attractors(source: Source, /, *, starts: int = 48, **options: Any) -> Coexistence:

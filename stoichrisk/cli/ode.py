@@ -1,6 +1,7 @@
 """Commands about the deterministic model."""
 
 import sys
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
@@ -45,6 +46,11 @@ def _remark(details: dict[str, Any]) -> str:
     return details.get("global_type") or ""
 
 
+def _print_totals(totals: Sequence[str]) -> None:
+    if totals:
+        print(f"Conserved, and kept as at the start: {'; '.join(totals)}.")
+
+
 def solve(
     source: Source,
     assignments: Assignments = None,
@@ -83,9 +89,15 @@ def equilibria(source: Source, assignments: Assignments = None, as_json: AsJson 
 
     table = ode.equilibria(scenario)
     if as_json:
-        print_json({"equilibria": table.to_dict("records")})
-    else:
-        print_table(list(table), [list(map(_text, row)) for row in table.itertuples(index=False)])
+        print_json({"equilibria": table.to_dict("records"), "totals": table.attrs["totals"]})
+        return
+    _print_totals(table.attrs["totals"])
+    print_table(list(table), [list(map(_text, row)) for row in table.itertuples(index=False)])
+    if "singular" in list(table.get("shape", ())):
+        print(
+            "The model cannot be linearised at a singular equilibrium, which may attract from one "
+            "side and repel on another. `solve` tells where a start leads."
+        )
 
 
 def bifurcate(
@@ -112,6 +124,7 @@ def bifurcate(
     if as_json:
         print_json(diagram.to_json())
     else:
+        _print_totals(diagram.totals)
         for events, heading in (
             (diagram.bifurcations, "bifurcation"),
             (diagram.events, "no bifurcation"),

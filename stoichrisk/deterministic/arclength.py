@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.cycles import floquet
-from stoichrisk.deterministic.shooting import Loop, cut, extremes, shoot, survey
+from stoichrisk.deterministic.shooting import Loop, along, cut, extremes, shoot, survey
 from stoichrisk.deterministic.system import Floats, System
 from stoichrisk.errors import ComputationError
 
@@ -34,6 +34,7 @@ class Station:
     slowest: Floats
     slowness: float  # the least speed along the cycle over the greatest
     amplification: float  # the most that one arc stretches a difference
+    split: float  # how far the two halves lie apart: 0 for a cycle run twice
 
     @property
     def size(self) -> float:
@@ -67,7 +68,7 @@ class Station:
     @property
     def too_unstable(self) -> bool:
         """Whether even the most arcs stretch a difference too much for Newton's method."""
-        strained = len(self.loop.nodes) == _MOST_ARCS and self.amplification > 3e4
+        strained = len(self.loop.nodes) >= _MOST_ARCS and self.amplification > 3e4
         return bool(strained and abs(self.multipliers[0]) > 1e10)
 
     def reversed(self) -> "Station":
@@ -145,7 +146,7 @@ class Walker:
         system.set(self.name, found.value)
         times, points = survey(system, found.loop)
         low, high = extremes(system, found.loop, times, points)
-        arcs = max(len(found.loop.nodes), ARCS)
+        arcs = min(max(len(found.loop.nodes), ARCS), _MOST_ARCS)
         if origin is not None and origin.amplification > 200:
             arcs = min(arcs + 2, _MOST_ARCS)
         elif origin is not None and origin.amplification < 20:
@@ -169,12 +170,20 @@ class Walker:
             points[speeds.argmin()],
             float(speeds.min() / speeds.max()),
             max(float(np.abs(block).max()) for block in shot.blocks),
+            _split(system, loop),
         )
         arrival = replace(station, loop=found.loop, tangent=found.tangent)
         new, old = station.bearing, arrival.bearing
         if origin is not None and abs(new @ old) < 0.5 * np.linalg.norm(new) * np.linalg.norm(old):
             raise ComputationError("the direction of the branch is lost in rounding error.")
         return station if new @ old > 0 else station.reversed()
+
+
+def _split(system: System, loop: Loop) -> float:
+    times = np.cumsum(loop.durations) - loop.durations + loop.period / 2
+    early = times < loop.period
+    opposite = along(system, loop, times[early])
+    return float(np.abs(opposite[:, loop.present] - loop.nodes[early][:, loop.present]).max())
 
 
 def _smallness(loop: Loop) -> float:

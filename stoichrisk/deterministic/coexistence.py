@@ -158,7 +158,7 @@ def _starts(
         usual = initial_state(model, parameters)
     living = [pool.name for pool in model.living if pool.name in usual]
     largest = {name: usual[name] or 1.0 for name in living}
-    for point in equilibria(model, parameters) if model.autonomous else []:
+    for point in equilibria(model, parameters, initial) if model.autonomous else []:
         largest = {name: max(size, point.state[name]) for name, size in largest.items()}
         for _ in range(3):
             near = {

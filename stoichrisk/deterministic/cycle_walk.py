@@ -1,7 +1,7 @@
 """Walks along a branch of cycles in one direction: the steps, the events and the end."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
 
@@ -15,9 +15,18 @@ from stoichrisk.errors import ComputationError
 _LONGEST_STEP, _SHORTEST_STEP = 0.25, 1e-6
 _NEARLY_LEVEL = 0.1  # the parameter's share of the squared length of the tangent
 _VANISHED = 2e-3  # the relative size at which a shrinking cycle counts as an equilibrium
+_MERGED = 0.01  # the share of its size within which the halves of a cycle count as one
 
 Reason = Literal[
-    "range", "hopf", "nonsmooth_fold", "period_diverged", "pool_lost", "closed", "lost"
+    "range",
+    "hopf",
+    "nonsmooth_fold",
+    "period_doubling",
+    "period_diverged",
+    "pool_lost",
+    "closed",
+    "unstable",
+    "lost",
 ]
 EventType = Literal["fold_of_cycles", "period_doubling", "torus", "transcritical_of_cycles"]
 
@@ -29,7 +38,9 @@ class CycleEnd:
     ``range``: it leaves the range. ``hopf``, ``nonsmooth_fold``: it shrinks into the equilibrium
     ``state``, smoothly or on a switching surface. ``period_diverged``: it stalls at ``state``, and
     ``value`` is extrapolated to an infinite period. ``pool_lost``: a population leaves the cycle.
-    ``closed``: it returns to its start. ``lost``: it goes on, but could not be followed.
+    ``period_doubling``: it becomes a cycle of half the period, through ``state``, run twice.
+    ``closed``: it returns to its start. ``unstable``: it goes on, more unstable than was asked
+    for. ``lost``: it goes on, but could not be followed.
     """
 
     value: float
@@ -48,6 +59,8 @@ class CycleEvent:
     period: float
     min: dict[str, float]
     max: dict[str, float]
+    attracting: bool  # whether the cycle is stable on one side
+    station: Station = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -57,21 +70,28 @@ class Walk:
     end: CycleEnd
 
 
-def walk(walker: Walker, first: Station) -> Walk:
-    """Follow the tangent of ``first`` until the branch ends, or the system's budget does."""
+def walk(walker: Walker, first: Station, most_unstable: float = math.inf) -> Walk:
+    """Follow the tangent of ``first`` until the branch ends, or the system's budget does.
+
+    The walk also stops once a multiplier exceeds ``most_unstable``.
+    """
     stations = [first]
     events: list[CycleEvent] = []
     try:
-        end = _extend(walker, stations, events)
+        end = _extend(walker, stations, events, most_unstable)
     except ExhaustedError as error:
         end = CycleEnd(stations[-1].value, "lost", stations[-1].loop.period, note=str(error))
     return Walk(stations, events, end)
 
 
-def _extend(walker: Walker, stations: list[Station], events: list[CycleEvent]) -> CycleEnd:
-    length = 0.05
+def _extend(
+    walker: Walker, stations: list[Station], events: list[CycleEvent], most_unstable: float
+) -> CycleEnd:
+    length = min(0.05, stations[0].split)
     while (end := _end(walker, stations)) is None:
         here = stations[-1]
+        if abs(here.multipliers[0]) > most_unstable:
+            return CycleEnd(here.value, "unstable", here.loop.period)
         if length < _SHORTEST_STEP or here.too_unstable:
             return _stuck(walker, stations)
         length = min(length, _longest_step(here))
@@ -83,7 +103,9 @@ def _extend(walker: Walker, stations: list[Station], events: list[CycleEvent]) -
             stations.append(located[0])
             events.append(located[1])
         stations.append(there)
-        length *= 1.8 if easy else 1.1
+        # Halves that close in are not let pass each other, for the branch would retrace itself.
+        closing = here.split - there.split if there.split < 0.3 * there.size else 0.0
+        length *= min(1.8 if easy else 1.1, 0.6 * there.split / max(closing, 1e-300))
     return end
 
 
@@ -112,6 +134,8 @@ def _advance(
         there = walker.station(found, here)
     except (ComputationError, np.linalg.LinAlgError):
         return None, False
+    if there.split / there.size < 0.1 * here.split / here.size:
+        return None, False  # the step has left the branch for a shorter cycle, run twice
     turned = here.tangent[-1] * there.tangent[-1] < -1e-10
     if turned and there.unstable == here.unstable and min(here.margin, there.margin) > 0.01:
         return None, False  # only a fold turns a branch round, so this step would retrace it
@@ -148,7 +172,8 @@ def _event(
         # No pool is left to invade. At a kink the multiplier can cross a little after the turn.
         kind = "fold_of_cycles"
     low, high = map(walker.system.named, (middle.low, middle.high))
-    return middle, CycleEvent(kind, middle.value, middle.loop.period, low, high)
+    attracting = not (here.unstable and there.unstable)
+    return middle, CycleEvent(kind, middle.value, middle.loop.period, low, high, attracting, middle)
 
 
 def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
@@ -167,6 +192,11 @@ def _end(walker: Walker, stations: list[Station]) -> CycleEnd | None:
         smooth = np.abs(here.multipliers - 1).min() < 5e-3
         centre = named((here.low + here.high) / 2)
         return CycleEnd(value, "hopf" if smooth else "nonsmooth_fold", period, centre)
+    if here.split < _MERGED * here.size and here.split < last[1].split < last[0].split:
+        squares = [(station.split / here.split) ** 2 for station in last[1:]]
+        value = float(np.polyfit(squares, [station.value for station in last[1:]], 1)[-1])
+        if abs(here.multipliers - 1).min() < 0.2:
+            return CycleEnd(value, "period_doubling", period, named(here.loop.nodes[0]))
     if (limit := _stalling(stations)) is not None:
         return CycleEnd(limit, "period_diverged", period, named(here.slowest))
     present = here.loop.present
@@ -241,6 +271,7 @@ def covers(stations: list[Station], value: float, period: float, low: Floats, hi
             for s in pair
         )
         slack = np.abs(one - other) + 0.02 * max(pair[0].size, 0.1)
+        slack[0] = abs(one[0] - other[0]) + 0.02
         if (np.abs(wanted - (one + other) / 2) <= slack).all():
             return True
     return False

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stoichrisk.deterministic import roots
+from stoichrisk.deterministic.conserved import at_start_totals
 from stoichrisk.deterministic.faces import Face, faces
 from stoichrisk.deterministic.field import FREE, Floats, field_of
 from stoichrisk.deterministic.model import Model
@@ -28,6 +29,9 @@ class Equilibrium:
     ``invadable`` says whether one of them is an ``absent`` population. ``shape`` is node,
     focus, saddle, saddle-focus, centre or degenerate. ``limiting`` names the factor that limits
     each population, or would if it came. If not ``isolated``, this is one point of a continuum.
+
+    Where the model cannot be linearised the shape is singular and there are no eigenvalues. The
+    stability is then undetermined, unless it is the same from every side.
     """
 
     state: dict[str, float]
@@ -50,9 +54,17 @@ class Equilibrium:
         return {**vars(self), "absent": list(self.absent), "eigenvalues": pairs}
 
 
-def equilibria(model: Model, parameters: Mapping[str, float] | None = None) -> list[Equilibrium]:
-    """All equilibria with no negative pool: the emptiest first, then in order of their states."""
+def equilibria(
+    model: Model,
+    parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+) -> list[Equilibrium]:
+    """All equilibria with no negative pool: the emptiest first, then in order of their states.
+
+    Any total that the model conserves is that of the start, ``initial``.
+    """
     values = parameter_values(model, parameters)
+    model = at_start_totals(model, values, initial)
     vector = np.array(list(values.values()))
     found = [
         equilibrium
@@ -98,13 +110,21 @@ def _describe(face: Face, point: Floats, parameters: Floats, *, isolated: bool) 
         shape = "saddle-focus" if turning.any() else "saddle"
     else:
         shape = "focus" if turning.any() else "node"
+    stability = "unstable" if unstable else "neutral" if flat.any() else "stable"
+    eigenvalues = tuple(np.sort_complex(spectrum.eigenvalues[0]).tolist())
+    if not face.linearisable(spectrum.logs, parameters):
+        shape, eigenvalues = "singular", ()
+        invasions = face.invasions(spectrum.logs, parameters, FREE)[:, 0]
+        repels = (invasions > noise).all(axis=0).any() or (spectrum.growth > noise).any()
+        if not (repels or (invasions < -noise).all()):
+            stability = "undetermined"
     states = face.states(spectrum.logs[0]).tolist()
     return Equilibrium(
         state=dict(zip(face.field.model.state_names, states, strict=True)),
         kind=face.kind,
         absent=face.absent,
-        eigenvalues=tuple(np.sort_complex(spectrum.eigenvalues[0]).tolist()),
-        stability="unstable" if unstable else "neutral" if flat.any() else "stable",
+        eigenvalues=eigenvalues,
+        stability=stability,
         unstable=unstable,
         invadable=bool((spectrum.invasion > noise).any()),
         shape=shape,

@@ -2,7 +2,8 @@
 
 An absent population is held at a vanishing density instead of 0, so that ratios such as
 ``Q = p / x`` keep their limits. Its quota still moves, and settles where a rare population's
-would. That gives the rate at which it can invade.
+would. That gives the rate at which it can invade. Where that rate depends on how rare each absent
+population is, as under ratio-dependent predation, each invader is taken to come alone.
 """
 
 from __future__ import annotations
@@ -29,7 +30,8 @@ class Spectrum:
 
     ``within`` holds the eigenvalues (multipliers, in a map) inside the face, and ``growth`` their
     growth rates, largest first. ``invasion`` is the growth rate of each of ``Face.invaders``.
-    ``eigenvalues`` are those of the whole system. A rate smaller than ``noise`` counts as 0.
+    ``eigenvalues`` are those of the whole system. Directions that would change a conserved total
+    are left out. A rate smaller than ``noise`` counts as 0.
     """
 
     logs: Floats
@@ -80,6 +82,15 @@ class Face:
         alone = [[name] for name in self.absent if name in model.absorbing]
         stages = [name for name in self.absent if name not in model.absorbing]
         self.invaders = [*alone, stages] if stages else alone
+        owners = [model.pool(name).carrier or name for name in names if name in zero]
+        self._alone = np.zeros((len(self.invaders), field.size))
+        for row, group in zip(self._alone, self.invaders, strict=True):
+            row[vanishing] = np.where(np.isin(owners, group), 5.0, -25.0)
+        probes = self._base + np.random.default_rng(0).uniform(-1, 0, (8, field.size))
+        self._smooth = self.linearisable(probes, values)
+        slopes = field(self.embed(np.zeros((1, len(self.present)))), values).excess[0]
+        slopes = slopes[:, 1 + self.present]
+        self._bound = int(np.linalg.matrix_rank(slopes, 1e-12)) if slopes.size else 0
 
     def _untouched_by_quotas(self, parameters: Floats) -> NDArray[np.bool_]:
         """Whether each minimum is blind to the quotas of the absent populations."""
@@ -136,15 +147,17 @@ class Face:
         sample = self.field(logs, parameters, branches)
         matrix = sample.rates[:, :, 1 : 1 + self.field.size]
         inner = matrix[:, self.present][:, :, self.present]
+        if self._bound:
+            normals = np.nan_to_num(sample.excess[:, :, 1 + self.present])
+            normals /= abs(normals).max(axis=2, keepdims=True) + 1e-300
+            tangents = np.linalg.svd(normals)[2][:, self._bound :]
+            inner = tangents @ inner @ tangents.transpose(0, 2, 1)
         within = _eigenvalues(inner)
         across = _eigenvalues(matrix[:, self._outside][:, :, self._outside])
-        invasion = np.empty((len(logs), len(self.invaders)))
-        for k, group in enumerate(self.invaders):
-            rows = [self.field.model.state_names.index(name) for name in group]
-            if len(rows) == 1:
-                invasion[:, k] = sample.rates[:, rows[0], 0]
-            else:
-                invasion[:, k] = _eigenvalues(matrix[:, rows][:, :, rows]).real.max(axis=1)
+        if self._smooth:
+            invasion = self._invasion(sample)
+        else:
+            invasion = np.einsum("kpk->pk", self.invasions(logs, parameters, branches))
         growth = within.real
         if self.field.model.discrete:
             within, across = within + 1.0, np.exp(across)
@@ -153,6 +166,28 @@ class Face:
         within, growth = np.take_along_axis(within, order, 1), np.take_along_axis(growth, order, 1)
         noise = 1e-12 + 1e-14 * abs(inner).sum(axis=(1, 2))
         return Spectrum(logs, sample, within, growth, invasion, np.hstack([within, across]), noise)
+
+    def _invasion(self, sample: Sample) -> Floats:
+        invasion = np.empty((len(sample.rates), len(self.invaders)))
+        for k, group in enumerate(self.invaders):
+            rows = np.array([self.field.model.state_names.index(name) for name in group])
+            if len(rows) == 1 and group[0] in self.field.model.absorbing:
+                invasion[:, k] = sample.rates[:, rows[0], 0]
+            else:
+                block = sample.rates[:, rows][:, :, 1 + rows]
+                invasion[:, k] = _eigenvalues(block).real.max(axis=1)
+        return invasion
+
+    def invasions(self, logs: Floats, parameters: Floats, branches: Indices | int) -> Floats:
+        """The invaders' growth rates, first indexed by which of them is by far the commonest."""
+        samples = (self.field(logs + shift, parameters, branches) for shift in self._alone)
+        return np.array([self._invasion(sample) for sample in samples])
+
+    def linearisable(self, logs: Floats, parameters: Floats) -> bool:
+        """Whether the invaders' growth rates are the same from whichever side they vanish."""
+        usual = self._invasion(self.field(logs, parameters))
+        every = self.invasions(logs, parameters, FREE)
+        return all(np.allclose(rates, usual, 1e-6, 1e-9, equal_nan=True) for rates in every)
 
 
 def _eigenvalues(matrices: Floats) -> NDArray[np.complex128]:
@@ -222,28 +257,32 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
             f"model: {model.id} has {len(living)} populations; equilibria are sought for at most "
             f"{MOST_POPULATIONS}."
         )
-    typical = _typical(field, parameters)
+    typical = typical_logs(field, parameters)
     values = np.array([parameters[parameter.name] for parameter in model.parameters])
     probes = typical + np.random.default_rng(0).uniform(-4, 1, (16, field.size))
     names = np.array(model.state_names)
     nutrients = {s.name for s in model.states if not s.quota and s.name not in living}
+
+    def refilled(zero: set[str]) -> set[str]:
+        vanishing = np.isin(names, list(zero))
+        rates = field(probes + VANISHING * vanishing, values).rates[:, :, 0]
+        return set(names[vanishing & (rates > 1e15).any(axis=0)].tolist())
+
     found = []
     for count in range(len(living) + 1):
         for absent in combinations(living, count):
             zero = {*absent} | {n for n in nutrients if model.pool(n).carrier in (None, *absent)}
-            while True:
-                vanishing = np.isin(names, list(zero))
-                rates = field(probes + VANISHING * vanishing, values).rates[:, :, 0]
-                refilled = set(names[vanishing & (rates > 1e15).any(axis=0)].tolist())
-                if not refilled:
-                    break
-                zero -= refilled
+            while filled := refilled(zero):
+                # A conserved total must lie somewhere: in the free nutrient that feeds least.
+                free = sorted(n for n in filled & nutrients if not model.pool(n).carrier)
+                feeding = {name: len(refilled(zero - {name})) for name in free}
+                zero -= {min(free, key=feeding.__getitem__)} if free else filled
             if zero >= set(absent):
                 found.append(Face(field, frozenset(zero), typical, values))
     return found
 
 
-def _typical(field: Field, parameters: Mapping[str, float]) -> Floats:
+def typical_logs(field: Field, parameters: Mapping[str, float]) -> Floats:
     """The logarithm of a plausible size for each state: its default start, if that is positive."""
     known = dict(parameters)
     for state in field.model.states:

@@ -18,7 +18,7 @@ from stoichrisk.compiler.expressions import Evaluator
 from stoichrisk.compiler.lanes import INTEGER, Value, where
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
-from stoichrisk.deterministic.model import Model
+from stoichrisk.deterministic.model import Balance, Model
 from stoichrisk.deterministic.symbolic import TIME, Least
 from stoichrisk.errors import InputError
 
@@ -37,14 +37,21 @@ class Sample:
 
     The last axis holds the value, its slope in each log state, then in each direction. ``rates``
     are per capita, but their slopes are those of the whole rate divided by the state: a matrix
-    similar to the Jacobian. ``shares`` are the remainder pools as shares of their totals.
+    similar to the Jacobian. ``shares`` are the remainder pools as shares of their totals, and
+    ``excess`` is by how much each of the ``held_totals`` is exceeded.
     """
 
     rates: Floats
     shares: Floats
+    excess: Floats
     arguments: Floats
     factors: Floats
     branches: Indices
+
+
+def held_totals(model: Model) -> list[Balance]:
+    """The totals that no remainder pool keeps, so that they bind the states."""
+    return [item for item in model.balances if item.total is not None and item.remainder is None]
 
 
 class Field:
@@ -55,6 +62,12 @@ class Field:
         self.size = len(model.states)
         equations = list(model.equations.values())
         shares = list(model.remainder_shares.values())
+        excess = [
+            model.in_states(
+                sp.Add(*(w * sp.Symbol(n) for n, w in held.content.items())) - held.total
+            )
+            for held in held_totals(model)
+        ]
         factors = [
             model.in_states(sp.S(factor)).xreplace({TIME: sp.S.Zero})
             for limit in model.limits
@@ -66,7 +79,7 @@ class Field:
         self.owner = np.repeat(np.arange(len(counts)), counts)  # the minimum of each argument
         self.first = np.cumsum([0, *counts])[:-1]  # the first argument of each minimum
         arguments = [argument for minimum in self.minima for argument in minimum.args]
-        groups = (equations, shares, arguments, factors)
+        groups = (equations, shares, excess, arguments, factors)
         self._ends = np.cumsum([len(group) for group in groups]).tolist()
         self._library = Library(self._record([item for group in groups for item in group]))
 
@@ -88,10 +101,9 @@ class Field:
         chosen[:] = branches
         table = np.zeros((count, self._ends[-1], 1 + self.size + DIRECTIONS))
         self._library.call("field", np.array([float(count)]), inputs, chosen, table)
-        a, b, c, _ = self._ends
-        return Sample(
-            table[:, :a], table[:, a:b], table[:, b:c], table[:, c:, 0], chosen.astype(np.intp)
-        )
+        a, b, c, d, _ = self._ends
+        groups = table[:, :a], table[:, a:b], table[:, b:c], table[:, c:d], table[:, d:, 0]
+        return Sample(*groups, chosen.astype(np.intp))
 
     def any_branches(self, count: int, random: np.random.Generator) -> Indices:
         """So many rows of branches, drawn at random."""

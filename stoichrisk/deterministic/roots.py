@@ -107,10 +107,12 @@ def _starts(face: Face, parameters: Floats, random: np.random.Generator) -> Floa
 
 
 def _feasible(face: Face, roots: Floats, parameters: Floats) -> NDArray[np.bool_]:
-    """No pool is negative, and no population is so rare that the root is on a smaller face."""
+    """Totals are kept, and no population is so rare that the root is on a smaller face."""
     sample = face.field(face.embed(roots), parameters)
     _, slopes = face.system(sample)
     effects = abs(slopes) / (abs(slopes).max(axis=2, keepdims=True) + 1e-300)
     felt = (effects.max(axis=1) > 1e-10) | (roots - face.typical[face.present] > -15)
     solvent = (sample.shares[:, :, 0] > -OVERDRAFT).all(axis=1)
+    excess = abs(sample.excess)
+    solvent &= (excess[:, :, 0] <= 1e-6 * excess[:, :, 1:].sum(axis=2) + 1e-20).all(axis=1)
     return np.asarray(solvent & felt[:, face.living].all(axis=1))

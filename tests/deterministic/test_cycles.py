@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,11 +76,30 @@ def test_an_island_of_cycles_closes():
     assert sorted(fold.value for fold in folds_of(branch)) == pytest.approx([-0.5, 0.5], abs=1e-6)
 
 
-def test_period_doubling_is_met():
+def test_a_period_doubling_is_followed():
     seeds = [seed(ROSSLER, "mu", 2.5, {"z": 1.01})]
-    (branch,) = follow_cycles(ROSSLER, {}, "mu", 2.4, 3, seeds)
-    (event,) = branch.events
+    single, double = follow_cycles(ROSSLER, {}, "mu", 2.4, 3, seeds)
+    (event,) = single.events
     assert (event.type, event.value) == ("period_doubling", pytest.approx(2.83, abs=0.01))
+    assert double.value[[0, -1]].tolist() == [event.value, 3] and double.stable.all()
+    simulated = seed(ROSSLER, "mu", 3, {"z": 1.01}).attractor
+    assert double.period[-1] == pytest.approx(simulated.period, rel=1e-6)
+    assert double.max[-1] == pytest.approx(list(simulated.max.values()), rel=1e-5)
+
+
+def test_a_doubled_cycle_ends_where_it_is_born_and_leads_to_its_parent():
+    seeds = [seed(ROSSLER, "mu", 2.95, {"z": 1.01})]
+    double, single = follow_cycles(ROSSLER, {}, "mu", 2.4, 3, seeds)
+    (event,) = single.events
+    assert double.value.min() == pytest.approx(event.value, abs=1e-4)
+    assert not double.events and "period_doubling" in [end.reason for end in double.ends]
+
+
+def test_a_cycle_given_run_twice_is_followed_once():
+    once = seed(ROSSLER, "mu", 2.5, {"z": 1.01})
+    twice = CycleSeed(2.5, replace(once.attractor, period=2 * once.attractor.period))
+    (branch,) = follow_cycles(ROSSLER, {}, "mu", 2.4, 2.6, [twice, once])
+    assert branch.period == pytest.approx(once.attractor.period, rel=0.01)
 
 
 def test_a_population_invades_a_cycle_and_leaves_it():

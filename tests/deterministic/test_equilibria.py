@@ -17,6 +17,7 @@ from stoichrisk.deterministic.solution import trajectory
 from stoichrisk.deterministic.symbolic import TIME
 from stoichrisk.deterministic.values import initial_state, value_of
 from stoichrisk.errors import InputError
+from tests.deterministic.known_systems import network
 
 LINEAR = linear_responses(MODELS["co2_closed"])
 SMOOTH = smoothed(MODELS["knife_edge"], 12)
@@ -195,10 +196,25 @@ def test_the_singular_origin_is_stable_when_uptake_cannot_keep_up_with_loss():
 
 
 def test_a_continuum_is_flagged_and_a_centre_is_neutral():
-    (point,) = of_kind(equilibria(MODELS["co2_open"], {"alpha": 0.0}), "grazer_free")
-    assert not point.isolated
+    x, y = sp.symbols("x y")
+    (point,) = of_kind(equilibria(network((x * y, {"x": -1}), (y, {"y": -1}))), "boundary")
+    assert point.absent == ("y",) and not point.isolated
     (centre,) = of_kind(equilibria(MODELS["lotka_volterra"]), "coexistence")
     assert (centre.stability, centre.shape, centre.isolated) == ("neutral", "centre", True)
+
+
+@pytest.mark.parametrize(
+    ("attack", "yields", "stability"), [(2, 0.7, "undetermined"), (0.5, 0.7, "unstable")]
+)
+def test_a_ratio_dependent_origin_is_not_linearised(attack, yields, stability):
+    x, y = sp.symbols("x y")
+    predation = (attack * x * y / (x + y), {"x": -1, "y": yields})
+    model = network((x - x**2 / 100, {"x": 1}), predation, (0.3 * y, {"y": -1}))
+    origin, *others = equilibria(model)
+    assert (origin.stability, origin.shape, origin.eigenvalues) == (stability, "singular", ())
+    assert all(point.eigenvalues and point.shape != "singular" for point in others)
+    end = trajectory(model, model.defaults, {"x": 50, "y": 20}, np.array([0.0, 200.0]))[-1]
+    assert (end.max() < 1e-6) == (stability == "undetermined")
 
 
 def test_a_stiff_model_keeps_its_slow_eigenvalues():

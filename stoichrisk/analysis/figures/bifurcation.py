@@ -22,6 +22,7 @@ LOOKS = {
     "hopf": ("Hopf", "o", 7),
     "stability_jump": ("stability jump", "X", 2),
     "fold_of_cycles": ("fold of cycles", "D", 9),
+    "period_doubling": ("period doubling", "P", 6),
     "flip": ("flip", "P", 6),
     "neimark_sacker": ("Neimark-Sacker", "o", 3),
     "homoclinic": ("homoclinic", "h", 8),
@@ -69,9 +70,14 @@ def bifurcation_figure(
         if stable:
             ax.fill_between(rows["value"], *rows[extremes].values.T, color=colour, alpha=0.1, lw=0)
     for motion, rows in diagram.attractors.groupby("motion"):
-        shade = {"cycle": colour, "chaotic": style.PALETTE[4]}.get(motion, style.PALETTE[9])
+        shades = {"equilibrium": style.INK, "cycle": colour, "chaotic": style.PALETTE[4]}
+        shade = shades.get(motion, style.PALETTE[9])
         label = f"{motion.replace('_', '-')}, simulated"
-        ax.vlines(rows["value"], *rows[extremes].values.T, color=shade, alpha=0.5, label=label)
+        if motion == "equilibrium":
+            heights = rows[extremes[0]].clip(lower=ax.get_ylim()[0] if log else 0.0)
+            ax.plot(rows["value"], heights, ".", color=shade, label=label, clip_on=False)
+        else:
+            ax.vlines(rows["value"], *rows[extremes].values.T, color=shade, alpha=0.5, label=label)
     for event in diagram.bifurcations:
         _mark(ax, event, state, log)
     ax.set_xlim(diagram.low, diagram.high)

@@ -45,7 +45,7 @@ def phase_plane_figure(
     start = initial_state(model, values, initial)
     names = _names(model, states)
     columns = [model.state_names.index(name) for name in names]
-    points = equilibria(model, values)
+    points = equilibria(model, values, start)
     found = coexisting(model, values, start, starts=12)
     times = np.linspace(0, _PATH_DAYS, _PATH_DAYS + 1 if model.discrete else 4000)
     path = trajectory(model, values, start, times)

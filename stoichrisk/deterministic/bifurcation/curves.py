@@ -33,6 +33,7 @@ from stoichrisk.deterministic.bifurcation.events import Found
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_values
 from stoichrisk.deterministic.bifurcation.tables import runs
 from stoichrisk.deterministic.budget import Budget
+from stoichrisk.deterministic.conserved import at_start_totals
 from stoichrisk.deterministic.faces import Face
 from stoichrisk.deterministic.field import Floats, Indices
 from stoichrisk.deterministic.model import Model
@@ -101,6 +102,7 @@ def bifurcation_curves(
     first: Range,
     second: Range,
     *,
+    initial: Mapping[str, float] | None = None,
     slices: int = 4,
     cycle_slices: int = 0,
     effort: float = 1.0,
@@ -109,7 +111,8 @@ def bifurcation_curves(
 
     Curves are met on so many ``slices`` across each axis, two of them at its ends, and where
     other curves end. Each of ``cycle_slices`` is a whole diagram in the first parameter, which
-    adds the bifurcations of cycles at one value of the second.
+    adds the bifurcations of cycles at one value of the second. Conserved totals are those of
+    the start, ``initial``.
     """
     import pandas as pd
 
@@ -118,12 +121,13 @@ def bifurcation_curves(
     whole_number("slices", slices, 2, 100)
     whole_number("cycle_slices", cycle_slices, 0, 100)
     Budget.of(effort)  # refuses a bad one before any work is done
+    held = at_start_totals(model, values, initial, [axis.name for axis in axes])
     tracer = _Tracer(values, axes)
     with np.errstate(all="ignore"):
-        tracer.run(deque(_sliced(model, values, axes, slices, tracer.warnings)))
+        tracer.run(deque(_sliced(held, values, axes, slices, tracer.warnings)))
     for share in (np.arange(cycle_slices) + 0.5) / max(cycle_slices, 1):
         level = axes[1].low + share * (axes[1].high - axes[1].low)
-        diagram = bifurcate(model, {**values, axes[1].name: level}, *first, effort=effort)
+        diagram = bifurcate(held, {**values, axes[1].name: level}, *first, effort=effort)
         tracer.warnings += [f"At {axes[1].name} = {level:.6g}: {w}" for w in diagram.warnings]
         tracer.segments += [
             (event.type, "cycle", event.attracting, [[event.value, level]])

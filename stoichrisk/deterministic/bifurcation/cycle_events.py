@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
 
@@ -26,16 +27,14 @@ def cycle_events(
 ) -> tuple[list[Event], list[str]]:
     """The events of the equilibria with those of the cycles added, and warnings."""
     events, warnings = list(local), []
+    lost: dict[str, set[float]] = defaultdict(set)  # by the reason
     for cycle in cycles:
         events += _along(cycle, axis)
         for end, row in zip(cycle.ends, (0, -1), strict=True):
             where = f"{axis.name} = {end.value:.6g}"
             if end.reason == "lost":
                 if not _is_birth(cycle, row, cycles, axis, local):
-                    warnings.append(
-                        f"A cycle could not be followed at {where}, so the rest of its branch and "
-                        f"any bifurcations on it are left out. {end.note}"
-                    )
+                    lost[end.note].add(end.value)
             elif not axis.low < end.value < axis.high:
                 continue
             elif end.reason == "pool_lost":
@@ -50,6 +49,12 @@ def cycle_events(
                         "equilibrium was found where it stalls."
                     )
                 events = explained or events
+    for note, values in lost.items():
+        listed = ", ".join(f"{value:.6g}" for value in sorted(values))
+        warnings.append(
+            f"A cycle could not be followed at {axis.name} = {listed}, so the rest of its branch "
+            f"and any bifurcations on it are left out. {note}"
+        )
     return events, warnings
 
 
@@ -74,10 +79,8 @@ def _along(cycle: CycleBranch, axis: Axis) -> list[Event]:
             details = events[-1].details | {"folds": folds}
             events[-1] = replace(events[-1], type="narrow_fold_pair", details=details)
             continue
-        row = int(np.argmin(abs(cycle.value - item.value) + abs(cycle.period - item.period)))
-        attracting = bool(cycle.stable[max(row - 1, 0) : row + 2].any())
         details = {"period": item.period, "min": item.min, "max": item.max}
-        events.append(Event(item.type, item.value, item.max, "cycle", attracting, details))
+        events.append(Event(item.type, item.value, item.max, "cycle", item.attracting, details))
     return events
 
 

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichrisk.deterministic.attractor import Attractor
 from stoichrisk.deterministic.bifurcation import orbits, tables
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
 from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
 from stoichrisk.deterministic.bifurcation.events import MINOR, Event, Found
+from stoichrisk.deterministic.bifurcation.search import Search
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, check_start, checked_values
-from stoichrisk.deterministic.budget import ADVICE, Budget, ExhaustedError
-from stoichrisk.deterministic.cycle_branch import CycleBranch, CycleSeed, follow_cycles
+from stoichrisk.deterministic.budget import Budget, ExhaustedError
+from stoichrisk.deterministic.conserved import at_start_totals
+from stoichrisk.deterministic.field import held_totals
 from stoichrisk.deterministic.model import Model
 from stoichrisk.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FOLD_SHARE, _SIMULATION_SHARE = 0.1, 0.45  # of the budget left; cycles get the rest
+_FOLD_SHARE = 0.1  # of the budget left
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,11 @@ class Diagram:
 
     Each table has the parameter in ``value``. In ``equilibria`` and ``cycles`` the rows follow a
     ``branch``, cut into ``segment``s of one stability that share their end points. ``attractors``
-    holds the ranges of those simulated attractors that are no equilibrium and are not followed:
-    irregular motion, and the cycles of a map. ``events`` are the other special points: changes of
-    limiting factor, neutral saddles, and pairs of folds of cycles too close to tell apart on this
-    range. Read ``warnings``: they tell of anything that could not be followed.
+    holds the ranges of those simulated attractors that lie on no stable branch, such as chaos and
+    the cycles of a map. ``events`` are the other special points: changes of limiting factor,
+    neutral saddles, and pairs of folds of cycles too close to tell apart on this range. ``totals``
+    are those that the model conserves, which are kept as at the start. Read ``warnings``: they
+    tell of anything that could not be followed.
     """
 
     model: Model = field(repr=False)
@@ -48,6 +50,7 @@ class Diagram:
     equilibria: pd.DataFrame = field(repr=False)
     cycles: pd.DataFrame = field(repr=False)
     attractors: pd.DataFrame = field(repr=False)
+    totals: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -56,6 +59,8 @@ class Diagram:
             "range": [self.low, self.high],
             "bifurcations": [event.to_json() for event in self.bifurcations],
             "events": [event.to_json() for event in self.events],
+            "attractors": self.attractors.to_dict("records"),
+            "totals": list(self.totals),
             "warnings": list(self.warnings),
         }
 
@@ -73,9 +78,10 @@ def bifurcate(
 ) -> Diagram:
     """Follow every equilibrium and cycle as the parameter ``name`` varies.
 
-    Cycles are met at Hopf points and by simulation, from ``initial`` among other starts. With
-    ``cycles=False`` only equilibria are followed, which is many times quicker. Integration stops
-    after ``effort`` times the usual work (about half a minute), and warnings say what is left out.
+    Cycles are met at Hopf points, at period doublings and by simulation on a grid of the range,
+    from ``initial`` among other starts. With ``cycles=False`` only equilibria are followed, and
+    nothing is simulated, which is many times quicker. Integration stops after ``effort`` times the
+    usual work (about half a minute), and warnings say what is left out.
     """
     axis, budget = Axis(model, name, low, high), Budget.of(effort)
     values = checked_values(model, parameters, [axis])
@@ -83,7 +89,8 @@ def bifurcate(
         raise InputError(f"model: a diagram's tables need the name {taken[0]!r}; rename the state.")
     if initial:
         check_start(model, values, [axis], initial)
-    branches, warnings = equilibrium_branches(model, values, axis)
+    held = at_start_totals(model, values, initial, [name])
+    branches, warnings = equilibrium_branches(held, values, axis)
     found = [(branch.space, item) for branch in branches for item in branch.found]
     events = [_with_global_type(space, item, values, budget, warnings) for space, item in found]
     hopfs = [(space, item) for space, item in found if item.event.type.startswith("hopf")]
@@ -93,21 +100,12 @@ def bifurcate(
         for _, item in hopfs
         if item.event.type == "hopf"
     ]
-    followed: list[CycleBranch] = []
-    simulated: list[tuple[float, Attractor]] = []
+    search = Search(held, values, initial or {}, axis, branches)
     if cycles:
-        marks = [event for event in events if event.type not in MINOR]
-        part = budget.part(1.0 if model.discrete else _SIMULATION_SHARE)
-        simulated = list(orbits.simulate(model, values, initial or {}, axis, branches, marks, part))
-        warnings += _doubts(name, simulated)
-    if cycles and not model.discrete:
-        seeds = [orbits.hopf_seed(*hopf) for hopf in hopfs]
-        met = [CycleSeed(*item) for item in simulated]
-        followed = follow_cycles(
-            model, values, name, axis.low, axis.high, [*seeds, *met], budget=budget
-        )
-        events, more = cycle_events(model, followed, axis, events, branches)
-        warnings += more
+        marks = [event.value for event in events if event.type not in MINOR]
+        search.run(marks, [orbits.hopf_seed(*hopf) for hopf in hopfs], budget)
+        events, more = cycle_events(model, search.cycles, axis, events, branches)
+        warnings += [*search.warnings(), *more]
     events = _distinct(events, axis)
     return Diagram(
         model=model,
@@ -119,8 +117,9 @@ def bifurcate(
         events=tuple(event for event in events if event.type in MINOR),
         warnings=tuple(dict.fromkeys(warnings)),
         equilibria=tables.equilibrium_table(model, branches),
-        cycles=tables.cycle_table(model, followed),
-        attractors=tables.attractor_table(model, simulated),
+        cycles=tables.cycle_table(model, search.cycles),
+        attractors=tables.attractor_table(model, search.off_branch()),
+        totals=tuple(total.element for total in held_totals(held)),
     )
 
 
@@ -136,19 +135,6 @@ def _with_global_type(
         warnings.append(f"Whether the fold at {event.value:.6g} lies on a cycle is open. {error}")
         return event
     return replace(event, details=event.details | {"global_type": "snic" if snic else None})
-
-
-def _doubts(name: str, simulated: list[tuple[float, Attractor]]) -> Iterator[str]:
-    unsettled = [(value, found.note) for value, found in simulated if found.kind == "undetermined"]
-    if values := sorted({value for value, _ in unsettled}):
-        listed = ", ".join(f"{value:.6g}" for value in values[:6]) + ", ..." * (len(values) > 6)
-        advice = f" {ADVICE}" if any(ADVICE in note for _, note in unsettled) else ""
-        yield (
-            f"A simulation reached no attractor in time at {name} = {listed}, so one may be "
-            f"missing there.{advice}"
-        )
-    if any(found.neutral and found.motion == "cycle" for _, found in simulated):
-        yield "Some cycles are not isolated, so they form no branch and are left out."
 
 
 def _distinct(events: list[Event], axis: Axis) -> list[Event]:

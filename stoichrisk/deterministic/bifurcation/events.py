@@ -76,7 +76,7 @@ def scan(space: Space, piece: list[Node]) -> tuple[list[Node], list[Found]]:
                 if j == i + 1 and event.type not in MINOR:
                     inserted[i + _share(nodes[i], nodes[j], node)] = node
     for end, inner in ((0, 1), (-1, -2)) if len(nodes) > 1 else ():
-        for column in range(space.size, spectrum.rates.shape[1]):
+        for column in range(spectrum.growth.shape[1], spectrum.rates.shape[1]):
             edge = space.values(nodes[end].point)[0] in (space.axes[0].low, space.axes[0].high)
             if edge and signs[end, column] == 0 != signs[inner, column]:
                 event = _classify(space, nodes[end], column, False)
@@ -128,15 +128,16 @@ def _classify(space: Space, node: Node, column: int, turns: bool) -> Event | Non
     """The event where a test vanishes. None for the second of a complex pair, or a repeat."""
     spectrum = spectrum_at(space, [node])
     rates, discrete = spectrum.rates[0], space.field.model.discrete
+    within = spectrum.growth.shape[1]
     if column >= len(rates):
-        real = np.append(spectrum.within[0].imag == 0, np.ones(len(rates) - space.size, bool))
+        real = np.append(spectrum.within[0].imag == 0, np.ones(len(rates) - within, bool))
         apart = rates[real & (abs(rates) > 1e-7)]
         if discrete or not (abs(apart[:, None] + apart) < 1e-7 * abs(apart)).any():
             return None
         return _event(space, node, spectrum, "neutral_saddle", False)
     attracting = not (rates > abs(rates[column]) + spectrum.noise[0]).any()
-    if column >= space.size:
-        invader = space.face.invaders[column - space.size]
+    if column >= within:
+        invader = space.face.invaders[column - within]
         return _event(space, node, spectrum, "transcritical", attracting, invader=list(invader))
     critical = spectrum.within[0, column]
     if critical.imag < 0:

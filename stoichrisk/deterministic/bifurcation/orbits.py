@@ -1,18 +1,14 @@
-"""What a diagram learns by integrating: attractors, and whether a fold lies on a cycle."""
+"""Where orbits are started, and whether a fold lies on a cycle."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Mapping
 
 import numpy as np
 
-from stoichrisk.deterministic.attractor import Attractor, attractor
-from stoichrisk.deterministic.bifurcation.branches import Branch
-from stoichrisk.deterministic.bifurcation.continuation import between
-from stoichrisk.deterministic.bifurcation.events import Event, Found, spectrum_at
+from stoichrisk.deterministic.bifurcation.events import Found, spectrum_at
 from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
-from stoichrisk.deterministic.bifurcation.space import Axis, Space
+from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.deterministic.budget import Budget
 from stoichrisk.deterministic.cycle_branch import HopfSeed
 from stoichrisk.deterministic.faces import VANISHING, Face
@@ -20,10 +16,9 @@ from stoichrisk.deterministic.field import Floats
 from stoichrisk.deterministic.model import Model
 from stoichrisk.deterministic.system import System
 from stoichrisk.deterministic.values import initial_state, value_of
-from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.errors import InputError
 
 _NUDGE = 3e-3  # how far from an equilibrium, in log states, an orbit is started
-_EVEN_SHARES = 8  # one simulation may spend about so many even shares of the budget left
 _TRACE = -12.0  # the log of an invader's share of its typical density
 
 
@@ -55,52 +50,6 @@ def nudged(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, floa
     names = face.field.model.state_names
     traces = np.exp(logs + (_TRACE - VANISHING) * np.isin(names, list(face.zero)))
     return dict(zip(names, (traces if invaded else face.states(logs)).tolist(), strict=True))
-
-
-def simulate(
-    model: Model,
-    parameters: Mapping[str, float],
-    initial: Mapping[str, float],
-    axis: Axis,
-    branches: list[Branch],
-    events: list[Event],
-    budget: Budget,
-) -> Iterator[tuple[float, Attractor]]:
-    """Attractors reached from the start and from beside each equilibrium that repels in a turn.
-
-    They are sought across the range, and between each pair of neighbouring bifurcations.
-    """
-    marks = np.unique([0, *(axis.coordinate(event.value) for event in events), axis.length])
-    gaps = [(a + b) / 2 for a, b in pairwise(marks) if b - a > 1e-5]
-    even = axis.spread(40 if model.discrete else 12)
-    clear = abs(even[:, None] - marks[1:-1]).min(axis=1, initial=1) > 0.004 * axis.length
-    tasks = []
-    for place in [*gaps, *even[clear]]:
-        values = {**parameters, axis.name: float(axis.value(place))}
-        starts = [feasible_start(model, values, initial)]
-        if place in gaps or not model.discrete:  # a map's chaos is slow to tell
-            starts += _beside_repellers(branches, place)
-        tasks += [(values, start) for start in starts]
-    for done, (values, start) in enumerate(tasks):
-        allowed = budget.part(_EVEN_SHARES / (len(tasks) - done + _EVEN_SHARES))
-        yield values[axis.name], attractor(model, values, start, budget=allowed)
-
-
-def _beside_repellers(branches: list[Branch], place: float) -> Iterator[dict[str, float]]:
-    for branch in branches:
-        space = branch.space
-        for first, second in (pair for piece in branch.curve.pieces for pair in pairwise(piece)):
-            a, b = first.point[-1], second.point[-1]
-            if (a < place) == (b < place) or not space.size:
-                continue
-            try:
-                node = between(space, first, second, (place - a) / (b - a))
-            except ComputationError:
-                continue
-            spectrum = spectrum_at(space, [node])
-            growing = int((spectrum.growth[0] > spectrum.noise[0]).sum())
-            if growing > 1 or (growing and space.field.model.discrete):
-                yield nudged(space.face, spectrum.logs[0])
 
 
 def hopf_seed(space: Space, found: Found) -> HopfSeed:

@@ -14,6 +14,7 @@ from stoichrisk.deterministic.bifurcation.curves import Curves, Range, bifurcati
 from stoichrisk.deterministic.bifurcation.orbits import feasible_start, nudged
 from stoichrisk.deterministic.bifurcation.space import check_start, checked_values
 from stoichrisk.deterministic.budget import ADVICE, Budget
+from stoichrisk.deterministic.conserved import at_start_totals
 from stoichrisk.deterministic.faces import Face, faces
 from stoichrisk.deterministic.field import FREE, Floats, field_of
 from stoichrisk.deterministic.model import Model
@@ -69,8 +70,9 @@ def regime_map(
     if initial:
         check_start(model, values, axes, initial)
     curves = bifurcation_curves(
-        model, values, first, second, cycle_slices=cycle_slices, effort=effort
+        model, values, first, second, initial=initial, cycle_slices=cycle_slices, effort=effort
     )
+    model = at_start_totals(model, values, initial, [axis.name for axis in axes])
     shares = (np.arange(count) + 0.5) / count
     across, up = (axis.low + shares * (axis.high - axis.low) for axis in axes)
     middle = values | {axis.name: (axis.low + axis.high) / 2 for axis in axes}

@@ -87,10 +87,8 @@ def cycle_table(model: Model, cycles: list[CycleBranch]) -> pd.DataFrame:
 
 
 def attractor_table(model: Model, simulated: list[tuple[float, Attractor]]) -> pd.DataFrame:
-    shown = {"chaotic", "quasi_periodic"} | ({"cycle"} if model.discrete else set())
     rows = [
         [value, found.motion, *found.min.values(), *found.max.values()]
         for value, found in sorted(simulated, key=lambda item: item[0])
-        if found.motion in shown
     ]
     return _table(rows, ["value", "motion", *_extremes(model)])
