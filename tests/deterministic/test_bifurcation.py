@@ -176,6 +176,15 @@ def test_an_isolated_loop_of_equilibria_is_found():
     assert found.warnings == ()
 
 
+def test_a_narrow_branch_between_two_invasions_is_found():
+    # Two competitors coexist only while m is within 1e-4 of 0.
+    model = toy(u=u * (1 + m - u - 0.9999 * v), v=v * (1 - v - 0.9999 * u))
+    found = bifurcate(model, {}, "m", -0.5, 0.7, cycles=False)
+    both = found.equilibria.query("kind == 'coexistence'")
+    assert both["stable"].all() and found.warnings == ()
+    assert [both["value"].min(), both["value"].max()] == [near(-1e-4, 0.01), near(1e-4, 0.01)]
+
+
 def hopf_form(growth, cubic):
     """A Hopf normal form around (2, 2), with a fifth-order term that keeps cycles small."""
     radius = (u - 2) ** 2 + (v - 2) ** 2

@@ -25,7 +25,9 @@ from stoichrisk.deterministic.model import Model
 from stoichrisk.errors import ComputationError
 
 _MOST_BRANCHES = 12  # on one face
-_RARE = -12.0  # the log of the share of its typical density at which an invader's branch is met
+# The logs of the shares of its typical density at which an invader's branch is sought. On a narrow
+# branch the parameter hardly moves until the invader is common.
+_RARE = (-12.0, -8.0, -4.0, -1.0)
 
 
 @dataclass(frozen=True)
@@ -95,13 +97,16 @@ def _invasions(space: Space, known: list[Branch]) -> Iterator[Floats]:
             if not invader or set(smaller.absent) - set(invader) != set(face.absent):
                 continue
             logs = spectrum_at(branch.space, [found.node]).logs[0]
-            logs += (_RARE - VANISHING) * np.isin(names, list(smaller.zero - face.zero))
-            guess = np.append(logs[face.present], found.node.point[-1])
+            arriving = np.isin(names, list(smaller.zero - face.zero))
             normal = np.append(face.present == names.index(invader[0]), False).astype(float)
-            held = face.hold(space.sample(guess[None], FREE).branches[0])
-            node = correct(space, guess, normal, held, rounds=40)
-            if node and node.local.walls.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
-                yield node.point
+            for rare in _RARE:
+                point = (logs + (rare - VANISHING) * arriving)[face.present]
+                guess = np.append(point, found.node.point[-1])
+                held = face.hold(space.sample(guess[None], FREE).branches[0])
+                node = correct(space, guess, normal, held, rounds=40)
+                if node and node.local.walls.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
+                    yield node.point
+                    break
 
 
 def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:
