@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from stoichrisk.deterministic.channels import split_flow
 from stoichrisk.deterministic.model import Flow, Model
-from stoichrisk.deterministic.symbolic import TIME, Least, greatest
+from stoichrisk.deterministic.symbolic import Least, greatest
 from stoichrisk.deterministic.values import pool_values, value_of
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.habitat import Habitat
@@ -135,11 +135,11 @@ class Process:
     def singular(self) -> tuple[int, ...]:
         """The channels that take individuals at an infinite rate once some population is gone."""
         ones = {**self.model.defaults, **dict.fromkeys((p.name for p in self.model.pools), 1.0)}
-        ones |= {unit_symbol(name).name: 1.0 for name in self.counted} | {TIME.name: 0.0}
+        ones |= {unit_symbol(name).name: 1.0 for name in self.counted}
 
         def explodes(rate: sp.Expr, pool: str) -> bool:
-            near, nearer = (rate.evalf(subs=ones | {pool: left}) for left in (1e-50, 1e-100))
-            return bool(near.is_real and nearer.is_real and abs(nearer) > 10 * abs(near) + 1)
+            near, nearer = (value_of(rate, ones | {pool: left}) for left in (1e-30, 1e-60))
+            return abs(nearer) > 10 * abs(near) + 1
 
         return tuple(
             index

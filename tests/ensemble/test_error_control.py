@@ -138,7 +138,9 @@ def test_the_choice_depends_on_neither_seed_nor_size_nor_workers():
 
 
 def test_the_user_can_ask_for_a_tighter_or_a_looser_bias():
-    tight, usual, loose = (chosen(reference("real", bias=aim)) for aim in (0.001, 0.01, 0.1))
+    tight, usual, loose = (
+        chosen(reference("real", method="leap", bias=aim)) for aim in (0.001, 0.01, 0.1)
+    )
     assert tight.sampler.plan.step < usual.sampler.plan.step < loose.sampler.plan.step
     assert tight.bias.bound < 0.002
     with pytest.raises(sr.InputError, match=r"ensemble\.bias = 5 is not allowed"):

@@ -55,8 +55,9 @@ class Leap:
     def seldom(self, birth):
         others = [c for c in self.channels if c is not birth and c.steps.keys() & birth.steps]
         rate, *rest = (value_of(c.rate, self.replicate.values()) for c in [birth, *others])
-        refilled = any(name in c.shifts for c in others for name in birth.payers)
-        return not refilled and 2 * rate < sum(rest) and rate * self.plan.step < 100
+        freed = min(self.replicate.room(c.reverse) for c in others)
+        spare = freed > sum(rest) * self.plan.step + 3 * SCARCE
+        return spare and 2 * rate < sum(rest) and rate * self.plan.step < 100
 
     def steps(self, name):
         return np.array([channel.steps.get(name, 0) for channel in self.channels])

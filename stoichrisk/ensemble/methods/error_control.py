@@ -88,7 +88,9 @@ def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
 
 
 def _run(point: Point, sampler: Sampler, replicates: int, workers: Workers) -> Outcomes:
-    replicates = max(min(replicates, int(_PILOT_SECONDS / sampler.seconds)), _LEAST_PILOT)
+    """A looser aim needs fewer replicates."""
+    wanted = replicates * min(_VISIBLE / point.settings.ensemble.bias, 1.0)
+    replicates = max(round(min(wanted, _PILOT_SECONDS / sampler.seconds)), _LEAST_PILOT)
     key = stream_key("pilot", sampler.plan.step, replicates)
     sampler.prepare()
     return sample(point, sampler, key, range(replicates), workers, share=0.0)

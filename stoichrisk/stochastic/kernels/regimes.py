@@ -73,20 +73,16 @@ def _scarce(moment: Moment, channel: Channel) -> Value:
 
 
 def _seldom(moment: Moment, birth: Channel) -> Value:
-    """Where births are few beside the deaths, as after a crash of its food.
-
-    Births that keep pace with the deaths live on the nutrient which those free, and must be
-    treated alike. That is always so if the deaths refill the payer directly.
-    """
-    others = [
-        c for c in moment.frame.process.channels if c is not birth and c.steps.keys() & birth.steps
-    ]
-    if not (others and birth.payers) or any(
-        name in c.shifts for c in others for name in birth.payers
-    ):
-        return moment.frame.program.constant(False, MASK, wide=True)
-    rate, rest = moment.evaluate(birth.rate), sum(moment.evaluate(c.rate) for c in others)
-    return (rate * 2.0 < rest) & (rate * moment.frame.settings["step"] < _MOST_EXACT)
+    """Where births are few beside the deaths, and do not live on the nutrient that these free, as
+    after a crash of the producer."""
+    frame, step = moment.frame, moment.frame.settings["step"]
+    others = [c for c in frame.process.channels if c is not birth and c.steps.keys() & birth.steps]
+    if not (others and birth.payers):
+        return frame.program.constant(False, MASK, wide=True)
+    births, deaths = moment.evaluate(birth.rate), sum(moment.evaluate(c.rate) for c in others)
+    rooms = (room for c in others if (room := moment.room(c.reverse)) is not None)
+    spare = [room > deaths * step + 3 * SCARCE for room in rooms]
+    return _all([births * 2.0 < deaths, births * step < _MOST_EXACT, *spare])
 
 
 def _all(masks: Iterable[Value]) -> Value:
