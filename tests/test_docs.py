@@ -22,11 +22,11 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 NOT_RUN = {"text", "math", "csv", "json"}
 SMALLER = {
-    "run": "--set ensemble.replicates=16 --set days=10",
-    "compare": "--set ensemble.replicates=16 --set days=10",
+    "run": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
+    "compare": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
     "viable": "--set ensemble.target_error=0.3 --set days=30",
     "limit": "--horizon 2 --replicates 16",
-    "sobol": "--samples 64 --repeats 2 --set days=10",
+    "sobol": "--samples 64 --repeats 2 --set days=10 --set ensemble.bias=0.1",
 }
 
 

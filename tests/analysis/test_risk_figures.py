@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 
 import stoichrisk as sr
@@ -30,8 +31,8 @@ def test_the_threshold_figure_does_not_count_failed_replicates_as_survivors():
     (point,) = result.points
     assert point["failed"] and point["lost"]
     levels, risks = sr.plot.thresholds(result).axes[0].lines[0].get_data()
-    assert (levels[0], risks[0]) == (0, pytest.approx(point["risk"]))
-    assert list(risks) == pytest.approx(list(result.risk_below(levels)["risk"]))
+    assert levels[0] == 0 and point["risk"] is None and np.isnan(risks[0])
+    np.testing.assert_array_equal(risks, result.risk_below(levels)["risk"])
 
 
 def test_no_bound_is_claimed_for_a_point_of_unknown_risk():

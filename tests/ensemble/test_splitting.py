@@ -42,7 +42,7 @@ def assert_agrees(point, truth, truth_se=0.0):
     assert abs(point["risk"] - truth) < 3.5 * math.hypot(point["risk_se"], truth_se)
 
 
-@pytest.mark.parametrize("name", ["rare-counted", "full-4L"])
+@pytest.mark.parametrize("name", ["rare-counted", pytest.param("full-4L", marks=pytest.mark.slow)])
 def test_reference_cases(name):
     case = next(case for case in CASES if case["id"] == name)
     keys = ("parameters", "volume", "mass", "days")

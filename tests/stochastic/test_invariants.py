@@ -62,7 +62,7 @@ def test_phosphorus_is_conserved_where_every_pool_is_simulated(method, cell, vol
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_runs_with_its_defaults(model):
-    (point,) = sr.run(model, replicates=64, seed=1, days=60).points
+    (point,) = sr.run(model, replicates=64, seed=1, days=60, bias=0.05).points
     assert point["survived"] + point["lost"] == 64
     assert point["risk_low"] <= point["risk"] <= point["risk_high"]
 

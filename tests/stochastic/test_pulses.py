@@ -94,7 +94,7 @@ def test_each_replicate_stops_at_its_own_pulse():
     """The pulse of the scenario's own parameters lies beyond the horizon."""
     model = culled(f"{CULL} * {SHAPES['box']}")
     uncertain = {"at": {"distribution": "uniform", "low": 10, "high": 90}}
-    assert_risk(model, CULL, "leap", 400, parameters={"at": 150}, uncertainty=uncertain)
+    assert_risk(model, CULL, "leap", 400, parameters={"at": 150}, uncertainty=uncertain, bias=0.3)
 
 
 @pytest.mark.parametrize("method", ["auto", "leap", "exact"])

@@ -60,7 +60,8 @@ def test_sifting_changes_no_bit_in_any_model(name):
 
 def test_a_budget_runs_out_at_the_same_step():
     system = microcosm(reference("real"))
-    status = assert_same_bits(system, replace(sifted_plan(system), budget=410))["run", "status"]
+    budget = np.median(assert_same_bits(system, sifted_plan(system))["run", "work"])
+    status = assert_same_bits(system, replace(sifted_plan(system), budget=budget))["run", "status"]
     assert 0.1 < (status == Status.UNFINISHED).mean() < 0.9
 
 
