@@ -64,7 +64,7 @@ def linked(parameter: Parameter, latent: NDArray[np.float64]) -> NDArray[np.floa
         return latent
     if link == "log":
         return parameter.low + np.exp(latent)
-    return parameter.low + (parameter.high - parameter.low) * (1 + np.tanh(latent / 2)) / 2
+    return (parameter.high - parameter.low) / (np.exp(-latent) + 1.0) + parameter.low
 
 
 @lru_cache(maxsize=1024)
