@@ -141,14 +141,15 @@ class _Pilot:
             )
         rough = risk or (lost + 0.5) / (len(first) + 1)
         depth = max(-math.log(rough), 1.0)
-        visible = max(aim * min(DEEPEST / depth, 1.0), _VISIBLE)
+        wanted = aim * min(DEEPEST / depth, 1.0)
+        visible = max(wanted, _VISIBLE)
         step = self.natural * math.sqrt(visible / (_BIAS_A_DEPTH * min(depth, DEEPEST)))
         step = _power_of_two(min(step, self.natural))
         solver = self._tighten(step, _elasticity(least, rough), aim / 2)
         while (bias := self._bias(step, risk)).exceeds(visible) and self._can_halve(step):
             step /= 2
         # What a pilot cannot see falls with the square of the step.
-        shortened = _power_of_two(min(aim * min(DEEPEST / depth, 1.0) / visible, 1.0) ** 0.5)
+        shortened = _power_of_two((wanted / visible) ** 0.5)
         missed = bias.exceeds(visible) or solver > aim or bias.se > 4 * visible
         step, bias = step * shortened, bias.scaled(shortened**2)
         warnings = [missed_aim(point, step, bias.bound + solver)] if missed else []
@@ -157,8 +158,8 @@ class _Pilot:
     def at_given_step(self, refined: Controlled, step: float) -> Controlled:
         """The user's step stands. Its bias is scaled down from the refined one's, or measured."""
         plan, chosen = sampler_for(self.point, self.method, step).plan, refined.sampler.plan
-        sampler = replace(plan, tolerance=min(plan.tolerance, chosen.tolerance))
-        given = kernel_sampler(self.point, self.method, sampler)
+        plan = replace(plan, tolerance=min(plan.tolerance, chosen.tolerance))
+        given = kernel_sampler(self.point, self.method, plan)
         if refined.bias is None:
             return Controlled(given)
         if step <= chosen.step:
@@ -188,7 +189,7 @@ class _Pilot:
 
     def _bias(self, step: float, risk: float | None) -> Bias:
         """The error of a second-order method is 16 times larger, and easier to see, at 4 times the
-        step (Richardson 1911). Twice the step shows an error that does not grow so."""
+        step. Twice the step shows an error that does not grow so."""
         fine = self.outcomes(step)
         self.failures = unknown_fates(fine, self.point.pool)
         far, near = (
