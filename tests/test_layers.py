@@ -4,8 +4,8 @@ from pathlib import Path
 
 import stoichrisk
 
-ORDER = ["_version", "errors", "files", "compiler", "model", "deterministic", "stochastic"]
-ORDER += ["ensemble", "analysis", "reporting", "api", "plot", "cli"]
+ORDER = ["_version", "errors", "files", "units", "tables", "compiler", "model", "deterministic"]
+ORDER += ["stochastic", "ensemble", "inference", "analysis", "reporting", "api", "plot", "cli"]
 ROOT = Path(stoichrisk.__file__).parent
 
 
@@ -18,9 +18,10 @@ def imported_layers(path):
 
 
 def test_layers_import_in_one_direction():
+    present = {path.relative_to(ROOT).parts[0].removesuffix(".py") for path in ROOT.rglob("*.py")}
+    assert present - {"__init__", "__main__"} <= set(ORDER)
     for rank, layer in enumerate(ORDER):
         paths = [*(ROOT / layer).rglob("*.py"), *ROOT.glob(f"{layer}.py")]
-        assert paths
         for path in paths:
             assert set(imported_layers(path)) <= set(ORDER[: rank + 1]), path
 
