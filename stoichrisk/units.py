@@ -22,12 +22,15 @@ INDIVIDUALS = "individuals"
 LONGEST_UNIT = 100  # characters
 # Enough for any measurement, and few enough that "50 ug/L" is the very 0.05 that one would type.
 _DIGITS = 14
+_FAR = 2.0**40  # a scale is measured this far from its zero, whose digits then do not matter
 _MOLAR_MASS = {"C": 12.011, "N": 14.007, "P": 30.974, "Si": 28.085, "S": 32.06, "Fe": 55.845}
 _SUBSTANCES = {"carbon": "C", "nitrogen": "N", "phosphorus": "P", "silicon": "Si"}
 _SUBSTANCES |= {name.lower(): name for name in _MOLAR_MASS if name != "S"} | {"S": "S"}
-_COUNTED = "individual|indiv|ind|cell|animal|head|organism|item|count|daphnia|rotifer"
+_COUNTED = "individual|indiv|ind|cell|animal|head|organism|item|count|number|daphnia|rotifer"
 _COUNT = re.compile(rf"(?:{_COUNTED})s?", re.IGNORECASE)
 _SPELLINGS = {"y": "year", "wk": "week", "wks": "week", "mo": "month", "mcg": "ug"}
+_TIMES = {"second": "s|sec(ond)?s?", "minute": "min(ute)?s?", "hour": "h|h(ou)?rs?"}
+_TIMES |= {"day": "d|days?", "week": "w(ee)?ks?", "month": "mo|months?", "year": "a|y|y(ea)?rs?"}
 _CELSIUS = re.compile(r"(?:°|o|deg(?:rees?)?[ _]?)?\s*(?:C|Celsius)", re.IGNORECASE)
 _TOKEN = re.compile(r"\s*(?:([^\W\d]+|%|°\w)\.?|\^?([-+]?\d)(?![\d.])|([()/])|[*.·⋅])")
 _NUMBER = re.compile(
@@ -77,7 +80,9 @@ def convert(value: Any, given: str, wanted: str, *, field: str, difference: bool
     numbers = np.asarray(value, dtype=float)
     if (scale, shift) != (1, 0):
         with np.errstate(over="ignore"):
-            exact = numbers * scale + (0 if difference else shift)
+            exact = numbers * scale
+            if shift and not difference:
+                exact = np.round(exact + shift, 10)  # so that 32 degF is 0, and not 6e-14
         numbers = np.reshape([rounded(number) for number in exact.flat], exact.shape)
     return numbers if numbers.ndim else float(numbers)
 
@@ -94,6 +99,12 @@ def convertible(given: str, wanted: str) -> bool:
     except _Mismatch:
         return False
     return True
+
+
+def time_unit_name(unit: str) -> str:
+    """``"year"`` for ``"Years"`` or ``"yr"``, and so on. Any other word stays as it is."""
+    word = unit.strip().lower()
+    return next((name for name, forms in _TIMES.items() if re.fullmatch(forms, word)), unit)
 
 
 def counts_individuals(unit: str) -> bool:
@@ -217,14 +228,13 @@ def _line(given: str, wanted: str) -> tuple[float, float]:
     above, below = (_substance(sides, sign) for sign in (1, -1))
     (size, unit), (wanted_size, wanted_unit) = (_in_pint(side, above, below) for side in sides)
     try:
-        zero, one = (_registry().Quantity(x, unit).m_as(wanted_unit) for x in (0.0, 1.0))
+        zero, far = (_registry().Quantity(x, unit).m_as(wanted_unit) for x in (0.0, _FAR))
     except pint.PintError:
         moles = [any(_holds(f.word, "[substance]") for f in side) for side in sides]
         if moles[0] != moles[1] and not (above or below):
             raise _Mismatch("name the element, as in 'umol P/L'") from None
         raise _Mismatch("they measure different things") from None
-    scale = (one - zero) * size / wanted_size
-    return float(f"{scale:.12g}") if zero else scale, rounded(zero)
+    return (far - zero) / _FAR * size / wanted_size, zero
 
 
 def _check_unknown_words(given: list[_Factor], wanted: list[_Factor]) -> None:

@@ -1,6 +1,7 @@
 """Validates the tables of scenarios and model files, and words their faults."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -47,6 +48,30 @@ def must(rule: str, holds: Callable[[Any], object]) -> AfterValidator:
 
     return AfterValidator(checked)
 
+
+@dataclass(frozen=True)
+class Unit:
+    """The unit of a scenario's key, as in ``Annotated[Positive, Unit("L")]``.
+
+    A text such as "250 mL" is converted to it before the key is validated. A number without this
+    annotation is a pure one. On a list or a table, it holds for every number within. Besides a
+    fixed unit, ``text`` may be:
+
+    - one with ``{time}``, the model's unit of time, as ``"1/{time}"``;
+    - ``"{parameter}"``, ``"{state}"`` or ``"{mass}"``: that of the parameter, of the state, or of
+      one individual of the pool, whose name is the key of the nearest table of names;
+    - ``"{count}"``: individuals of the pool so named, or else of those watched. A density will do.
+
+    A ``difference``, such as a standard deviation, has no zero of temperature.
+    """
+
+    text: str
+    difference: bool = False
+
+
+IN_TIME, PER_TIME = Unit("{time}"), Unit("1/{time}")
+AS_PARAMETER, AS_DIFFERENCE = Unit("{parameter}"), Unit("{parameter}", difference=True)
+AS_COUNT = Unit("{count}")
 
 T = TypeVar("T")
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
