@@ -1,15 +1,10 @@
-import math
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from stoichrisk import files
 from stoichrisk.errors import InputError
-from stoichrisk.files import numbers_in, read_table, read_text, read_toml
+from stoichrisk.files import read_text, read_toml
 
 CLEAN = "day,light (µmol)\n0,1.5\n10.5,-0.25\n20,1200.125\n"
-EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 @pytest.fixture(scope="module")
@@ -27,56 +22,6 @@ def saved(tmp_path_factory):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings_and_line_ends(saved, encoding, end):
     assert read_text(saved(CLEAN.replace("\n", end).encode(encoding))) == CLEAN
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        CLEAN,
-        EUROPEAN,
-        "sep=;\n" + EUROPEAN,
-        EUROPEAN.replace(";", "\t").replace("1200", "1.200"),
-        EUROPEAN.replace("1200", "1\u00a0200").replace("-", "\u2212"),
-        "Light in the tank, 2024\nVolume,2\n,\n\n" + CLEAN + ",\n# end\n",
-        CLEAN.replace("day,light", " DAY , Light").replace("\n", ",,\n"),
-        "day,light\n(d),[umol]\n0,1.5\n\n10.5,-0.25\nday,light\n20,1200.125",
-        '"","day","light"\n"1",0,"1,5"\n"2","10,5","-0,25"\n"3",20,"1200,125"\n',
-        "# day light\n0  1.5\n10.5  -2.5E-1\n20  1200.125\n",
-    ],
-)
-def test_tables_as_people_save_them(saved, text):
-    table = read_table(saved(text))
-    assert numbers_in(table, "day").tolist() == [0, 10.5, 20]
-    assert numbers_in(table, "light").tolist() == [1.5, -0.25, 1200.125]
-
-
-def test_gaps_text_columns_and_names_that_differ_only_in_case(saved):
-    table = read_table(saved("run,P,p\nG1,#N/A,1\nG2,2,\n"))
-    assert table["run"].tolist() == ["G1", "G2"]
-    assert math.isnan(numbers_in(table, "P")[2]) and numbers_in(table, "p")[2] == 1
-    with pytest.raises(InputError, match="could mean any of 'P', 'p'"):
-        numbers_in(table, "p ")
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("day,light\n#DIV/0!,1\n2,3\n", "line 2: '#DIV/0!' in 'day' is not a number"),
-        ("day,light\n1,2\ninf,3\n", "line 3: 'inf'"),
-        ("day\tlight\n1,500\t2\n", "'1,500' in 'day' is ambiguous"),
-        ("day;light\n1.500;2\n", "'1.500' in 'day' is ambiguous"),
-        ("day,light\n0,1\n1,2\n2,2,5\n", "line 4 has 3 values"),
-        ("day,light\n0,1,5\n1,2,5\n", "decimal commas"),
-        ("0,1\n1,2\n", "no header"),
-        ("day,day\n0,1\n", "could mean"),
-        ("", "no rows of numbers"),
-        (b"PK\x03\x04...", "spreadsheet"),
-        (b"\x01\x00\x00\x02" * 9, "not a text file"),
-    ],
-)
-def test_a_table_that_cannot_be_trusted_names_the_cause(saved, content, message):
-    with pytest.raises(InputError, match=message):
-        numbers_in(read_table(saved(content)), "day")
 
 
 @pytest.mark.parametrize(
@@ -104,13 +49,3 @@ def test_missing_and_oversized_files(saved, tmp_path):
             read_text(path)
     with pytest.raises(InputError, match="at most 10 MB"):
         read_text(saved(b"1" * (files.MOST_BYTES + 1)))
-
-
-@settings(derandomize=True, deadline=None, max_examples=300)
-@given(st.text('ab01.,;\t\n"# -e()') | st.binary())
-def test_any_content_is_read_or_refused(saved, content):
-    try:
-        table = read_table(saved(content))
-        assert len(table) and numbers_in(table, table.columns[0]).dtype == float
-    except InputError as error:
-        assert "file" in str(error)

@@ -16,7 +16,8 @@ from scipy import stats
 
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.errors import InputError, unknown_name
-from stoichrisk.files import matching_name, numbers_in, read_table
+from stoichrisk.tables.headings import matching_name
+from stoichrisk.tables.reader import Table, read_table
 
 MOST_GROUPS = 100
 _TIMES = ("time", "day", "days", "last day", "extinction time", "time to extinction", "duration")
@@ -159,7 +160,7 @@ def read_observations(
     earliest = days.copy()
     if last_alive:
         last_alive = _column(table, "last_alive", last_alive)
-        seen = _days(table[lost], last_alive)
+        seen = _days(table, last_alive, lost)
         _require(table, seen <= days[lost], f"{last_alive!r} is after {time!r}")
         earliest[lost] = seen
         days[lost] = (seen + days[lost]) / 2
@@ -171,28 +172,28 @@ def read_observations(
         _require(table, founded <= earliest, f"{last_alive!r} is before {start!r}")
         days -= founded
         notes.append(f"Each population's time is counted from its {start!r}.")
-    labels = pd.Series("all", table.index)
+    labels = pd.Series("all", table.lines)
     if group:
         group = _column(table, "group", group)
-        labels = table[group].map(_label)
+        labels = table.texts(group)
         _require(table, labels != "", f"{group!r} is empty")
         first = labels.groupby(labels.str.casefold()).transform("first")
         _require(table, labels == first, f"{group!r} differs from an earlier one only in its case")
         if labels.nunique() > MOST_GROUPS:
             raise InputError(f"group = {group!r} is not allowed: it has over {MOST_GROUPS} values.")
-    if unused := [c for c in table.columns if c not in (time, event, last_alive, start, group)]:
+    if unused := [c for c in table.names if c not in (time, event, last_alive, start, group)]:
         notes.append(f"Not used: {', '.join(map(repr, unused))}.")
     unit = shared_time_unit(_stated_unit(column) for column in (time, last_alive, start) if column)
     rows = pd.DataFrame({"group": labels, "time": days, "extinct": lost})
     return Observations(rows, group, unit, notes)
 
 
-def _column(table: pd.DataFrame, option: str, name: str | None, usual: Sequence[str] = ()) -> str:
+def _column(table: Table, option: str, name: str | None, usual: Sequence[str] = ()) -> str:
     """The column named, or else the only one that has a usual name."""
-    field, found = f"{option} (columns of {table.attrs['path']})", []
+    field, found = f"{option} (columns of {table.place})", []
     if name:
-        return matching_name(field, str(name), table.columns)
-    for column in table.columns:
+        return matching_name(field, str(name), table.names)
+    for column in table.names:
         for candidate in usual:
             with suppress(InputError):
                 matching_name(field, candidate, [column.rstrip("?")])
@@ -200,7 +201,7 @@ def _column(table: pd.DataFrame, option: str, name: str | None, usual: Sequence[
     if len(found) != 1:
         problem = f"{' and '.join(map(repr, found))} both fit" if found else "none has a usual name"
         raise InputError(
-            f"{field}: {problem}. Give {option} as one of {', '.join(map(repr, table.columns))}."
+            f"{field}: {problem}. Give {option} as one of {', '.join(map(repr, table.names))}."
         )
     return found[0]
 
@@ -229,18 +230,18 @@ def _meanings(inverted: bool) -> dict[str, bool]:
     return _FATES | dict.fromkeys(_YES, not inverted) | dict.fromkeys(_NO, inverted)
 
 
-def _days(table: pd.DataFrame, column: str) -> pd.Series:
-    days = pd.to_numeric(numbers_in(table, column), errors="coerce").astype(float)
+def _days(table: Table, column: str, rows: pd.Series | slice = slice(None)) -> pd.Series:
+    days = table.numbers(column)[rows]
     _require(table, days >= 0, f"{column!r} must be a time of 0 or more, and may not be empty")
     return days
 
 
-def _extinct(table: pd.DataFrame, column: str, inverted: bool) -> pd.Series:
+def _extinct(table: Table, column: str, inverted: bool) -> pd.Series:
     meanings = _meanings(inverted)
-    words = table[column].map(_label).str.lower()
+    words = table.texts(column).str.lower()
     for line, word in words[~words.isin(meanings)].items():
         raise InputError(
-            f"{table.attrs['path']}, line {line}: {word[:60]!r} in {column!r} is not allowed: "
+            f"{table.place}, line {line}: {word[:60]!r} in {column!r} is not allowed: "
             "write 1 or 0, true or false, yes or no, or extinct or censored."
         )
     return words.map(meanings).astype(bool)
@@ -252,6 +253,6 @@ def _label(cell: object) -> str:
     return str(cell)
 
 
-def _require(table: pd.DataFrame, fine: pd.Series, problem: str) -> None:
+def _require(table: Table, fine: pd.Series, problem: str) -> None:
     if not fine.all():
-        raise InputError(f"{table.attrs['path']}, line {fine.idxmin()}: {problem}.")
+        raise InputError(f"{table.place}, line {fine.idxmin()}: {problem}.")

@@ -10,7 +10,6 @@ from typing import Annotated, Literal
 import sympy as sp
 
 from stoichrisk.errors import InputError, unknown_name
-from stoichrisk.files import numbers_in, read_table
 from stoichrisk.model.lookup import lookup
 from stoichrisk.model.model import Constraint, Model, Parameter
 from stoichrisk.model.symbolic import TIME
@@ -202,14 +201,16 @@ def read_forcing(
     A column may be named without the unit in its brackets, and need not be named if there are
     just two. Rows with a gap in either are left out, so the interpolation bridges them.
     """
+    from stoichrisk.tables.reader import read_table
+
     table = read_table(path)
-    if None in (time_column, value_column) and len(table.columns) != 2:
+    if None in (time_column, value_column) and len(table.names) != 2:
         raise InputError(
-            f"{path} has {len(table.columns)} columns, so name the one with the days and the one "
-            f"with the values: {', '.join(table.columns)}."
+            f"{path} has {len(table.names)} columns, so name the one with the days and the one "
+            f"with the values: {', '.join(table.names)}."
         )
-    times = numbers_in(table, time_column or table.columns[0])
-    values = numbers_in(table, value_column or table.columns[1])
+    times = table.numbers(time_column or table.names[0])
+    values = table.numbers(value_column or table.names[1])
     if times.name == values.name:
         raise InputError(f"{path}: the days and the values are both in column {times.name!r}.")
     values = finite_number("offset", offset) + finite_number("scale", scale) * values
