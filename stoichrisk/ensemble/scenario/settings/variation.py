@@ -4,7 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stoichrisk.model.validation import AnyCase, Number, Positive, Section, Share
+from stoichrisk.model.validation import (
+    AS_DIFFERENCE,
+    AS_PARAMETER,
+    IN_TIME,
+    PER_TIME,
+    AnyCase,
+    Number,
+    Positive,
+    Section,
+    Share,
+)
 
 
 def _require(section: Section, kind: str, needed: set[str], optional: set[str]) -> None:
@@ -21,17 +31,17 @@ class ForcingSettings(Section):
     """`"seasonal"`, `"ramp"`, `"step"` or `"table"`."""
     amplitude: Number | None = None
     """Seasonal: the amplitude, as a share of the mean."""
-    period: Number | None = None
+    period: Annotated[Number | None, IN_TIME] = None
     """Seasonal: days in a cycle, by default 365."""
-    delay: Number | None = None
+    delay: Annotated[Number | None, IN_TIME] = None
     """Seasonal: days by which the sine is shifted, by default 0."""
-    to: Number | None = None
+    to: Annotated[Number | None, AS_PARAMETER] = None
     """Ramp and step: the last value, in the parameter's unit."""
-    start: Number | None = None
+    start: Annotated[Number | None, IN_TIME] = None
     """Ramp: the day on which it begins, by default 0."""
-    end: Number | None = None
+    end: Annotated[Number | None, IN_TIME] = None
     """Ramp: the day on which it ends."""
-    at: Number | None = None
+    at: Annotated[Number | None, IN_TIME] = None
     """Step: its day."""
     file: str | None = None
     """Table: a CSV file, relative to the scenario."""
@@ -41,11 +51,11 @@ class ForcingSettings(Section):
     """Table: the file's column of values."""
     scale: Number | None = None
     """Table: a factor from the file's unit to the parameter's, by default 1."""
-    offset: Number | None = None
+    offset: Annotated[Number | None, AS_DIFFERENCE] = None
     """Table: added after `scale`, in the parameter's unit."""
-    times: tuple[Number, ...] | None = None
+    times: Annotated[tuple[Number, ...] | None, IN_TIME] = None
     """Table: ascending days, in place of a file."""
-    values: tuple[Number, ...] | None = None
+    values: Annotated[tuple[Number, ...] | None, AS_PARAMETER] = None
     """Table: the value on each of these days, in the parameter's unit."""
     interpolation: Annotated[Literal["linear", "hold"], AnyCase] | None = None
     """Table: `"linear"`, the default, or `"hold"`."""
@@ -68,16 +78,16 @@ class ForcingSettings(Section):
 
 
 class NoiseSettings(Section):
-    sd: Positive
+    sd: Annotated[Positive, AS_DIFFERENCE]
     """The standard deviation, in the parameter's unit."""
-    correlation_time: Positive
+    correlation_time: Annotated[Positive, IN_TIME]
     """Days: the integral of the autocorrelation."""
 
 
 class CatastropheSettings(Section):
     pool: str
     """The pool that is struck."""
-    rate: Number = Field(ge=0, le=1000)
+    rate: Annotated[Number, PER_TIME] = Field(ge=0, le=1000)
     """Catastrophes per day, on average."""
     share: Share
     """The share of the pool that each removes."""
@@ -86,13 +96,13 @@ class CatastropheSettings(Section):
 class Distribution(Section):
     distribution: Annotated[Literal["uniform", "loguniform", "normal", "lognormal"], AnyCase]
     """`"uniform"`, `"loguniform"`, `"normal"` or `"lognormal"`."""
-    low: Number | None = None
+    low: Annotated[Number | None, AS_PARAMETER] = None
     """The least value, in the parameter's unit."""
-    high: Number | None = None
+    high: Annotated[Number | None, AS_PARAMETER] = None
     """The greatest value, in the parameter's unit."""
-    mean: Number | None = None
+    mean: Annotated[Number | None, AS_PARAMETER] = None
     """Normal and lognormal: the mean, in the parameter's unit. By default the scenario's value."""
-    sd: Positive | None = None
+    sd: Annotated[Positive | None, AS_DIFFERENCE] = None
     """Normal and lognormal: the standard deviation, in the parameter's unit."""
 
     @model_validator(mode="after")
