@@ -2,10 +2,13 @@
 
 python3 bootstrap.py run trough-risk     any stoichrisk command
 python3 bootstrap.py test [ARGUMENTS]    the tests; arguments go to pytest
+
+On Windows, write py in place of python3.
 """
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -13,14 +16,16 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 HOME = Path(os.environ.get("STOICHRISK_VENV", ROOT / ".venv")).resolve()
-PYTHON = str(HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+WINDOWS = os.name == "nt"
+PYTHON = str(HOME / ("Scripts/python.exe" if WINDOWS else "bin/python"))
 
 
 def create() -> None:
     if (HOME / "created").exists():
         return
     try:
-        venv.create(HOME, with_pip=True)
+        # A copy of several macOS Pythons cannot find its library. Windows seldom allows links.
+        venv.create(HOME, with_pip=True, symlinks=not WINDOWS)
     except (OSError, subprocess.CalledProcessError, SystemExit):
         sys.exit(f"Could not make {HOME}. On Debian or Ubuntu, install python3-venv first.")
     (HOME / "created").touch()
@@ -34,13 +39,28 @@ def install(extra: str) -> bool:
         return True
     target = f"{ROOT}[{extra}]" if extra else str(ROOT)
     print(f"Installing {target} in {HOME} ...", file=sys.stderr, flush=True)
-    command = [PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", target]
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    # An older wheel is better than a newer source that needs a compiler: llvmlite, for one, has
+    # no wheel after 0.45 for Intel Macs.
+    options = ["-q", "--disable-pip-version-check", "--prefer-binary"]
+    done = subprocess.run(
+        [PYTHON, "-m", "pip", "install", *options, "-e", target],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+    )
     if done.returncode:
         print(done.stdout[-3000:], file=sys.stderr)
     else:
         stamp.write_text(wanted)
     return done.returncode == 0
+
+
+def hand_over(arguments: list) -> int:
+    """Run the environment's Python, and leave Ctrl-C to it."""
+    if not WINDOWS:
+        os.execv(PYTHON, [PYTHON, *arguments])
+    signal.signal(signal.SIGINT, lambda *_: None)  # the console tells both processes
+    return subprocess.call([PYTHON, *arguments])
 
 
 def main(arguments: list) -> int:
@@ -51,11 +71,11 @@ def main(arguments: list) -> int:
     if not install("test" if testing else ""):
         sys.exit("The installation failed: see pip's message above.")
     if not testing:
-        return subprocess.call([PYTHON, "-m", "stoichrisk", *arguments])
+        return hand_over(["-m", "stoichrisk", *arguments])
     if not install("interop"):
         print("RoadRunner is not to be had here, so its tests are skipped.", file=sys.stderr)
-    pytest = [PYTHON, "-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal", *arguments[1:]]
-    return subprocess.call(pytest, cwd=ROOT)
+    os.chdir(ROOT)
+    return hand_over(["-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal", *arguments[1:]])
 
 
 if __name__ == "__main__":
