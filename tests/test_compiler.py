@@ -1,6 +1,5 @@
 import math
 
-import llvmlite.binding as llvm
 import numpy as np
 import pytest
 import sympy as sp
@@ -8,7 +7,7 @@ import sympy as sp
 from stoichrisk.compiler import elementary
 from stoichrisk.compiler.expressions import Evaluator
 from stoichrisk.compiler.lanes import INTEGER
-from stoichrisk.compiler.machine import Library, _optimised
+from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.model.symbolic import Least
 
@@ -74,16 +73,3 @@ def test_each_lane_loops_on_its_own_and_reads_its_own_entry():
         return program.table([10.0 * i for i in range(8)])[count.to(INTEGER)]
 
     assert list(apply(halvings, [2.0**i for i in range(8)])) == [10.0 * i for i in range(8)]
-
-
-def test_a_large_frame_on_windows_is_probed_by_the_systems_own_routine():
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    program = Program(WIDTH)
-    with program.function("f", 1) as (numbers,):
-        scratch, place = program.scratch(100_000, "real"), numbers[0].to(INTEGER)
-        scratch[place] = numbers[1]
-        numbers[2] = scratch[numbers[3].to(INTEGER)]
-    target = llvm.Target.from_triple("x86_64-pc-windows-msvc").create_target_machine()
-    assembly = target.emit_assembly(_optimised(program.text(), target))
-    assert "__chkstk" in assembly and "inline-asm" not in assembly

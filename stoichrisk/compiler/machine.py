@@ -44,7 +44,8 @@ def _target() -> llvm.TargetMachine:
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
-def _optimised(text: str, target: llvm.TargetMachine) -> llvm.ModuleRef:
+def object_code(text: str, target: llvm.TargetMachine) -> bytes:
+    """The object file for the text of a program."""
     if "windows" in target.triple:  # which probes its stack anyway, and would call this name
         text = text.replace(INLINE_PROBES, "")
     module = llvm.parse_assembly(text)
@@ -54,7 +55,7 @@ def _optimised(text: str, target: llvm.TargetMachine) -> llvm.ModuleRef:
     options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
     builder = llvm.create_pass_builder(target, options)
     builder.getModulePassManager().run(module, builder)
-    return module
+    return target.emit_object(module)
 
 
 class Library:
@@ -69,7 +70,7 @@ class Library:
             code = cache.read(key)
             if code is None:
                 began = time.perf_counter()
-                code = target.emit_object(_optimised(text, target))
+                code = object_code(text, target)
                 _THREAD.seconds = compile_seconds() + time.perf_counter() - began
                 cache.write(key, code)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)

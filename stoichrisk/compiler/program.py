@@ -14,9 +14,10 @@ from stoichrisk.compiler.lanes import (
     Value,
 )
 
-# A frame pointer lets LLVM align the stack, so that no spilled vector spans two cache lines.
 INLINE_PROBES = '"probe-stack"="inline-asm"'
-_ATTRIBUTES = f'nounwind "frame-pointer"="all" {INLINE_PROBES}'
+# A frame pointer lets LLVM align the stack, so that no spilled vector spans two cache lines.
+# Without builtins, no loop becomes a call to memcpy, which the loader would have to find.
+_ATTRIBUTES = f'nounwind "frame-pointer"="all" "no-builtins" {INLINE_PROBES}'
 # Without a use of the stack at once, LLVM may set up a large frame later, in a loop of probes that
 # overwrites a live register.
 _OPENING = ["%anchor = alloca i8", "store volatile i8 0, ptr %anchor"]
