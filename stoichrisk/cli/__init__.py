@@ -5,6 +5,7 @@ The library is imported only once a command calls it, so that ``--help`` answers
 
 import os
 import sys
+import threading
 import warnings
 
 import typer
@@ -14,6 +15,8 @@ from stoichrisk.cli import analysis_commands as analysis_commands
 from stoichrisk.cli import data_commands as data_commands
 from stoichrisk.cli import listings, ode_commands, risk_commands
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
+
+_INTERRUPTED = 130  # the exit code after Ctrl-C
 
 app = typer.Typer(
     add_completion=False,
@@ -72,5 +75,12 @@ def main() -> None:
     except StoichriskError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as exit:
+        if exit.code == _INTERRUPTED and threading.active_count() > 1:
+            # A thread cannot be stopped inside a kernel, and Python would wait for it.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(_INTERRUPTED)
+        raise
     except MemoryError:
         sys.exit("Error: out of memory. Use fewer replicates, workers or output times.")

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import os
-import socket
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from stoichrisk.errors import ComputationError, InputError
+from stoichrisk.ensemble.cluster import open_cluster
+from stoichrisk.errors import InputError
 
 MOST_WORKERS = 1024
+_WAKE_SECONDS = 0.1  # the longest that Ctrl-C goes unnoticed
 Value = TypeVar("Value")
+
+
+def _awaited(future: Future[Value]) -> Value:
+    """Windows cannot interrupt a wait, so this one is made of short ones."""
+    while not future.done():
+        wait([future], _WAKE_SECONDS)
+    return future.result()
 
 
 def in_order(
@@ -27,9 +35,9 @@ def in_order(
         for task in tasks:
             pending.append(executor.submit(function, *task))
             if len(pending) >= ahead:
-                yield pending.popleft().result()
+                yield _awaited(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _awaited(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
@@ -89,51 +97,5 @@ def open_workers(
             count = count or (len(usable) if usable else os.cpu_count() or 1)
             yield Workers(stack.enter_context(threads(count)), count, advance)
             return
-        client = (
-            stack.enter_context(_connected(scheduler)) if isinstance(scheduler, str) else scheduler
-        )
-        if not hasattr(client, "get_executor"):
-            raise InputError(
-                f"scheduler = {scheduler!r} is not allowed: give an address or a Dask Client."
-            )
-        _check_versions(client)
-        executor = client.get_executor(pure=False)
-        stack.callback(executor.shutdown, wait=False)
-        yield Workers(executor, count or max(sum(client.nthreads().values()), 2), advance)
-
-
-def _connected(address: str) -> Any:
-    try:
-        from distributed import Client
-        from distributed.comm.addressing import get_address_host_port
-    except ImportError:
-        raise InputError(
-            'scheduler: this needs Dask. In the source folder, run: pip install ".[cluster]"'
-        ) from None
-    try:
-        # Dask itself keeps trying a dead address, and then fails again while it closes.
-        socket.create_connection(get_address_host_port(address), timeout=5).close()
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"scheduler = {address!r} cannot be reached ({error}). Give the address that "
-            "'dask scheduler' prints, such as tcp://127.0.0.1:8786."
-        ) from None
-
-
-def _version() -> str:
-    from stoichrisk._version import __version__
-
-    return __version__
-
-
-def _check_versions(client: Any) -> None:
-    """Workers with another release would give other numbers without a word."""
-    try:
-        found = set(client.run(_version).values())
-    except ImportError:
-        raise ComputationError("stoichrisk is not installed on the cluster's workers.") from None
-    if other := found - {_version()}:
-        raise ComputationError(
-            f"workers run stoichrisk {', '.join(other)}, and this is {_version()}."
-        )
+        cluster = stack.enter_context(open_cluster(scheduler))
+        yield Workers(cluster, count or max(cluster.threads, 2), advance)
