@@ -1,6 +1,7 @@
 """Analyses that take many runs of one scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -11,6 +12,7 @@ from stoichrisk.analysis.sobol_indices import SobolIndices, sobol_indices
 from stoichrisk.analysis.viable.viability import Viability, viability
 from stoichrisk.api.scenarios import OptionsButReplicates, ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
+from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.store import MANIFEST, write_text
 from stoichrisk.ensemble.workers import open_workers
 from stoichrisk.errors import InputError
@@ -217,22 +219,26 @@ def limit(
         volumes=volumes, horizon=horizon, replicates=replicates, seconds=seconds
     )
     checked = scenario(source, **options)
-    folder = None if out is None else _report_folder(Path(out).expanduser())
-    with open_workers(workers, scheduler) as pool:
-        found = Limit(checked, chosen, pool)
-    warn_caller(found.warnings)
-    if folder is not None:
-        from stoichrisk.reporting.html.limit_report import report_html
+    with nullcontext() if out is None else _report_folder(Path(out).expanduser()) as folder:
+        with open_workers(workers, scheduler) as pool:
+            found = Limit(checked, chosen, pool)
+        warn_caller(found.warnings)
+        if folder is not None:
+            from stoichrisk.reporting.html.limit_report import report_html
 
-        write_text(folder / "report.html", report_html(found))
+            write_text(folder / "report.html", report_html(found))
     return found
 
 
-def _report_folder(folder: Path) -> Path:
+@contextmanager
+def _report_folder(folder: Path) -> Iterator[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"out = {str(folder)!r} cannot be made: {error.strerror}.") from None
-    if (folder / MANIFEST).exists():
-        raise InputError(f"{folder} holds the results of a run and their report. Choose another.")
-    return folder
+    with locked(folder):
+        if (folder / MANIFEST).exists():
+            raise InputError(
+                f"{folder} holds the results of a run and their report. Choose another."
+            )
+        yield folder

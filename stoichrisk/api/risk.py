@@ -1,6 +1,7 @@
 """Extinction risk: run a scenario, load its results, write its report."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -8,8 +9,9 @@ from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.runner import run_scenario
 from stoichrisk.ensemble.scenario.scenario import Scenario
+from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.results import Result
-from stoichrisk.ensemble.storage.store import write_text
+from stoichrisk.ensemble.storage.store import MANIFEST, write_text
 from stoichrisk.errors import InputError
 from stoichrisk.reporting.arguments import type_checked
 from stoichrisk.reporting.sentences import warnings_of
@@ -123,5 +125,8 @@ def report(result: Result, path: str | Path = "report.html") -> Path:
     target = Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"path = {str(path)!r} is a folder. Give a file, such as report.html.")
-    write_text(target, report_html(result))
+    # The report.html of a folder of results belongs to whichever run is writing there.
+    shared = target.name == "report.html" and (target.parent / MANIFEST).exists()
+    with locked(target.parent) if shared else nullcontext():
+        write_text(target, report_html(result))
     return target

@@ -7,12 +7,14 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from stoichrisk._version import __version__
 from stoichrisk.compiler.machine import compile_seconds
+from stoichrisk.ensemble.cluster import ClusterError
 from stoichrisk.ensemble.diagnostics.ode_prediction import ode_prediction
 from stoichrisk.ensemble.diagnostics.replicates import replicate_diagnostics
 from stoichrisk.ensemble.diagnostics.troughs.agreement import compared
@@ -22,11 +24,12 @@ from stoichrisk.ensemble.methods.monte_carlo import SampledEstimate
 from stoichrisk.ensemble.point_result import PointResult
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, points_of, settings_of
+from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import Store, same_run
 from stoichrisk.ensemble.support import METHODS
 from stoichrisk.ensemble.workers import Workers, in_order, open_workers, threads
-from stoichrisk.errors import InputError, StoichriskError
+from stoichrisk.errors import ComputationError, InputError, StoichriskError
 
 _MOST_POINTS_AT_ONCE = 64  # each has a thread that hands its chunks to the workers
 _REPLICATES_AT_ONCE = 2_000_000  # whose outcomes are held in memory together
@@ -49,20 +52,26 @@ def run_scenario(
     which it resumes, or a new one.
     """
     check_scenario(scenario)
-    resumed = None if folder is None or overwrite else same_run(folder, scenario)
-    scenario = resumed or seeded(scenario)
-    if on_start:
-        on_start(scenario)
     place = folder or Path(tempfile.mkdtemp(prefix="stoichrisk-"))
     try:
-        with open_workers(workers, scheduler, progress) as pool:
-            store = Store(place, scenario, overwrite=overwrite, resume=resumed is not None)
-            if not (reused := store.complete):
-                _fill(store, pool)
-        result = Result(place)
-    except BaseException:
+        with locked(folder) if folder else nullcontext():
+            resumed = None if folder is None or overwrite else same_run(folder, scenario)
+            scenario = resumed or seeded(scenario)
+            if on_start:
+                on_start(scenario)
+            with open_workers(workers, scheduler, progress) as pool:
+                store = Store(place, scenario, overwrite=overwrite, resume=resumed is not None)
+                if not (reused := store.complete):
+                    with closing(store):
+                        _fill(store, pool)
+            result = Result(place)
+    except BaseException as error:
         if folder is None:
             shutil.rmtree(place, ignore_errors=True)
+        elif isinstance(error, ClusterError):
+            raise ComputationError(
+                f"{error} Finished points are kept in {folder}: repeat the command to go on."
+            ) from None
         raise
     if folder is None:
         weakref.finalize(result, shutil.rmtree, place, ignore_errors=True)
@@ -142,4 +151,5 @@ def _fill(store: Store, workers: Workers) -> None:
 
 
 def _placed(error: StoichriskError, point: Point) -> StoichriskError:
-    return type(error)(f"at {point.place}: {error}") if point.swept else error
+    local = point.swept and not isinstance(error, ClusterError)
+    return type(error)(f"at {point.place}: {error}") if local else error

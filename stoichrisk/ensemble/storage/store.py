@@ -12,6 +12,7 @@ import json
 import os
 import platform
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -106,11 +107,12 @@ def is_free(folder: Path) -> bool:
 
 
 class Store:
-    """Opens ``folder`` for ``scenario``. To ``resume``, the folder must hold the ``same_run``."""
+    """Opens a ``locked`` folder for ``scenario``. To ``resume``, it must hold the ``same_run``."""
 
     def __init__(self, folder: Path, scenario: Scenario, *, overwrite: bool, resume: bool) -> None:
         self.folder, self.scenario, self._parts = folder, scenario, folder / ".parts"
         self._only: Checkpoint | None = None
+        self._open, self._writing = True, threading.Lock()
         manifest = read_manifest(folder)
         if not (resume or overwrite or is_free(folder)):
             held = "the results of another scenario" if manifest else "files with our names"
@@ -141,8 +143,16 @@ class Store:
         if len(self.scenario) == 1:
             self._only = checkpoint
             return
-        with replacing(self._path(index)) as temporary:
-            checkpoint.save(temporary)
+        with self._writing:
+            if self._open:
+                with replacing(self._path(index)) as temporary:
+                    checkpoint.save(temporary)
+
+    def close(self) -> None:
+        """Take no more points. A thread may outlive an interrupted run, and by then the folder
+        may belong to another."""
+        with self._writing:
+            self._open = False
 
     def finish(self) -> None:
         """Merge the checkpoints. They remain, to resume from, until the manifest is complete."""
