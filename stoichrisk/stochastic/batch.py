@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,8 @@ from stoichrisk.stochastic.kernels.layout import Layout, Row, Scheme
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import WORDS, seed_words
+
+_KEPT = ("word", "argument", "threshold", "centre", "spread", "memory", "strike rate", "share")
 
 
 @dataclass(frozen=True)
@@ -59,26 +61,17 @@ class Batch:
     """Replicates side by side: the kernel's whole state, ready to be advanced."""
 
     def __init__(self, microcosm: Microcosm, plan: Plan, key: bytes, replicates: ArrayLike) -> None:
-        environment, numbers = microcosm.environment, np.asarray(replicates)
+        numbers = np.asarray(replicates)
         self.microcosm, self.plan, self.size, self.position = microcosm, plan, len(numbers), 0
         self.layout, self.time = layout_of(microcosm, plan), 0.0
         block = LANES if self.layout.numerous is None else compaction.MOST_LANES
         self.state = np.zeros((len(self.layout.rows), -(-self.size // block) * block))
         self._reseed(key, numbers)
-        values = microcosm.process.argument_values(microcosm.parameters, microcosm.habitat)
-        for symbol, value in zip(microcosm.process.arguments, values, strict=True):
-            self["argument", symbol.name] = value
-        for name in self.layout.counts:
-            self["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
+        for row, value in _constants(microcosm, self.layout).items():
+            self[row] = value
         self["run", "substep"] = 2 * plan.step
-        for noise in environment.fluctuations:
-            name = noise.parameter
-            latent = latent_for(microcosm.model.parameter(name), microcosm.parameters[name], noise)
-            self["centre", name], self["spread", name] = latent.centre, latent.spread
-            self["memory", name], self["latent", name] = latent.memory, math.nan
-        for number, catastrophe in enumerate(environment.catastrophes):
-            self["strike rate", number] = catastrophe.rate
-            self["share", number] = catastrophe.share
+        for name in self.layout.fluctuating:
+            self["latent", name] = math.nan
         self.restart(microcosm.start)
 
     def __getitem__(self, row: Row) -> Floats:
@@ -99,6 +92,17 @@ class Batch:
             self["argument", name] = value
         vars(self).pop("breaks", None)
         self._forget_next_event()
+
+    def set_microcosms(self, microcosms: Sequence[Microcosm], chosen: NDArray[np.integer]) -> None:
+        """Start each replicate as its ``chosen`` one of these, which differ only in numbers."""
+        constants = [_constants(microcosm, self.layout) for microcosm in microcosms]
+        for row in constants[0]:
+            self[row] = np.array([each[row] for each in constants])[chosen]
+        if self.layout.single and not all(_fits_single_precision(m, self.plan) for m in microcosms):
+            self.layout = replace(self.layout, single=False)
+        vars(self).pop("breaks", None)
+        starts = {name: [m.start[name] for m in microcosms] for name in self.microcosm.start}
+        self.restart({name: np.array(amounts)[chosen] for name, amounts in starts.items()})
 
     def set_amounts(self, amounts: Mapping[str, ArrayLike]) -> None:
         """Go on from these amounts. Earlier minima and losses stand, and new ones are noted."""
@@ -125,6 +129,14 @@ class Batch:
             raise InputError(f"parents: {len(parents)} are given for {self.size} replicates.")
         self.state[:, : self.size] = self.state[:, : self.size][:, parents]
         self._reseed(key, np.arange(self.size))
+
+    def select(self, parents: NDArray[np.integer]) -> None:
+        """As ``resample``, but quicker: each replicate keeps its own stream and its constants."""
+        noisy = [("argument", name) for name in self.layout.fluctuating]
+        for row, index in self.layout.rows.items():
+            if row[0] not in _KEPT or row in noisy:
+                self.state[index, : self.size] = self.state[index].take(parents)
+        self["run", "clock"] = math.nan
 
     def _reseed(self, key: bytes, replicates: NDArray[np.integer]) -> None:
         words = seed_words(key, replicates).view(np.float64)
@@ -196,6 +208,25 @@ class Batch:
     def amounts(self) -> Floats:
         """The simulated pools by replicates. Rows follow ``Process.pools``."""
         return _read_only(self.state[: len(self.microcosm.process.pools), : self.size])
+
+
+def _constants(microcosm: Microcosm, layout: Layout) -> dict[Row, float]:
+    process, environment = microcosm.process, microcosm.environment
+    values = process.argument_values(microcosm.parameters, microcosm.habitat)
+    rows: dict[Row, float] = {
+        ("argument", symbol.name): value
+        for symbol, value in zip(process.arguments, values, strict=True)
+    }
+    for name in layout.counts:
+        rows["threshold", name] = math.floor(microcosm.thresholds.get(name, 0)) + 0.5
+    for noise in environment.fluctuations:
+        name = noise.parameter
+        latent = latent_for(microcosm.model.parameter(name), microcosm.parameters[name], noise)
+        rows["centre", name], rows["spread", name] = latent.centre, latent.spread
+        rows["memory", name] = latent.memory
+    for number, catastrophe in enumerate(environment.catastrophes):
+        rows["strike rate", number], rows["share", number] = catastrophe.rate, catastrophe.share
+    return rows
 
 
 def _read_only(view: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -74,6 +74,15 @@ def ornstein_uhlenbeck(latent: Any, shock: Any, step: Any, memory: Any, maths: A
     return latent * kept + maths.sqrt(1.0 - kept * kept) * shock
 
 
+@cache
+def _hermite_quadrature() -> tuple[NDArray[Any], ...]:
+    """Nodes and weights for a standard normal, and the Hermite polynomials of some orders there."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    orders = np.arange(1, 31)
+    basis = np.polynomial.hermite_e.hermevander(nodes, orders[-1])[:, 1:]
+    return nodes, weights / weights.sum(), orders, basis
+
+
 @lru_cache(maxsize=1024)
 def latent_for(parameter: Parameter, mean: float, fluctuation: Fluctuation) -> Latent:
     """The latent process that gives the parameter itself the stated mean, standard deviation and
@@ -90,8 +99,7 @@ def latent_for(parameter: Parameter, mean: float, fluctuation: Fluctuation) -> L
             f"noise.{parameter.name}.sd = {sd:g} is not allowed: about a mean of {mean:g} it can "
             f"be at most {most:.3g}, since {parameter.name} must stay within its range."
         )
-    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
-    weights /= weights.sum()
+    nodes, weights, orders, basis = _hermite_quadrature()
     spread = math.sqrt(math.log1p((sd / below) ** 2))
     centre = math.log(below) - spread**2 / 2
     if link == "logit":
@@ -107,8 +115,6 @@ def latent_for(parameter: Parameter, mean: float, fluctuation: Fluctuation) -> L
         centre, log_spread = root(misfit, [math.log(below / above), math.log(sd / slope)]).x
         spread = math.exp(log_spread)
     # The k-th Hermite component of the parameter forgets k times as fast as the latent process.
-    orders = np.arange(1, 31)
-    basis = np.polynomial.hermite_e.hermevander(nodes, orders[-1])[:, 1:]
     shares = ((weights * (linked(parameter, centre + spread * nodes) - mean)) @ basis) ** 2
     shares /= np.cumprod(orders.astype(float))
     return Latent(

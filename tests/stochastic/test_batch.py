@@ -1,5 +1,7 @@
 """A batch can be stopped at any time, changed and resampled."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -43,6 +45,22 @@ def test_each_replicate_goes_on_with_its_own_new_parameter(plan):
     batch.advance_to(1.5)
     assert_mean(batch["amount", "n"][::2], 20 * np.exp(-0.5))
     assert_mean(batch["amount", "n"][1::2], 20 * np.exp(-1.5))
+
+
+@each_plan
+def test_microcosms_run_side_by_side_and_selected_copies_part_ways(plan):
+    batch = dying(plan)
+    other = replace(batch.microcosm, parameters={**batch.microcosm.parameters, "death": 0.1})
+    batch.set_microcosms(
+        [batch.microcosm, replace(other, initial={"n": 50})], np.repeat([0, 1], 10_000)
+    )
+    batch.advance_to(1)
+    assert_mean(batch["amount", "n"][10_000:], 50 * np.exp(-0.1))
+    left = batch["amount", "n"][[0, -1]]
+    batch.select(np.repeat([0, 19_999], 10_000))
+    batch.advance_to(2)
+    assert_mean(batch["amount", "n"][:10_000], left[0] * np.exp(-0.5))
+    assert_mean(batch["amount", "n"][10_000:], left[1] * np.exp(-0.1))
 
 
 def test_what_is_read_cannot_be_written_in_place():
