@@ -21,13 +21,17 @@ _NEGLIGIBLE = 0.3  # individuals: a trough well under this ends in a loss, howev
 
 
 def solver_bias(microcosm: Microcosm, plan: Plan, elasticity: float) -> float:
-    """The relative error in a risk that has this elasticity to the depth of the troughs."""
+    """The relative error in a risk that has this elasticity to the depth of the troughs.
+
+    Paths count as far as they go. It is NaN if none gets through its first window.
+    """
     finer = replace(plan, step=plan.step / 2, tolerance=max(plan.tolerance / _FINER, 1e-12))
     found, accurate = _troughs(microcosm, plan, 1), _troughs(microcosm, finer, 2)
-    usable = np.isfinite(found + accurate).all(axis=0)
-    if not usable.any():
-        return 0.0
-    errors, depths = (found - accurate)[:, usable], accurate[:, usable]
+    usable = np.isfinite(found + accurate)
+    if not (begun := usable[0]).any():
+        return np.nan
+    errors = np.where(usable, found - accurate, 0.0)[:, begun]
+    depths = np.where(usable, accurate, np.inf)[:, begun]
     # Troughs count by their share of the risk, as far as the starts can tell them apart.
     weights = np.exp(-min(elasticity, 1 / _SPREAD) * (depths - depths.min(axis=0)))
     shifts = elasticity * (errors * weights).sum(axis=0) / weights.sum(axis=0)

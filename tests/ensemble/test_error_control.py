@@ -170,3 +170,13 @@ def test_the_solvers_error_is_seen_without_sampling():
     plan = replace(sampler_for(point, "leap", 0.5).plan, tolerance=0.006)
     assert solver_bias(point.microcosm, plan, 1.0) > 0.1
     assert solver_bias(point.microcosm, replace(plan, tolerance=1e-6), 1.0) < 0.002
+
+
+def test_a_bias_that_cannot_be_measured_is_warned_of(monkeypatch):
+    point = base_point(reference("small", method="leap", bias=0.2))
+    stalled = replace(sampler_for(point).plan, budget=10)
+    assert math.isnan(solver_bias(point.microcosm, stalled, 1.0))
+    monkeypatch.setattr(error_control, "solver_bias", lambda *_: math.nan)
+    assert "ODE solver could not be measured" in chosen(point.scenario).warnings[0]
+    monkeypatch.setattr(error_control, "unknown_fates", lambda outcomes, _: len(outcomes))
+    assert "step could not be measured: 32 of 32" in chosen(point.scenario).warnings[0]

@@ -27,7 +27,10 @@ class Leap:
         self.start = {name: replicate.amounts[name] for name in replicate.process.counted}
         gone = {name for name in replicate.model.absorbing if self.start.get(name) == 0}
         scarce = [c for c in self.channels if self.scarce(c) and not self.langevin]
-        self.pinched = {name for c in scarce if not self.seldom(c) for name in c.steps}
+        pinching = [c for c in scarce if not self.seldom(c)]
+        floors = [replicate.model.pool(name).floor for c in pinching for name in c.consumed]
+        self.pinched = {name for c in pinching for name in c.steps}
+        self.pinched |= {str(symbol) for floor in floors for symbol in floor.free_symbols}
         self.kinds = [
             "idle"
             if gone & set(c.steps) and not self.langevin

@@ -88,6 +88,13 @@ def missed_aim(point: Point, step: float, bias: float) -> str:
     )
 
 
+def _unmeasured(source: str, reason: str) -> str:
+    return (
+        f"The bias of the leap's {source} could not be measured: {reason}. Compare with method "
+        '"exact", or with a shorter ensemble.step.'
+    )
+
+
 def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
     """Whether exact replicates do, in about the events that the ODE foresees."""
     foreseen = point.survey.events + exact.plan.steps(point.settings.days) + 1000
@@ -135,10 +142,11 @@ class _Pilot:
         first = _run(point, self.sampler(self.usual.step), _FIRST_LOOK, self.workers)
         self.failures, least = unknown_fates(first, point.pool), first.lowest[point.pool]
         lost = np.isfinite(first.lost[point.pool]).sum()
-        if self.failures > len(first) / 10 or (risk is None and _out_of_reach(point, least, lost)):
-            return Controlled(
-                self.sampler(_power_of_two(self.usual.step * min(aim / _VISIBLE, 1) ** 0.5))
-            )
+        failing = self.failures > len(first) / 10
+        if failing or (risk is None and _out_of_reach(point, least, lost)):
+            step = _power_of_two(self.usual.step * min(aim / _VISIBLE, 1) ** 0.5)
+            unchecked = _unmeasured("step", f"{self.failures} of {len(first)} pilot runs failed")
+            return Controlled(self.sampler(step), None, [unchecked] * failing)
         rough = risk or (lost + 0.5) / (len(first) + 1)
         depth = max(-math.log(rough), 1.0)
         wanted = aim * min(DEEPEST / depth, 1.0)
@@ -152,7 +160,9 @@ class _Pilot:
         shortened = _power_of_two((wanted / visible) ** 0.5)
         missed = bias.exceeds(visible) or solver > aim or bias.se > 4 * visible
         step, bias = step * shortened, bias.scaled(shortened**2)
-        warnings = [missed_aim(point, step, bias.bound + solver)] if missed else []
+        warnings = [missed_aim(point, step, bias.bound + max(0.0, solver))] if missed else []
+        if math.isnan(solver):
+            warnings.append(_unmeasured("ODE solver", "the path without noise ends too soon"))
         return Controlled(self.sampler(step), bias, warnings)
 
     def at_given_step(self, refined: Controlled, step: float) -> Controlled:
@@ -161,7 +171,7 @@ class _Pilot:
         plan = replace(plan, tolerance=min(plan.tolerance, chosen.tolerance))
         given = kernel_sampler(self.point, self.method, plan)
         if refined.bias is None:
-            return Controlled(given)
+            return Controlled(given, None, refined.warnings)
         if step <= chosen.step:
             warnings = refined.warnings if step > chosen.step / COARSER else []
             return Controlled(given, refined.bias.scaled((step / chosen.step) ** 2), warnings)
@@ -183,7 +193,7 @@ class _Pilot:
         while True:
             plan = self.sampler(step).plan
             bias = solver_bias(self.point.microcosm, plan, elasticity)
-            if bias <= aim or plan.tolerance <= 100 * _TIGHTEST:
+            if not bias > aim or plan.tolerance <= 100 * _TIGHTEST:
                 return bias
             self.tightening /= 4
 

@@ -37,9 +37,10 @@ class Partition:
             many = count > MANY if whole else always
             if numerous is not None:
                 many = frame.usually(many) if name in numerous else frame.rarely(many)
-            # Or else its deaths are exact too: a birth could be paid for by one that never comes.
+            # Or else all that its capacity rests on is exact too: within a leap a count is a
+            # fraction, and a birth could be paid for by a death that never comes.
             parts = zip(channels, scarce, alone, strict=True)
-            born = [short & ~seldom for c, short, seldom in parts if name in c.steps]
+            born = [short & ~seldom for c, short, seldom in parts if name in _bound(frame, c)]
             self.many[name], self.few[name] = many, ~many & reduce(operator.or_, born, count <= FEW)
             present[name] = count > 0.0 if whole and name in frame.model.absorbing else always
 
@@ -60,6 +61,12 @@ class Partition:
     @property
     def without_poisson_events(self) -> Value:
         return _all(~(drawn & live) for drawn, live in zip(self.poisson, self.live, strict=True))
+
+
+def _bound(frame: Frame, channel: Channel) -> set[str]:
+    """The channel's own pools, and those that set the floors of the pools that it consumes."""
+    floors = (frame.model.pool(name).floor for name in channel.consumed)
+    return {*channel.steps, *(str(pool) for floor in floors for pool in floor.free_symbols)}
 
 
 def _scarce(moment: Moment, channel: Channel) -> Value:
