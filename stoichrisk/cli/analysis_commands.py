@@ -9,6 +9,7 @@ import typer
 
 import stoichrisk as sr
 from stoichrisk.cli import common
+from stoichrisk.cli.csv_output import CsvFolder, save_csv
 
 
 def viable(
@@ -19,6 +20,7 @@ def viable(
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
     figure: common.FigurePath = None,
+    csv: CsvFolder = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Find the minimum viable population: the smallest volume that keeps the risk low."""
@@ -33,6 +35,7 @@ def viable(
             sep="\n",
         )
     common.show(found, repr(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
+    save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.viable(found), figure)
 
@@ -47,12 +50,14 @@ def sobol(
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
     figure: common.FigurePath = None,
+    csv: CsvFolder = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Find which of the uncertain parameters the risk depends on: its Sobol indices."""
     given = common.scenario_from(source, assignments)
     found = sr.sobol(given, samples=samples, repeats=repeats, workers=workers, scheduler=scheduler)
     common.show(found, repr(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
+    save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.sobol(found), figure)
 
@@ -70,6 +75,7 @@ def compare(
     figure: common.FigurePath = None,
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
+    csv: CsvFolder = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Find the risk by several methods, with their intervals and costs."""
@@ -82,6 +88,7 @@ def compare(
     headings = ["method", "replicates", "risk", "95% interval", "seconds", "seconds for 1%"]
     table = common.table(headings, [_method_cells(row) for row in rows if not row["reason"]])
     common.show(found, "\n".join([table, "", *reasons, f"Seed {found.seed}."]), as_json)
+    save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.comparison(found), figure)
 
@@ -117,6 +124,7 @@ def limit(
     figure: common.FigurePath = None,
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
+    csv: CsvFolder = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Check that the paths converge to the ODE as the volume grows."""
@@ -137,6 +145,7 @@ def limit(
     common.show(found, "\n\n".join([*tables, verdict]), as_json, found.notes)
     if out:
         common.say(f"Report: {out / 'report.html'}")
+    save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.limit(found), figure)
 

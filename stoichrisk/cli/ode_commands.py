@@ -9,6 +9,7 @@ import typer
 import stoichrisk as sr
 from stoichrisk.cli import common
 from stoichrisk.cli.common import AsJson, Assignments, FigurePath, Source
+from stoichrisk.cli.csv_output import CsvFolder, save_csv
 
 Range = tuple[str, float, float]
 Effort = Annotated[float, typer.Option(metavar="X", help="A multiple of the usual bound on work.")]
@@ -44,26 +45,33 @@ def solve(
     source: Source,
     assignments: Assignments = None,
     figure: FigurePath = None,
+    csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve the ODE alone, and find the attractor that it reaches."""
+    from stoichrisk.ensemble.scenario.scenario import model_of
+
     scenario = _unswept(source, assignments)
-    found = sr.solve(scenario).to_json()
+    solution, unit = sr.solve(scenario), model_of(scenario).time_unit
+    found = solution.to_json()
     reached = found["attractor"]
     period = f" of period {reached['period']:.6g}" if reached["period"] else ""
     values = ", ".join(f"{name} = {value:g}" for name, value in found["parameters"].items())
     attractor = f"Attractor: {reached['kind'].replace('_', ' ')}{period}. {reached['note']}".strip()
     columns = (found["initial"], found["final"], reached["min"], reached["max"])
     table = common.table(
-        ["state", "start", f"day {found['days']:g}", "attractor min", "attractor max"],
+        ["state", "start", f"{unit} {found['days']:g}", "attractor min", "attractor max"],
         [[name, *(_text(column[name]) for column in columns)] for name in found["final"]],
     )
     common.show(found, f"{found['model']} with {values}\n{attractor}\n{table}", as_json)
+    save_csv(solution, csv)
     if figure:
         common.save_figure(sr.plot.phase_plane(scenario), figure)
 
 
-def equilibria(source: Source, assignments: Assignments = None, as_json: AsJson = False) -> None:
+def equilibria(
+    source: Source, assignments: Assignments = None, csv: CsvFolder = None, as_json: AsJson = False
+) -> None:
     """List every equilibrium, with its eigenvalues and limiting factors."""
     found = sr.equilibria(_unswept(source, assignments))
     rows = [list(map(_text, row)) for row in found.itertuples(index=False)]
@@ -74,6 +82,7 @@ def equilibria(source: Source, assignments: Assignments = None, as_json: AsJson 
             "one side and repel on another. `solve` tells where a start leads."
         )
     common.show({"equilibria": found.to_dict("records"), **found.attrs}, text, as_json)
+    save_csv(found, csv, "equilibria")
 
 
 def bifurcate(
@@ -89,6 +98,7 @@ def bifurcate(
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow equilibria only.")] = False,
     effort: Effort = 1.0,
     figure: FigurePath = None,
+    csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Follow equilibria and cycles in one parameter, and find their bifurcations."""
@@ -101,6 +111,7 @@ def bifurcate(
     if not found.bifurcations:
         parts.append("There is no bifurcation in this range.")
     common.show(found, _conserved(found.totals) + "\n\n".join(parts), as_json)
+    save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.bifurcation(found), figure)
 
@@ -113,6 +124,7 @@ def regimes(
     count: Annotated[int, typer.Option(metavar="N", help="Cells along each axis.")] = 24,
     effort: Effort = 1.0,
     figure: FigurePath = None,
+    csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Map the attractors and the bifurcation curves over two parameters."""
@@ -120,6 +132,7 @@ def regimes(
     found = sr.regimes(scenario, first, second, count=count, effort=effort)
     rows = [[n, f"{s:.1%}"] for n, s in found.grid["regime"].value_counts(normalize=True).items()]
     common.show(found, common.table(["attractors", "share of the plane"], rows), as_json)
+    save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.regimes(found), figure)
 
@@ -128,6 +141,7 @@ def sensitivity(
     source: Source,
     assignments: Assignments = None,
     of: Annotated[str, typer.Option(metavar="state|amplitude|period")] = "state",
+    csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Give normalised sensitivity indices of the last state, or of the cycle."""
@@ -135,6 +149,7 @@ def sensitivity(
     text = common.table(["parameter", *found], [list(map(_text, r)) for r in found.itertuples()])
     document = {"quantity": of, "indices": found.to_dict()}
     common.show(document, text, as_json, warnings=found.attrs["warnings"])
+    save_csv(found, csv, "sensitivity")
 
 
 def export(

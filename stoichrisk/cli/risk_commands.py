@@ -13,6 +13,7 @@ import typer
 import stoichrisk as sr
 from stoichrisk.cli import common
 from stoichrisk.cli.common import AsJson, Assignments, Scheduler, Source, Threads, say
+from stoichrisk.cli.csv_output import CsvFolder, save_csv
 
 _MOST_ROWS = 100
 
@@ -30,6 +31,7 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the results that DIR holds.")
     ] = False,
+    csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the extinction risk beside the ODE's attractor. Repeat the command to resume."""
@@ -53,6 +55,7 @@ def run(
     if result.points[0]["timing"].get("reused"):
         say(f"{out} already held this run, so nothing was simulated.")
     _show(result, as_json)
+    save_csv(result, csv)
     say(f"Results: {out}")
     if not no_report:
         say(f"Report: {sr.report(result, out / 'report.html')}")
@@ -62,11 +65,13 @@ def run(
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Print stored results and write their report.html again, without simulating."""
     result = sr.load(folder)
     _show(result, as_json)
+    save_csv(result, csv)
     say(f"Report: {sr.report(result, folder / 'report.html')}")
 
 

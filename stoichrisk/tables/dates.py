@@ -153,7 +153,7 @@ def parse_date(value: object, *, field: str, order: DateOrder | None = None) -> 
     """One date or date-time: a text, or a date of TOML or Python. An ambiguous one is refused."""
     if isinstance(value, date):
         return value if isinstance(value, datetime) else datetime(*value.timetuple()[:3])
-    if day := written_date(str(value)):
+    if day := written_date(str(value).removesuffix(".0")):
         orders = [order] if order else fitting_orders([day])
         if len(orders) > 1:
             raise InputError(f"{field}: {question(str(value), day, orders)}. {ADVICE}.")

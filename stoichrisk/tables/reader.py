@@ -18,6 +18,7 @@ from stoichrisk.tables.dates import DateOrder, Written
 from stoichrisk.tables.delimited import split_rows
 from stoichrisk.tables.headings import (
     DAYS_IN,
+    bare_name,
     matching_name,
     stated_time_unit,
     stated_unit,
@@ -135,6 +136,19 @@ class Table:
         """The unit that a column of times states, from "second" to "year"."""
         name = self.find(name)
         return stated_time_unit(name, self._below[name])
+
+    def names_time(self, name: str) -> bool:
+        """Whether the heading is one such as "time", "day" or "elapsed (h)"."""
+        name = self.find(name)
+        plain = bare_name(name) in ("t", "time", "doy", "day", "days", "hours", "weeks", "years")
+        return plain or bool(time_unit_named(self.unit(name) or ""))
+
+    def is_auxiliary(self, name: str) -> bool:
+        """Whether it only numbers the rows, as R and loggers do, or adds times of day to dates."""
+        name = self.find(name)
+        if self._holds_clock(name):
+            return self._beside(name, clock=False) is not None
+        return name == self.names[0] and bare_name(name) in ("column1", "#", "no", "row", "record")
 
     def texts(self, name: str) -> pd.Series:
         """The cells as labels. In a column of numbers, 1 and 1.0 are the same label."""
@@ -329,7 +343,8 @@ class Table:
         if self._holds_clock(other):
             named = {"time", "hour", "clock", "zeit", "uhrzeit", "heure", "hora"}
             return other if clock and named & set(words_of(other)) else None
-        return other if not clock and self.holds_dates(other) else None
+        timed = not clock and self.holds_dates(other) and self._beside(other, clock=True)
+        return other if timed else None
 
     def _filled(self, name: str) -> list[str]:
         return [cell for cell in self._cells[name] if not cells.is_gap(cell)]

@@ -13,12 +13,14 @@ from scipy.integrate import quad
 from stoichrisk.compiler.expressions import Evaluator
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
+from stoichrisk.ensemble.scenario import forcing_tables
+from stoichrisk.ensemble.scenario.settings.variation import ForcingSettings
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.lookup import lookup
 from stoichrisk.model.smooth import soft_least
 from stoichrisk.model.symbolic import TIME, Least
-from stoichrisk.model.transforms.forcing import Ramp, Seasonal, Step, Table, forced, read_forcing
+from stoichrisk.model.transforms.forcing import Ramp, Seasonal, Step, Table, forced
 from stoichrisk.model.transforms.options import linear_responses, respiring, smoothed
 from stoichrisk.model.values import parameter_values, value_of
 from tests.deterministic.sampling import feasible_points, path, with_pools
@@ -194,7 +196,7 @@ def test_forcing_reaches_totals_floors_limits_breaks_and_the_period():
         (lambda m: forced(m, "K", Ramp(1, 2, 3)), "later than start"),
         (lambda m: forced(m, "K", Seasonal(math.nan)), "finite"),
         (lambda m: forced(m, "K", Seasonal(2)), "forcing.K.amplitude = 2 .* share of the mean"),
-        (lambda m: forced(m, "K", Step(1, 0)), "forcing.K.at = 0 .* a day above 0"),
+        (lambda m: forced(m, "K", Step(1, 0)), "forcing.K.at = 0 .* a time above 0"),
         (lambda m: forced(m, "K", Table((0, math.inf), (1, 1))), "forcing.K.times = inf"),
         (lambda m: forced(m, "K", Table((0,), (1,), "held")), "Did you mean 'hold'"),
         (lambda m: forced(m, "K", Table((0, 1), (1, 0))), "forcing.K on day 1 = 0"),
@@ -209,13 +211,10 @@ def test_what_does_not_fit_is_refused(make, message):
         parameter_values(make(MODELS["knife_edge_full"]))
 
 
-def test_a_forcing_file_with_gaps(tmp_path):
-    file = tmp_path / "light.csv"
-    file.write_text("Day;Light (mg C/L)\n0;1,5\n1;NaN\n2;0,5\n")
-    assert read_forcing(file, "day", "light", scale=2) == Table((0, 2), (3, 1))
-    file.write_text("day,light\n0,1\n\n2,1\n2,3\n")
-    with pytest.raises(InputError, match="line 5: days must ascend"):
-        read_forcing(file)
+def read_forcing(path, time_column, value_column, **keys):
+    keys |= {"file": str(path), "time_column": time_column, "value_column": value_column}
+    read = forcing_tables.read_forcing(ForcingSettings.checked(keys, kind="table"), path)
+    return Table(read.times, read.values, read.interpolation)
 
 
 @pytest.mark.skipif(not BLASIUS.exists(), reason="the data of Blasius et al. (2020) are absent")

@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from stoichrisk.ensemble.scenario.forcing_tables import read_forcing
 from stoichrisk.ensemble.scenario.settings import OptionSettings, Settings
 from stoichrisk.ensemble.scenario.settings.variation import ForcingSettings
 from stoichrisk.errors import InputError
@@ -23,15 +24,34 @@ _FORCINGS = {
 
 def embedded_files(settings: Settings, folder: Path) -> Settings:
     """The settings with the content of the files that they name, so that they stand alone."""
-    forcings = {}
-    for name, table in settings.forcing.items():
-        given = table.model_dump(exclude_none=True, exclude={"kind", "file"})
-        if table.file is not None:
-            read = forcing.read_forcing(folder / Path(table.file).expanduser(), **given)
-        else:
-            read = _FORCINGS[table.kind](**given)
-        forcings[name] = ForcingSettings.checked(vars(read), kind=table.kind)
-    return settings.model_copy(update={**_embedded_model(settings, folder), "forcing": forcings})
+    settings = settings.model_copy(update=_embedded_model(settings, folder))
+    forcings = {
+        name: ForcingSettings.checked(
+            vars(_forcing(table)), kind=table.kind, warnings=table.warnings
+        )
+        if table.file is None
+        else _embedded_table(settings, name, folder / Path(table.file).expanduser())
+        for name, table in settings.forcing.items()
+    }
+    return settings.model_copy(update={"forcing": forcings})
+
+
+def _embedded_table(settings: Settings, name: str, path: Path) -> ForcingSettings:
+    model = base_model(settings.model, settings.model_text)
+    units = {parameter.name.lower(): parameter.unit for parameter in model.parameters}
+    unit = model.parameter(name).unit if name in model.defaults else units.get(name.lower(), "")
+    text, kind = model.origin or ("", "")
+    time_unit = None if kind == "toml" and "time_unit" not in text else model.time_unit
+    try:
+        return read_forcing(settings.forcing[name], path, unit=unit, time_unit=time_unit)
+    except InputError as error:
+        raise InputError(f"forcing.{name}: {error}") from None
+
+
+def _forcing(table: ForcingSettings) -> forcing.Forcing:
+    return _FORCINGS[table.kind](
+        **table.model_dump(exclude_none=True, exclude={"kind", "warnings"})
+    )
 
 
 def parameter_names(tables: Mapping[str, Any], folder: Path) -> set[str]:
@@ -74,6 +94,5 @@ def transformed_model(
     if chosen.respired_fraction is not None:
         model = options.respiring(model, chosen.respired_fraction)
     for name, table in forcings:
-        given = table.model_dump(exclude_none=True, exclude={"kind"})
-        model = forcing.forced(model, name, _FORCINGS[table.kind](**given))
+        model = forcing.forced(model, name, _forcing(table))
     return model

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Literal
 
 import sympy as sp
@@ -15,7 +14,7 @@ from stoichrisk.model.model import Constraint, Model, Parameter
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.transforms.options import rewritten
 from stoichrisk.model.validation import Number, must, validated
-from stoichrisk.model.values import check_parameter, finite_number
+from stoichrisk.model.values import check_parameter
 
 MOST_ROWS = 20_000
 MOST_CYCLES = 100  # two seasons have a common period if it holds at most so many of either
@@ -25,10 +24,10 @@ Interpolation = Literal["linear", "hold"]
 
 @dataclass(frozen=True)
 class Seasonal:
-    """The parameter times ``1 + amplitude * sin(2 pi (t - delay) / period)``, in days."""
+    """The parameter times ``1 + amplitude * sin(2 pi (t - delay) / period)``, in model time."""
 
     amplitude: Annotated[Number, must("be 0 to 1, as a share of the mean", lambda x: 0 <= x <= 1)]
-    period: Annotated[Number, must("be 0.001 to 1e9 days", lambda x: 1e-3 <= x <= 1e9)] = 365.0
+    period: Annotated[Number, must("be 0.001 to 1e9", lambda x: 1e-3 <= x <= 1e9)] = 365.0
     delay: Number = 0.0
 
 
@@ -38,7 +37,7 @@ class Ramp:
 
     to: Number
     end: Number
-    start: Annotated[Number, must("be day 0 or later", lambda day: day >= 0)] = 0.0
+    start: Annotated[Number, must("be time 0 or later", lambda day: day >= 0)] = 0.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Step:
     """The parameter until day ``at``, and ``to`` from then on."""
 
     to: Number
-    at: Annotated[Number, must("be a day above 0", lambda day: day > 0)]
+    at: Annotated[Number, must("be a time above 0", lambda day: day > 0)]
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def forced(model: Model, name: str, forcing: Forcing) -> Model:
     """
     _check_fit(model, name)
     parameter, symbol = model.parameter(name), sp.Symbol(name)
-    series = _time_series(parameter, forcing, f"forcing.{name}")
+    series = _time_series(parameter, forcing, f"forcing.{name}", model.time_unit)
     at_start = {symbol: series.value.xreplace({TIME: sp.S.Zero})}
     period = model.forcing_period
     if period is not None and period.has(symbol):
@@ -110,10 +109,10 @@ def _check_fit(model: Model, name: str) -> None:
         )
 
 
-def _time_series(parameter: Parameter, forcing: Forcing, place: str) -> _TimeSeries:
+def _time_series(parameter: Parameter, forcing: Forcing, place: str, unit: str) -> _TimeSeries:
     symbol, forcing = sp.Symbol(parameter.name), validated(type(forcing), vars(forcing), place)
     if isinstance(forcing, Table):
-        return _tabulated(parameter, forcing, place)
+        return _tabulated(parameter, forcing, place, unit)
     if isinstance(forcing, Seasonal):
         wave = sp.sin(2 * math.pi / forcing.period * (TIME - forcing.delay))
         swing = forcing.amplitude
@@ -130,7 +129,7 @@ def _time_series(parameter: Parameter, forcing: Forcing, place: str) -> _TimeSer
     return _TimeSeries(symbol * (1 - done) + final * done, (symbol, sp.Float(final)), tuple(days))
 
 
-def _tabulated(parameter: Parameter, table: Table, place: str) -> _TimeSeries:
+def _tabulated(parameter: Parameter, table: Table, place: str, unit: str) -> _TimeSeries:
     times, values = list(table.times), list(table.values)
     if not 1 <= len(times) == len(values) <= MOST_ROWS:
         raise InputError(
@@ -141,7 +140,7 @@ def _tabulated(parameter: Parameter, table: Table, place: str) -> _TimeSeries:
         if later <= earlier:
             raise InputError(f"{place}: times must ascend, but {later:g} follows {earlier:g}.")
     for time, value in () if table.relative else zip(times, values, strict=True):
-        check_parameter(parameter, value, f"{place} on day {time:g}")
+        check_parameter(parameter, value, f"{place} on {unit} {time:g}")
     held = table.interpolation == "hold"
     scale = sp.Symbol(parameter.name) if table.relative else sp.S.One
     sides = [values[0], *values, values[-1]]
@@ -184,43 +183,3 @@ def _common_period(model: Model, period: float) -> sp.Expr | None:
     cycles = Fraction(ratio).limit_denominator(MOST_CYCLES)
     exact = math.isclose(cycles, ratio, rel_tol=1e-12)
     return sp.Float(period * cycles.numerator) if exact else None
-
-
-def read_forcing(
-    path: str | Path,
-    time_column: str | None = None,
-    value_column: str | None = None,
-    *,
-    interpolation: Interpolation = "linear",
-    relative: bool = False,
-    scale: float = 1.0,
-    offset: float = 0.0,
-) -> Table:
-    """A table from two columns of a CSV file, as ``offset + scale * value`` against days.
-
-    A column may be named without the unit in its brackets, and need not be named if there are
-    just two. Rows with a gap in either are left out, so the interpolation bridges them.
-    """
-    from stoichrisk.tables.reader import read_table
-
-    table = read_table(path)
-    if None in (time_column, value_column) and len(table.names) != 2:
-        raise InputError(
-            f"{path} has {len(table.names)} columns, so name the one with the days and the one "
-            f"with the values: {', '.join(table.names)}."
-        )
-    times = table.numbers(time_column or table.names[0])
-    values = table.numbers(value_column or table.names[1])
-    if times.name == values.name:
-        raise InputError(f"{path}: the days and the values are both in column {times.name!r}.")
-    values = finite_number("offset", offset) + finite_number("scale", scale) * values
-    known = times.notna() & values.notna()
-    if not known.any():
-        raise InputError(f"{path}: no row has both {times.name!r} and {values.name!r}.")
-    times, values = times[known], values[known]
-    if len(late := times.index[times.diff() <= 0]):
-        raise InputError(
-            f"{path}, line {late[0]}: days must ascend, but {times[late[0]]:g} does not come "
-            "after the day before it."
-        )
-    return Table(tuple(times.tolist()), tuple(values.tolist()), interpolation, relative)

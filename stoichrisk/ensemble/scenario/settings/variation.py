@@ -1,8 +1,9 @@
 """Settings that make parameters vary: in time, at random, or between replicates."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from stoichrisk.model.validation import (
     AS_DIFFERENCE,
@@ -15,6 +16,15 @@ from stoichrisk.model.validation import (
     Section,
     Share,
 )
+from stoichrisk.tables.dates import DateOrder
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _date_as_text(value: object) -> object:
+    return value.isoformat() if isinstance(value, date) else value
 
 
 def _require(section: Section, kind: str, needed: set[str], optional: set[str]) -> None:
@@ -44,13 +54,19 @@ class ForcingSettings(Section):
     at: Annotated[Number | None, IN_TIME] = None
     """Step: its day."""
     file: str | None = None
-    """Table: a CSV file, relative to the scenario."""
+    """Table: a text file or a workbook, relative to the scenario."""
+    sheet: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """Table: the workbook's sheet, by its name or number, if several hold tables."""
+    origin: Annotated[Number | str | None, BeforeValidator(_date_as_text)] = None
+    """Table: the file's date or time at which the run starts. By default its first date, or 0."""
+    date_order: Annotated[DateOrder, AnyCase] | None = None
+    """Table: `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 01/03/2024."""
     time_column: str | None = None
-    """Table: the file's column of days."""
+    """Table: the file's column of times or dates."""
     value_column: str | None = None
     """Table: the file's column of values."""
     scale: Number | None = None
-    """Table: a factor from the file's unit to the parameter's, by default 1."""
+    """Table: a factor from the file's unit to the parameter's. By default from the heading."""
     offset: Annotated[Number | None, AS_DIFFERENCE] = None
     """Table: added after `scale`, in the parameter's unit."""
     times: Annotated[tuple[Number, ...] | None, IN_TIME] = None
@@ -61,17 +77,28 @@ class ForcingSettings(Section):
     """Table: `"linear"`, the default, or `"hold"`."""
     relative: bool | None = None
     """Table: whether the values multiply the parameter, and do not replace it."""
+    warnings: tuple[str, ...] | None = None
+    """Table: what was doubtful in its file. A stored scenario keeps it beside the values."""
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
         shape = {"interpolation", "relative"}
+        reading = {
+            "sheet",
+            "time_column",
+            "value_column",
+            "origin",
+            "date_order",
+            "scale",
+            "offset",
+        }
         keys = {
             "seasonal": ({"amplitude"}, {"period", "delay"}),
             "ramp": ({"to", "end"}, {"start"}),
             "step": ({"to", "at"}, set()),
-            "table": ({"times", "values"}, shape)
+            "table": ({"times", "values"}, {"warnings", *shape})
             if self.times is not None
-            else ({"file"}, {"time_column", "value_column", "scale", "offset", *shape}),
+            else ({"file"}, {*reading, *shape}),
         }
         _require(self, f"kind {self.kind!r}", *keys[self.kind])
         return self
