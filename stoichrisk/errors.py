@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+_CLOSE = 0.7  # the share of letters in common: one slip in four letters passes, one in three not
+_SHORTEST_START = 3  # letters that may stand for the one name which begins with them
+
 
 class StoichriskError(Exception):
     """Base of every error that carries a message meant for the user."""
@@ -21,11 +24,14 @@ class StoichriskWarning(UserWarning):
 
 
 def unknown_name(field: str, name: object, allowed: Iterable[str]) -> InputError:
-    """The error for a name that is not one of ``allowed``, suggesting the nearest."""
+    """The error for a name that is not one of ``allowed``, suggesting one that is close."""
     choices = list(allowed)
     text = str(name)
     folded = {choice.lower(): choice for choice in reversed(choices)}
-    nearest = difflib.get_close_matches(text.lower(), folded, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(text.strip().lower(), folded, n=1, cutoff=_CLOSE)
+    if not nearest and len(text) >= _SHORTEST_START:
+        nearest = [choice for choice in folded if choice.startswith(text.lower())]
+        nearest = nearest if len(nearest) == 1 else []
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     return InputError(
         f"{field}: unknown name {text!r}.{hint} Allowed: {', '.join(choices) or 'none'}."

@@ -114,17 +114,25 @@ def counts_individuals(unit: str) -> bool:
 
 def split_quantity(given: object) -> tuple[float, str] | None:
     """The number and the unit of a text such as ``"250 mL"``, or of a pint ``Quantity``."""
-    if is_pint_quantity(given):
-        magnitude, unit = given.magnitude, format(given.units, "D")  # type: ignore[attr-defined]
-        return None if np.ndim(magnitude) else (float(magnitude), unit)
+    given = as_texts(given)
     found = _NUMBER.fullmatch(_plain(given)) if isinstance(given, str) else None
     if found is None or not re.match(r"[^\W\d]|[%°/(]|1\s*/", found[3]):
         return None
     return float(f"{found[1]}e{found[2] or 0}"), found[3].strip()
 
 
-def is_pint_quantity(given: object) -> bool:
-    return hasattr(given, "magnitude") and hasattr(given, "units")
+def quantity_text(number: float, unit: str) -> str:
+    """The text that ``split_quantity`` reads as this very number and unit."""
+    return f"{repr(float(number)).removesuffix('.0')} {unit}"
+
+
+def as_texts(given: Any) -> Any:
+    """A pint ``Quantity`` as a text, or as a list of them if it is an array. Others stay."""
+    if not (hasattr(given, "magnitude") and hasattr(given, "units")):
+        return given
+    if np.ndim(given.magnitude):
+        return [as_texts(item) for item in given]
+    return quantity_text(given.magnitude, format(given.units, "D"))
 
 
 def _plain(text: str) -> str:

@@ -8,10 +8,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from stoichrisk.ensemble.scenario.settings import MethodName
 from stoichrisk.ensemble.support import METHODS
 from stoichrisk.model.validation import (
+    IN_TIME,
     AnyCase,
     Number,
     Positive,
     Section,
+    Unit,
     Whole,
     must,
 )
@@ -43,20 +45,20 @@ Volumes = Annotated[list[Positive], BeforeValidator(listed), _SERIES, AfterValid
 class CompareOptions(Section):
     methods: Annotated[list[Annotated[MethodName, AnyCase]], BeforeValidator(_method_names)]
     """The methods to run. One text may hold several, between commas; None is all but `auto`."""
-    seconds: Positive
+    seconds: Annotated[Positive, Unit("s")]
     """The CPU seconds that one method may take."""
 
 
 class LimitOptions(Section):
     """What is None is chosen to fit into ``seconds``."""
 
-    volumes: Volumes | None
+    volumes: Annotated[Volumes | None, Unit("L")]
     """The volume series, in litres."""
-    horizon: Positive | None
+    horizon: Annotated[Positive | None, IN_TIME]
     """The days over which paths are compared with the ODE."""
     replicates: Whole | None = Field(ge=8, le=20_000)
     """Replicates in each volume."""
-    seconds: Positive
+    seconds: Annotated[Positive, Unit("s")]
     """The CPU seconds to aim for."""
 
 
@@ -70,5 +72,5 @@ class SobolOptions(Section):
 class ViableOptions(Section):
     risk: Annotated[Number, must("lie between 0 and 1, as 0.05", lambda risk: 0 < risk < 1)]
     """The greatest risk that is accepted, as a probability."""
-    max_volume: Positive = Field(le=1e18)
+    max_volume: Annotated[Positive, Unit("L")] = Field(le=1e18)
     """The largest volume to try, in litres."""

@@ -18,13 +18,15 @@ from stoichrisk.deterministic.sensitivity import sensitivity as sensitivity_indi
 from stoichrisk.deterministic.steady.equilibria import equilibria as find_equilibria
 from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.quantities import in_unit
 from stoichrisk.ensemble.scenario.scenario import base_point, settings_of, spelled_parameter
 from stoichrisk.ensemble.support import require
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.formats import to_sbml, to_xpp
 from stoichrisk.model.model import Model
+from stoichrisk.model.validation import AS_PARAMETER, IN_TIME
 
-Range = tuple[str, float, float]
+Range = tuple[str, float | str, float | str]
 
 
 def _point(analysis: str, source: Source, options: ScenarioOptions) -> Point:
@@ -34,10 +36,12 @@ def _point(analysis: str, source: Source, options: ScenarioOptions) -> Point:
     return point
 
 
-def _range(model: Model, field: str, given: object) -> Range:
+def _range(model: Model, field: str, given: object) -> tuple[str, float, float]:
     if len(parts := listed(given)) != 3:
         raise InputError(f"{field} = {given!r} is not allowed: it must be (name, low, high).")
-    return spelled_parameter(model, str(parts[0])), parts[1], parts[2]
+    name = spelled_parameter(model, str(parts[0]))
+    low, high = (in_unit(model, AS_PARAMETER, end, field, name) for end in parts[1:])
+    return name, low, high
 
 
 def solve(source: Source, /, **options: Unpack[ScenarioOptions]) -> Solution:
@@ -164,8 +168,8 @@ def bifurcate(
     source: Source,
     /,
     parameter: str | None = None,
-    low: float | None = None,
-    high: float | None = None,
+    low: float | str | None = None,
+    high: float | str | None = None,
     *,
     cycles: bool = True,
     effort: float = 1.0,
@@ -203,7 +207,7 @@ def bifurcate(
     """
     given = scenario(source, **options)
     point, sweep = _point("bifurcate", given, {}), settings_of(given).sweep
-    swept = [name for name in sweep if name != "volume"]
+    swept = [name for name in sweep if name != "volume" and name in point.parameters]
     if parameter is None and not swept:
         raise InputError("parameter is missing: name the one to vary, as the scenario sweeps none.")
     name = spelled_parameter(point.model, str(parameter or swept[0]))
@@ -212,6 +216,7 @@ def bifurcate(
             raise InputError(f"the range of {name} is missing, and the scenario does not sweep it.")
         low = min(sweep[name]) if low is None else low
         high = max(sweep[name]) if high is None else high
+    name, low, high = _range(point.model, "the range", (name, low, high))
     chosen: dict[str, Any] = {"initial": point.settings.initial, "cycles": cycles, "effort": effort}
     return bifurcation.bifurcate(point.model, point.parameters, name, low, high, **chosen)
 
@@ -271,7 +276,7 @@ def sensitivity(
     *,
     names: Iterable[str] | None = None,
     change: float = 0.01,
-    since: float | None = None,
+    since: float | str | None = None,
     **options: Unpack[ScenarioOptions],
 ) -> pd.DataFrame:
     """Normalised sensitivity indices, or elasticities (Davies 2020 sec 2.4.2).
@@ -303,6 +308,7 @@ def sensitivity(
     """
     point = _point("sensitivity", source, options)
     settings = point.settings
+    since = in_unit(point.model, IN_TIME, since, "since")
     names = None if names is None else listed(names)
     chosen: dict[str, Any] = {"days": settings.days, "since": since, "step": change, "names": names}
     table = sensitivity_indices(point.model, point.parameters, settings.initial, quantity, **chosen)

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, SupportsFloat, TypedDict, Unpack, overload
 
 import pandas as pd
 
-from stoichrisk.ensemble.scenario.scenario import Scenario, load_scenario
+from stoichrisk.api.warn import warn_caller
+from stoichrisk.ensemble.scenario.keys import SHORTCUTS
+from stoichrisk.ensemble.scenario.scenario import Scenario, doubts_about, load_scenario
 from stoichrisk.ensemble.scenario.settings import MethodName, Settings
 from stoichrisk.ensemble.scenario.sources import bundled
 from stoichrisk.errors import InputError, unknown_name
@@ -17,33 +19,28 @@ from stoichrisk.model.formats import load_model
 from stoichrisk.model.model import Model
 
 Table = Mapping[str, Any]
+Amount = float | str | SupportsFloat  # a number, a text with a unit, or a pint Quantity
 Source = str | Path | Scenario | Model | Table
-
-_SHORTCUTS = {
-    **dict.fromkeys(("volume", "mass"), "habitat"),
-    **dict.fromkeys(("method", "replicates", "seed", "step", "bias", "target_error"), "ensemble"),
-    **dict.fromkeys(("pool", "when", "threshold"), "extinction"),
-}
 
 
 class OptionsButReplicates(TypedDict, total=False):
     """For a function that has ``replicates`` of its own."""
 
-    volume: float
-    mass: Mapping[str, float]
+    volume: Amount
+    mass: Mapping[str, Amount]
     method: MethodName
     seed: int | None
-    step: float | None
+    step: Amount | None
     bias: float
     target_error: float | None
     pool: str | Sequence[str]
     when: Literal["all", "any"]
-    threshold: float
+    threshold: Amount
     model: str | Model
     title: str
-    days: float
-    parameters: Mapping[str, float]
-    initial: Mapping[str, float]
+    days: Amount
+    parameters: Mapping[str, Amount]
+    initial: Mapping[str, Amount]
     sweep: Table
     options: Table
     start: Table
@@ -65,7 +62,8 @@ class ScenarioOptions(OptionsButReplicates, total=False):
     """The keywords that change a scenario, in every function that takes one.
 
     Those up to ``threshold`` are shortcuts for single keys. The others are the keys and tables of
-    a scenario file. Tables are merged key by key into the scenario's own.
+    a scenario file. Tables are merged key by key into the scenario's own. In place of a number,
+    any of them takes a text with a unit, such as "250 mL", or a pint ``Quantity``.
 
     Parameters
     ----------
@@ -96,13 +94,14 @@ class ScenarioOptions(OptionsButReplicates, total=False):
     title
         The heading of the report.
     days
-        The time horizon, in days.
+        The time horizon, in days, or in the model's own unit of time.
     parameters
         Values in the model's units, as ``{"P": 0.06}``; ``models(name)`` lists them.
     initial
-        The starting states, in the model's units.
+        The starting states, in the model's units or as head counts: ``{"y": "30 individuals"}``.
     sweep
         The values to run, as ``{"P": [0.04, 0.06], "volume": [1, 2]}``. ``{}`` means none.
+        Any numeric key can be swept by its dotted name, as ``"habitat.mass.y"``.
     options
         Changes to the equations: ``responses``, ``smoothing``, ``respired_fraction``.
     start
@@ -170,20 +169,22 @@ def scenario(source: Source, /, **options: Unpack[ScenarioOptions]) -> Scenario:
             "tables, a Model or a Scenario."
         )
     overrides: dict[str, Any] = dict(options)
-    shortcuts = {key: overrides.pop(key) for key in _SHORTCUTS if key in overrides}
+    shortcuts = {key: overrides.pop(key) for key in SHORTCUTS if key in overrides}
     if isinstance(overrides.get("model"), Model):
         overrides |= _model_keys(overrides["model"])
     for key in overrides:
         if key not in Settings.model_fields:
-            error = unknown_name("option", key, [*Settings.model_fields, *_SHORTCUTS])
+            error = unknown_name("option", key, [*Settings.model_fields, *SHORTCUTS])
             raise InputError(f'{error} A parameter is given as parameters={{"{key}": ...}}.')
     if isinstance(options.get("volume"), list | tuple | range):
         raise InputError('volume must be one number. For several, give sweep={"volume": [...]}.')
     for key, value in shortcuts.items():
         # Whatever is not a table is left for the scenario's own check to refuse.
-        if isinstance(table := overrides.get(_SHORTCUTS[key], {}), Mapping):
-            overrides[_SHORTCUTS[key]] = {**table, key: value}
-    return load_scenario(_model_keys(source) if isinstance(source, Model) else source, overrides)
+        if isinstance(table := overrides.get(SHORTCUTS[key], {}), Mapping):
+            overrides[SHORTCUTS[key]] = {**table, key: value}
+    found = load_scenario(_model_keys(source) if isinstance(source, Model) else source, overrides)
+    warn_caller(doubts_about(found) if found is not source else ())
+    return found
 
 
 def _model_keys(model: Model) -> dict[str, str]:

@@ -32,7 +32,9 @@ Source = Annotated[
 ]
 Assignments = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override, as parameters.P=0.06. Repeatable."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override, as P=0.06 or volume=250mL. Repeatable."
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Threads = Annotated[
@@ -49,11 +51,23 @@ FigurePath = Annotated[
 ]
 
 
+def quantity(text: str) -> float | str:
+    """A flag's value: a number, or else a text such as "250 mL", which the library reads."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def scenario_from(source: str, assignments: list[str] | None) -> Scenario:
-    from stoichrisk.ensemble.scenario.scenario import load_scenario
+    """Doubtful units are named at once, before a long run and before an error that they cause."""
+    from stoichrisk.ensemble.scenario.scenario import doubts_about, load_scenario
     from stoichrisk.ensemble.scenario.sources import parse_assignments
 
-    return load_scenario(source, parse_assignments(assignments or []))
+    scenario = load_scenario(source, parse_assignments(assignments or []))
+    for doubt in doubts_about(scenario):
+        say(f"Warning: {doubt}")
+    return scenario
 
 
 def say(text: str) -> None:

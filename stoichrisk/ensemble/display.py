@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from html import escape
 
 _MOST_ITEMS = 6  # of a list: a longer one shows its first three and its last
+_LONGEST_COUNT = 1e12  # that is written out in full
 
 
 def brief(value: object, nested: bool = False) -> str:
@@ -15,6 +16,19 @@ def brief(value: object, nested: bool = False) -> str:
         shown = value if len(value) <= _MOST_ITEMS else [*value[:3], "...", value[-1]]
         return f"[{', '.join(brief(item, True) for item in shown)}]"
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def with_units(values: Mapping[str, float], units: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} = {brief(v)} {units[name]}".rstrip() for name, v in values.items())
+
+
+def head_counts(counts: Mapping[str, int]) -> str:
+    """As "12,500 individuals of x and 10 of y"."""
+    parts = []
+    for name, count in counts.items():
+        noun = "" if parts else f" individual{'s' * (count != 1)}"
+        parts.append(f"{count:{',' if count < _LONGEST_COUNT else '.3g'}}{noun} of {name}")
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
 def as_text(heading: str, lines: Mapping[str, str]) -> str:

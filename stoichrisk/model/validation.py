@@ -24,8 +24,15 @@ _TYPES |= {"string_type": "text", "bool_type": "true or false", "list_type": "a 
 
 def _number(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError("it must be a number, written without quotes and with a decimal point")
+        raise ValueError(
+            "it must be a number, written without quotes and with a decimal point"
+            + ", or in quotes with a unit and no separator of thousands" * _has_unit(value)
+        )
     return value
+
+
+def _has_unit(value: Any) -> bool:
+    return isinstance(value, str) and value[:1].isdigit() and value[-1:].isalpha()
 
 
 def _whole(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The bifurcations that belong with a sweep's risks."""
 
 from stoichrisk.deterministic.bifurcation import Curves, Diagram, bifurcate, bifurcation_curves
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.selection import featured_point, swept_parameters
 
@@ -15,19 +15,19 @@ def _range(result: Result, name: str) -> tuple[str, float, float]:
 
 def sweep_diagram(result: Result) -> Diagram:
     """The diagram in the first swept parameter."""
-    model = model_of(result.scenario)
+    point = point_of(result.scenario, featured_point(result))
     return bifurcate(
-        model,
-        result.points[featured_point(result)]["parameters"],
+        point.model,
+        point.parameters,
         *_range(result, swept_parameters(result)[0]),
-        initial=settings_of(result.scenario).initial,
-        cycles=len(model.states) <= _MOST_STATES_FOR_CYCLES,
+        initial=point.settings.initial,
+        cycles=len(point.model.states) <= _MOST_STATES_FOR_CYCLES,
     )
 
 
 def sweep_curves(result: Result) -> Curves:
     """The bifurcation curves in the plane of the first two swept parameters."""
     first, second = (_range(result, name) for name in swept_parameters(result)[:2])
-    parameters = result.points[featured_point(result)]["parameters"]
-    model, initial = model_of(result.scenario), settings_of(result.scenario).initial
-    return bifurcation_curves(model, parameters, first, second, initial=initial)
+    point = point_of(result.scenario, featured_point(result))
+    initial = point.settings.initial
+    return bifurcation_curves(point.model, point.parameters, first, second, initial=initial)

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble.scenario.scenario import settings_of
+from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, swept_at
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.values import whole_number
 
@@ -17,18 +17,20 @@ Item = TypeVar("Item")
 
 
 def swept_axes(result: Result) -> list[str]:
-    """The names that really vary, with the volume last."""
+    """The names that really vary, with the parameters first and the volume last."""
     varying = [name for name, axis in settings_of(result.scenario).sweep.items() if len(axis) > 1]
-    return sorted(varying, key=lambda name: name == "volume")
+    parameters = model_of(result.scenario).defaults
+    return sorted(varying, key=lambda name: (name == "volume", name not in parameters))
 
 
 def swept_parameters(result: Result) -> list[str]:
-    return [name for name in swept_axes(result) if name != "volume"]
+    parameters = model_of(result.scenario).defaults
+    return [name for name in swept_axes(result) if name != "volume" and name in parameters]
 
 
 def swept_values(result: Result) -> pd.DataFrame:
     """The swept values of every point."""
-    rows = [point["parameters"] | {"volume": point["volume"]} for point in result.points]
+    rows = [swept_at(result.scenario, index) for index in range(len(result.points))]
     return pd.DataFrame(rows)[swept_axes(result)]
 
 

@@ -6,9 +6,18 @@ import math
 from typing import Any
 
 from stoichrisk.analysis.number_formats import chance, interval
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
+from stoichrisk.ensemble.display import head_counts
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scenario import (
+    model_of,
+    point_of,
+    settings_of,
+    swept_at,
+    unit_of,
+)
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.breaks import last_break
+from stoichrisk.reporting.selection import swept_axes
 
 _MOST_WARNINGS = 8
 _PERSISTENCE = {
@@ -21,18 +30,55 @@ _PERSISTENCE = {
 
 def point_label(result: Result, index: int) -> str:
     """The swept values and the volume of a point."""
-    point, swept = result.points[index], settings_of(result.scenario).sweep
-    values = [f"{name} = {point['parameters'][name]:g}" for name in swept if name != "volume"]
-    return ", ".join([*values, f"{point['volume']:g} L"])
+    swept = swept_at(result.scenario, index)
+    values = [value_label(result, name, value) for name, value in swept.items() if name != "volume"]
+    return ", ".join([*values, f"{result.points[index]['volume']:g} L"])
+
+
+def value_label(result: Result, axis: str, value: float) -> str:
+    """One swept value. The unit of a parameter stands in the table of parameters."""
+    if axis == "volume":
+        return f"{value:g} L"
+    return f"{axis} = {value:g} {_axis_unit(result, axis)}".rstrip()
+
+
+def _axis_unit(result: Result, axis: str) -> str:
+    scenario = result.scenario
+    unit = "" if axis in model_of(scenario).defaults else unit_of(scenario, axis)
+    if unit == model_of(scenario).time_unit:
+        return "" if (axis, unit) == ("days", "day") else f"{unit}s"
+    return unit
+
+
+def start(result: Result, index: int | None = None) -> str:
+    """With how many individuals the replicates start: at one point, or from least to most."""
+    indices = range(len(result.points)) if index is None else [index]
+    points = [point_of(result.scenario, each) for each in indices]
+    if points[0].settings.start.on == "attractor":
+        return "Replicates start on the attractor."
+    ordered = sorted(
+        (point.founders for point in points), key=lambda counts: [*counts.values()][::-1]
+    )
+    least, most = map(head_counts, (ordered[0], ordered[-1]))
+    if least == most:
+        return f"Replicates start with {least}."
+    return f"Replicates start with from {least}, up to {most}."
+
+
+def _claim(result: Result, index: int | None) -> str:
+    """What the risk is that of, at one point or at any."""
+    point = point_of(result.scenario, index or 0)
+    settings, varying = point.settings, () if index is not None else swept_axes(result)
+    threshold = settings.extinction.threshold
+    event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
+    event = "falls to its threshold" if "extinction.threshold" in varying else event
+    horizon = "its horizon" if "days" in varying else f"{settings.days:g} {point.model.time_unit}s"
+    return f"{_subject(point)} {event} within {horizon}"
 
 
 def answer(result: Result) -> str:
     """The risk in one sentence, and what the ODE says in another."""
-    settings, model = settings_of(result.scenario), model_of(result.scenario)
-    threshold = settings.extinction.threshold
-    event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
-    claim = f"{_subject(result)} {event} within {settings.days:g} {model.time_unit}s"
-    points = result.points
+    points, claim = result.points, _claim(result, None)
     known = [index for index, point in enumerate(points) if point["risk"] is not None]
     if not known:
         return f"No replicate could be finished, so the chance that {claim} is unknown."
@@ -45,6 +91,7 @@ def answer(result: Result) -> str:
         bound = chance(max(points[index]["risk_high"] for index in kept or range(len(points))))
         scope = " where the ODE stays above the threshold" * (0 < len(kept) < len(points))
         return f"At every point{scope}, the chance that {claim} is under {bound}."
+    claim = _claim(result, worst)
     if point["risk"] == 0:
         return f"In {where} the chance that {claim} is under {chance(point['risk_high'])}. {ode}"
     size = chance(point["risk"])
@@ -55,9 +102,9 @@ def answer(result: Result) -> str:
     return f"{scope} chance that {claim} reaches {size}{bounds}, at {where}. {ode}"
 
 
-def _subject(result: Result) -> str:
-    watched = watched_of(result.scenario)
-    pools = map(model_of(result.scenario).pool, watched.pools)
+def _subject(point: Point) -> str:
+    watched = point.watched
+    pools = map(point.model.pool, watched.pools)
     *others, last = (p.name if p.role == "species" else f"the {p.meaning}" for p in pools)
     if not others:
         return last
@@ -67,7 +114,8 @@ def _subject(result: Result) -> str:
 
 def ode_outcome(result: Result, index: int) -> str:
     """What the ODE does to the abundance within the horizon, and then what it does later."""
-    settings, model = settings_of(result.scenario), model_of(result.scenario)
+    point = point_of(result.scenario, index)
+    settings, model = point.settings, point.model
     ode, reached = result.points[index]["ode"], result.points[index]["attractor"]
     threshold, unit = settings.extinction.threshold, model.time_unit
     if ode["lost_on"] is not None:
@@ -104,12 +152,19 @@ def _rounded(value: float) -> str:
 
 
 def warnings_of(result: Result) -> list[str]:
-    """The warnings of the run, and those of its points with their swept values."""
-    texts = result.warnings + [
-        text if len(result.points) == 1 else f"At {point_label(result, index)}: {text}"
-        for index, point in enumerate(result.points)
-        for text in point["warnings"]
-    ]
+    """The warnings of the run, and those of only some points with their swept values."""
+    first, *others = (point["warnings"] for point in result.points)
+    shared = [text for text in first if all(text in own for own in others)]
+    texts = (
+        result.warnings
+        + shared
+        + [
+            f"At {point_label(result, index)}: {text}"
+            for index, point in enumerate(result.points)
+            for text in point["warnings"]
+            if text not in shared
+        ]
+    )
     if len(texts) > _MOST_WARNINGS:
         more = f"{len(texts) - _MOST_WARNINGS:,} more warnings are in the summary table."
         return [*texts[:_MOST_WARNINGS], more]
@@ -126,20 +181,21 @@ def _bias(point: dict[str, Any]) -> str:
 
 def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
     """The headings and rows of the summary, as text. Columns with nothing in them are left out."""
-    swept = [name for name in settings_of(result.scenario).sweep if name != "volume"]
+    units = {name: _axis_unit(result, name) for name in settings_of(result.scenario).sweep}
+    swept = {n: f"{n} ({unit})" if unit else n for n, unit in units.items() if n != "volume"}
     unit = model_of(result.scenario).time_unit
     unit = "d" if unit == "day" else f"{unit}s"
 
     def number(value: float | None, form: str = ".3g") -> str:
         return "" if value is None else format(value, form)
 
-    def cells(point: dict[str, Any]) -> dict[str, str]:
+    def cells(point: dict[str, Any], values: dict[str, float]) -> dict[str, str]:
         reached = point["attractor"]
         persists = reached["motion"] in _PERSISTENCE
         doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
         period = f" {reached['period']:.3g} {unit}" if reached["period"] else ""
         return {
-            **{name: f"{point['parameters'][name]:g}" for name in swept},
+            **{heading: f"{values[name]:g}" for name, heading in swept.items()},
             "volume (L)": f"{point['volume']:g}",
             "risk": number(point["risk"], ".4g") or "unknown",
             "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
@@ -152,6 +208,6 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             "method": point["method"],
         }
 
-    rows = [cells(point) for point in result.points[:most]]
+    rows = [cells(p, swept_at(result.scenario, i)) for i, p in enumerate(result.points[:most])]
     headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     return headings, [[row[heading] for heading in headings] for row in rows]

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stoichrisk.errors import InputError, unknown_name
-from stoichrisk.model.model import Model
+from stoichrisk.model.model import Model, Pool
 from stoichrisk.model.values import finite_number
+from stoichrisk.units import INDIVIDUALS, convert, convertible, counts_individuals
 
 MOST_INDIVIDUALS = 1e30
 
@@ -42,12 +43,47 @@ class Habitat:
             )
 
 
+def mass_unit(pool: Pool) -> str:
+    """The unit of the mass of one individual: the pool's, times a litre."""
+    per_litre = pool.unit.endswith(("/L", "/l"))
+    return pool.unit[:-2] if per_litre else pool.unit and f"({pool.unit}) L"
+
+
+def holds_head_count(pool: Pool) -> bool:
+    """Whether the model declares a pool in individuals, and not in individuals per litre."""
+    return counts_individuals(pool.unit) and convertible(pool.unit, INDIVIDUALS)
+
+
+def mass_of_unit(pool: Pool, litres: float) -> float | None:
+    """The mass that a pool's unit implies, if that counts individuals.
+
+    A head count is the same in any volume. An area, as in "individuals/ha", stands for the litre.
+    """
+    if not counts_individuals(pool.unit):
+        return None
+    if holds_head_count(pool):
+        return litres
+    per_litre = f"{INDIVIDUALS}/L"
+    if convertible(per_litre, pool.unit):
+        return convert(1, per_litre, pool.unit, field=f"pools.{pool.name}.unit")
+    return 1.0
+
+
+def default_mass(pool: Pool, litres: float) -> float:
+    """What the pool's unit implies, unless the model gives it a mass of its own."""
+    if (implied := mass_of_unit(pool, litres)) is None:
+        return pool.mass
+    from stoichrisk.model.formats.definition import MASSES
+
+    return implied if pool.mass in (1, MASSES[pool.role]) else pool.mass
+
+
 def habitat_for(model: Model, volume: object, mass: Mapping[str, object] | None = None) -> Habitat:
     """A checked habitat, with the model's default masses wherever none is given."""
     litres = finite_number("habitat.volume", volume)
     if litres <= 0:
         raise InputError(f"habitat.volume = {volume!r} is not allowed: it must be above 0 litres.")
-    masses = {pool.name: pool.mass for pool in model.living}
+    masses = {pool.name: default_mass(pool, litres) for pool in model.living}
     for name, value in (mass or {}).items():
         if name not in masses:
             raise unknown_name("habitat.mass (living pools only)", name, masses)

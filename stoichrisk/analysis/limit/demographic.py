@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
-from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import (
+    Scenario,
+    as_densities,
+    has_head_counts,
+    point_of,
+    settings_of,
+)
 from stoichrisk.ensemble.support import costs_per_event, require_paths
 from stoichrisk.errors import InputError
 
@@ -19,13 +25,16 @@ _LEFT_OUT = {
 
 def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     """The scenario with no chance in it but that of births and deaths, and notes on the changes."""
-    settings, tables = settings_of(scenario), scenario.to_dict()
+    settings, tables = settings_of(scenario), as_densities(scenario).to_dict()
     ensemble, mass = tables["ensemble"], tables["habitat"]["mass"]
     require_paths("limit", point := point_of(scenario, 0))
     heaviest = max(mass, key=mass.__getitem__)
     if not mass[heaviest]:
         raise InputError("habitat.mass is 0 for every pool, so nothing is random. Count one.")
-    notes = [note for key, note in _LEFT_OUT.items() if tables.pop(key, None)]
+    notes = [note for key, note in _LEFT_OUT.items() if getattr(settings, key)]
+    tables = {key: table for key, table in tables.items() if key not in _LEFT_OUT}
+    if has_head_counts(scenario):
+        notes.append("Head counts are those of the scenario's volume, and grow with the volume.")
     if not settings.ensemble.demographic_noise:
         notes.append("Demographic noise is switched on, since it is what the check is about.")
     ensemble["demographic_noise"] = True

@@ -13,7 +13,7 @@ from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.estimate import Estimate
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.scenario import point_of
+from stoichrisk.ensemble.scenario.scenario import point_of, scenario_of
 from stoichrisk.ensemble.support import method_of, require
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
@@ -82,9 +82,7 @@ class _RiskAtVolume:
         changes: dict[str, Any] = {"max_hours": ensemble.max_hours / _TRIALS}
         if self.sampled:
             changes |= {"replicates": _replicates(point, target), "target_error": None}
-        self.scenario = point.scenario.replace(
-            sweep={},
-            parameters={name: value for name, value in point.swept.items() if name != "volume"},
+        self.scenario = scenario_of(point).replace(
             ensemble=changes,
             master={"long_run": False},
             output={"paths": 0, "band_replicates": 1},

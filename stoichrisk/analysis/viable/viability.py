@@ -12,12 +12,24 @@ from stoichrisk.analysis.keywords import ViableOptions
 from stoichrisk.analysis.number_formats import chance, interval
 from stoichrisk.analysis.viable.minimum_volume import ViableVolume, viable_volume
 from stoichrisk.ensemble.runner import seeded
-from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import (
+    Scenario,
+    has_head_counts,
+    model_of,
+    point_of,
+    points_of,
+    settings_of,
+    swept_at,
+)
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import InputError
 
 MOST_POINTS = 1000
+_SCALED = (
+    "The head counts are taken as those of the scenario's own volume, and the start grows with the "
+    "volume. To keep them the same in every volume, sweep the volume in a run."
+)
 
 
 class Viability:
@@ -61,6 +73,8 @@ class Viability:
         settings = settings_of(scenario)
         self.scenario, self.target, self.seed = scenario, target, settings.ensemble.seed
         self._points = [plain(each.to_json() | {"warnings": each.warnings}) for each in found]
+        for index, point in enumerate(self._points if settings.sweep else ()):
+            point["swept"] = swept_at(scenario, index)
         self._worst = worst = max(self._points, key=lambda point: point["volume"] or math.inf)
         self.volume: float | None = worst["volume"]
         self.volume_low: float | None = worst["volume_low"]
@@ -69,9 +83,11 @@ class Viability:
         self.warnings = [
             self._place(point) + text for point in self._points for text in point["warnings"]
         ]
-        table = pd.DataFrame(self._points).drop(columns=["parameters", "warnings"])
+        self.warnings += [_SCALED] * has_head_counts(scenario)
+        apart = ["parameters", "swept", "warnings"]
+        table = pd.DataFrame(self._points).drop(columns=apart, errors="ignore")
         for name in reversed(settings.sweep):
-            values = [point["parameters"][name] for point in self._points]
+            values = [point["swept"][name] for point in self._points]
             table.insert(0, f"parameter_{name}" if name in table else name, values)
         self.table = table.rename_axis("point")
         trials = pd.concat(
@@ -85,11 +101,12 @@ class Viability:
         return {**run, "target": self.target, **self._worst, "points": self._points}
 
     def _place(self, point: dict[str, Any]) -> str:
-        swept = [f"{n} = {point['parameters'][n]:g}" for n in settings_of(self.scenario).sweep]
+        swept = [f"{name} = {value:g}" for name, value in point.get("swept", {}).items()]
         return f"At {', '.join(swept)}: " if swept else ""
 
     def __repr__(self) -> str:
-        settings, point = settings_of(self.scenario), self._worst
+        point = self._worst
+        settings = point_of(self.scenario, self._points.index(point)).settings
         watched = settings.extinction.watched.name
         if self.volume is None:
             return self._place(point) + point["note"]

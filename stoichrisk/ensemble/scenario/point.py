@@ -32,7 +32,10 @@ MOST_RECORDED = 30_000_000  # numbers: replicates x times x states
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """``scenario`` is the ``Scenario`` that made the point, as number ``index`` of its sweep."""
+    """``scenario`` is the ``Scenario`` that made the point, as number ``index`` of its sweep.
+
+    Its ``settings`` and its ``model`` are its own: they hold the values that are ``swept``.
+    """
 
     scenario: Any
     settings: Settings
@@ -80,8 +83,7 @@ class Point:
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        swept = {name: value for name, value in self.swept.items() if name != "volume"}
-        return parameter_values(self.model, self.settings.parameters | swept)
+        return parameter_values(self.model, self.settings.parameters)
 
     @cached_property
     def initial(self) -> dict[str, float]:
@@ -91,7 +93,13 @@ class Point:
     @cached_property
     def habitat(self) -> Habitat:
         given = self.settings.habitat
-        return habitat_for(self.model, self.swept.get("volume", given.volume), given.mass)
+        return habitat_for(self.model, given.volume, given.mass)
+
+    @property
+    def founders(self) -> dict[str, int]:
+        """The head count of each counted pool in the ``initial`` state."""
+        counts = {n: self.initial[n] / self.habitat.unit(n) for n in self.habitat.counted}
+        return {name: round(count) for name, count in counts.items() if math.isfinite(count)}
 
     @cached_property
     def attractor(self) -> Attractor:

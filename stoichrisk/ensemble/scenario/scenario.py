@@ -5,29 +5,39 @@ from __future__ import annotations
 import copyreg
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import sympy as sp
 import tomli_w
 
 from stoichrisk.ensemble import display
-from stoichrisk.ensemble.scenario import building, sources
+from stoichrisk.ensemble.scenario import sources, sweeps
+from stoichrisk.ensemble.scenario.doubts import unit_warnings
+from stoichrisk.ensemble.scenario.keys import with_value
+from stoichrisk.ensemble.scenario.names import spelled, symbols_of
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
+from stoichrisk.ensemble.scenario.quantities import Reader
+from stoichrisk.ensemble.scenario.resolving import Resolved, resolve
+from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.ensemble.scenario.settings.sweep import MOST_POINTS
-from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
-from stoichrisk.model.values import check_parameter, initial_state
-from stoichrisk.stochastic.habitat import habitat_for
+from stoichrisk.stochastic.habitat import mass_unit
 from stoichrisk.stochastic.watched import Watched
+from stoichrisk.units import (
+    INDIVIDUALS,
+    convertible,
+    counts_individuals,
+    quantity_text,
+    split_quantity,
+)
 
-_RESPIRED = RESPIRED.name
 _METHOD_TABLES = ("agents", "master", "splitting")
-Item = TypeVar("Item")
 
 
 class Scenario:
@@ -35,7 +45,7 @@ class Scenario:
 
     Make one with ``stoichrisk.scenario``. It has no public attributes and never changes:
     ``to_dict`` and ``to_toml`` give its settings, ``replace`` a copy with others, and ``len`` the
-    number of points in its sweep. Times are in days, volumes in litres and body masses in mg C.
+    number of points in its sweep. It holds the model's own units, and volumes in litres.
 
     Examples
     --------
@@ -46,43 +56,60 @@ class Scenario:
     """
 
     def __init__(self, tables: Mapping[str, Any], folder: Path = Path()) -> None:
-        given = building.embedded_files(Settings.checked(tables), folder)
-        self._settings, self._model = _resolved(given)
+        self._resolved = resolve(tables, folder)
+        self._settings, self._model = self._resolved.settings, self._resolved.model
         if len(self) > MOST_POINTS:
             sizes = " x ".join(str(len(axis)) for axis in self._settings.sweep.values())
             raise InputError(f"sweep has {sizes} points; at most {MOST_POINTS:,} are allowed.")
+        # The model's defaults hold for every point unless the sweep changes which there are.
+        self._shares_defaults = False
+        ends = [point_of(self, index).model for index in (0, len(self) - 1)]
+        self._shares_defaults = all(symbols_of(end) == symbols_of(self._model) for end in ends)
+
+    def _as_given(self) -> dict[str, Any]:
+        """The tables with all that differs between habitats or points as it was given."""
+        tables, found = _tables(self._settings), self._resolved
+        for path in () if self._shares_defaults else found.defaults:
+            tables = with_value(tables, path, None, any_case=False)
+        for path, text in found.counts.items():
+            tables = with_value(tables, path, text, any_case=text is not None)
+        for name, unit in found.axis_units.items():
+            tables["sweep"][name] = [quantity_text(value, unit) for value in tables["sweep"][name]]
+        return tables
 
     def to_dict(self) -> dict[str, Any]:
-        """The tables of the scenario file."""
-        settings = self._settings
-        tables = settings.plain()
-        for name in _METHOD_TABLES:
-            section = getattr(settings, name)
-            if name != settings.ensemble.method and section == type(section)():
-                del tables[name]
-        if _RESPIRED in tables["options"]:
-            del tables["parameters"][_RESPIRED]
-        return {key: value for key, value in tables.items() if value not in ({}, [], "")}
+        """The tables of the scenario file, in the model's own units.
+
+        Head counts are written as densities, unless they or the habitat are swept.
+        """
+        habitats = any(sweeps.path_of(name)[0] == "habitat" for name in self._settings.sweep)
+        if habitats or self._resolved.axis_units or not self._shares_defaults:
+            return self._as_given()
+        return _tables(self._settings)
 
     def to_toml(self) -> str:
         """A scenario file that repeats the run."""
         tables = self.to_dict()
         settings, model = self._settings, self._model
-        # A default start that follows a swept or drawn parameter has no one value to write.
+        # A default start that follows a swept or drawn value has no one value to write.
         moving = {*settings.sweep, *settings.uncertainty}
+        if not moving <= {*model.defaults, "volume"} or (
+            "volume" in moving and self._resolved.counts
+        ):
+            moving |= set(model.state_names)
         for state in model.states:
             if state.name not in settings.initial and moving & set(
                 map(str, sp.S(state.start).free_symbols)
             ):
                 moving.add(state.name)
-        start = initial_state(model, point_of(self, 0).parameters, settings.initial)
-        tables["initial"] = {name: value for name, value in start.items() if name not in moving}
+        start = {n: value for n, value in point_of(self, 0).initial.items() if n not in moving}
+        tables["initial"] = start | tables.get("initial", {})
         ordered = {key: tables[key] for key in Settings.model_fields if key in tables}
         return tomli_w.dumps(ordered, multiline_strings=True)
 
     def replace(self, **overrides: Any) -> Scenario:
         """A copy with other settings, given as tables: ``replace(habitat={"volume": 2})``."""
-        return Scenario(sources.overridden(self.to_dict(), overrides))
+        return Scenario(sources.overridden(self._as_given(), overrides))
 
     def __len__(self) -> int:
         return math.prod(len(axis) for axis in self._settings.sweep.values())
@@ -95,7 +122,24 @@ class Scenario:
         tables = self.to_dict()
         heading = f"Scenario of {tables['model']}, {len(self):,} point{'s' * (len(self) > 1)}"
         hidden = ("format", "model", "model_text")
-        return heading, {key: display.brief(tables[key]) for key in tables if key not in hidden}
+        lines = {key: display.brief(tables[key]) for key in tables if key not in hidden}
+        lines["days"] += f" {self._model.time_unit}s" * (self._model.time_unit != "day")
+        if values := tables.get("parameters"):
+            units = {name: self._model.parameter(name).unit for name in values}
+            lines["parameters"] = display.with_units(values, units)
+        lines["habitat"] = self._habitat_line()
+        with suppress(InputError):  # a start that cannot be is refused when it is used
+            if self._settings.start.on == "initial" and (counts := point_of(self, 0).founders):
+                first = " at the first point" * (len(self) > 1)
+                lines["founders"] = f"{display.head_counts(counts)}{first}"
+        return heading, lines
+
+    def _habitat_line(self) -> str:
+        habitat, model = self._settings.habitat, self._model
+        mass = {n: m for n, m in habitat.mass.items() if not counts_individuals(model.pool(n).unit)}
+        units = {name: mass_unit(model.pool(name)) for name in mass}
+        masses = f", mass = {{{display.with_units(mass, units)}}}" * bool(mass)
+        return f"volume = {habitat.volume:.12g} L{masses}"
 
     def __repr__(self) -> str:
         return display.as_text(*self._outline())
@@ -104,7 +148,18 @@ class Scenario:
         return display.as_html(*self._outline())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (json.dumps(self.to_dict()),)
+        return _unpickled, (json.dumps(self._as_given()),)
+
+
+def _tables(settings: Settings) -> dict[str, Any]:
+    tables = settings.plain()
+    for name in _METHOD_TABLES:
+        section = getattr(settings, name)
+        if name != settings.ensemble.method and section == type(section)():
+            del tables[name]
+    if RESPIRED.name in tables["options"]:
+        tables["options"][RESPIRED.name] = tables["parameters"].pop(RESPIRED.name)
+    return {key: value for key, value in tables.items() if value not in ({}, [], "")}
 
 
 @lru_cache(maxsize=8)
@@ -136,14 +191,29 @@ def model_of(scenario: Scenario) -> Model:
 
 
 def point_of(scenario: Scenario, index: int) -> Point:
-    """One combination of the swept values. The last axis changes fastest."""
-    swept, rest = {}, index
-    for name, axis in reversed(scenario._settings.sweep.items()):
-        rest, place = divmod(rest, len(axis))
-        swept[name] = axis[place]
-    return Point(
-        scenario, scenario._settings, scenario._model, dict(reversed(swept.items())), index
-    )
+    """A point of the sweep. Its settings hold its own swept values."""
+    swept, defaults = swept_at(scenario, index), scenario._model.defaults
+    parameters = {n: value for n, value in swept.items() if n in defaults and n != "volume"}
+    others = tuple((name, value) for name, value in swept.items() if name not in parameters)
+    found = _varied(scenario, others) if others else scenario._resolved
+    own = {"parameters": found.settings.parameters | parameters, "sweep": scenario._settings.sweep}
+    return Point(scenario, found.settings.model_copy(update=own), found.model, swept, index)
+
+
+@lru_cache(maxsize=256)
+def _varied(scenario: Scenario, values: tuple[tuple[str, float], ...]) -> Resolved:
+    """The scenario with these values of its swept keys, checked as if they had been typed."""
+    tables = scenario._as_given()
+    del tables["sweep"]
+    try:
+        for name, value in values:
+            unit = scenario._resolved.axis_units.get(name)
+            given = value if unit is None else quantity_text(value, unit)
+            tables = with_value(tables, sweeps.path_of(name), given, any_case=False)
+        return resolve(tables, Path())
+    except InputError as error:
+        place = ", ".join(f"{name} = {value:g}" for name, value in values)
+        raise InputError(f"sweep, at {place}: {error}") from None
 
 
 # A point travels to another process as its scenario and its number, without what it has cached.
@@ -159,94 +229,46 @@ def base_point(scenario: Scenario) -> Point:
     return point_of(scenario.replace(sweep={}), 0)
 
 
+def scenario_of(point: Point) -> Scenario:
+    """One point as a scenario of its own, whose start is a density in any volume."""
+    return Scenario(_tables(point.settings.model_copy(update={"sweep": {}})))
+
+
+def as_densities(scenario: Scenario) -> Scenario:
+    """The scenario without its sweep, and with a start that grows with the volume."""
+    return scenario_of(base_point(scenario))
+
+
+def has_head_counts(scenario: Scenario) -> bool:
+    """Whether it holds numbers of individuals that stay the same in any volume."""
+    found = scenario._resolved
+    given = [split_quantity(text) for text in found.counts.values() if text]
+    units = [*found.axis_units.values(), *(quantity[1] for quantity in given if quantity)]
+    return None in found.counts.values() or any(convertible(u, INDIVIDUALS) for u in units)
+
+
+def swept_at(scenario: Scenario, index: int) -> dict[str, float]:
+    return sweeps.values_at(scenario._settings, index)
+
+
+def unit_of(scenario: Scenario, name: str) -> str:
+    """The unit of a key, named as in a sweep; or that of the sweep's own values for it."""
+    key = sweeps.swept_key(name, scenario._model)
+    own = Reader(scenario._model, scenario._settings).units(key)[0]
+    return scenario._resolved.axis_units.get(name, own)
+
+
+def doubts_about(scenario: Scenario) -> list[str]:
+    """What may be a slip of the unit, at the least and at the greatest values of the sweep."""
+    found: list[str] = []
+    for extreme in (min, max):
+        index = 0
+        for axis in scenario._settings.sweep.values():
+            index = index * len(axis) + axis.index(extreme(axis))
+        with suppress(InputError):  # it is refused when it is used
+            found += unit_warnings(point_of(scenario, index))
+    return list(dict.fromkeys(found))
+
+
 def spelled_parameter(model: Model, name: str) -> str:
-    return _spelled(f"parameters of {model.id}", name, model.defaults, _symbols(model))
-
-
-def _symbols(model: Model) -> set[str]:
-    return {*model.defaults, *model.state_names, *(pool.name for pool in model.pools)}
-
-
-def _resolved(given: Settings) -> tuple[Settings, Model]:
-    """The settings with each name spelled as the model does, and the model's defaults added."""
-    base = building.base_model(given.model, given.model_text)
-    symbols = _symbols(base)
-
-    def spelled(field: str, table: Mapping[str, Item], allowed: Collection[str]) -> dict[str, Item]:
-        found = {_spelled(field, name, allowed, symbols): item for name, item in table.items()}
-        if len(found) < len(table):
-            raise InputError(f"{field}: a name is given twice, in different letter case.")
-        return found
-
-    options = given.options
-    if _RESPIRED not in base.defaults and _RESPIRED in {
-        *given.parameters,
-        *given.sweep,
-        *given.uncertainty,
-    }:
-        share = given.parameters.get(_RESPIRED, options.respired_fraction or 0.0)
-        options = options.model_copy(update={_RESPIRED: share})
-    forcing = spelled("forcing", given.forcing, base.defaults)
-    model = building.transformed_model(base, options, tuple(forcing.items()))
-    of_model, living = f"of {model.id}", [pool.name for pool in model.living]
-
-    named = model.defaults | spelled(f"parameters {of_model}", given.parameters, model.defaults)
-    parameters = {
-        name: check_parameter(model.parameter(name), value, f"parameters.{name}")
-        for name, value in named.items()
-    }
-    sweep = spelled(f"sweep {of_model}", given.sweep, [*model.defaults, "volume"])
-    for name, axis in sweep.items():
-        if len(set(axis)) < len(axis):
-            raise InputError(f"sweep.{name} holds a value twice; each may be there once.")
-        for value in (min(axis), max(axis)):
-            if name != "volume":
-                check_parameter(model.parameter(name), value, f"sweep.{name}")
-            elif value <= 0:
-                raise InputError(f"sweep.volume = {value!r} is not allowed: it must be above 0.")
-    mass = spelled("habitat.mass (living pools only)", given.habitat.mass, living)
-    habitat = habitat_for(model, given.habitat.volume, mass)
-    simulated = [p.name for p in model.pools if p.name not in model.remainders]
-    catastrophes = tuple(
-        item.model_copy(
-            update={"pool": _spelled("catastrophes.pool", item.pool, simulated, symbols)}
-        )
-        for item in given.catastrophes
-    )
-    masses = {name: float(each) for name, each in habitat.mass.items()}
-    watched = _watched(given.extinction, model, habitat.counted)
-    resolved = {
-        "habitat": given.habitat.model_copy(update={"mass": masses}),
-        "extinction": given.extinction.model_copy(update=watched),
-        "options": options,
-        "parameters": parameters,
-        "initial": spelled(f"initial {of_model}", given.initial, model.state_names),
-        "sweep": sweep,
-        "forcing": forcing,
-        "noise": spelled(f"noise {of_model}", given.noise, model.defaults),
-        "uncertainty": spelled(f"uncertainty {of_model}", given.uncertainty, model.defaults),
-        "catastrophes": catastrophes,
-    }
-    return given.model_copy(update=resolved), model
-
-
-def _watched(given: ExtinctionSettings, model: Model, counted: Collection[str]) -> dict[str, Any]:
-    """The keys that name the watched pools. One name stays a name, and a list a list."""
-    stages = [name for name in model.stages if name in counted] or [model.grazer]
-    living, symbols = [pool.name for pool in model.living], _symbols(model)
-    pools = [_spelled("extinction.pool", n, living, symbols) for n in given.watched.pools or stages]
-    if len(set(pools)) < len(pools):
-        raise InputError(f"extinction.pool = {pools} is not allowed: name each pool once.")
-    if len(pools) == 1 and not isinstance(given.pool, tuple):
-        return {"pool": pools[0]}
-    return {"pool": tuple(pools), "when": given.watched.when}
-
-
-def _spelled(field: str, name: str, allowed: Collection[str], symbols: Collection[str]) -> str:
-    """Another letter case is accepted unless the model has both, as it may ``P`` and ``p``."""
-    if name in allowed:
-        return name
-    alike = {other for other in (*allowed, *symbols) if other.lower() == name.strip().lower()}
-    if len(alike) == 1 and alike <= set(allowed):
-        return alike.pop()
-    raise unknown_name(field, name, allowed)
+    return spelled(f"parameters of {model.id}", name, model.defaults, model)

@@ -1,17 +1,34 @@
 """Finds a scenario by path or name, and lays overrides over it."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from stoichrisk.ensemble.scenario.building import parameter_names
+from stoichrisk.ensemble.scenario import building
+from stoichrisk.ensemble.scenario.keys import (
+    SHORTCUTS,
+    KeyPath,
+    find_key,
+    leaves,
+    no_such_item,
+    value_at,
+)
+from stoichrisk.ensemble.scenario.names import spelling, symbols_of
+from stoichrisk.ensemble.scenario.quantities import with_texts
+from stoichrisk.ensemble.scenario.settings import Settings
+from stoichrisk.ensemble.scenario.sweeps import flattened, path_of
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import read_toml
 from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
+from stoichrisk.units import split_quantity
 
 _BUNDLED = Path(__file__).parents[2] / "scenarios"
+_DEEPEST = 6  # dots in a key, as in sweep.agents.heritable.c.sd.count
 _NAMED_BY_MODEL = ("parameters", "initial", "sweep", "forcing", "noise", "uncertainty")
 
 
@@ -54,7 +71,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (equals and text and all(key.split("."))) or key.count(".") > 4:
+        key = key.replace('"', "").replace("'", "")
+        if not (equals and text and all(key.split("."))) or key.count(".") > _DEEPEST:
             raise InputError(f"--set {assignment!r} is not allowed: write it as parameters.P=0.06.")
         try:
             value = tomllib.loads(f"value = {text}")["value"]
@@ -66,24 +84,47 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return tables
 
 
-def _loose(text: str) -> float | str:
+def _loose(text: str) -> Any:
+    """A shell takes the quotes from a list of quantities, as from ``[250 mL, 1 L]``."""
+    items = [item.strip() for item in text[1:-1].split(",")]
+    if text[:1] + text[-1:] == "[]" and any(map(split_quantity, items)):
+        return [_loose(item) for item in items]
     try:
         return float(text)
     except ValueError:
         return text
 
 
+def model_named(tables: Mapping[str, Any], folder: Path) -> Model:
+    """The model that these tables name, without its options, whatever else they hold."""
+    keys = {key: value_at(tables, (key,)) for key in ("model", "model_text")}
+    given = Settings.checked({key: value for key, value in keys.items() if value is not None})
+    given = building.embedded_files(given, folder)
+    return building.base_model(given.model, given.model_text)
+
+
+def plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables with pint's quantities as texts, and each axis of the sweep by its dotted name."""
+    tables = with_texts(tables)
+    return {k: flattened(v) if str(k).lower() == "sweep" else v for k, v in tables.items()}
+
+
 def overridden(
     tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path = Path()
 ) -> dict[str, Any]:
-    """``overrides`` laid over ``tables``. Giving a swept quantity one value ends its sweep."""
-    tables, overrides = _lowered(tables), _lowered(overrides)
-    if "model" in overrides:
+    """``overrides`` laid over ``tables``. Giving a swept key one value ends its sweep."""
+    tables = _lowered(plain_tables(tables))
+    if value_at(overrides, ("model",)) is not None:
         tables.pop("model_text", None)
-    fixed = set(_keys(overrides.get("parameters")))
-    fixed |= {"volume"} & set(_keys(overrides.get("habitat")))
-    if RESPIRED.name in _keys(overrides.get("options")):
-        fixed.add(RESPIRED.name)
+
+    @cache
+    def model() -> Model:
+        return model_named(tables | _lower_keys(overrides), folder)
+
+    top = _lowered(plain_tables(_in_their_tables(overrides, model)))
+    fixed = [path for path, _ in leaves({k: v for k, v in top.items() if k != "sweep"})]
+    if RESPIRED.name in _keys(top.get("options")):
+        fixed.append(("parameters", RESPIRED.name))
         if isinstance(given := tables.get("parameters"), Mapping):  # it would outrank the option
             tables["parameters"] = {k: v for k, v in given.items() if k != RESPIRED.name}
 
@@ -91,12 +132,47 @@ def overridden(
         """Letter case tells two names apart only if the model has both, as ``khe`` has D and d."""
         if swept == name or swept.lower() != name.lower():
             return swept == name
-        return not {swept, name} <= parameter_names(tables | overrides, folder)
+        return not {swept, name} <= symbols_of(model())
+
+    def among(name: str, paths: list[KeyPath]) -> bool:
+        meanings = product((path_of(name), ("parameters", name)), paths)
+        return any(len(a) == len(b) and all(map(same, a, b)) for a, b in meanings)
 
     if isinstance(sweep := tables.get("sweep"), dict):
-        kept = {k: v for k, v in sweep.items() if not any(same(str(k), name) for name in fixed)}
-        tables["sweep"] = kept if overrides.get("sweep") != {} else {}
-    return _merged(tables, overrides)
+        # An axis that is given again, under another of its names, gives way too.
+        again = [path_of(name) for name in _keys(top.get("sweep")) if name not in sweep]
+        again += [("parameters", *path) for path in again if len(path) == 1]
+        kept = {name: axis for name, axis in sweep.items() if not among(name, fixed + again)}
+        tables["sweep"] = kept if top.get("sweep") != {} else {}
+    return _merged(tables, top)
+
+
+def _in_their_tables(overrides: Mapping[str, Any], model: Callable[[], Model]) -> dict[str, Any]:
+    """Moves a bare name, such as ``P`` or ``volume``, into its table."""
+    tables: dict[str, Any] = {}
+    for name, value in overrides.items():
+        key = find_key((name,))
+        is_number = isinstance(value, int | float) or split_quantity(value) is not None
+        if key is None or (is_number and not key.numeric and str not in key.kinds):
+            tables = _merged(tables, _in_its_table(name, value, model(), known=key is not None))
+        else:
+            tables = _merged(tables, {name: value})
+    return tables
+
+
+def _in_its_table(name: str, value: Any, model: Model, *, known: bool) -> dict[str, Any]:
+    names = {"parameters": [*model.defaults, RESPIRED.name], "initial": model.state_names}
+    found = {table: spelling(name, allowed, model) for table, allowed in names.items()}
+    if name.lower() in SHORTCUTS:
+        found[SHORTCUTS[name.lower()]] = name.lower()
+    places = [(table, key) for table, key in found.items() if key]
+    if len(places) > 1:
+        choices = " or ".join(map(".".join, places))
+        raise InputError(f"{name} has two meanings in {model.id}. Write {choices}.")
+    if not (places or known):
+        allowed = [*model.defaults, *model.state_names, *SHORTCUTS, *Settings.model_fields]
+        raise unknown_name("scenario", name, allowed)
+    return {table: {key: value} for table, key in places} or {name: value}
 
 
 def _keys(table: object) -> list[str]:
@@ -117,10 +193,18 @@ def _lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     return lowered if len(lowered) == len(table) else dict(table)  # a clash is reported later
 
 
-def _merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+def _merged(base: Mapping[str, Any], top: Mapping[str, Any], path: KeyPath = ()) -> dict[str, Any]:
+    """Tables are merged key by key, and a table of places, as ``{"0": ...}``, into a list."""
     merged = dict(base)
     for key, value in top.items():
-        below = merged.get(key)
-        both = isinstance(value, Mapping) and isinstance(below, Mapping)
-        merged[key] = _merged(below, value) if both else value  # type: ignore[arg-type]
+        below, here = merged.get(key), (*path, str(key))
+        if isinstance(value, Mapping) and isinstance(below, Mapping):
+            value = _merged(below, value, here)
+        elif isinstance(value, Mapping) and isinstance(below, list):
+            items = {str(place): item for place, item in enumerate(below)}
+            if places := [place for place in _keys(value) if place.isdecimal()]:
+                if beyond := [place for place in places if place not in items]:
+                    raise no_such_item((*here, beyond[0]), len(here), len(items))
+                value = list(_merged(items, {str(k): v for k, v in value.items()}, here).values())
+        merged[key] = value
     return merged

@@ -4,24 +4,25 @@ from typing import Any
 
 import pandas as pd
 
-from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, swept_at
 
 _LEADING = ("volume", "method", "replicates", "risk", "risk_se", "risk_low", "risk_high")
+_APART = ("parameters", "swept", "timing", "warnings")
 
 
 def summary_table(scenario: Scenario, points: list[dict[str, Any]]) -> pd.DataFrame:
-    """The swept parameters, the risk, and then the rest of the JSON with its keys joined by ``_``.
+    """The swept values, the risk, and then the rest of the JSON with its keys joined by ``_``.
 
     Timings are left out, so that the same run gives the same table.
     """
-    swept = [name for name in settings_of(scenario).sweep if name != "volume"]
     rows = []
     for index, point in enumerate(points):
-        rest = {k: v for k, v in point.items() if k not in ("parameters", "timing", "warnings")}
+        rest = {k: v for k, v in point.items() if k not in _APART}
         row = {**{key: point[key] for key in _LEADING}, **_flattened(rest)}
         row["warnings"] = " ".join(point["warnings"])
-        taken, given = {"point", *row}, point["parameters"]
-        values = {f"parameter_{name}" if name in taken else name: given[name] for name in swept}
+        taken, swept = {"point", *row}, swept_at(scenario, index)
+        swept.pop("volume", None)
+        values = {f"parameter_{name}" if name in taken else name: v for name, v in swept.items()}
         rows.append({"point": index, **values, **row})
     return pd.DataFrame(rows)
 

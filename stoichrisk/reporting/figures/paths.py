@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
+from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
 from stoichrisk.reporting.selection import featured_point, table_or_empty
@@ -24,7 +24,9 @@ def _samples(result: Result, point: int) -> list[pd.DataFrame]:
 
 
 def _density_of_one(result: Result, point: int, name: str) -> float:
-    return settings_of(result.scenario).habitat.mass.get(name, 0) / result.points[point]["volume"]
+    return (
+        point_of(result.scenario, point).habitat.mass.get(name, 0) / result.points[point]["volume"]
+    )
 
 
 def _log_floor(result: Result, point: int, name: str, solution: pd.Series) -> float | None:
@@ -56,8 +58,9 @@ def paths(result: Result, *, point: int | None = None) -> Figure:
     >>> result = sr.run("knife_edge", volume=0.2, replicates=100, seed=1)
     >>> figure = sr.plot.paths(result)
     """
-    point, model = featured_point(result, point), model_of(result.scenario)
-    pools = watched_of(result.scenario).pools[:_MOST_PANELS]
+    point = featured_point(result, point)
+    own = point_of(result.scenario, point)
+    model, pools = own.model, own.pools[:_MOST_PANELS]
     others = [living.name for living in model.living if living.name not in pools]
     names = [*others[: _MOST_PANELS - len(pools)], *pools]
     solution, samples = result.table("solution", point), _samples(result, point)
@@ -114,8 +117,9 @@ def phase(result: Result, *, point: int | None = None, ax: Axes | None = None) -
     >>> result = sr.run("knife_edge", volume=0.2, replicates=100, seed=1)
     >>> figure = sr.plot.phase(result)
     """
-    point, model = featured_point(result, point), model_of(result.scenario)
-    watched = watched_of(result.scenario)
+    point = featured_point(result, point)
+    own = point_of(result.scenario, point)
+    model, watched = own.model, own.watched
     y = watched.pools[0]
     ranked = [*(pool.name for pool in model.living), *model.state_names]
     x = next((name for name in ranked if name != y), y)

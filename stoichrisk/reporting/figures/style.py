@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, unit_of
 from stoichrisk.model.model import Model
 from stoichrisk.reporting.arguments import Arguments, Returned, type_checked
 
@@ -76,6 +77,16 @@ def parameter_label(model: Model, name: str) -> str:
     parameter = model.parameter(name)
     words = name if parameter.meaning in ("", name) else f"{parameter.meaning}, {name}"
     return as_text(f"{words} ({parameter.unit})" if parameter.unit else words)
+
+
+def axis_label(scenario: Scenario, name: str) -> str:
+    """For an axis of the sweep."""
+    if name == "volume" or name in model_of(scenario).defaults:
+        return parameter_label(model_of(scenario), name)
+    unit = unit_of(scenario, name)
+    unit += "s" * (unit == model_of(scenario).time_unit)
+    name = "horizon" if name == "days" else name
+    return as_text(f"{name} ({unit})" if unit else name)
 
 
 def time_label(model: Model) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stoichrisk.ensemble.methods.statistics import risk_below
-from stoichrisk.ensemble.scenario.scenario import model_of, watched_of
+from stoichrisk.ensemble.scenario.scenario import model_of, point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
 from stoichrisk.reporting.selection import evenly_spaced, featured_point, slice_through, swept_axes
@@ -53,6 +53,7 @@ def survival(result: Result, *, point: int | None = None, ax: Axes | None = None
     figure, ax = style.figure_and_axes(ax, 8, 4)
     largest = max(result.points[index]["risk"] or 0 for index, _ in curves)
     tiny = 0 < largest < 1e-3 and not given_axes
+    horizon = max(point_of(result.scenario, index).settings.days for index, _ in curves)
     for index, colour in curves:
         rows = result.table("survival", index)
         shown = rows[["risk", "risk_low", "risk_high"]]
@@ -65,7 +66,7 @@ def survival(result: Result, *, point: int | None = None, ax: Axes | None = None
             lw=2,
             label=style.as_text(point_label(result, index)),
         )
-    ax.set(xlabel=style.time_label(model_of(result.scenario)), xlim=(0, rows["time"].max()))
+    ax.set(xlabel=style.time_label(model_of(result.scenario)), xlim=(0, horizon))
     if tiny:
         ax.set(ylabel="risk of loss by then", yscale="log", ylim=(largest * 1e-4, None))
     else:
@@ -103,8 +104,8 @@ def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = No
     >>> figure = sr.plot.thresholds(result)
     """
     figure, ax = style.figure_and_axes(ax, 8, 4)
-    watched = watched_of(result.scenario)
     for index, colour in _curves(result, point):
+        watched = point_of(result.scenario, index).watched
         rows = result.table("replicates", index)
         lowest = rows[f"min_{watched.name}"].to_numpy()
         stopped = rows[f"final_{watched.pools[0]}"].isna().to_numpy()

@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from stoichrisk.deterministic.bifurcation import Curves, Diagram
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
+from stoichrisk.ensemble.scenario.scenario import model_of, point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import InputError
 from stoichrisk.reporting.figures import style
@@ -26,6 +26,7 @@ from stoichrisk.reporting.selection import (
     swept_axes,
     swept_values,
 )
+from stoichrisk.reporting.sentences import value_label
 
 _MARKED = 40  # a curve with more points than this has no markers
 
@@ -50,17 +51,19 @@ def _is_tiny(rows: pd.DataFrame) -> bool:
 
 
 def _risk_label(result: Result) -> str:
+    if "days" in settings_of(result.scenario).sweep:
+        return "risk of loss within the horizon"
     days, unit = settings_of(result.scenario).days, model_of(result.scenario).time_unit
     return style.as_text(f"risk of loss in {days:g} {unit}s")
 
 
-def _value_label(axis: str, value: float) -> str:
-    return f"{value:g} L" if axis == "volume" else style.as_text(f"{axis} = {value:g}")
+def _value_label(result: Result, axis: str, value: float) -> str:
+    return style.as_text(value_label(result, axis, value))
 
 
 def _held_label(result: Result, axes: list[str]) -> str:
     held = swept_values(result).iloc[featured_point(result)]
-    return ", ".join(_value_label(axis, held[axis]) for axis in axes)
+    return ", ".join(_value_label(result, axis, held[axis]) for axis in axes)
 
 
 def _name_held_axes(ax: Axes, result: Result, free: list[str]) -> None:
@@ -72,7 +75,7 @@ def _name_held_axes(ax: Axes, result: Result, free: list[str]) -> None:
 @style.styled
 def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     """Risk along the first swept axis, under the ODE's trough depth and, if given, the diagram."""
-    axes, model = swept_axes(result), model_of(result.scenario)
+    axes = swept_axes(result)
     if not axes:
         raise InputError("a risk curve needs a sweep with at least two values.")
     free = [axes[0], *(["volume"] if "volume" in axes[1:] else axes[1:2])]
@@ -85,7 +88,7 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     figure = style.new_figure(9.5, sum(heights) + 0.7)
     *above, depth, risk = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     for colour, (value, own) in zip(style.ordered_colours(len(groups)), groups, strict=True):
-        label = "simulated" if value is None else _value_label(free[1], value)
+        label = "simulated" if value is None else _value_label(result, free[1], value)
         x, trough = own["axis 0"], own["ode_trough"]
         line = {"color": colour, "marker": "o" if len(own) <= _MARKED else None, "ms": 4}
         depth.plot(x, trough.where(trough > 0), **line, label="on the attractor")
@@ -102,14 +105,15 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
         depth.set_ylim(max(depth.get_ylim()[0], min(0.1, highest / 10)), None)
     else:
         depth.set_ylim(-0.05, 1)
-    risk.set(xlabel=style.parameter_label(model, free[0]), ylabel=_risk_label(result))
+    risk.set(xlabel=style.axis_label(result.scenario, free[0]), ylabel=_risk_label(result))
     if _is_tiny(rows):
         risk.set_yscale("log", nonpositive="mask")
         risk.set_ylim(rows["risk"][rows["risk"] > 0].min() / 10, min(1.5, 10 * rows["risk"].max()))
     else:
         risk.set_ylim(0, min(1.03, 1.1 * rows["risk_high"].max()))
     if diagram:
-        bifurcation_figure(diagram, watched_of(result.scenario).pools[0], ax=above[0])
+        shown = point_of(result.scenario, featured_point(result)).pools[0]
+        bifurcation_figure(diagram, shown, ax=above[0])
         above[0].set_xlabel("")
         if free[1:] and free[1] != "volume":  # the diagram is that of one of the curves
             above[0].set_title(f"Bifurcations at {_held_label(result, free[1:])}", loc="left")
@@ -129,7 +133,7 @@ def risk_map(
     result: Result, overlay: Curves | Diagram | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """Risk over the first two swept axes, under their bifurcation curves if given."""
-    free, model = swept_axes(result)[:2], model_of(result.scenario)
+    free = swept_axes(result)[:2]
     if len(free) < 2:
         raise InputError("a risk map needs a sweep over two axes, each with at least two values.")
     rows = _rows(result, free)
@@ -141,7 +145,8 @@ def risk_map(
     mesh = ax.pcolormesh(across, up, table.to_numpy(), cmap=style.RISK_COLOURS, norm=norm)
     figure.colorbar(mesh, ax=ax, label=_risk_label(result), location="top", shrink=0.7, aspect=30)
     ax.set(
-        xlabel=style.parameter_label(model, free[0]), ylabel=style.parameter_label(model, free[1])
+        xlabel=style.axis_label(result.scenario, free[0]),
+        ylabel=style.axis_label(result.scenario, free[1]),
     )
     for values, scale in ((table.columns, ax.set_xscale), (table.index, ax.set_yscale)):
         if _is_geometric(values):

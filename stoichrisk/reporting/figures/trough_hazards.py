@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stoichrisk.ensemble.diagnostics.switching import UNDER_WAY
-from stoichrisk.ensemble.scenario.scenario import model_of, watched_of
+from stoichrisk.ensemble.scenario.scenario import model_of, point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
 from stoichrisk.reporting.selection import featured_point, table_or_empty
@@ -48,7 +48,7 @@ def troughs(result: Result, point: int | None = None) -> Figure | None:
     found = result.points[point]
     ode = table_or_empty(result, "troughs", point)
     if len(ode):
-        ode = ode[ode["pool"] == watched_of(result.scenario).name]
+        ode = ode[ode["pool"] == point_of(result.scenario, point).pool]
     depths, cycles, phases = (
         table_or_empty(result, name, point) for name in ("trough_depths", "cycles", "loss_phases")
     )

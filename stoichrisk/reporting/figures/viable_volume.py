@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from stoichrisk.analysis.viable.viability import Viability
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import settings_of
 from stoichrisk.reporting.figures import style
 
 _COLOUR = style.PALETTE[3]
@@ -92,7 +92,7 @@ def _along_sweep(found: Viability, ax: Axes) -> None:
         ax.plot(
             none[first], [0.97] * len(none), "^", c=style.INK, transform=top, label="none will do"
         )
-    ax.set(xlabel=style.parameter_label(model_of(found.scenario), names[0]))
+    ax.set(xlabel=style.axis_label(found.scenario, names[0]))
     ax.set(ylabel=f"least volume for a risk of {found.target:g} (L)")
     if len(none) < len(table):
         ax.set_yscale("log")

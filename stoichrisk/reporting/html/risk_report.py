@@ -6,12 +6,15 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from stoichrisk.analysis.number_formats import chance, interval
-from stoichrisk.ensemble.scenario.scenario import model_of, settings_of, watched_of
+from stoichrisk.ensemble.display import head_counts
+from stoichrisk.ensemble.scenario.scenario import model_of, point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import StoichriskError
 from stoichrisk.reporting import overlays, selection, sentences
 from stoichrisk.reporting.figures import paths, survival_curves, sweeps, trough_hazards
 from stoichrisk.reporting.html.template import Section, page
+from stoichrisk.stochastic.habitat import mass_unit
+from stoichrisk.units import counts_individuals
 
 _MOST_ROWS = 500
 _METHODS = {
@@ -48,6 +51,7 @@ def report_html(result: Result) -> str:
         _troughs(result, point),
         _attractors(result),
         _numbers(result),
+        _inputs(result, point),
         _method(result),
     ]
     return page(
@@ -93,11 +97,11 @@ def _sweep(result: Result) -> Section | None:
 
 
 def _one_point(result: Result, point: int) -> Section:
-    found, pool = result.points[point], watched_of(result.scenario).name
+    found, pool = result.points[point], point_of(result.scenario, point).pool
     text = (
-        f"The risk here is {chance(found['risk'])} ({interval(found)}). From the "
-        f"same start the ODE takes {pool} down to {found['ode']['lowest']:.3g} individuals within "
-        "the horizon."
+        f"{sentences.start(result, point)} The risk here is {chance(found['risk'])} "
+        f"({interval(found)}). From the same start the ODE takes {pool} down to "
+        f"{found['ode']['lowest']:.3g} individuals within the horizon."
     )
     if found.get("lost") and len(found["first_lost"]) > 1:
         counts = ", ".join(f"{name} in {count:,}" for name, count in found["first_lost"].items())
@@ -174,6 +178,31 @@ def _numbers(result: Result) -> Section:
     )
     text += ", and all the rows." if len(result.points) > _MOST_ROWS else "."
     return Section("The numbers", [text], table=sentences.summary_rows(result, _MOST_ROWS))
+
+
+def _inputs(result: Result, index: int) -> Section:
+    point = point_of(result.scenario, index)
+    model, founders = point.model, point.founders
+    rows = [
+        [
+            p.name,
+            f"{point.parameters[p.name]:.6g}",
+            p.unit,
+            "" if p.meaning == p.name else p.meaning,
+        ]
+        for p in model.parameters
+    ]
+    for name, value in point.initial.items():
+        meaning, unit = model.describe(name)
+        meaning += f": {head_counts({name: founders[name]})}" if name in founders else ""
+        rows.append([f"initial.{name}", f"{value:.6g}", unit, meaning])
+    for name in founders:
+        if not counts_individuals(model.pool(name).unit):
+            key = f"habitat.mass.{name}"
+            unit = mass_unit(model.pool(name))
+            rows.append([key, f"{point.habitat.mass[name]:.6g}", unit, "one individual"])
+    heading = f"Parameters and start at {sentences.point_label(result, index)}"
+    return Section(heading, table=(["name", "value", "unit", "meaning"], rows))
 
 
 def _method(result: Result) -> Section:

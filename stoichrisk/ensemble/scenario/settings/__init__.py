@@ -17,11 +17,15 @@ from stoichrisk.ensemble.scenario.settings.variation import (
     NoiseSettings,
 )
 from stoichrisk.model.validation import (
+    AS_COUNT,
+    AS_PARAMETER,
+    IN_TIME,
     AnyCase,
     Number,
     Positive,
     Section,
     Share,
+    Unit,
     Whole,
 )
 from stoichrisk.stochastic.watched import Watched
@@ -77,9 +81,9 @@ class StartSettings(Section):
 
 
 class HabitatSettings(Section):
-    volume: Positive = 1.0
+    volume: Annotated[Positive, Unit("L")] = 1.0
     """Litres."""
-    mass: dict[str, Number] = Field(default_factory=dict)
+    mass: Annotated[dict[str, Number], Unit("{mass}")] = Field(default_factory=dict)
     """mg C of one individual of a pool; 0 keeps it continuous. By default the model's: in the
     catalogue, 2e-8 for producers and 0.01 for grazers."""
 
@@ -91,7 +95,7 @@ class EnsembleSettings(Section):
     """Replicates at each point."""
     seed: Whole | None = Field(default=None, ge=0, lt=2**63)
     """A whole number from 0 to 2^63 - 1. By default one is drawn, and stored."""
-    step: Positive | None = None
+    step: Annotated[Positive | None, IN_TIME] = None
     """Days in a step. By default it follows from `bias`."""
     bias: Number = Field(default=0.01, ge=1e-4, le=0.5)
     """The aim for the bias of step and solver, as a share of the risk: 0.0001 to 0.5."""
@@ -99,7 +103,7 @@ class EnsembleSettings(Section):
     """Add replicates until the standard error is this share of the risk."""
     max_replicates: Whole = Field(default=2_000_000, ge=1, le=MOST_REPLICATES)
     """Replicates at which `target_error` gives up."""
-    max_hours: Positive = 1.0
+    max_hours: Annotated[Positive, Unit("hour")] = 1.0
     """CPU hours. `exact`, `agents`, `master` and `splitting` refuse a run foreseen to need more."""
     demographic_noise: bool = True
     """`false` leaves out demographic stochasticity, and keeps the environmental kind."""
@@ -111,7 +115,7 @@ class ExtinctionSettings(Section):
     stages."""
     when: Annotated[Literal["all", "any"] | None, AnyCase] = None
     """For a list: `"all"`, the default, if their sum counts; `"any"` if the first to go does."""
-    threshold: Number = Field(default=0, ge=0)
+    threshold: Annotated[Number, AS_COUNT] = Field(default=0, ge=0)
     """The quasi-extinction threshold, in individuals. At or under it counts as lost."""
 
     @property
@@ -121,7 +125,7 @@ class ExtinctionSettings(Section):
 
 
 class OutputSettings(Section):
-    every: Positive | None = None
+    every: Annotated[Positive | None, IN_TIME] = None
     """Days between output times, rounded to whole steps. By default about `days` / 200."""
     paths: Whole = Field(default=8, ge=0, le=100_000)
     """Replicates whose paths are stored."""
@@ -143,15 +147,15 @@ class Settings(Section):
     """A name from the catalogue, or a `.toml` or SBML file, relative to the scenario."""
     title: str = Field(default="", max_length=500)
     """The heading of the report."""
-    days: Number = Field(default=100.0, ge=1e-6, le=1e7)
+    days: Annotated[Number, IN_TIME] = Field(default=100.0, ge=1e-6, le=1e7)
     """The horizon, in days, or in the model's own unit of time."""
     model_text: str | None = None
     """The text of a user's model, as a stored scenario holds it."""
-    parameters: dict[str, Number] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, Number], AS_PARAMETER] = Field(default_factory=dict)
     """A parameter's value, in its own unit. By default the model's."""
-    initial: dict[str, Number] = Field(default_factory=dict)
-    """A state's starting value, in its own unit. By default the model's; a default quota follows
-    from the other values."""
+    initial: Annotated[dict[str, Number], Unit("{state}")] = Field(default_factory=dict)
+    """A state's starting value, in its own unit or as a head count. By default the model's; a
+    default quota follows from the other values."""
     options: OptionSettings = OptionSettings()
     """Changes to the model's equations."""
     start: StartSettings = StartSettings()
@@ -165,8 +169,8 @@ class Settings(Section):
     output: OutputSettings = OutputSettings()
     """What is recorded of the paths."""
     sweep: dict[str, Axis] = Field(default_factory=dict)
-    """Values of a parameter, or of `volume` in litres: a list, or `{ from, to, count }` with an
-    optional `scale = "log"`. Every combination is run."""
+    """Values of a parameter, of `volume`, or of [any numeric key](#sweeps): a list, or
+    `{ from, to, count }` with an optional `scale = "log"`. Every combination is run."""
     forcing: dict[str, ForcingSettings] = Field(default_factory=dict)
     """Parameters that are set functions of time."""
     noise: dict[str, NoiseSettings] = Field(default_factory=dict)

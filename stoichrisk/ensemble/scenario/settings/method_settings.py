@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from stoichrisk.model.validation import AnyCase, Number, Positive, Section, Whole
+from stoichrisk.model.validation import IN_TIME, AnyCase, Number, Positive, Section, Whole
 
 _CLASSES: dict[str, type] = {}
 
@@ -47,7 +47,7 @@ class AgentsSettings(Section):
     """Whether bodies grow and shrink."""
     newborn: Number = Field(default=0.2, ge=0.001, lt=1)
     """A newborn's carbon, as a share of an adult's."""
-    moult_interval: Number = Field(default=2.0, ge=0.01, le=1000)
+    moult_interval: Annotated[Number, IN_TIME] = Field(default=2.0, ge=0.01, le=1000)
     """Days between an individual's moults."""
     starvation: Number = Field(default=0.0, ge=0, lt=1)
     """Death under this share of the individual's greatest carbon; 0 turns it off."""
@@ -82,7 +82,7 @@ class SplittingSettings(Section):
     """Paths in one repeat, 256 to 200,000. By default 1,000 to 5,000, from the pilot run."""
     repeats: Whole = Field(default=20, ge=10, le=10_000)
     """The least number of independent repeats, 10 or more."""
-    interval: Positive | None = None
+    interval: Annotated[Positive | None, IN_TIME] = None
     """Days between checkpoints. By default from the pilot run."""
-    look_ahead: Positive | None = None
+    look_ahead: Annotated[Positive | None, IN_TIME] = None
     """Days of the long look-ahead. By default about six lifetimes."""

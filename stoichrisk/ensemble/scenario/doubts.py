@@ -1,0 +1,123 @@
+"""Warnings about values that run, but may have been meant in another unit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.errors import InputError
+from stoichrisk.model.model import Model
+from stoichrisk.model.values import initial_state
+from stoichrisk.stochastic.habitat import holds_head_count, mass_of_unit, mass_unit
+from stoichrisk.units import INDIVIDUALS, counts_individuals
+
+# The least slip of a unit is hours for days (24) or micromoles for mg of phosphorus (32). The
+# sources vary their own parameters by less.
+_FAR = 20
+_FAR_MASS = 100  # grazers' bodies range more widely, and the usual slip, ug for mg, is 1000
+_DAYS_IN_YEAR = 365
+
+
+def unit_warnings(point: Point) -> list[str]:
+    """What may be a slip of the unit in the numbers of one point."""
+    return [*_parameters(point), *_starts(point), *_masses(point), *_counts(point), *_times(point)]
+
+
+def _far(model: Model, field: str, value: float, usual: float, unit: str, example: str) -> str:
+    times = float(f"{max(value / usual, usual / value):.2g}")
+    size = f"{times:,.0f} times" if value > usual else f"1/{times:,.0f} of"
+    return (
+        f"{field} = {value:g} {unit} is {size} the default of {model.id}, {usual:g}. A bare number "
+        f"is in {unit}; if you meant another unit, write it"
+        + (f', as in "{value:g} {example}".' if example != unit else ".")
+    )
+
+
+def _likely_unit(unit: str, larger: bool) -> str:
+    """The unit that someone who typed too large or too small a number may have had in mind."""
+    if unit.startswith("mg"):
+        return unit.replace("mg", "ug" if larger else "g", 1)
+    return unit.replace("day", "year" if larger else "h")
+
+
+def _parameters(point: Point) -> Iterator[str]:
+    settings = point.settings
+    for parameter in point.model.parameters:
+        name, usual, unit = parameter.name, parameter.default, parameter.unit
+        if not unit or usual <= 0:
+            continue
+        # A forcing or a distribution may well come near 0, so only its greatest value tells.
+        values = {f"parameters.{name}": settings.parameters[name]}
+        if (forcing := settings.forcing.get(name)) and not forcing.relative:
+            values[f"forcing.{name}.values"] = max(forcing.values or [0])
+            values[f"forcing.{name}.to"] = max(forcing.to or 0, usual)
+        if law := settings.uncertainty.get(name):
+            values[f"uncertainty.{name}.{'mean' if law.sd else 'high'}"] = (
+                law.mean if law.sd else law.high
+            ) or 0
+        for field, value in values.items():
+            if value > 0 and not usual / _FAR < value < usual * _FAR:
+                example = _likely_unit(unit, value > usual)
+                yield _far(point.model, field, value, usual, unit, example)
+
+
+def _starts(point: Point) -> Iterator[str]:
+    """Only large ones: a few founders are a fair question."""
+    model = point.model
+    try:
+        defaults = initial_state(model, point.parameters) if point.settings.initial else {}
+    except InputError:
+        defaults = initial_state(model, model.defaults)
+    roles = {pool.name: pool.role for pool in model.living}
+    for name, value in point.settings.initial.items():
+        unit = model.describe(name)[1]
+        if unit and not counts_individuals(unit) and 0 < _FAR * defaults[name] <= value:
+            example = "cells/mL" if roles.get(name) == "producer" else INDIVIDUALS
+            example = example if name in roles else _likely_unit(unit, True)
+            yield _far(model, f"initial.{name}", value, defaults[name], unit, example)
+
+
+def _masses(point: Point) -> Iterator[str]:
+    """Not those of producers, which are often lumped into large particles on purpose."""
+    for pool in point.model.living:
+        mass, unit = point.settings.habitat.mass[pool.name], mass_unit(pool)
+        weighed = pool.role != "producer" and unit.startswith("mg")
+        if weighed and 0 < _FAR_MASS * pool.mass <= mass:
+            field = f"habitat.mass.{pool.name}"
+            yield _far(point.model, field, mass, pool.mass, unit, _likely_unit(unit, True))
+
+
+def _counts(point: Point) -> Iterator[str]:
+    habitat = point.settings.habitat
+    for pool in point.model.living:
+        mass, implied = habitat.mass[pool.name], mass_of_unit(pool, habitat.volume)
+        if mass and implied and not math.isclose(mass, implied):
+            yield (
+                f"{pool.name} is declared in {pool.unit}, but at a mass of {mass:g} in "
+                f"{habitat.volume:g} L each of these counts as {implied / mass:g}. Leave out its "
+                "mass to count them one for one."
+            )
+        elif mass and habitat.volume != 1 and holds_head_count(pool):
+            yield (
+                f"{pool.name} is declared in {pool.unit}, so habitat.volume does not change its "
+                f'number. For a density, declare unit = "{INDIVIDUALS}/L".'
+            )
+
+
+def _times(point: Point) -> Iterator[str]:
+    """Defaults that were chosen in days."""
+    unit, agents = point.model.time_unit, point.settings.agents_in_force
+    if unit == "day":
+        return
+    for name, forcing in point.settings.forcing.items():
+        if forcing.period == _DAYS_IN_YEAR:
+            yield (
+                f"forcing.{name}.period is {_DAYS_IN_YEAR} {unit}s, since the model does not "
+                "measure time in days. If the season is a year, give that as the period."
+            )
+    if agents.life_history and agents.moult_interval == type(agents)().moult_interval:
+        yield (
+            f"agents.moult_interval is {agents.moult_interval:g} {unit}s, since the model does not "
+            f'measure time in days. For days, write "{agents.moult_interval:g} days".'
+        )
