@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 _CLOSE = 0.7  # the share of letters in common: one slip in four letters passes, one in three not
+_ONE_LETTER_MORE = 0.66  # what "y" and "y1" have in common
 _SHORTEST_START = 3  # letters that may stand for the one name which begins with them
 
 
@@ -28,7 +29,8 @@ def unknown_name(field: str, name: object, allowed: Iterable[str]) -> InputError
     choices = list(allowed)
     text = str(name)
     folded = {choice.lower(): choice for choice in reversed(choices)}
-    nearest = difflib.get_close_matches(text.strip().lower(), folded, n=1, cutoff=_CLOSE)
+    cutoff = _CLOSE if len(text) >= _SHORTEST_START else _ONE_LETTER_MORE
+    nearest = difflib.get_close_matches(text.strip().lower(), folded, n=1, cutoff=cutoff)
     if not nearest and len(text) >= _SHORTEST_START:
         nearest = [choice for choice in folded if choice.startswith(text.lower())]
         nearest = nearest if len(nearest) == 1 else []

@@ -51,6 +51,9 @@ FigurePath = Annotated[
 ]
 
 
+_said: list[str] = []  # the warnings that this command has printed before its result
+
+
 def quantity(text: str) -> float | str:
     """A flag's value: a number, or else a text such as "250 mL", which the library reads."""
     try:
@@ -65,7 +68,8 @@ def scenario_from(source: str, assignments: list[str] | None) -> Scenario:
     from stoichrisk.ensemble.scenario.sources import parse_assignments
 
     scenario = load_scenario(source, parse_assignments(assignments or []))
-    for doubt in doubts_about(scenario):
+    _said[:] = doubts_about(scenario)
+    for doubt in _said:
         say(f"Warning: {doubt}")
     return scenario
 
@@ -88,7 +92,9 @@ def show(
     for note in notes:
         say(note)
     for warning in warnings or getattr(found, "warnings", ()):
-        say(f"Warning: {warning}")
+        if warning not in _said:
+            say(f"Warning: {warning}")
+    _said.clear()
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -8,7 +8,7 @@ from stoichrisk.ensemble.diagnostics.replicates import ReplicateDiagnostics
 from stoichrisk.ensemble.diagnostics.troughs.formula import TroughFormula
 from stoichrisk.ensemble.methods.estimate import Estimate
 from stoichrisk.ensemble.record import Tables
-from stoichrisk.ensemble.scenario.doubts import unit_warnings
+from stoichrisk.ensemble.scenario.doubts import input_warnings
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.strict_json import plain
 
@@ -47,7 +47,7 @@ class PointResult:
                 **self.formula.to_json(),
                 **({"swept": self.point.swept} if self.point.swept else {}),
                 "warnings": [
-                    *unit_warnings(self.point),
+                    *input_warnings(self.point),
                     *self.estimate.warnings,
                     *self.ode.warnings,
                 ],

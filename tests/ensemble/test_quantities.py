@@ -31,7 +31,7 @@ def herd(unit="individuals", role="grazer", time_unit="day"):
     text = f"""time_unit = "{time_unit}"
     parameters = {{ b = {{ value = 0.5, unit = "1/{time_unit}" }}, d = 0.5 }}
     pools.N = {{ role = "{role}", start = 10, unit = "{unit}" }}
-    flows = [{{ rate = "b * N", changes = {{ N = 1 }} }}, {{ rate = "d * N", changes = {{ N = -1 }} }}]
+    flows = [{{ rate = "b * N", changes.N = 1 }}, {{ rate = "d * N", changes.N = -1 }}]
     """
     return {"model": "herd.toml", "model_text": text}
 
@@ -112,7 +112,7 @@ def test_a_quantity_needs_a_declared_unit():
 def test_head_counts_stay_head_counts_in_every_volume_and_at_every_mass():
     start = {"y": "30 individuals", "x": "1000 cells/mL"}
     sweep = {"volume": ["250 mL", "2 L"], "habitat.mass.y": [0.005, 0.02], "mass.x": [1e-8, 3e-8]}
-    jars = sr.scenario("knife_edge", initial=start, sweep=sweep)
+    jars = sr.scenario("lotka_volterra", initial=start, sweep=sweep)
     expected = [{"x": 250_000, "y": 30}] * 4 + [{"x": 2_000_000, "y": 30}] * 4
     stored = sr.scenario(tomllib.loads(jars.to_toml()))
     for scenario in (jars, stored, pickle.loads(pickle.dumps(jars)), jars.replace(days=3)):
@@ -164,7 +164,7 @@ def test_times_are_in_the_model_s_unit(unit, period, fortnight):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"parameters": {"P": 50}}, 'parameters.P = 50 mg P/L is 1,700 times.*"50 ug P/L"'),
+        ({"parameters": {"P": 50}}, 'parameters.P = 50 mg P/L is 1,000 times.*"50 ug P/L"'),
         ({"parameters": {"P": 1.6}}, "parameters.P = 1.6 mg P/L"),
         ({"parameters": {"d": 0.01}}, 'd = 0.01 1/day is 1/2. of.*"0.01 1/h"'),
         ({"sweep": {"P": [0.05, 50, 0.06]}}, "parameters.P = 50 mg P/L"),
@@ -185,7 +185,7 @@ def test_no_bundled_scenario_is_doubted():
 
 def test_a_scenario_shows_units_and_head_counts():
     shown = repr(sr.scenario("knife_edge", volume="400 mL"))
-    assert "P = 0.03 mg P/L" in shown and "y = 0.01 mg C" in shown
+    assert "P = 0.05 mg P/L" in shown and "y = 0.01 mg C" in shown
     assert "10,000,000 individuals of x and 10 of y" in shown
 
 

@@ -19,7 +19,7 @@ _FAR_MASS = 100  # grazers' bodies range more widely, and the usual slip, ug for
 _DAYS_IN_YEAR = 365
 
 
-def unit_warnings(point: Point) -> list[str]:
+def input_warnings(point: Point) -> list[str]:
     """What may be a slip of the unit in the numbers of one point."""
     return [*_parameters(point), *_starts(point), *_masses(point), *_counts(point), *_times(point)]
 

@@ -16,7 +16,7 @@ import tomli_w
 
 from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario import sources, sweeps
-from stoichrisk.ensemble.scenario.doubts import unit_warnings
+from stoichrisk.ensemble.scenario.doubts import input_warnings
 from stoichrisk.ensemble.scenario.keys import with_value
 from stoichrisk.ensemble.scenario.names import spelled, symbols_of
 from stoichrisk.ensemble.scenario.point import Point
@@ -266,7 +266,7 @@ def doubts_about(scenario: Scenario) -> list[str]:
         for axis in scenario._settings.sweep.values():
             index = index * len(axis) + axis.index(extreme(axis))
         with suppress(InputError):  # it is refused when it is used
-            found += unit_warnings(point_of(scenario, index))
+            found += input_warnings(point_of(scenario, index))
     return list(dict.fromkeys(found))
 
 
