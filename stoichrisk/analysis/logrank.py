@@ -9,12 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stoichrisk.analysis.observations import (
-    Observations,
-    censored_data,
-    group_rows,
-    shared_time_unit,
-)
+from stoichrisk.analysis.observations import Observations, censored_data, group_rows
+from stoichrisk.analysis.observed_files.reading import shared_time_unit
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.strict_json import plain

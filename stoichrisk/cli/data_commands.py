@@ -7,6 +7,7 @@ import typer
 
 import stoichrisk as sr
 from stoichrisk.cli import common
+from stoichrisk.cli.csv_output import CsvFolder, save_csv
 
 
 def _column(meaning: str) -> Any:
@@ -14,18 +15,31 @@ def _column(meaning: str) -> Any:
 
 
 def observed(
-    file: Annotated[Path, typer.Argument(metavar="CSV", help="A row for each population.")],
-    time: Annotated[str | None, _column("Day of extinction, or of the last look.")] = None,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A text file or a workbook.")],
+    time: Annotated[str | None, _column("Day or date of extinction, or of the look.")] = None,
     extinct: Annotated[str | None, _column("1, true or yes if it died out.")] = None,
     censored: Annotated[str | None, _column("1, true or yes if it did not.")] = None,
     group: Annotated[str | None, _column("One curve for each value.")] = None,
-    start: Annotated[str | None, _column("Day of founding, if not 0.")] = None,
+    start: Annotated[str | None, _column("Day or date of founding, if not 0.")] = None,
     last_alive: Annotated[str | None, _column("Last day seen alive.")] = None,
+    population: Annotated[str | None, _column("The jar of each census; or 'row'.")] = None,
+    count: Annotated[str | None, _column("Animals at each census: 0 is extinct.")] = None,
+    jars: Annotated[str | None, _column("Number of jars that the row stands for.")] = None,
+    surviving: Annotated[str | None, _column("Number of jars still alive.")] = None,
+    extinct_code: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="The one fate that means extinct.")
+    ] = None,
+    origin: Annotated[str | None, typer.Option(metavar="DATE", help="Time 0.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates such as 01/03/2024.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
     results: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Results of a run, to draw underneath.")
     ] = None,
     point: Annotated[int | None, typer.Option(metavar="N", help="One point of its sweep.")] = None,
     figure: common.FigurePath = None,
+    csv: CsvFolder = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Estimate survival from observed extinction times, and lay it over a simulated curve."""
@@ -39,6 +53,14 @@ def observed(
         group=group,
         start=start,
         last_alive=last_alive,
+        population=population,
+        count=count,
+        jars=jars,
+        surviving=surviving,
+        extinct_code=extinct_code,
+        origin=origin,
+        date_order=date_order,
+        sheet=sheet,
     )
     if figure:
         simulated = None if results is None else sr.load(results)
@@ -46,6 +68,7 @@ def observed(
     headings = ["group", "populations", "extinct", "censored", "median time", "last survival"]
     rows = [_cells(row, found.time_unit or "day") for row in found.to_json()["groups"]]
     common.show(found, common.table(headings, rows), as_json, found.notes)
+    save_csv(found, csv)
 
 
 def _cells(row: dict[str, Any], unit: str) -> list[str]:

@@ -12,7 +12,7 @@ from stoichrisk.tables.headings import bare_name, is_bracketed, looks_like_unit
 
 MOST_COLUMNS = 1000
 SERIES_NAMES = ("jar", "id", "population", "pop", "replicate", "rep", "microcosm", "beaker")
-SERIES_NAMES += ("flask", "vial", "tank", "bottle", "culture", "series", "run", "jarid", "unit")
+SERIES_NAMES += ("flask", "vial", "tank", "bottle", "culture", "series", "run", "chamber")
 
 _SAMPLE = 200  # rows from which the kinds of the columns are judged
 _SUMMARY = re.compile(

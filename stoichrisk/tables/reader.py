@@ -216,7 +216,7 @@ class Table:
         numeric = isinstance(origin, int | float) or cells.is_numeric(str(origin))
         dated = origin is not None and not numeric and self._all_numbered_dates(name)
         if dated or self.holds_dates(name):
-            times, given = self._days_since(name, origin), "day"
+            times, given = self.days_since(name, origin), "day"
         elif self._holds_clock(name):
             spans = self._clock_times(name)
             hours = [math.nan if span is None else span / timedelta(hours=1) for span in spans]
@@ -247,8 +247,11 @@ class Table:
             return 1 + dates.days_between(datetime(start.year, 1, 1), start)
         return 0.0
 
-    def _days_since(self, name: str, origin: object) -> pd.Series:
+    def days_since(self, name: str, origin: object) -> pd.Series:
+        """As ``times``, for a column that must hold dates."""
         moments = self.dates(name)
+        if moments.isna().all():
+            return self._series(name, [math.nan] * len(moments), float)
         if origin is None:
             start = min(moments.dropna())
             self.warnings.append(

@@ -63,6 +63,7 @@ def test_the_estimate_of_a_small_file(read):
         ("day,outcome\n3,lost\n5.5,censored\n7,Extinct\n7,dead\n9,survived\n", "utf-8"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:'lost' in")
 def test_other_spellings_give_the_same_curve(read, text, encoding):
     assert read(text, encoding).survival.equals(read(JARS).survival)
 

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stoichrisk.analysis.observations import Observations, group_rows, shared_time_unit
+from stoichrisk.analysis.observations import Observations, group_rows
+from stoichrisk.analysis.observed_files.reading import shared_time_unit
 from stoichrisk.ensemble.scenario.scenario import model_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
