@@ -92,7 +92,7 @@ def written_date(cell: str) -> Written | None:
 
 def _calendar_date(text: str) -> Written | None:
     text = _WEEKDAY.sub("", text)
-    if found := _DIGITS.fullmatch(text):
+    if found := _DIGITS.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)):
         return Written((found[1], found[3], found[4]), "ymd" if len(found[1]) == 4 else None)
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", text)
     words, digits = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)

@@ -15,8 +15,9 @@ SERIES_NAMES = ("jar", "id", "population", "pop", "replicate", "rep", "microcosm
 SERIES_NAMES += ("flask", "vial", "tank", "bottle", "culture", "series", "run", "chamber")
 
 _SAMPLE = 200  # rows from which the kinds of the columns are judged
+_ROUNDED = 0.005  # a mean may be written with three digits
 _SUMMARY = re.compile(
-    r"((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|sd|s\.?e\.?)( .{,20})?:?",
+    r"((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|sd|se)( \D{,20})?:?",
     re.IGNORECASE,
 )
 
@@ -179,7 +180,10 @@ def _drop_totals(layout: Layout, place: str) -> None:
         is_total = False
         if summaries[i] and kept:
             among_numbers = _is_value(kept[0][1][cells.index(labels[i])])
+            # A summary is rarely as full as the data, or else it is their sum or mean.
+            odd = since == len(kept) or sum(map(bool, cells)) < sum(map(bool, kept[-1][1]))
             closing = i > last and labels.count(labels[i]) == 1
+            closing = closing and (odd or any(_sums(kept, cells) + _sums(kept, cells, mean=True)))
             subtotal = "total" in labels[i].lower() and any(_sums(kept[since:][-_SAMPLE:], cells))
             is_total = among_numbers or closing or subtotal
         elif i == last and len(kept) > 1 and (sums := _sums(kept, cells)) and all(sums):
@@ -197,8 +201,8 @@ def _drop_totals(layout: Layout, place: str) -> None:
     layout.body = kept
 
 
-def _sums(above: list[Row], cells: list[str]) -> list[bool]:
-    """For each number in a row, whether it is the sum of those above it, and not just a copy."""
+def _sums(above: list[Row], cells: list[str], mean: bool = False) -> list[bool]:
+    """For each number in a row, whether it is the sum, or the ``mean``, of those above it."""
     found = []
     for i, cell in enumerate(cells):
         if is_numeric(cell):
@@ -206,5 +210,9 @@ def _sums(above: list[Row], cells: list[str]) -> list[bool]:
             mark = certain_mark([cell, *column[:_SAMPLE]]) or "."
             terms = [x for text in column if (x := number(text, mark)) and not math.isnan(x)]
             total = number(cell, mark) or math.nan
-            found.append(len(terms) > 1 and math.isclose(sum(terms), total))
+            if mean:
+                close = math.isclose(sum(terms) / len(above), total, rel_tol=_ROUNDED)
+                found.append(close and len(set(terms)) > 1)
+            else:
+                found.append(len(terms) > 1 and math.isclose(sum(terms), total))
     return found

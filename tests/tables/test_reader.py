@@ -1,5 +1,8 @@
+import datetime as dt
+import io
 import math
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -80,3 +83,76 @@ def test_any_content_is_read_or_refused(saved, content):
         assert len(table.lines) and table.numbers(table.names[0]).dtype == float
     except InputError as error:
         assert "file" in str(error)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"day" "light"\n"1" 0 1.5\n"5" 10.5 -0.25\n"6" 20 1200.125\n',
+        '"day";"light"\n"a";0;1,5\n"b";10,5;-0,25\n"c";20;1200,125\n',
+        "Logger,7\nSerial,123\nInterval,60\nday,light\n" + CLEAN.partition("\n")[2],
+        "A title\nthat goes on\nand on\nand on\nand on\n" + EUROPEAN,
+        CLEAN + "Measured by the lab\n",
+        CLEAN + "Mean,400.5\n",
+        "#,day,light\n1,0,1.5\n2,10.5,-0.25\n3,20,1200.125\n",
+    ],
+)
+def test_row_names_titles_and_footnotes_are_not_data(saved, text):
+    test_tables_as_people_save_them(saved, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "name", "unit"),
+    [
+        ("day,P (µg P/L)", "p", "µg P/L"),
+        ("day,P\nd,µg P/L", "P", "µg P/L"),
+        ("day,P\n,[mg/L]", "P", "mg/L"),
+        ('day,"Temp, °C (LGR S/N: 1234)"', "temp", "°C"),
+        ("Light, tank 4\nday,P", "P", None),
+    ],
+)
+def test_units(saved, header, name, unit):
+    table = read_table(saved(f"{header}\n0,1\n1,2\n"))
+    assert (table.unit(name), table.numbers(name).tolist()) == (unit, [1, 2])
+
+
+def test_a_treatment_is_not_taken_for_a_total(saved):
+    table = read_table(saved("shade,day\nnone1,3\ntotal,4\naverage,5\ntotal,6\n"))
+    assert (table.numbers("day").tolist(), table.warnings) == ([3, 4, 5, 6], [])
+    table = read_table(saved("food,n\na,3\na,4\nTotal,7\nb,1\nb,5\nTotal,6\n"))
+    assert (table.numbers("n").tolist(), len(table.warnings)) == ([3, 4, 1, 5], 2)
+
+
+def workbook(*rows, **cells):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for place, value in cells.items():
+        if "_" in place:
+            book.active.merge_cells(place.replace("_", ":"))
+        else:
+            book.active[place] = value
+    book.create_sheet("notes").append(["Read me first"])
+    book.save(data)
+    return data.getvalue()
+
+
+def test_a_workbook_with_a_title_a_margin_and_merged_cells(saved):
+    rows = [
+        [None, "Tank 4"],
+        [],
+        [None, "jar", "date", "time", "light", "dead"],
+        [None, "A", dt.date(2024, 3, 1), dt.time(6), 1.234, False],
+        [None, None, dt.date(2024, 3, 2), dt.time(18), "0.5", True],
+    ]
+    table = read_table(saved(workbook(*rows, B4_B5=True)))
+    assert table.times("date", "2024-03-01").to_dict() == {4: 0.25, 5: 1.75}
+    assert table.numbers("light").tolist() == [1.234, 0.5]
+    assert [*table.texts("jar"), *table.texts("dead")] == ["A", "A", "FALSE", "TRUE"]
+
+
+def test_workbooks_that_are_damaged_or_too_large(saved):
+    with pytest.raises(InputError, match="column XFD and row 1048576"):
+        read_table(saved(workbook(["day"], [1], XFD1048576=1)))
+    with pytest.raises(InputError, match="cannot be read as a spreadsheet"):
+        read_table(saved(workbook(["day"], [1])[:900]))
