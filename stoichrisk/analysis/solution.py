@@ -24,6 +24,8 @@ class Solution:
         The states on the last day, in the same units.
     attractor : Attractor
         What the solution tends to in the long run.
+    warnings : list of str
+        What needs care, such as a population that goes below 0.
 
     Examples
     --------
@@ -48,6 +50,12 @@ class Solution:
             ]
         self.final: dict[str, float] = states[-1]
         self.attractor = point.attractor
+        counted = [pool.name for pool in model.living if pool.name in model.signed]
+        self.warnings = [
+            f"{name} is below 0 at times. That is the ODE's solution, but no population's."
+            for name in counted
+            if self.table[name].min() < -1e-6 * self.table[name].abs().max()
+        ]
 
     def to_json(self) -> dict[str, Any]:
         point = self._point
@@ -59,6 +67,7 @@ class Solution:
                 "initial": dict(point.microcosm.initial),
                 "final": self.final,
                 "attractor": self.attractor.to_json(),
+                "warnings": self.warnings,
             }
         )
 

@@ -65,7 +65,9 @@ def solve(source: Source, /, **options: Unpack[ScenarioOptions]) -> Solution:
     >>> solution.attractor.kind, round(solution.attractor.period, 1)
     ('cycle', 21.0)
     """
-    return Solution(base_point(scenario(source, **options)))
+    solution = Solution(base_point(scenario(source, **options)))
+    warn_caller(solution.warnings)
+    return solution
 
 
 def equilibria(source: Source, /, **options: Unpack[ScenarioOptions]) -> pd.DataFrame:

@@ -91,6 +91,14 @@ def power(base: Value, exponent: Value) -> Value:
     return where(exponent.equals(0.0), 1.0, result)
 
 
+def tanh(x: Value) -> Value:
+    """Near 0, where the usual formula loses its digits, Lambert's continued fraction."""
+    fraction: Value | float = 13.0
+    for odd in (11.0, 9.0, 7.0, 5.0, 3.0, 1.0):
+        fraction = x * x / fraction + odd
+    return where(abs(x) < 0.25, x / fraction, 1.0 - 2.0 / (exp(x * 2.0) + 1.0))
+
+
 def sin(x: Value) -> Value:
     turns = x * (0.5 / math.pi)
     turns = turns - turns.intrinsic("rint")

@@ -7,13 +7,17 @@ from functools import reduce
 import sympy as sp
 
 from stoichrisk.compiler import elementary
-from stoichrisk.compiler.lanes import MASK, Recorder, Value, where
+from stoichrisk.compiler.lanes import DOUBLE, MASK, Recorder, Value, where
+
+# The engines show the rates a minute amount in place of an empty pool. It is under these.
+TRACE, _SINGLE_TRACE = 1e-60, 1e-16
 
 _FUNCTIONS: dict[type, Callable[..., Value]] = {
     sp.exp: elementary.exp,
     sp.log: elementary.log,
     sp.sin: elementary.sin,
     sp.cos: elementary.cos,
+    sp.tanh: elementary.tanh,
     sp.floor: elementary.floor,
     sp.ceiling: elementary.ceil,
     sp.Abs: abs,
@@ -28,6 +32,11 @@ _FUNCTIONS: dict[type, Callable[..., Value]] = {
     sp.Or: lambda *masks: reduce(operator.or_, masks),
     sp.ITE: where,
 }
+
+
+def compared_with_zero(node: sp.Basic) -> bool:
+    """Whether it is a comparison like ``N > 0``, in which a trace counts as 0."""
+    return bool(node.is_Relational and 0 in node.args and any(a.is_Symbol for a in node.args))
 
 
 class Evaluator:
@@ -70,6 +79,10 @@ class Evaluator:
             for value, condition in reversed(node.args):
                 result = where(self(condition), self(value), result)
             return result
+        if compared_with_zero(node):
+            trace = TRACE if self.program.precision is DOUBLE else _SINGLE_TRACE
+            sides = (where(abs(side) < trace, 0.0, side) for side in map(self, node.args))
+            return _FUNCTIONS[type(node)](*sides)
         if type(node) in _FUNCTIONS:
             return _FUNCTIONS[type(node)](*map(self, node.args))
         raise TypeError(f"cannot compile {node}")

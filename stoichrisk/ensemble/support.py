@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from stoichrisk.deterministic.integrate.trajectory import negative_states
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 
@@ -28,6 +29,24 @@ def _continuous_pools(point: Point) -> str:
     return f"with habitat.mass.{names[0]} = 0, a continuous pool" if names else ""
 
 
+def _no_jump_process(point: Point) -> str:
+    """An ODE may do what no jump process can."""
+    model = point.model
+    if not (model.needs_check or model.signed):
+        return ""
+    from stoichrisk.model.formats import event_fault
+
+    if negative := [name for name, value in point.initial.items() if value < 0]:
+        return f"for {model.id}, in which {negative[0]} starts below 0"
+    if fault := event_fault(model, point.parameters, point.initial):
+        return f"for {model.id}, whose {fault.rstrip('.')}"
+    if continuous := model.signed - set(point.habitat.counted):
+        falling = negative_states(model, point.parameters, point.initial, point.settings.days)
+        if names := sorted(continuous & falling):
+            return f"for {model.id}, whose ODE takes the continuous pool {names[0]} below 0"
+    return ""
+
+
 # For a point that has the feature, the words that follow "is not allowed"; otherwise nothing.
 FEATURES: dict[str, Callable[[Point], str]] = {
     "map": lambda point: f"for {point.model.id}, a map" * point.model.discrete,
@@ -41,6 +60,7 @@ FEATURES: dict[str, Callable[[Point], str]] = {
     ),
     "uncertainty": lambda point: "with uncertainty" * bool(point.settings.uncertainty),
     "continuous pools": _continuous_pools,
+    "no jump process": _no_jump_process,
     "sweep": lambda point: "with a sweep" * bool(point.settings.sweep),
 }
 
@@ -73,11 +93,12 @@ _ANY_SIZE = frozenset({"continuous pools", "sweep"})
 _JUMPS = _ENVIRONMENT | _ANY_SIZE
 _USUAL = _JUMPS | {"map", "no demographic noise"}
 _UNFORCED = _USUAL - {"forcing"}
+_ODE_ONLY = {"no jump process"}
 
 _GENERATIONS = {"map": "its noise is Poisson generations"}
 _INDIVIDUALS = {"no demographic noise": "it simulates individuals"}
 _STEADY = Support(
-    _UNFORCED,
+    _UNFORCED | _ODE_ONLY,
     {"forcing": "a model with a rate that varies in time has no equilibria"},
     "Hold the parameter constant, or ask for the attractor instead.",
 )
@@ -112,7 +133,9 @@ METHODS = {
 SUPPORT: dict[str, Support] = {
     **METHODS,
     # The analyses of the ODE accept the random features by leaving them out.
-    **dict.fromkeys(("solve", "attractors", "basins", "sensitivity", "export"), Support(_USUAL)),
+    **dict.fromkeys(
+        ("solve", "attractors", "basins", "sensitivity", "export"), Support(_USUAL | _ODE_ONLY)
+    ),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
     **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL)),
     "sobol": Support(_USUAL - {"sweep"}, advice="Drop it, with --set sweep={}."),

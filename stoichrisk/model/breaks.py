@@ -142,7 +142,7 @@ def _switches(node: sp.Basic) -> list[tuple[sp.Expr, float | None]]:
     found: list[tuple[sp.Expr, float | None]] = []
     if node.is_Relational or isinstance(node, Least):
         found = [(a - b, None) for a, b in combinations(node.args, 2)]
-    elif node.is_Pow or isinstance(node, sp.Abs | sp.exp):  # exp: the middle of a logistic curve
+    elif node.is_Pow or isinstance(node, sp.Abs | sp.exp | sp.tanh):  # the middle of a sigmoid
         found = [(node.args[0], None)]
     elif isinstance(node, sp.floor | sp.ceiling):
         found = [(node.args[0], 1.0)]
@@ -172,7 +172,7 @@ def _read(
             function = formulas.function(switch, list(values))
             before, after = _crossings(function, _with_turns(function, times), spacing, most)
             times = np.unique(np.r_[times, before, after])
-            if not (node.is_Pow or isinstance(node, sp.sin | sp.cos | sp.exp)):
+            if not (node.is_Pow or isinstance(node, sp.sin | sp.cos | sp.exp | sp.tanh)):
                 switches.append(after)
         if (node.is_Add or node.is_Mul or node.is_Pow) and len(inner) > 1:
             times = _with_turns(formulas.function(node, list(values)), times)

@@ -14,6 +14,24 @@ from stoichrisk.model.smooth import Soft
 from stoichrisk.model.symbolic import Least
 
 _LATEX_LINE = 260  # characters of LaTeX that about fill the width of a page
+CHOSEN = "The random events were chosen from equations or net rates, and they set the risk."
+
+
+def chosen_events(model: Any) -> list[str]:
+    """A line for each kind of random event, unless the user gave them one by one."""
+    lines = []
+    for flow in model.flows if model.events_chosen else ():
+        living = {n: c for n, c in flow.changes.items() if model.pool(n).living}
+        steps = [f"{name} {_step(change, flow.reaction, model)}" for name, change in living.items()]
+        if steps:
+            size = abs(next(iter(living.values()))) if len(living) == 1 and not flow.reaction else 1
+            lines.append(f"{', '.join(steps)} at the rate {formula_text(size * flow.rate)}")
+    return lines
+
+
+def _step(change: sp.Expr, whole: bool, model: Any) -> str:
+    value = float(sp.S(change).xreplace({sp.Symbol(n): x for n, x in model.defaults.items()}))
+    return f"{'+' if value > 0 else '-'} {abs(value) if whole else 1:g}"
 
 
 def describe_model(model: Any, markup: Markup) -> list[str]:
@@ -54,6 +72,9 @@ def describe_model(model: Any, markup: Markup) -> list[str]:
     facts += [
         f"- {code(x.pool)} is limited by {text(' or '.join(x.factors))}." for x in model.limits
     ]
+    if model.events_chosen:
+        facts.append(f"- {CHOSEN} Each flow of a living pool above is one kind of event.")
+    facts += [f"- Warning: {text(warning)}" for warning in model.warnings]
     if any(parameter.own for parameter in model.parameters):
         facts.append("- A default marked * is our own choice, not a published value.")
     source = model.citation and f"Source: {model.citation}."
@@ -72,7 +93,21 @@ def formula_text(expression: sp.Expr | float) -> str:
     """A formula on one line, in the notation of a model file."""
     shown = _with_min_and_max(expression).replace(Lookup, lambda t, _: sp.Function("table")(t))
     shown = shown.replace(Soft, lambda n, _i, _j, a, b: sp.Function(f"min_{float(n):g}")(a, b))
-    return str(sp.sstr(shown, full_prec=False)).replace("**", "^")
+    return str(_Printer({"full_prec": False}).doprint(shown)).replace("**", "^")
+
+
+class _Printer(sp.printing.StrPrinter):
+    def _print_Piecewise(self, node: sp.Piecewise) -> str:
+        if [value for value, _ in node.args] == [1, 0] and node.args[1][1] is sp.true:
+            return f"({self._print(node.args[0][1])})"
+        parts = [part for piece in node.args for part in piece if part is not sp.true]
+        return f"piecewise({', '.join(map(self._print, parts))})"
+
+    def _print_Relational(self, node: sp.Rel) -> str:
+        return f"{self._print(node.lhs)} {node.rel_op} {self._print(node.rhs)}"
+
+    def _print_Not(self, node: sp.Not) -> str:
+        return f"(not ({self._print(node.args[0])}))"
 
 
 def _with_min_and_max(expression: sp.Expr | float) -> sp.Expr:

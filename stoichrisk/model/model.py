@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -12,7 +12,7 @@ import sympy as sp
 
 from stoichrisk.model.description import describe_model
 from stoichrisk.model.markup import Displayed, Markup
-from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.symbolic import TIME, Least
 from stoichrisk.model.time_domain import CONTINUOUS, DISCRETE, TimeDomain
 
 Role = Literal["producer", "grazer", "predator", "species", "nutrient"]
@@ -85,6 +85,18 @@ class Flow:
         if self.kind is None:
             named = (kind for kind in ("birth", *METABOLIC) if self.name.endswith(kind))
             object.__setattr__(self, "kind", next(named, "other"))
+
+
+def _net_flow(forward: Flow, backward: Flow) -> Flow | None:
+    """One flow for two at max(u, 0) and max(-u, 0), whose kinks would otherwise stay in the ODE."""
+    if backward.takes or backward.changes != {n: -c for n, c in forward.changes.items()}:
+        return None
+    for factor in sp.Mul.make_args(forward.rate):
+        if isinstance(factor, Least) and factor.args[1:] == (0,):
+            rest, inner = forward.rate / factor, factor.args[0]
+            if backward.rate == rest * Least(-inner, 0):
+                return replace(forward, rate=rest * inner)
+    return None
 
 
 @dataclass(frozen=True)
@@ -183,6 +195,20 @@ class Model(Displayed):
         Further quantities to report, by name.
     origin
         The text that a user's model was read from, and its kind: "toml" or "sbml".
+    events_chosen
+        Whether flows were made from equations or net rates, and not given one by one.
+    warnings
+        What is doubtful in the random events of a user's model. A run repeats them.
+    needs_check
+        Whether its flows fail to be random events at some parameters, so that a run must try them.
+    signed
+        The states that the ODE can take below 0.
+    never_empty
+        The pools that stand for signed states while the ODE is solved.
+    followed
+        The states on whose starts its SBML initial assignments depend.
+    default_pool
+        The pool whose loss counts, if the roles do not tell it.
 
     Examples
     --------
@@ -209,6 +235,13 @@ class Model(Displayed):
     responses: tuple[Response, ...] = ()
     observables: Mapping[str, sp.Expr] = field(default_factory=dict)
     origin: tuple[str, str] | None = None
+    events_chosen: bool = False
+    warnings: tuple[str, ...] = ()
+    needs_check: bool = False
+    signed: frozenset[str] = frozenset()
+    never_empty: frozenset[str] = frozenset()
+    followed: frozenset[str] = frozenset()
+    default_pool: str | None = None
 
     def _blocks(self, markup: Markup) -> list[str]:
         return describe_model(self, markup)
@@ -244,7 +277,8 @@ class Model(Displayed):
     @property
     def grazer(self) -> str:
         """The first grazer, or else the last living pool."""
-        return next((p for p in self.pools if p.role == "grazer"), self.living[-1]).name
+        last = self.default_pool or self.living[-1].name
+        return next((pool.name for pool in self.pools if pool.role == "grazer"), last)
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -327,7 +361,13 @@ class Model(Displayed):
 
     @cached_property
     def ode_flows(self) -> tuple[Flow, ...]:
-        return tuple(part for flow in self.flows for part in (flow, *self.taken(flow)))
+        flows: list[Flow] = []
+        for flow in self.flows:
+            if flows and (net := _net_flow(flows[-1], flow)):
+                flows[-1] = net
+            else:
+                flows += [flow, *self.taken(flow)]
+        return tuple(flows)
 
     def terms(self, pool: str) -> list[sp.Expr]:
         """What each flow adds to the rate of change of a pool."""

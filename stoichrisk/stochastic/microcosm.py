@@ -72,7 +72,9 @@ class Microcosm:
         return self._states(np.minimum(times, _SHORT * self.ending.time) if self.ending else times)
 
     def _states(self, times: ArrayLike) -> Floats:
-        rows = trajectory(self.model, self.parameters, self.initial, times, tolerance=1e-9)
+        rows = trajectory(
+            self.model, self.parameters, self.initial, times, tolerance=1e-9, signed=False
+        )
         return np.asarray(rows.T, float)
 
     def solved_amounts(self, times: ArrayLike) -> Floats:

@@ -11,7 +11,13 @@ from stoichrisk.ensemble import support
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.scenario.settings import MethodName
 
+OVERDRAWN = sr.define_model(
+    "overdrawn",
+    pools={"N": {"role": "species", "start": 5}},
+    flows=[{"rate": 1, "changes": {"N": -1}}],
+)
 HAVING = {
+    "no jump process": {"model": OVERDRAWN},
     "map": {"model": "lke_map"},
     "forcing": {"forcing": {"K": {"kind": "seasonal", "amplitude": 0.1}}},
     "no demographic noise": {"ensemble": {"demographic_noise": False}},
@@ -42,7 +48,8 @@ def test_a_feature_is_refused_by_name_wherever_it_is_not_accepted(feature):
         if feature in row.accepts:
             assert support.unsupported(name, having) is None
         else:
-            with pytest.raises(sr.InputError, match=f"{name}.*{support.FEATURES[feature](having)}"):
+            words = re.escape(support.FEATURES[feature](having))
+            with pytest.raises(sr.InputError, match=f"{name}.*{words}"):
                 support.require(name, having)
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import stoichrisk as sr
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.formats import define_model, load_model, parse_model
@@ -130,19 +131,9 @@ def test_the_checks_accept_published_models(name):
     ("edits", "message"),
     [
         ({"flows.2.rate": "f * (yy + i)"}, r"flows\['grazing'\].rate.*'yy'. Did you mean 'y'"),
-        (
-            {"flows.0.rate": "b * x * (1 - x / K)"},
-            "'producer birth' has a negative rate at K = 0.5",
-        ),
-        ({"flows.0.rate": "(b - d) * x"}, "negative rate.*constraints"),
-        ({"flows.0.rate": "x * sqrt(1 - x)"}, "not a number"),
-        ({"flows.2.rate": "c * y"}, "'grazing' takes from x when that pool is empty"),
-        ({"flows.3.rate": "e * f * y"}, "'grazer birth' takes from p when"),
         ({"flows.4.changes": {"y": -1}}, "'grazer death' breaks the balance of phosphorus"),
-        ({"flows.0.changes": {"x": "b - d"}}, "change of x"),
         ({"flows.0.changes": {"x": "y"}}, "changes.x = 'y'"),
         ({"flows.0.changes": {"z": 1}}, "unknown name 'z'"),
-        ({"flows.0.reversible": True}, "cannot be reversible"),
         ({"flows.5.changes": {"y": -0.5}}, "whole numbers"),
         ({"flows.1.name": "grazing"}, "flow 3: the name 'grazing' is in use"),
         ({"pools.x.role": None}, "pools.x.role is missing"),
@@ -179,8 +170,41 @@ def test_a_fault_is_reported_with_its_place(edits, message):
 
 
 @pytest.mark.parametrize(
+    ("edits", "parameters", "message"),
+    [
+        (
+            {"flows.0.rate": "(1 - v) * x"},
+            {"v": 2},
+            "'producer birth' has a negative rate at v = 2",
+        ),
+        ({"flows.0.rate": "x * sqrt(1 - x)"}, {}, "not a number"),
+        ({"flows.2.rate": "c * y"}, {}, "'grazing' takes from x when that pool is empty"),
+        ({"flows.3.rate": "e * f * y"}, {}, "'grazer birth' takes from p when"),
+        ({"flows.0.changes": {"x": "b - d"}}, {"d": 2}, "change of x"),
+    ],
+)
+def test_a_fault_of_the_jump_process_waits_for_a_run(edits, parameters, message):
+    model = changed(edits)
+    assert path(model, 0, **parameters)["x"] == [0.5]
+    with pytest.raises(InputError, match=message) as refusal:
+        sr.run(model, parameters=parameters)
+    assert "max(" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
     ("text", "value"),
-    [("-x^2", -9), ("2^x^2 / 4", 128), ("lambda*E + 1e-1", 10.1), ("max(x, 1, 4) - abs(1 - x)", 2)],
+    [
+        ("-x^2", -9),
+        ("2^x^2 / 4", 128),
+        ("lambda*E + 1e-1", 10.1),
+        ("max(x, 1, 4) - abs(1 - x)", 2),
+        ("floor(log10(2000*E)) + ceiling(ln(x))", 6),
+        ("E*(x > 2) + (1 < x <= 2) + (x == 3) + (x != 3)", 6),
+        ("piecewise(1, x < 2, 2, x < 4 and not E < 5, 3)", 2),
+        ("ifelse(x > 4 | E > 4, 7, 8)", 7),
+        ("(ifelse(x > 2, E, 0) > 4) * 2", 2),
+        ("2\u00d7x\u00b2 \u2212 0.5*x\u00b2", 13.5),
+    ],
 )
 def test_formulas_mean_what_they_say(text, value):
     assert value_of(parse_formula(text, NAMES, "rate"), {"x": 3, "lambda": 2, "E": 5}) == value
@@ -194,6 +218,10 @@ def test_formulas_mean_what_they_say(text, value):
         "[x][0]",
         "x if x else 1",
         "2 x",
+        "x = 2",
+        "piecewise(x > 1, 2, 3)",
+        "piecewise(2, x > 1)",
+        "x and E",
         "0,5*x",
         "x(1 + x)",
         "9^9^9^9",

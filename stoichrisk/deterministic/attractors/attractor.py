@@ -14,6 +14,7 @@ from stoichrisk.deterministic.attractors.settling import SAMPLES, Motion
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.integrate.exhaustion import with_remainders
 from stoichrisk.deterministic.integrate.system import Floats, RemainderLostError, System
+from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.errors import ComputationError
 from stoichrisk.model.breaks import last_break
 from stoichrisk.model.model import Model
@@ -94,6 +95,8 @@ def attractor(
     budget: Budget | None = None,
 ) -> Attractor:
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
+    if form := positive_form(model, parameters, initial):
+        return form.orbit(attractor(form.model, parameters, form.start, budget=budget))
     system = System(model, parameters)
     system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
     system.stops_at_lost_remainder = True

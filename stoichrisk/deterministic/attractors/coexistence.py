@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -12,6 +12,7 @@ from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
 from stoichrisk.deterministic.attractors.cycles import Cycle, cycle_near
 from stoichrisk.deterministic.attractors.settling import returns
 from stoichrisk.deterministic.integrate.system import Floats, System
+from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.deterministic.steady.equilibria import equilibria
 from stoichrisk.errors import ComputationError, InputError, unknown_name
 from stoichrisk.model.model import Model
@@ -87,6 +88,14 @@ def coexisting(
     A basin that holds none of these is missed. Of a neutral continuum, one member is listed.
     """
     whole_number("starts", starts, 0, MOST_STARTS)
+    if form := positive_form(model, parameters, initial):
+        inner = coexisting(form.model, parameters, form.start, starts=starts)
+        return replace(
+            inner,
+            attractors=tuple(map(form.orbit, inner.attractors)),
+            starts=tuple(map(form.state, inner.starts)),
+            unstable_cycles=tuple(map(form.orbit, inner.unstable_cycles)),
+        )
     found: list[Attractor] = []
     reached: dict[int, dict[str, float]] = {}
     labels = []
@@ -121,6 +130,12 @@ def basins(
         if name not in model.state_names:
             raise unknown_name(f"states of {model.id}", name, model.state_names)
     (first, second), (across, up) = axes, (np.asarray(v, float) for v in axes.values())
+    if form := positive_form(model, parameters, initial):
+        positive = {first: form.positive(first, across), second: form.positive(second, up)}
+        inner = basins(form.model, parameters, form.start, positive)
+        return replace(
+            inner, across=across, up=up, attractors=tuple(map(form.orbit, inner.attractors))
+        )
     for name, values in ((first, across), (second, up)):
         if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all():
             raise InputError(f"axes.{name} must be a list of finite values, each 0 or more.")

@@ -16,6 +16,7 @@ from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
 from stoichrisk.deterministic.bifurcation.events import MINOR, Event, LocatedEvent
 from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_ranges
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
+from stoichrisk.deterministic.signed import PositiveForm, positive_form
 from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.model.markup import Displayed, Markup
@@ -120,6 +121,9 @@ def bifurcate(
     (axis,), values, held = checked_ranges(model, parameters, initial, (name, low, high))
     if taken := sorted({*model.state_names} & diagram_tables.RESERVED):
         raise InputError(f"model: a diagram's tables need the name {taken[0]!r}; rename the state.")
+    if form := positive_form(held, values, initial, ranges=[(name, low, high)]):
+        chosen: dict[str, Any] = {"initial": form.start, "cycles": cycles, "effort": effort}
+        return _signed(bifurcate(form.model, values, name, low, high, **chosen), form, model)
     branches, warnings = equilibrium_branches(held, values, axis)
     found = [(branch.space, item) for branch in branches for item in branch.found]
     events = [_with_global_type(space, item, values, budget, warnings) for space, item in found]
@@ -150,6 +154,19 @@ def bifurcate(
         cycles=diagram_tables.cycle_table(model, search.cycles),
         attractors=diagram_tables.attractor_table(model, search.off_branch()),
         totals=tuple(total.element for total in held_totals(held)),
+    )
+
+
+def _signed(diagram: Diagram, form: PositiveForm, model: Model) -> Diagram:
+    """The diagram of a positive form, in the states of its model."""
+    return replace(
+        diagram,
+        model=model,
+        bifurcations=tuple(replace(e, state=form.state(e.state)) for e in diagram.bifurcations),
+        events=tuple(replace(e, state=form.state(e.state)) for e in diagram.events),
+        equilibria=form.table(diagram.equilibria),
+        cycles=form.table(diagram.cycles),
+        attractors=form.table(diagram.attractors),
     )
 
 

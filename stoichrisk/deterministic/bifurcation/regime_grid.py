@@ -14,6 +14,7 @@ from stoichrisk.deterministic.bifurcation.curves import Curves, bifurcation_curv
 from stoichrisk.deterministic.bifurcation.orbits import feasible_start, perturbed
 from stoichrisk.deterministic.bifurcation.space import Range, checked_ranges
 from stoichrisk.deterministic.integrate.budget import ADVICE, Budget
+from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import Face, faces
 from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
@@ -81,6 +82,10 @@ def regime_map(
     """
     axes, values, held = checked_ranges(model, parameters, initial, first, second)
     whole_number("count", count, 2, 200)
+    if form := positive_form(held, values, initial, ranges=[first, second]):
+        chosen: dict[str, Any] = {"count": count, "cycle_slices": cycle_slices, "effort": effort}
+        inner = regime_map(form.model, values, first, second, initial=form.start, **chosen)
+        return replace(inner, curves=replace(inner.curves, model=model))
     curves = bifurcation_curves(
         model, values, first, second, initial=initial, cycle_slices=cycle_slices, effort=effort
     )

@@ -12,10 +12,14 @@ from stoichrisk.deterministic.integrate.system import (
     SolutionEndsError,
     System,
 )
+from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 
 _FORCED_STEPS = 10_000  # the fewest when rates vary in time; quicker changes have breaks
+_RESOLUTION = 1e-3  # a signed state keeps its relative precision down to this share of its start
+_LOOKS = 2000  # times at which a solution is looked at for its signs
+_NOISE = 1e-6  # a state this share of its usual size below 0 may be so by the error of the solver
 _ENDING = 1e-4  # the relative precision of the time at which a solution ends
 
 
@@ -26,11 +30,13 @@ def trajectory(
     times: ArrayLike,
     *,
     tolerance: float = 1e-12,
+    signed: bool = True,
 ) -> Floats:
     """The states at ``times``, one row for each, from ``initial`` at time 0.
 
     ``tolerance`` is the relative error allowed in one step. A map gives its state on the last
-    whole day. Raises ``ComputationError`` if the solution cannot be continued.
+    whole day. Raises ``ComputationError`` if the solution cannot be continued. Unless ``signed``,
+    it ends where a state would fall below 0.
     """
     times = np.asarray(times, float)
     if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times, prepend=0) < 0).any():
@@ -39,13 +45,32 @@ def trajectory(
         raise InputError(f"tolerance = {tolerance!r} is not allowed: it must be 1e-14 to 0.001.")
     if not len(times):
         return np.empty((0, len(model.states)))
+    form = positive_form(model, parameters, initial, resolution=_RESOLUTION) if signed else None
     try:
-        states = _states(model, parameters, initial, times, tolerance)
+        if form:
+            states = form.rows(_states(form.model, parameters, form.start, times, tolerance))
+        else:
+            states = _states(model, parameters, initial, times, tolerance)
     except RemainderLostError:
         opened, start = with_remainders(model, parameters, initial)
         states = _states(opened, parameters, start, times, tolerance)[:, : len(model.states)]
     states[times == 0] = [initial[name] for name in model.state_names]
     return states
+
+
+def negative_states(
+    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float], days: float
+) -> set[str]:
+    """The states that are seen below 0 within so many days, or before the solution ends."""
+    if positive_form(model, parameters, initial) is None:
+        return set()
+    shares = np.linspace(0, 1, _LOOKS)
+    try:
+        rows = trajectory(model, parameters, initial, days * shares, tolerance=1e-9)
+    except SolutionEndsError as ending:
+        rows = trajectory(model, parameters, initial, 0.999 * ending.time * shares, tolerance=1e-9)
+    below = rows.min(axis=0) < -_NOISE * np.median(np.abs(rows), axis=0) - _NOISE * abs(rows[0])
+    return {name for name, found in zip(model.state_names, below, strict=True) if found}
 
 
 def _states(

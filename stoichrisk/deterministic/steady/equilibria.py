@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from stoichrisk.deterministic.conserved import at_start_totals
+from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import Face, faces
 from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
@@ -65,6 +66,11 @@ def equilibria(
     """
     values = parameter_values(model, parameters)
     model = at_start_totals(model, values, initial)
+    if form := positive_form(model, values, initial):
+        return [
+            replace(e, state=form.state(e.state))
+            for e in equilibria(form.model, values, form.start)
+        ]
     vector = np.array(list(values.values()))
     found = [
         equilibrium

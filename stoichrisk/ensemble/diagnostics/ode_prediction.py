@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 
 from stoichrisk.ensemble.diagnostics.switching import attractors_at
 from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import Trajectory, trajectory_of
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.model.description import chosen_events
+from stoichrisk.model.model import Flow
+from stoichrisk.model.values import value_of
 
 _ORBIT = 256
 
@@ -19,6 +23,7 @@ class OdePrediction(Record):
     ode: dict[str, Any]
     attractors: list[dict[str, Any]]
     attractors_note: str | None
+    events_chosen: list[str]
 
 
 def ode_prediction(point: Point) -> OdePrediction:
@@ -41,7 +46,7 @@ def ode_prediction(point: Point) -> OdePrediction:
             {"time": reached.times, **dict(zip(names, reached.orbit.T, strict=True))}
         ).iloc[thinned],
     }
-    warnings = []
+    warnings = [*point.model.warnings, *_cannot_fall(point)]
     if ending:
         warnings.append(
             f"The ODE has no solution beyond {point.model.time_unit} {ending.time:.4g}: "
@@ -65,9 +70,33 @@ def ode_prediction(point: Point) -> OdePrediction:
         },
         attractors=[{"name": name, **found.to_json()} for name, found in known.items()],
         attractors_note=note,
+        events_chosen=chosen_events(point.model),
         tables=tables,
         warnings=warnings,
     )
+
+
+def _cannot_fall(point: Point) -> list[str]:
+    """A warning if no event lowers the watched head count."""
+    settings, model = point.settings, point.model
+    if model.discrete or any(item.pool in point.pools for item in settings.catastrophes):
+        return []
+    fixed = point.parameters.keys() - {*settings.uncertainty, *settings.noise}
+    zeros = {sp.Symbol(name): sp.S.Zero for name in fixed if point.parameters[name] == 0}
+
+    def lowers(flow: Flow, pools: tuple[str, ...]) -> bool:
+        heads = [
+            value_of(flow.changes.get(n, 0), point.parameters) / point.habitat.unit(n)
+            for n in pools
+        ]
+        return sum(heads) < 0 and flow.rate.xreplace(zeros) != 0
+
+    if any(lowers(flow, pools) for flow in model.flows for pools in point.watched.sums.values()):
+        return []
+    return [
+        f"No event lowers {point.pool}, so it cannot be lost. If a rate is births less deaths, "
+        "give each a flow of its own, or type the ODE as it is printed, in [equations]."
+    ]
 
 
 def foreseen_from(point: Point) -> float | None:

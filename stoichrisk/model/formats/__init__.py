@@ -11,12 +11,23 @@ import tomli_w
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import parse_toml, read_text
 from stoichrisk.model.formats.definition import model_from
+from stoichrisk.model.formats.flow_checks import check_flows, check_network, fault
 from stoichrisk.model.formats.sbml_export import to_sbml
 from stoichrisk.model.formats.sbml_import import from_sbml
+from stoichrisk.model.formats.schema import ModelFile
 from stoichrisk.model.formats.xpp import to_xpp
 from stoichrisk.model.model import Model
 
-__all__ = ["KINDS", "define_model", "load_model", "parse_model", "to_sbml", "to_xpp"]
+__all__ = [
+    "KINDS",
+    "define_model",
+    "event_fault",
+    "load_model",
+    "parse_model",
+    "to_sbml",
+    "to_xpp",
+    "with_start",
+]
 
 KINDS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
 
@@ -60,11 +71,41 @@ def parse_model(text: str, kind: str) -> Model:
     return replace(model, origin=(text, kind))
 
 
+def with_start(model: Model, initial: Mapping[str, float]) -> Model:
+    """The model whose SBML initial assignments follow these starts, and not those of its file."""
+    followed = tuple(sorted((n, float(x)) for n, x in initial.items() if n in model.followed))
+    return _restarted(model, followed) if followed else model
+
+
+@lru_cache(maxsize=64)
+def _restarted(model: Model, starts: tuple[tuple[str, float], ...]) -> Model:
+    assert model.origin is not None
+    return replace(from_sbml(model.origin[0], dict(starts)), origin=model.origin)
+
+
+def event_fault(model: Model, parameters: Mapping[str, float], start: Mapping[str, float]) -> str:
+    """Why the flows of a user's model are no random events at these values, if they are not."""
+    if not (model.needs_check and model.origin):
+        return ""
+    return _event_fault(model.origin, tuple(parameters.items()), tuple(start.items()))
+
+
+@lru_cache(maxsize=256)
+def _event_fault(origin: tuple[str, str], parameters: tuple, start: tuple) -> str:
+    model, state = parse_model(*origin), dict(start)  # as it was before any option or forcing
+    values = model.defaults | {name: x for name, x in parameters if name in model.defaults}
+    if origin[1] == "sbml":
+        return fault(check_network, model, values, state)
+    written = not ModelFile.checked(parse_toml(origin[0], "the model")).equations
+    return fault(check_flows, model, values, state, written=written)
+
+
 def define_model(
     name: str,
     *,
-    pools: Mapping[str, Mapping[str, Any]],
-    flows: Sequence[Mapping[str, Any]],
+    pools: Mapping[str, Mapping[str, Any] | float],
+    flows: Sequence[Mapping[str, Any]] = (),
+    equations: Mapping[str, str | float] | None = None,
     **more: Any,
 ) -> Model:
     """Your own model, from the keys of a model file as Python values. Formulas are text.
@@ -78,6 +119,9 @@ def define_model(
         living, the ``mass`` of one individual.
     flows
         Each has a ``rate`` per litre and day, and the ``changes`` that a unit of it makes to pools.
+    equations
+        In place of ``flows``, the rate of change of each state, per day. The model displays the
+        random events that are chosen for them.
     **more
         The other keys of a model file, such as ``parameters``, ``terms`` and ``balances``.
 
@@ -96,9 +140,14 @@ def define_model(
     ... )
     >>> round(sr.solve(model, days=10).final["n"], 2)
     7.36
+    >>> logistic = sr.define_model("logistic", pools={"N": 3}, equations={"N": "N*(1 - N/5)"})
+    >>> [flow.rate for flow in logistic.flows]
+    [N, N**2/5]
     """
     try:
-        text = tomli_w.dumps({"name": name, **more, "pools": pools, "flows": flows})
+        dynamics: dict[str, Any] = {"flows": flows} if flows else {}
+        dynamics |= {"equations": equations} if equations else {}
+        text = tomli_w.dumps({"name": name, **more, "pools": pools, **dynamics})
     except (TypeError, RecursionError) as error:
         raise InputError(
             f"{name}: a model is made of text, numbers, lists and dictionaries ({error})."

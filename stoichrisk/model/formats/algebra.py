@@ -13,7 +13,33 @@ from stoichrisk.model.symbolic import Least, greatest
 MOST_DEPTH = 60
 MOST_NODES = 20_000
 MOST_EXPONENT = 1000
+_MOST_COMPARED_PIECES = 4  # each at least doubles the size of the comparison
 _MOST = {"pools": 200, "species": 200, "flows": 1000, "reactions": 1000, "parameters": 2000}
+_RELATIONS = {"lt": sp.Lt, "leq": sp.Le, "gt": sp.Gt, "geq": sp.Ge, "eq": sp.Eq, "neq": sp.Ne}
+RELATIONS = frozenset(_RELATIONS)
+LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not}
+
+APART = sp.Symbol("kept apart")  # a factor of 1, which ``plain`` takes out again
+
+
+def _sum(*parts: sp.Expr) -> sp.Expr:
+    """In 0.5 N - 0.3 N the births and deaths stay ``APART``, where SymPy would leave 0.2 N."""
+    terms = [term.as_coeff_Mul() for part in parts for term in sp.Add.make_args(part)]
+    gains = {rest: size for size, rest in terms if size > 0}
+    if not any(part.free_symbols for part in parts):
+        return sp.Add(*parts)
+    return sp.Add(
+        *(
+            size * rest * APART
+            if size < 0 and rest in gains and (size, gains[rest]) != (-1, 1)
+            else size * rest
+            for size, rest in terms
+        )
+    )
+
+
+def plain(expression: sp.Basic) -> sp.Basic:
+    return expression.xreplace({APART: sp.S.One})
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -28,11 +54,11 @@ def _truncated(value: sp.Expr) -> sp.Expr:
     return sp.floor(greatest(value, 0)) + sp.ceiling(Least(value, 0))
 
 
-# By their names in MathML, but for mod: the fewest and most arguments, and what builds the result.
+# By their names in MathML, but for mod and log10: the fewest and most arguments, and the builder.
 OPERATIONS: dict[str, tuple[int, float, Callable[..., sp.Basic]]] = {
-    "plus": (0, math.inf, sp.Add),
+    "plus": (0, math.inf, _sum),
     "times": (0, math.inf, sp.Mul),
-    "minus": (1, 2, lambda a, b=None: -a if b is None else a - b),
+    "minus": (1, 2, lambda a, b=None: -a if b is None else _sum(a, -b)),
     "divide": (2, 2, operator.truediv),
     "power": (2, 2, _power),
     "min": (1, math.inf, Least),
@@ -44,7 +70,9 @@ OPERATIONS: dict[str, tuple[int, float, Callable[..., sp.Basic]]] = {
     "cos": (1, 1, sp.cos),
     "floor": (1, 1, sp.floor),
     "ceiling": (1, 1, sp.ceiling),
-    "tanh": (1, 1, lambda a: 1 - 2 / (1 + build("exp", 2 * a))),
+    "tanh": (1, 1, sp.tanh),
+    "log10": (1, 1, lambda a: sp.log(a) * (1 / math.log(10))),
+    "tan": (1, 1, lambda a: sp.sin(a) / sp.cos(a)),
     "mod": (2, 2, lambda a, b: a - b * sp.floor(a / b)),
     "rem": (2, 2, lambda a, b: a - b * _truncated(a / b)),
     "quotient": (2, 2, lambda a, b: _truncated(a / b)),
@@ -72,6 +100,28 @@ def build(operation: str, *arguments: sp.Expr) -> sp.Expr:
         raise
     except (ArithmeticError, ValueError, TypeError):
         raise InputError(f"'{operation}' does not give a finite real number") from None
+
+
+def compared(relation: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
+    """One of ``RELATIONS``. A side that is piecewise is compared piece by piece."""
+    sides = sp.Tuple(plain(left), plain(right))
+    pieces = sorted(sides.atoms(sp.Piecewise), key=sp.default_sort_key)
+    if len(pieces) > _MOST_COMPARED_PIECES:
+        raise InputError(f"a comparison holds more than {_MOST_COMPARED_PIECES} piecewise values")
+    try:
+        result = sp.false if pieces else _RELATIONS[relation](*sides)
+        for value, condition in reversed(pieces[0].args if pieces else ()):
+            result = sp.ITE(
+                condition, compared(relation, *sides.xreplace({pieces[0]: value})), result
+            )
+    except TypeError:
+        raise InputError("it compares what is not a real number") from None
+    return checked(result)
+
+
+def as_number(node: sp.Basic) -> sp.Expr:
+    """A condition counts as 1 where it holds, and as 0 elsewhere."""
+    return node if isinstance(node, sp.Expr) else sp.Piecewise((1, node), (0, True))
 
 
 def checked(expression: sp.Basic) -> sp.Basic:

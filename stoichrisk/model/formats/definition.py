@@ -12,8 +12,11 @@ import sympy as sp
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.channels import joined, split_flow
 from stoichrisk.model.formats import algebra
-from stoichrisk.model.formats.flow_checks import check_flows
+from stoichrisk.model.formats.equations import flows_of, of_quota
+from stoichrisk.model.formats.event_warnings import event_warnings
+from stoichrisk.model.formats.flow_checks import check_balances, check_flows, fault
 from stoichrisk.model.formats.formulas import CONSTANTS, RESERVED_FUNCTIONS, parse_formula
+from stoichrisk.model.formats.net_rates import Expander
 from stoichrisk.model.formats.schema import (
     BalanceTable,
     FlowTable,
@@ -35,9 +38,11 @@ from stoichrisk.model.model import (
     Response,
     State,
 )
+from stoichrisk.model.signs import signed_states
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.validation import validated
 from stoichrisk.model.values import check_parameter, initial_state, parameter_values, value_of
+from stoichrisk.units import counts_individuals, time_unit_name
 
 MASSES = {"producer": 2e-8, "grazer": 0.01, "predator": 0.01, "species": 1.0}
 RESERVED = frozenset({TIME.name, "volume", *CONSTANTS, *RESERVED_FUNCTIONS})
@@ -83,6 +88,7 @@ def model_from(content: dict[str, Any]) -> Model:
     for what in ("parameters", "pools", "flows"):
         algebra.check_count(what, len(getattr(file, what)))
     _declare({}, file.name.replace("-", "_"), "name")
+    _check_form(file)
     constants: Names = {}
     for name in file.parameters:
         _declare(constants, name, "parameters")
@@ -97,9 +103,10 @@ def model_from(content: dict[str, Any]) -> Model:
     pools = {name: _pool(name, file.pools, living, names) for name in file.pools}
     for place, formulas in (("terms", file.terms), ("observables", file.observables)):
         for name, text in formulas.items():
-            _declare(names, name, place, parse_formula(text, names, f"{place}.{name}"))
+            _declare(names, name, place, parse_formula(text, names, f"{place}.{name}", apart=True))
     balances = tuple(_balances(file.balances, pools, constants))
-    flows, reversible = _flows(file.flows, pools, defaults, names)
+    flows, stated = _flows(file.flows, pools, defaults, names)
+    states = tuple(_states(pools, file.pools, balances, defaults, signed=bool(file.equations)))
     period = file.forcing_period
     model = Model(
         id=file.name,
@@ -108,7 +115,7 @@ def model_from(content: dict[str, Any]) -> Model:
         parameters=parameters,
         pools=tuple(pools.values()),
         flows=flows,
-        states=tuple(_states(pools, file.pools, balances, defaults)),
+        states=states,
         balances=balances,
         limits=tuple(
             Limit(_one_of("limits", pool, living), _formulas(f"limits.{pool}", given, given, names))
@@ -118,17 +125,91 @@ def model_from(content: dict[str, Any]) -> Model:
         forcing_period=None
         if period is None
         else parse_formula(period, constants, "forcing_period"),
-        time_unit=file.time_unit,
+        time_unit=time_unit_name(file.time_unit),
         notes=file.notes,
         constraints=tuple(_constraint(text, constants) for text in file.constraints),
-        responses=tuple(_responses(file.responses, flows, constants, names)),
-        observables={name: names[name] for name in file.observables},
+        observables={name: algebra.plain(names[name]) for name in file.observables},
+        signed=frozenset(file.pools if file.equations else ()),
     )
     if model.discrete and len(model.states) > len(model.living):
         raise InputError("discrete: in a map, each nutrient pool must be a balance's remainder.")
-    check_flows(model, initial_state(model, parameter_values(model)), reversible)
+    start = initial_state(model, parameter_values(model))
+    model = _with_events(model, _equations(file.equations, model, names), start, stated)
+    responses = tuple(_responses(file.responses, model.flows, constants, names))
     parts = ([f] if f.kind == "transition" else split_flow(model, f) for f in joined(model))
-    return with_stores(replace(model, flows=tuple(chain.from_iterable(parts))))
+    model = with_stores(replace(model, flows=tuple(chain.from_iterable(parts))))
+    signed = signed_states(model, defaults, start, varied=True)
+    if negative := [name for name, value in start.items() if value < 0 and name not in signed]:
+        raise InputError(f"pools: {negative[0]} is an amount, so it must start at 0 or more.")
+    return replace(model, responses=responses, signed=signed)
+
+
+def _check_form(file: ModelFile) -> None:
+    if bool(file.equations) == bool(file.flows):
+        raise InputError(
+            "the model has both [equations] and [[flows]]: give one or the other."
+            if file.flows
+            else "the model needs [equations], or at least one flow in [[flows]]."
+        )
+    if file.equations and file.discrete:
+        raise InputError(
+            "discrete = true is not allowed with [equations], which are rates of change. Write the "
+            "map x -> x*exp(g) as a flow at the rate x*g."
+        )
+    for name, table in file.pools.items():
+        if file.flows and "role" not in table.model_fields_set:
+            raise InputError(f"pools.{name}.role is missing, and must be given.")
+
+
+def _equations(table: Mapping[str, Any], model: Model, names: Names) -> Names:
+    """The rate of change of each state. A key is its name, as in x, dx/dt or x'."""
+    found: Names = {}
+    pools = {state.name: state.quota or state.name for state in model.states}
+    for key, text in table.items():
+        printed = re.fullmatch(r"d\s*(\w+)\s*/\s*dt|(\w+)\s*'", key.strip())
+        name = printed[1] or printed[2] if printed else key
+        if name in model.remainders:
+            raise InputError(f"equations.{key}: {name} is a remainder, so it takes no equation.")
+        if (
+            _one_of(
+                "equations (the states of [pools])", name, [*pools, *{*pools.values()} - {*pools}]
+            )
+            in found
+        ):
+            raise InputError(f"equations.{key}: {name} has two equations.")
+        found[name] = parse_formula(text, names, f"equations.{key}", apart=True)
+    for state, pool in pools.items() if table else ():
+        if len(found.keys() & {state, pool}) != 1:
+            raise InputError(
+                f"equations: give one for either {state} or {pool}."
+                if state != pool
+                else f"equations.{state} is missing. If {state} stays constant, give it 0."
+            )
+    return found
+
+
+def _with_events(
+    model: Model, equations: Names, start: Mapping[str, float], stated: Collection[str]
+) -> Model:
+    """The model with flows that each run one way, and with what a run must know about them."""
+    expander = Expander(model, start)
+    if equations:
+        quotas = {s.name: s.quota for s in model.states if s.quota and s.name in equations}
+        rates = {quotas.get(name, name): rate for name, rate in equations.items()}
+        rates |= {store: of_quota(model, store, rates, expander) for store in quotas.values()}
+        model = replace(model, flows=tuple(flows_of(rates, expander)), events_chosen=True)
+        if not model.flows:
+            raise InputError("equations: every one is 0, so nothing changes.")
+    else:
+        check_balances(model, start)
+        parts = [expander.split(flow) for flow in model.flows]
+        warnings = tuple(event_warnings(model, parts, stated))
+        flows = tuple(chain.from_iterable(parts))
+        chosen = [flow.changes for flow in flows] != [flow.changes for flow in model.flows]
+        model = replace(model, flows=flows, events_chosen=chosen, warnings=warnings)
+    algebra.check_count("flows", len(model.flows))
+    unfit = fault(check_flows, model, model.defaults, start, written=not equations, varied=True)
+    return replace(model, needs_check=bool(unfit))
 
 
 def _parameter(name: str, table: ParameterTable) -> Parameter:
@@ -157,7 +238,10 @@ def _pool(name: str, tables: Mapping[str, PoolTable], living: list[str], names: 
     if table.quota is not None:
         _declare(names, table.quota, f"{place}.quota", sp.Symbol(name) / sp.Symbol(table.carrier))
     meaning = name if table.meaning is None else table.meaning
-    mass = MASSES.get(table.role, 0.0) if table.mass is None else table.mass
+    usual = (
+        1.0 if name in living and counts_individuals(table.unit) else MASSES.get(table.role, 0.0)
+    )
+    mass = usual if table.mass is None else table.mass
     return Pool(name, meaning, table.unit, table.role, mass, table.carrier, table.release, floor)
 
 
@@ -166,6 +250,8 @@ def _states(
     tables: Mapping[str, PoolTable],
     balances: tuple[Balance, ...],
     defaults: Mapping[str, float],
+    *,
+    signed: bool,
 ) -> Iterator[State]:
     values, remainders = dict(defaults), {balance.remainder for balance in balances}
     known = {name: sp.Symbol(name) for name in values}
@@ -181,7 +267,7 @@ def _states(
                 f"when {pool.carrier} dies out."
             )
         state = State(name, parse_formula(_required(place, table.start), known, place))
-        if not (value := value_of(state.start, values)) >= 0:
+        if math.isnan(value := value_of(state.start, values)) or (value < 0 and not signed):
             raise InputError(f"{place} is {value:g}, but it must be 0 or more.")
         if table.quota:
             meaning = f"{pool.meaning} per unit of {pool.carrier}"
@@ -216,9 +302,9 @@ def _balances(
 def _flows(
     entries: list[Any], pools: Mapping[str, Pool], defaults: Mapping[str, float], names: Names
 ) -> tuple[tuple[Flow, ...], set[str]]:
-    """The flows, and the names of those that may run in either direction."""
+    """The flows, and the names of those whose kind, or whose sign, is stated."""
     flows: dict[str, Flow] = {}
-    reversible, constants = set(), {name: names[name] for name in defaults}
+    stated, constants = set(), {name: names[name] for name in defaults}
     for i, entry in enumerate(entries, 1):
         named = isinstance(entry, dict) and entry.get("name")
         table = validated(FlowTable, entry, f"flows[{named!r:.80}]" if named else f"flow {i}")
@@ -233,18 +319,12 @@ def _flows(
             raise InputError(f"{place}.changes changes no pool.")
         if table.reaction and not (living and all(change.is_Integer for change in living)):
             raise InputError(f"{place}: a reaction changes living pools by whole numbers.")
-        if table.reversible:
-            if living:
-                raise InputError(
-                    f"{place} changes a living pool, so it cannot be reversible. "
-                    "Give each direction a flow."
-                )
-            reversible.add(name)
-        flow = Flow(
-            name, parse_formula(table.rate, names, f"{place}.rate"), changes, table.reaction
-        )
+        if table.reversible or table.kind == "other" or "reaction" in table.model_fields_set:
+            stated.add(name)
+        rate = parse_formula(table.rate, names, f"{place}.rate", apart=True)
+        flow = Flow(name, rate, changes, table.reaction)
         flows[name] = replace(flow, kind=_kind(table.kind, flow, pools, defaults))
-    return tuple(flows.values()), reversible
+    return tuple(flows.values()), stated
 
 
 def _kind(

@@ -16,6 +16,7 @@ _NAMES = {
     sp.log: "ln",
     sp.sin: "sin",
     sp.cos: "cos",
+    sp.tanh: "tanh",
     sp.floor: "floor",
     sp.ceiling: "ceiling",
     sp.Abs: "abs",

@@ -8,15 +8,22 @@ from xml.etree.ElementTree import Element
 import sympy as sp
 
 from stoichrisk.errors import InputError
-from stoichrisk.model.formats.algebra import OPERATIONS, build, checked, number
+from stoichrisk.model.formats.algebra import (
+    LOGIC,
+    OPERATIONS,
+    RELATIONS,
+    as_number,
+    build,
+    checked,
+    compared,
+    number,
+)
 from stoichrisk.model.symbolic import TIME
 
 MOST_ELEMENTS = 300_000  # read for one model, counting a function at each of its calls
 
 _CONSTANTS = {"pi": math.pi, "exponentiale": math.e, "true": 1.0, "false": 0.0}
 _SYMBOLS = {"time": TIME, "avogadro": sp.Float(6.02214179e23)}
-_RELATIONS = {"lt": sp.Lt, "leq": sp.Le, "gt": sp.Gt, "geq": sp.Ge, "eq": sp.Eq, "neq": sp.Ne}
-_LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not}
 _TWO = sp.Integer(2)
 
 Resolver = Callable[[str], sp.Expr]
@@ -48,12 +55,11 @@ class Reader:
         return self._value(_content(math), resolve)
 
     def _value(self, element: Element, resolve: Resolver) -> sp.Expr:
-        node = self._read(element, resolve)
-        return node if isinstance(node, sp.Expr) else sp.Piecewise((1, node), (0, True))
+        return as_number(self._read(element, resolve))
 
     def _condition(self, element: Element, resolve: Resolver) -> sp.Basic:
         node = self._read(element, resolve)
-        return sp.Ne(node, 0) if isinstance(node, sp.Expr) else node
+        return compared("neq", node, sp.S.Zero) if isinstance(node, sp.Expr) else node
 
     def _read(self, element: Element, resolve: Resolver) -> sp.Basic:
         self._effort += 1
@@ -91,8 +97,8 @@ class Reader:
 
     def _apply(self, head: Element, rest: list[Element], resolve: Resolver) -> sp.Basic:
         kind = tag(head)
-        if kind in _LOGIC and (kind != "not" or len(rest) == 1):
-            return checked(_LOGIC[kind](*(self._condition(child, resolve) for child in rest)))
+        if kind in LOGIC and (kind != "not" or len(rest) == 1):
+            return checked(LOGIC[kind](*(self._condition(child, resolve) for child in rest)))
         qualifier = {"root": _TWO, "log": sp.Integer(10)}.get(kind)
         if qualifier and rest and tag(rest[0]) in ("degree", "logbase"):
             qualifier, rest = self._value(_content(rest[0]), resolve), rest[1:]
@@ -101,10 +107,8 @@ class Reader:
             return build(kind, *values)
         if kind == "ci":
             return self._call(_text(head), values)
-        if kind in _RELATIONS and len(values) > 1:
-            if any(value.has(sp.Piecewise) for value in values):
-                raise InputError("a comparison of <piecewise> values is not supported")
-            return checked(sp.And(*(_RELATIONS[kind](a, b) for a, b in pairwise(values))))
+        if kind in RELATIONS and len(values) > 1:
+            return checked(sp.And(*(compared(kind, a, b) for a, b in pairwise(values))))
         match kind, values:
             case "root", [value]:
                 half = qualifier == _TWO
@@ -113,8 +117,6 @@ class Reader:
                 )
             case "log", [value]:
                 return build("divide", build("ln", value), build("ln", qualifier))
-            case "tan", [value]:
-                return build("divide", build("sin", value), build("cos", value))
         raise _unsupported(head)
 
     def _call(self, name: str, values: list[sp.Expr]) -> sp.Basic:

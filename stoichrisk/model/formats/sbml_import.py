@@ -2,23 +2,29 @@
 
 import math
 import re
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import sympy as sp
 
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.model.channels import split_flow
 from stoichrisk.model.formats import algebra
-from stoichrisk.model.formats.flow_checks import check_network
+from stoichrisk.model.formats.equations import flows_of
+from stoichrisk.model.formats.flow_checks import check_network, fault
 from stoichrisk.model.formats.mathml import Reader, Resolver
+from stoichrisk.model.formats.net_rates import Expander
 from stoichrisk.model.formats.sbml_document import is_set, label, model_element
 from stoichrisk.model.model import Flow, Model, Parameter, Pool, State
+from stoichrisk.model.signs import signed_states
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.values import initial_state, value_of
 
 _RESERVED = (TIME.name, "volume")
 _TIME_UNITS = ("second", "minute", "hour", "day", "year")
+_MOST_EVENTS = 10**9  # beyond so many, rounding hides whether a law reaches 0 exactly
 _DECLARATIONS = ("Compartments", "Species", "Parameters", "Reactions")
 
 
@@ -26,24 +32,26 @@ class _Placed(InputError):
     """An error that already names its place."""
 
 
-def from_sbml(text: str) -> Model:
+def from_sbml(text: str, starts: Mapping[str, float] | None = None) -> Model:
+    """The model, whose initial assignments take ``starts`` in place of those of the file."""
     try:
-        model = _Network(model_element(text)).model()
+        model = _Network(model_element(text), starts or {}).model()
     except RecursionError:
         raise InputError(
             "its mathematics is nested too deeply, or a function calls itself."
         ) from None
     start = initial_state(model, model.defaults)
-    for state in model.states:
-        if value_of(state.start, model.defaults) < 0:
-            raise InputError(f"{state.name!r} starts below 0, but a pool cannot be negative.")
-    check_network(model, start)
-    return model
+    return replace(
+        model,
+        signed=signed_states(model, model.defaults, start, varied=True),
+        needs_check=bool(fault(check_network, model, model.defaults, start)),
+    )
 
 
 class _Network:
-    def __init__(self, root: Element) -> None:
-        self.root = root
+    def __init__(self, root: Element, starts: Mapping[str, float]) -> None:
+        self.root, self.starts = root, starts
+        self.followed: set[str] = set()
         self.declared = _by(
             "id", [e for kind in _DECLARATIONS for e in root.iterfind(f"listOf{kind}/*")]
         )
@@ -83,23 +91,18 @@ class _Network:
         return element.tag == "species" and not _fixed(element)
 
     def model(self) -> Model:
-        flows = [
-            f for element in self.root.iterfind("listOfReactions/*") for f in self._flows(element)
-        ]
-        pools, states = [], []
+        reactions = [(e, self._flow(e)) for e in self.root.iterfind("listOfReactions/*")]
+        reactions = [(element, flow) for element, flow in reactions if flow.changes]
+        rates, states = {}, []
         for name in self.pools:
-            element, own = self.declared[name], self.names[name]
-            pool = Pool(own, element.get("name") or name, "", "species", mass=1.0)
             if name in self.rules:
-                rate = self._math(self.rules[name], self._now) * self._size(element)
-                flows.append(Flow(f"rate rule of {own}", rate, {own: sp.S.One}))
-                pool = replace(pool, role="nutrient", mass=0.0)
-            pools.append(pool)
-            states.append(State(own, self._amount(name, at_start=True)))
-        if not any(flow.reaction for flow in flows):
-            raise InputError("no reaction changes a species, so there is nothing to count.")
+                rate = self._math(self.rules[name], self._now) * self._size(self.declared[name])
+                rates[self.names[name]] = rate
+            states.append(State(self.names[name], algebra.plain(self._amount(name, at_start=True))))
+        if not (reactions or rates):
+            raise InputError("no reaction or rate rule changes anything.")
         observables = {
-            self.names[name]: self._amount(name, at_start=False)
+            self.names[name]: algebra.plain(self._amount(name, at_start=False))
             for name, element in self.declared.items()
             if name not in self.pools and (element.tag == "species" or name in self.rules)
         }
@@ -108,24 +111,48 @@ class _Network:
             re.sub(r"\W", "_", self.root.get("id") or "sbml_model"),
             self.root.get("timeUnits"),
         )
-        return Model(
+        model = Model(
             id=name[:80],
             title=self.root.get("name") or name,
             citation="imported from SBML",
             parameters=tuple(self.parameters.values()),
-            pools=tuple(pools),
-            flows=tuple(flows),
+            pools=tuple(self._pools(states, reacting=bool(reactions))),
+            flows=(),
             states=tuple(states),
             time_unit=unit if unit in _TIME_UNITS else "time unit",
             observables=observables,
+            signed=frozenset(state.name for state in states),
+            followed=frozenset(self.followed),
+            default_pool=next((s.name for s in states[::-1] if s.name not in rates), None),
         )
+        return _with_flows(model, reactions, rates)
+
+    def _pools(self, states: list[State], *, reacting: bool) -> Iterator[Pool]:
+        """A species is counted, and so is any variable if there are none.
+
+        Beside reactions, a species with a rate rule may be a nutrient or a quota. It is counted
+        only if it starts as a whole number above 0.
+        """
+        defaults = {name: parameter.default for name, parameter in self.parameters.items()}
+        species = any(self.declared[name].tag == "species" for name in self.pools)
+        for name, state in zip(self.pools, states, strict=True):
+            element, start = self.declared[name], value_of(state.start, defaults)
+            counted = element.tag == "species" or not species
+            if reacting and name in self.rules:
+                counted &= start >= 1 and start % 1 == 0
+            pool = Pool(state.name, element.get("name") or name, "")
+            yield replace(pool, role="species", mass=1.0) if counted else pool
 
     def _now(self, name: str) -> sp.Expr:
         """What a name means in mathematics: for most species, the concentration."""
         return self._amount(name, at_start=False) / self._size(self.declared[name])
 
     def _at_start(self, name: str) -> sp.Expr:
-        return self._amount(name, at_start=True) / self._size(self.declared[name])
+        amount = self._amount(name, at_start=True)
+        if name in self.pools:
+            self.followed.add(own := self.names[name])
+            amount = algebra.number(self.starts[own]) if own in self.starts else amount
+        return amount / self._size(self.declared[name])
 
     def _compartment(self, species: Element) -> Element:
         found = self.declared.get(species.get("compartment", ""))
@@ -215,8 +242,9 @@ class _Network:
             law, lambda name: local[name] if name in local else resolve(name), reaction
         )
 
-    def _flows(self, reaction: Element) -> Iterator[Flow]:
-        name, net = reaction.attrib["id"], dict.fromkeys(self.pools, 0)
+    def _flow(self, reaction: Element) -> Flow:
+        """One event moves whole individuals. Otherwise each species has events of its own."""
+        name, net = reaction.attrib["id"], dict.fromkeys(self.pools, 0.0)
         for side, sign in (("listOfReactants", -1), ("listOfProducts", 1)):
             for reference in reaction.iterfind(f"{side}/*"):
                 species = reference.get("species", "")
@@ -227,16 +255,69 @@ class _Network:
                 count = _attribute(reference, "stoichiometry", "1")
                 if species in self.rules:
                     raise InputError(f"{label(reaction)} changes {species!r}, which a rule sets.")
-                if count != int(count) or abs(count) > 1e9:
+                if abs(count) > 1e9:
                     raise InputError(
                         f"{label(reaction)}: the stoichiometry {count:g} of {species!r} is not "
-                        "supported: an event moves a whole number of individuals, up to 1e9."
+                        "supported: it may be up to 1e9."
                     )
-                net[species] += sign * int(count)
-        changes = {self.names[pool]: sp.Integer(count) for pool, count in net.items() if count}
-        if changes:
-            flow = Flow(name, self._now(name), changes, reaction=True)
-            yield from _both_ways(flow) if is_set(reaction, "reversible", "true") else [flow]
+                net[species] += sign * count
+        changes = {self.names[n]: algebra.number(float(f"{x:.15g}")) for n, x in net.items() if x}
+        whole = all(change.is_Integer for change in changes.values())
+        return Flow(name, self._now(name) if changes else sp.S.Zero, changes, reaction=whole)
+
+
+def _with_flows(
+    model: Model, reactions: list[tuple[Element, Flow]], rates: Mapping[str, sp.Expr]
+) -> Model:
+    """The model with its net kinetic laws and its rate rules expanded into gains and losses."""
+    start = initial_state(model, model.defaults)
+    expander, flows, warnings = Expander(model, start), [], []
+    chosen = any(pool.name in rates for pool in model.living)
+    for element, flow in reactions:
+        others = [other for _, other in reactions if other is not flow]
+        whole = not is_set(element, "reversible", "true")
+        whole = whole and _has_ceiling(model, flow, others, start)
+        if whole and expander.is_net(flow):
+            warnings.append(
+                f"The law of {flow.name!r} is a difference. As the reaction is irreversible, that "
+                "is taken for the rate of one kind of event. If it is births less deaths, the risk "
+                'is too low: set reversible="true", and they are told apart.'
+            )
+        parts = [
+            p for way in expander.split(flow, expand=not whole) for p in split_flow(model, way)
+        ]
+        chosen |= [part.changes for part in parts] != [flow.changes]
+        flows += parts
+    flows += flows_of(rates, expander)
+    algebra.check_count("flows", len(flows))
+    return replace(model, flows=tuple(flows), events_chosen=chosen, warnings=tuple(warnings))
+
+
+def _has_ceiling(model: Model, flow: Flow, others: list[Flow], start: Mapping[str, float]) -> bool:
+    """Whether a reaction stops just where its law is 0, as k (N - I) I does, and no other goes on.
+
+    Its law is then never negative, and the file is a complete jump process as it stands.
+    """
+    pools = [name for name in start if flow.rate.has(sp.Symbol(name))]
+    if not (
+        flow.reaction and pools and flow.rate.atoms(sp.Add) and set(pools) <= set(flow.changes)
+    ):
+        return False
+    if any(other.changes.get(n, 0) * flow.changes[n] > 0 for other in others for n in pools):
+        return False
+    rate = algebra.plain(flow.rate)
+
+    def after(events: int) -> dict[str, float]:
+        return {name: x + events * int(flow.changes.get(name, 0)) for name, x in start.items()}
+
+    def law(events: int) -> float:
+        return value_of(rate, model.defaults | after(events))
+
+    last = bisect_left(range(_MOST_EVENTS), True, key=lambda events: not law(events) > 0)
+    consumed = [after(last)[name] for name, change in flow.changes.items() if change < 0]
+    return (
+        min(consumed, default=1) > 0 and law(last + 1) < 0 and abs(law(last) / law(last + 1)) < 1e-6
+    )
 
 
 def _by(key: str, elements: list[Element]) -> dict[str, Element]:
@@ -263,25 +344,3 @@ def _attribute(element: Element, key: str, default: str = "") -> float:
     if not abs(value) < 1e300:
         raise _Placed(f"{label(element)} needs a finite number as its {key}.")
     return value
-
-
-def _both_ways(flow: Flow) -> list[Flow]:
-    """A reversible law as two reactions, if it is a difference whose parts need their reactants."""
-    differences = [
-        factor
-        for factor in sp.Mul.make_args(flow.rate)
-        if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args)
-    ]
-    if len(differences) != 1:
-        return [flow]
-    rest = flow.rate / differences[0]
-    terms = [rest * term for term in differences[0].args]
-    forward = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
-    backward = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-    for name, change in flow.changes.items():
-        taking, giving = (forward, backward) if change < 0 else (backward, forward)
-        symbol = sp.Symbol(name)
-        if taking.xreplace({symbol: sp.S.Zero}) != 0 or giving.xreplace({symbol: sp.S.Zero}) == 0:
-            return [flow]
-    reverse = {name: -change for name, change in flow.changes.items()}
-    return [replace(flow, rate=forward), Flow(f"{flow.name}, reversed", backward, reverse, True)]

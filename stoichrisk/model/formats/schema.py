@@ -12,6 +12,10 @@ def _with_value(given: Any) -> Any:
     return given if isinstance(given, dict) else {"value": given}
 
 
+def _with_start(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"start": given}
+
+
 Factors = Annotated[dict[str, Any], must("hold a formula for each factor", bool)]
 
 
@@ -19,7 +23,7 @@ class ParameterTable(Section):
     value: Number
     """The default. Without a lower bound, one that is not negative must stay so."""
     unit: str = ""
-    """Text for tables and axes."""
+    """The unit to which a scenario's [quantities](units.md) are converted."""
     meaning: str | None = None
     """Text for tables and messages."""
     above: Number | None = None
@@ -31,9 +35,10 @@ class ParameterTable(Section):
 
 
 class PoolTable(Section):
-    role: Annotated[Role, AnyCase]
-    """`producer`, `grazer`, `predator` or `species` (all living), or `nutrient`. By default the
-    loss of the first grazer counts, [with its stages](scenarios.md#watching-several-pools)."""
+    role: Annotated[Role, AnyCase] = "species"
+    """`producer`, `grazer`, `predator` or `species` (all living), or `nutrient`. Only beside
+    `equations` may it be left out, for `species`. By default the loss of the first grazer counts,
+    [with its stages](scenarios.md#watching-several-pools)."""
     start: Any = None
     """The default start: a number, or a formula in parameters and earlier states. A remainder has
     none. Parameter values that make a population's start negative are refused; a nutrient then
@@ -41,10 +46,11 @@ class PoolTable(Section):
     meaning: str | None = None
     """Text for tables and axes."""
     unit: str = ""
-    """Text for tables and axes."""
+    """The unit to which a scenario's [quantities](units.md) are converted. A pool in `individuals`
+    is a head count."""
     mass: Number | None = Field(None, ge=0)
     """That of one individual. Default: 2e-8 for a producer, 0.01 for a grazer or predator, 1 for a
-    species."""
+    species or a pool in `individuals`."""
     carrier: str | None = None
     """The population that holds this nutrient."""
     release: str | None = None
@@ -60,7 +66,7 @@ class FlowTable(Section):
     name: str | None = None
     """Used in messages. It also suggests the `kind`. Default: `flow 1`, `flow 2` and so on."""
     rate: Any
-    """A flux per litre and day, never negative."""
+    """A flux per litre and day. One that can be negative is [expanded](#net-rates)."""
     changes: dict[str, Any]
     """What one unit of the flux does to each pool: numbers, or formulas in parameters."""
     kind: Annotated[Kind, AnyCase] | None = None
@@ -69,7 +75,7 @@ class FlowTable(Section):
     """`true` if one event changes several living pools together, by whole individuals of one
     mass."""
     reversible: StrictBool = False
-    """`true` lets the rate be negative; only for a flow between nutrient pools."""
+    """Says that the rate is meant to be negative at times. It changes no result."""
 
 
 class BalanceTable(Section):
@@ -94,17 +100,19 @@ class ModelFile(Section):
     notes: str = ""
     """Further remarks."""
     time_unit: str = "day"
-    """What messages and exports call the unit of time."""
+    """The unit of time of the rates, and of `days` and every other time in a scenario."""
     parameters: dict[str, Annotated[ParameterTable, BeforeValidator(_with_value)]] = Field({})
     """For each name a number, or a table; see below."""
     constraints: list[Any] = Field([])
     """Comparisons that the parameters must keep, such as `["q < Q_max"]`."""
-    pools: dict[str, PoolTable]
-    """A table for each population and nutrient; see below."""
+    pools: dict[str, Annotated[PoolTable, BeforeValidator(_with_start)]]
+    """A table for each population and nutrient, or just its start; see below."""
     terms: dict[str, Any] = Field({})
     """Named formulas, for use in later terms and in rates."""
-    flows: Annotated[list[Any], must("hold at least one flow", bool)]
-    """A list of tables; see below."""
+    equations: dict[str, Any] = Field({})
+    """For each state, its rate of change, [as it is printed](#typing-the-equations)."""
+    flows: list[Any] = Field([])
+    """In place of `equations`, a list of tables; see below."""
     balances: dict[str, BalanceTable] = Field({})
     """A table for each element; see below."""
     limits: dict[str, Factors] = Field({})

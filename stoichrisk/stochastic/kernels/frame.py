@@ -236,7 +236,8 @@ class Moment:
         for name, step in channel.steps.items():
             if self.frame.layout.single and name in self.frame.model.absorbing:
                 rate = where(self.amounts[name] > 0.0, rate, 0.0)  # the floor is not tiny enough
-            if step < -1:
+            lasting = name in self.frame.model.signed and channel.rate.subs(sp.Symbol(name), 0) != 0
+            if step < -1 or (step < 0 and lasting):  # it cannot take those who are not there
                 rate = where(self.amounts[name] < -step - 0.5, 0.0, rate)
         return rate
 
