@@ -77,8 +77,10 @@ def progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
     from rich.progress import Progress
 
     console = Console(stderr=True, force_jupyter=False)
-    hidden = not (shown and console.is_terminal and sys.stderr.isatty())
-    with Progress(console=console, transient=True, disable=hidden) as bar:
+    if not (shown and console.is_terminal and sys.stderr.isatty()):
+        yield lambda share: None  # in older releases of rich, a disabled bar still ends a line
+        return
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task("Simulating", total=1)
         yield lambda share: bar.advance(task, share)
 
