@@ -27,6 +27,7 @@ _MOLAR_MASS = {"C": 12.011, "N": 14.007, "P": 30.974, "Si": 28.085, "S": 32.06, 
 _SUBSTANCES = {"carbon": "C", "nitrogen": "N", "phosphorus": "P", "silicon": "Si"}
 _SUBSTANCES |= {name.lower(): name for name in _MOLAR_MASS if name != "S"} | {"S": "S"}
 _COUNTED = "individual|indiv|ind|cell|animal|head|organism|item|count|number|daphnia|rotifer"
+_COUNTED += "|adult|juvenile|neonate|founder"
 _COUNT = re.compile(rf"(?:{_COUNTED})s?", re.IGNORECASE)
 _SPELLINGS = {"y": "year", "wk": "week", "wks": "week", "mo": "month", "mcg": "ug"}
 _TIMES = {"second": "s|sec(ond)?s?", "minute": "min(ute)?s?", "hour": "h|h(ou)?rs?"}
@@ -112,6 +113,20 @@ def counts_individuals(unit: str) -> bool:
     return bool(_COUNT.fullmatch(re.split(r"[\s/.]", unit.strip())[0]))
 
 
+def substances(unit: str) -> set[str]:
+    """Those that a unit names, as P and C in ``mg P/mg C``."""
+    try:
+        return {factor.substance for factor in _factors(unit) if factor.substance}
+    except _Mismatch:
+        return set()
+
+
+def with_unit(number: str, unit: str) -> str:
+    """As "1 individual" and "2 individuals"."""
+    counted = number == "1" and unit.removesuffix("s") in (INDIVIDUALS[:-1], *_TIMES)
+    return f"{number} {unit.removesuffix('s') if counted else unit}".rstrip()
+
+
 def split_quantity(given: object) -> tuple[float, str] | None:
     """The number and the unit of a text such as ``"250 mL"``, or of a pint ``Quantity``."""
     given = as_texts(given)
@@ -123,7 +138,7 @@ def split_quantity(given: object) -> tuple[float, str] | None:
 
 def quantity_text(number: float, unit: str) -> str:
     """The text that ``split_quantity`` reads as this very number and unit."""
-    return f"{repr(float(number)).removesuffix('.0')} {unit}"
+    return with_unit(repr(float(number)).removesuffix(".0"), unit)
 
 
 def as_texts(given: Any) -> Any:
@@ -187,6 +202,8 @@ def _factors(unit: str) -> list[_Factor]:
     ).strip()
     if _TOKEN.sub("", text) or text.endswith("/") or text.count("(") != text.count(")"):
         raise _Mismatch(f"{unit!r} is not written as a unit is, such as 'mg C/L' or 'm^-2 d^-1'")
+    if mega := re.search(r"\bM(?:[lLg]|mol)\b", text):
+        raise _Mismatch(f"{mega[0]!r} has the prefix mega; for milli write {mega[0].lower()!r}")
     return _product([token for token in _TOKEN.findall(text) if any(token)][::-1])
 
 
@@ -236,12 +253,15 @@ def _line(given: str, wanted: str) -> tuple[float, float]:
     above, below = (_substance(sides, sign) for sign in (1, -1))
     (size, unit), (wanted_size, wanted_unit) = (_in_pint(side, above, below) for side in sides)
     try:
-        zero, far = (_registry().Quantity(x, unit).m_as(wanted_unit) for x in (0.0, _FAR))
+        with np.errstate(all="ignore"):
+            zero, far = (_registry().Quantity(x, unit).m_as(wanted_unit) for x in (0.0, _FAR))
     except pint.PintError:
         moles = [any(_holds(f.word, "[substance]") for f in side) for side in sides]
         if moles[0] != moles[1] and not (above or below):
             raise _Mismatch("name the element, as in 'umol P/L'") from None
         raise _Mismatch("they measure different things") from None
+    if not np.isfinite([zero, far]).all() or (zero and "[temperature]" not in unit.dimensionality):
+        raise _Mismatch("a logarithmic unit is not converted")
     return (far - zero) / _FAR * size / wanted_size, zero
 
 

@@ -63,6 +63,8 @@ def test_units_as_people_write_them(text, wanted, value):
         ("mg", "L", "different things"),
         ("ppm", "mg/L", "different things"),
         ("litters", "L", "'litters' is not a known unit"),
+        ("ML", "L", "has the prefix mega"),
+        ("dB", "", "logarithmic"),
         ("mg/100 mL", "mg/L", "not written as a unit"),
     ],
 )

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from html import escape
 
+from stoichrisk.units import INDIVIDUALS, with_unit
+
 _MOST_ITEMS = 6  # of a list: a longer one shows its first three and its last
 _LONGEST_COUNT = 1e12  # that is written out in full
 
@@ -18,7 +20,7 @@ def brief(value: object, nested: bool = False) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def with_units(values: Mapping[str, float], units: Mapping[str, str]) -> str:
+def with_units(values: Mapping[str, object], units: Mapping[str, str]) -> str:
     return ", ".join(f"{name} = {brief(v)} {units[name]}".rstrip() for name, v in values.items())
 
 
@@ -26,8 +28,8 @@ def head_counts(counts: Mapping[str, int]) -> str:
     """As "12,500 individuals of x and 10 of y"."""
     parts = []
     for name, count in counts.items():
-        noun = "" if parts else f" individual{'s' * (count != 1)}"
-        parts.append(f"{count:{',' if count < _LONGEST_COUNT else '.3g'}}{noun} of {name}")
+        number = format(count, "," if count < _LONGEST_COUNT else ".3g")
+        parts.append(f"{with_unit(number, '' if parts else INDIVIDUALS)} of {name}")
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 

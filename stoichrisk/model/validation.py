@@ -20,6 +20,7 @@ from stoichrisk.errors import InputError, unknown_name
 
 _TYPES = dict.fromkeys(("dict_type", "model_type"), "a table of names and values")
 _TYPES |= {"string_type": "text", "bool_type": "true or false", "list_type": "a list"}
+_TYPES |= {"tuple_type": "a list"}
 
 
 def _number(value: Any) -> Any:

@@ -96,7 +96,7 @@ def initial_state(
     for item in model.states:
         if item.name in given:
             state[item.name] = finite_number(f"initial.{item.name}", given[item.name])
-            if state[item.name] < 0:
+            if state[item.name] < 0 and item.name not in model.signed:
                 raise InputError(
                     f"initial.{item.name} = {given[item.name]!r} is not allowed: "
                     "it must be 0 or more."
@@ -126,6 +126,8 @@ def _default_start(
             f"initial.{item.name}: its default, {item.start}, is not a number at these "
             "parameters. Give it a value."
         )
+    if item.name in model.signed:
+        return start
     if start < 0 and not item.quota and model.pool(item.name).living:
         raise InputError(
             f"initial.{item.name}: its default, {sp.sstr(item.start, full_prec=False)}, is "

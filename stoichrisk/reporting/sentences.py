@@ -18,6 +18,7 @@ from stoichrisk.ensemble.scenario.scenario import (
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.breaks import last_break
 from stoichrisk.reporting.selection import swept_axes
+from stoichrisk.units import with_unit
 
 _MOST_WARNINGS = 8
 _PERSISTENCE = {
@@ -39,7 +40,7 @@ def value_label(result: Result, axis: str, value: float) -> str:
     """One swept value. The unit of a parameter stands in the table of parameters."""
     if axis == "volume":
         return f"{value:g} L"
-    return f"{axis} = {value:g} {_axis_unit(result, axis)}".rstrip()
+    return f"{axis} = {with_unit(f'{value:g}', _axis_unit(result, axis))}"
 
 
 def _axis_unit(result: Result, axis: str) -> str:
@@ -72,7 +73,8 @@ def _claim(result: Result, index: int | None) -> str:
     threshold = settings.extinction.threshold
     event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
     event = "falls to its threshold" if "extinction.threshold" in varying else event
-    horizon = "its horizon" if "days" in varying else f"{settings.days:g} {point.model.time_unit}s"
+    horizon = with_unit(f"{settings.days:g}", f"{point.model.time_unit}s")
+    horizon = "its horizon" if "days" in varying else horizon
     return f"{_subject(point)} {event} within {horizon}"
 
 
@@ -105,7 +107,9 @@ def answer(result: Result) -> str:
 def _subject(point: Point) -> str:
     watched = point.watched
     pools = map(point.model.pool, watched.pools)
-    *others, last = (p.name if p.role == "species" else f"the {p.meaning}" for p in pools)
+    *others, last = (
+        p.name if p.role == "species" or p.meaning == p.name else f"the {p.meaning}" for p in pools
+    )
     if not others:
         return last
     listed = f"{', '.join(others)} and {last}"
@@ -193,7 +197,7 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
         reached = point["attractor"]
         persists = reached["motion"] in _PERSISTENCE
         doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
-        period = f" {reached['period']:.3g} {unit}" if reached["period"] else ""
+        period = " " + with_unit(f"{reached['period']:.3g}", unit) if reached["period"] else ""
         return {
             **{heading: f"{values[name]:g}" for name, heading in swept.items()},
             "volume (L)": f"{point['volume']:g}",

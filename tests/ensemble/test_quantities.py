@@ -12,6 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stoichrisk as sr
+from stoichrisk.analysis.keywords import LimitOptions
+from stoichrisk.ensemble.scenario.quantities import checked_options
 from stoichrisk.ensemble.scenario.scenario import (
     doubts_about,
     load_scenario,
@@ -107,6 +109,21 @@ def test_a_quantity_that_does_not_fit_is_refused_by_name(options, message):
 def test_a_quantity_needs_a_declared_unit():
     with pytest.raises(sr.InputError, match="declares no unit for d"):
         sr.scenario(herd(), parameters={"d": "1/h"})
+
+
+def test_carbon_is_not_taken_for_biomass():
+    assert sr.scenario("grover", initial={"B": "200 ug/L"}).to_dict()["initial"] == {"B": 0.2}
+    with pytest.raises(sr.InputError, match="has other units for C"):
+        sr.scenario("grover", initial={"B": "200 ug C/L"})
+
+
+def test_the_keywords_of_analyses_take_quantities():
+    model = sr.models("lke")
+    given = {"volumes": ["100 mL", 1, "2 m3"], "horizon": "1 week", "replicates": None}
+    found = checked_options(LimitOptions, model, **given, seconds="2 min")
+    assert (found.volumes, found.horizon, found.seconds) == ([0.1, 1, 2000], 7, 120)
+    diagram = sr.bifurcate("rosenzweig_macarthur", "K", "100 ug/L", "300 ug/L", cycles=False)
+    assert [round(event.value, 3) for event in diagram.bifurcations] == [0.157]
 
 
 def test_head_counts_stay_head_counts_in_every_volume_and_at_every_mass():

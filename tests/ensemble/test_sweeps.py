@@ -93,5 +93,5 @@ def test_a_swept_point_is_the_run_with_its_values_typed():
     assert swept.points[1]["swept"] == {"initial.y": 1, "days": 5}
     assert swept.summary[["initial.y", "days"]].to_numpy().tolist()[2] == [4, 2]
     assert "within 5 days" in sentences.answer(swept)
-    assert "initial.y = 1 individuals, days = 5, 0.1 L" in sentences.answer(swept)
+    assert "initial.y = 1 individual, days = 5, 0.1 L" in sentences.answer(swept)
     assert "and 1 of y" in sentences.start(swept) and "and 4 of y" in sentences.start(swept)

@@ -1,10 +1,11 @@
-"""Warnings about values that run, but may have been meant in another unit."""
+"""Warnings about values that run, but may not be what was meant."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 
+from stoichrisk.ensemble.scenario.forcing_tables import table_warnings
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
@@ -20,8 +21,10 @@ _DAYS_IN_YEAR = 365
 
 
 def input_warnings(point: Point) -> list[str]:
-    """What may be a slip of the unit in the numbers of one point."""
-    return [*_parameters(point), *_starts(point), *_masses(point), *_counts(point), *_times(point)]
+    """What may be a slip of the unit at one point, and what is doubtful in its forcing tables."""
+    slips = (_parameters, _starts, _masses, _counts, _times)
+    found = [text for doubts in slips for text in doubts(point)]
+    return found + table_warnings(point.settings, point.model)
 
 
 def _far(model: Model, field: str, value: float, usual: float, unit: str, example: str) -> str:

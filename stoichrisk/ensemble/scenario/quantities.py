@@ -13,7 +13,15 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.validation import AS_COUNT, AS_PARAMETER, Section, Unit
 from stoichrisk.stochastic.habitat import mass_unit
-from stoichrisk.units import INDIVIDUALS, as_texts, convert, convertible, rounded, split_quantity
+from stoichrisk.units import (
+    INDIVIDUALS,
+    as_texts,
+    convert,
+    convertible,
+    rounded,
+    split_quantity,
+    substances,
+)
 
 PER_LITRE = f"{INDIVIDUALS}/L"
 Options = TypeVar("Options", bound=Section)
@@ -60,6 +68,7 @@ class Reader:
                 f"{field} = {given!r} is not allowed: the length of one {self.model.time_unit} of "
                 f"{self.model.id} is not known. Give a bare number."
             )
+        self._check_substance(unit, wanted, field)
         number = convert(number, unit, wanted, field=field, difference=key.unit.difference)
         if wanted == INDIVIDUALS != own and number % 1:
             raise InputError(
@@ -88,6 +97,16 @@ class Reader:
         if key.unit == AS_COUNT:
             return rounded(number * volume / mass), True
         return rounded(number * mass / (volume if unit == INDIVIDUALS else 1)), True
+
+    def _check_substance(self, given: str, wanted: str, field: str) -> None:
+        """Where a model has mg C beside plain mg, the latter is biomass and not carbon."""
+        if convertible(given, wanted) and (more := substances(given) - substances(wanted)):
+            items = (*self.model.parameters, *self.model.pools)
+            if named := more & set().union(*(substances(item.unit) for item in items)):
+                raise InputError(
+                    f"{field}: {given!r} cannot be converted to {wanted}: {self.model.id} has "
+                    f"other units for {named.pop()}, so this mass is of something else."
+                )
 
     def _name(self, key: Key, allowed: Collection[str]) -> str:
         return spelled(f"{key.path[0]} of {self.model.id}", str(key.name), allowed, self.model)

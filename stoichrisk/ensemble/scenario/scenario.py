@@ -127,6 +127,11 @@ class Scenario:
         if values := tables.get("parameters"):
             units = {name: self._model.parameter(name).unit for name in values}
             lines["parameters"] = display.with_units(values, units)
+        if values := tables.get("initial"):
+            units = {
+                n: self._model.describe(n)[1] * (not isinstance(v, str)) for n, v in values.items()
+            }
+            lines["initial"] = display.with_units(values, units)
         lines["habitat"] = self._habitat_line()
         with suppress(InputError):  # a start that cannot be is refused when it is used
             if self._settings.start.on == "initial" and (counts := point_of(self, 0).founders):
@@ -259,7 +264,7 @@ def unit_of(scenario: Scenario, name: str) -> str:
 
 
 def doubts_about(scenario: Scenario) -> list[str]:
-    """What may be a slip of the unit, at the least and at the greatest values of the sweep."""
+    """The warnings about the input, at the least and at the greatest values of the sweep."""
     found: list[str] = []
     for extreme in (min, max):
         index = 0

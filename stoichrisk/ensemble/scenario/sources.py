@@ -45,7 +45,7 @@ def locate(source: str | Path) -> tuple[dict[str, Any], Path]:
     if _is_file(path):
         if path.suffix.lower() not in (".xml", ".sbml"):
             tables = read_toml(path)
-            if "flows" not in map(str.lower, tables):
+            if not {"flows", "equations"} & set(map(str.lower, tables)):
                 return tables, path.parent
         return {"model": path.name}, path.parent
     if name in bundled():

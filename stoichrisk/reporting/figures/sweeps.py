@@ -27,6 +27,7 @@ from stoichrisk.reporting.selection import (
     swept_values,
 )
 from stoichrisk.reporting.sentences import value_label
+from stoichrisk.units import with_unit
 
 _MARKED = 40  # a curve with more points than this has no markers
 
@@ -54,7 +55,7 @@ def _risk_label(result: Result) -> str:
     if "days" in settings_of(result.scenario).sweep:
         return "risk of loss within the horizon"
     days, unit = settings_of(result.scenario).days, model_of(result.scenario).time_unit
-    return style.as_text(f"risk of loss in {days:g} {unit}s")
+    return style.as_text(f"risk of loss in {with_unit(f'{days:g}', f'{unit}s')}")
 
 
 def _value_label(result: Result, axis: str, value: float) -> str:

@@ -84,8 +84,8 @@ class HabitatSettings(Section):
     volume: Annotated[Positive, Unit("L")] = 1.0
     """Litres."""
     mass: Annotated[dict[str, Number], Unit("{mass}")] = Field(default_factory=dict)
-    """mg C of one individual of a pool; 0 keeps it continuous. By default the model's: in the
-    catalogue, 2e-8 for producers and 0.01 for grazers."""
+    """That of one individual, in mg C for a pool in mg C/L; 0 keeps the pool continuous. By default
+    the model's: in the catalogue, 2e-8 for producers and 0.01 for grazers."""
 
 
 class EnsembleSettings(Section):
@@ -96,7 +96,7 @@ class EnsembleSettings(Section):
     seed: Whole | None = Field(default=None, ge=0, lt=2**63)
     """A whole number from 0 to 2^63 - 1. By default one is drawn, and stored."""
     step: Annotated[Positive | None, IN_TIME] = None
-    """Days in a step. By default it follows from `bias`."""
+    """The length of a step, in the model's unit of time. By default it follows from `bias`."""
     bias: Number = Field(default=0.01, ge=1e-4, le=0.5)
     """The aim for the bias of step and solver, as a share of the risk: 0.0001 to 0.5."""
     target_error: Number | None = Field(default=None, gt=0, lt=1)
@@ -126,7 +126,7 @@ class ExtinctionSettings(Section):
 
 class OutputSettings(Section):
     every: Annotated[Positive | None, IN_TIME] = None
-    """Days between output times, rounded to whole steps. By default about `days` / 200."""
+    """The time between output times, rounded to whole steps. By default about `days` / 200."""
     paths: Whole = Field(default=8, ge=0, le=100_000)
     """Replicates whose paths are stored."""
     band_replicates: Whole = Field(default=2000, ge=1, le=100_000)

@@ -48,7 +48,7 @@ class AgentsSettings(Section):
     newborn: Number = Field(default=0.2, ge=0.001, lt=1)
     """A newborn's carbon, as a share of an adult's."""
     moult_interval: Annotated[Number, IN_TIME] = Field(default=2.0, ge=0.01, le=1000)
-    """Days between an individual's moults."""
+    """The time between an individual's moults."""
     starvation: Number = Field(default=0.0, ge=0, lt=1)
     """Death under this share of the individual's greatest carbon; 0 turns it off."""
     heritable: dict[str, HeritableSettings] = Field(default_factory=dict, max_length=4)
@@ -83,6 +83,6 @@ class SplittingSettings(Section):
     repeats: Whole = Field(default=20, ge=10, le=10_000)
     """The least number of independent repeats, 10 or more."""
     interval: Annotated[Positive | None, IN_TIME] = None
-    """Days between checkpoints. By default from the pilot run."""
+    """The time between checkpoints. By default from the pilot run."""
     look_ahead: Annotated[Positive | None, IN_TIME] = None
-    """Days of the long look-ahead. By default about six lifetimes."""
+    """The length of the long look-ahead. By default about six lifetimes."""
