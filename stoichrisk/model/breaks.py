@@ -19,6 +19,7 @@ from stoichrisk.compiler.lanes import INTEGER, MASK, where
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.acting import last_irregular_event
 from stoichrisk.model.lookup import Lookup
 from stoichrisk.model.model import Model
 from stoichrisk.model.symbolic import TIME, Least
@@ -46,6 +47,7 @@ def breaks(
 ) -> Times:
     """Where the rates jump or bend between two times, and enough further times to trace any rise
     or fall too quick for steps of length ``step``: that of a plain sine wave only if ``waves``."""
+    model = model.between_events
     if model.autonomous or model.discrete:
         return np.empty(0)
     values = tuple(parameters[name] for name in _formulas(model).names)
@@ -56,17 +58,19 @@ def breaks(
 
 
 def last_break(model: Model, parameters: Mapping[str, float]) -> float:
-    """The time of the last break, or 0. Where formulas repeat for ever, that of the forcing."""
+    """The time of the last break or event, or 0, but for those that repeat for ever."""
     try:
         last = float(breaks(model, parameters, 0.0, _FOR_EVER, 1.0, waves=False).max(initial=0.0))
     except ComputationError:
         last = math.inf
-    return max((0.0, *model.breaks, last if last < _FOR_EVER / 2 else 0.0))
+    last = last if last < _FOR_EVER / 2 else 0.0
+    return max((last, *model.breaks, last_irregular_event(model, parameters)))
 
 
 def timing_parameters(model: Model) -> list[str]:
     """The parameters that can move a pulse, and do not merely set its height."""
     names: set[str] = set()
+    model = model.between_events
     for part in () if model.autonomous or model.discrete else _formulas(model).parts:
         fixed = (Lookup, sp.sin, sp.cos) if part.is_Pow or isinstance(part, sp.exp) else (Lookup,)
         scaling = part.is_Add or part.is_Mul or isinstance(part, sp.Piecewise)

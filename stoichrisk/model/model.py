@@ -12,6 +12,7 @@ import sympy as sp
 
 from stoichrisk.model.description import describe_model
 from stoichrisk.model.markup import Displayed, Markup
+from stoichrisk.model.schedule import ScheduledEvent, refilled
 from stoichrisk.model.symbolic import TIME, Least
 from stoichrisk.model.time_domain import CONTINUOUS, DISCRETE, TimeDomain
 
@@ -193,6 +194,8 @@ class Model(Displayed):
         The saturating responses, which ``options.responses = "linear"`` replaces.
     observables
         Further quantities to report, by name.
+    events
+        What happens at set times, apart from the flows.
     origin
         The text that a user's model was read from, and its kind: "toml" or "sbml".
     events_chosen
@@ -242,6 +245,7 @@ class Model(Displayed):
     never_empty: frozenset[str] = frozenset()
     followed: frozenset[str] = frozenset()
     default_pool: str | None = None
+    events: tuple[ScheduledEvent, ...] = ()
 
     def _blocks(self, markup: Markup) -> list[str]:
         return describe_model(self, markup)
@@ -300,12 +304,25 @@ class Model(Displayed):
     @property
     def bookkeeping(self) -> list[sp.Expr | float]:
         """The shares and totals on which the mass balances rest."""
-        return self.shares + [item.total for item in self.balances if item.total is not None]
+        totals = [item.total for item in self.balances if item.total is not None]
+        starts = [state.start for state in self.states if state.name in self.changing_totals]
+        return self.shares + totals + starts
+
+    @cached_property
+    def changing_totals(self) -> tuple[str, ...]:
+        """The pools that stand for a closed total, so that it can change."""
+        totals = {str(balance.total) for balance in self.balances if balance.remainder}
+        return tuple(pool.name for pool in self.pools if pool.name in totals)
+
+    @cached_property
+    def between_events(self) -> Model:
+        """The model without its events, which is what the engines compile."""
+        return replace(self, events=()) if self.events else self
 
     @cached_property
     def autonomous(self) -> bool:
         moving = [*(flow.rate for flow in self.flows), *self.remainders.values()]
-        return not any(expression.has(TIME) for expression in moving)
+        return not (self.events or any(expression.has(TIME) for expression in moving))
 
     @cached_property
     def remainders(self) -> dict[str, sp.Expr]:
@@ -404,6 +421,8 @@ class Model(Displayed):
 
     def stays_empty(self, pools: Collection[str]) -> bool:
         """Whether nothing refills these living pools once they are all empty."""
+        if refilled(self.events) & set(pools):
+            return False
         return not any(self._refills(flow, pool, pools) for flow in self.flows for pool in pools)
 
     def _refills(self, flow: Flow, pool: str, empty: Collection[str]) -> bool:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 from numbers import Integral, Real
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from stoichrisk.errors import InputError, unknown_name
@@ -31,6 +33,24 @@ def value_of(expression: sp.Expr | float, values: Mapping[str, float]) -> float:
         return float(function(*(float(known[name]) for name in names)))  # type: ignore[operator]
     except (ArithmeticError, ValueError, TypeError):
         return math.nan
+
+
+def values_of(expression: sp.Expr, values: Mapping[str, Any]) -> Any:
+    """As ``value_of``, where some of the values are arrays."""
+    names, function = _function(expression)
+    given = [values[name] for name in names]
+    if not _is_rational(expression):
+        return np.vectorize(lambda *row: value_of(expression, dict(zip(names, row, strict=True))))(
+            *given
+        )
+    with np.errstate(all="ignore"):
+        return function(*given)  # type: ignore[operator]
+
+
+@lru_cache(maxsize=4096)
+def _is_rational(expression: sp.Expr) -> bool:
+    """Whether it needs nothing but arithmetic, which works on arrays as it does on numbers."""
+    return not expression.free_symbols or expression.is_rational_function() is True
 
 
 def finite_number(field: str, value: object) -> float:
@@ -150,10 +170,11 @@ def _check_totals(model: Model, parameters: Mapping[str, float], state: dict[str
     for balance in model.balances:
         if balance.remainder is None:
             continue
-        total, left = value_of(balance.total, parameters), pools[balance.remainder]
+        total, left = value_of(balance.total, {**parameters, **state}), pools[balance.remainder]
         holder = model.pool(balance.remainder).carrier
         if left < -OVERDRAFT * total or (holder and pools[holder] > 0 and left <= 0):
-            names = sorted(map(str, sp.S(balance.total).free_symbols - {TIME}))
+            starts = {sp.Symbol(item.name): sp.S(item.start) for item in model.states}
+            names = sorted(map(str, sp.S(balance.total).xreplace(starts).free_symbols - {TIME}))
             label = " and ".join(names) or "the total"
             raise InputError(
                 f"initial: the start ({start}) holds {total - left:g} of {balance.element}, but "

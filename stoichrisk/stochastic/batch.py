@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,13 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stoichrisk.errors import InputError, unknown_name
+from stoichrisk.model.acting import act, calendar, expected
 from stoichrisk.model.breaks import breaks, timing_parameters
+from stoichrisk.model.schedule import SAME_TIME, Action
+from stoichrisk.model.symbolic import TIME
+from stoichrisk.stochastic.binomials import binomials
 from stoichrisk.stochastic.environment import latent_for
 from stoichrisk.stochastic.kernels import compaction
 from stoichrisk.stochastic.kernels.build import LANES, kernel
-from stoichrisk.stochastic.kernels.layout import Layout, Row, Scheme
+from stoichrisk.stochastic.kernels.layout import Layout, Row, Scheme, Status
 from stoichrisk.stochastic.microcosm import Microcosm
-from stoichrisk.stochastic.process import Floats
+from stoichrisk.stochastic.process import Floats, unit_symbol
 from stoichrisk.stochastic.streams import WORDS, seed_words
 
 _KEPT = ("word", "argument", "threshold", "centre", "spread", "memory", "strike rate", "share")
@@ -73,6 +78,8 @@ class Batch:
         for name in self.layout.fluctuating:
             self["latent", name] = math.nan
         self.restart(microcosm.start)
+        self._calendar = deque(_calendar(microcosm) if plan.scheme != "rates" else ())
+        self._numbers: list[Mapping[str, Any]] = [e.numbers for e in microcosm.model.events]
 
     def __getitem__(self, row: Row) -> Floats:
         """A view that cannot be written to."""
@@ -101,6 +108,12 @@ class Batch:
         if self.layout.single and not all(_fits_single_precision(m, self.plan) for m in microcosms):
             self.layout = replace(self.layout, single=False)
         vars(self).pop("breaks", None)
+        if self._numbers and any(_calendar(m) != list(self._calendar) for m in microcosms):
+            raise InputError("events: their times cannot differ between replicates of one batch.")
+        self._numbers = [
+            {n: np.array([m.model.events[i].numbers[n] for m in microcosms])[chosen] for n in own}
+            for i, own in enumerate(self._numbers)
+        ]
         starts = {name: [m.start[name] for m in microcosms] for name in self.microcosm.start}
         self.restart({name: np.array(amounts)[chosen] for name, amounts in starts.items()})
 
@@ -128,6 +141,10 @@ class Batch:
         if len(parents) != self.size:
             raise InputError(f"parents: {len(parents)} are given for {self.size} replicates.")
         self.state[:, : self.size] = self.state[:, : self.size][:, parents]
+        self._numbers = [
+            {name: value[parents] if np.ndim(value) else value for name, value in own.items()}
+            for own in self._numbers
+        ]
         self._reseed(key, np.arange(self.size))
 
     def select(self, parents: NDArray[np.integer]) -> None:
@@ -149,20 +166,63 @@ class Batch:
         if self.plan.scheme == "gillespie":
             self["run", "clock"] = math.nan
 
-    def advance_to(self, time: float) -> None:
-        """Go on to any later time within the horizon; a step that holds it is cut in two."""
-        days, step = self.microcosm.days, self.plan.step
+    def advance_to(self, time: float, *, before_events: bool = False) -> None:
+        """Go on to any later time within the horizon; a step that holds it is cut in two.
+
+        The events of that very time take place, unless it stops ``before_events``.
+        """
+        days = self.microcosm.days
         if not self.time <= time <= days:
             raise InputError(
                 f"time = {time:g} is not allowed: it must be {self.time:g} to {days:g}."
             )
-        position = self.plan.steps(days) if time == days else math.floor(time / step + 1e-9)
-        if position > self.position:
-            self.advance(position)
-        self._advance_within_step(time)
+        self._pass_events(time / SAME_TIME**2 - 1e-300 if before_events else time)
+        self._flow_to(time)
 
     def advance(self, position: int) -> None:
         """Go on to the end of this many steps."""
+        self._pass_events(min(position * self.plan.step, self.microcosm.days))
+        self._take_steps(position)
+
+    def _pass_events(self, until: float) -> None:
+        while self._calendar and self._calendar[0][0] <= until * SAME_TIME:
+            time, number = self._calendar.popleft()
+            self._flow_to(time)
+            self._act(number)
+
+    def _act(self, number: int) -> None:
+        model, process = self.microcosm.model, self.microcosm.process
+        constants = {name: self["argument", name] for name in model.defaults}
+        constants |= {TIME.name: self.time, **self._numbers[number]}
+        units = {name: self["argument", unit_symbol(name).name] for name in process.counted}
+        amounts = {name: self["amount", name].copy() for name in process.pools}
+        running = self["run", "status"] == Status.RUNNING
+        for _ in act(model, model.events[number].actions, constants, amounts, units, self._draw):
+            self.set_amounts(
+                {n: np.where(running, a, self["amount", n]) for n, a in amounts.items()}
+            )
+
+    def _draw(self, action: Action, size: Any, held: Floats) -> Any:
+        """Whole individuals, where they are counted. What is left of a large pool is whole too."""
+        if action.pool not in self.microcosm.process.counted or self.plan.scheme == "flow":
+            return expected(action, size, held)
+        if action.verb == "add":
+            return np.maximum(np.rint(held + size), 0.0) - held
+        return held - self.binomials(np.rint(held), 1 - size)
+
+    def binomials(self, trials: Floats, chances: ArrayLike) -> Floats:
+        """One variate for each replicate, from its own stream."""
+        first = self.layout.rows["word", 0]
+        return binomials(self.state[first : first + WORDS], trials, chances)
+
+    def _flow_to(self, time: float) -> None:
+        days, step = self.microcosm.days, self.plan.step
+        position = self.plan.steps(days) if time == days else math.floor(time / step + 1e-9)
+        if position > self.position:
+            self._take_steps(position)
+        self._advance_within_step(time)
+
+    def _take_steps(self, position: int) -> None:
         days, step = self.microcosm.days, self.plan.step
         if self.time > self.position * step and position > self.position:
             self.position += 1
@@ -189,7 +249,7 @@ class Batch:
     def breaks(self) -> Floats:
         """The kernel's table: a list of breaks, from 0 to infinity, for each set of values that
         the replicates have of the parameters that place them."""
-        model = self.microcosm.model
+        model = self.microcosm.process.model
         if model.autonomous or self.plan.scheme == "rates":
             return np.empty(0)
         names = timing_parameters(model)
@@ -227,6 +287,10 @@ def _constants(microcosm: Microcosm, layout: Layout) -> dict[Row, float]:
     for number, catastrophe in enumerate(environment.catastrophes):
         rows["strike rate", number], rows["share", number] = catastrophe.rate, catastrophe.share
     return rows
+
+
+def _calendar(microcosm: Microcosm) -> list[tuple[float, int]]:
+    return calendar(microcosm.model, microcosm.parameters, 0.0, microcosm.days)
 
 
 def _read_only(view: Floats) -> Floats:

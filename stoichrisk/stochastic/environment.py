@@ -1,17 +1,21 @@
 """Noise that does not come from individuals: fluctuating parameters, and catastrophes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any, Literal
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
 from stoichrisk.errors import InputError
-from stoichrisk.model.model import Parameter
+from stoichrisk.model.model import Model, Parameter
+from stoichrisk.model.schedule import Action
+from stoichrisk.model.transforms.events import remove
 
 Link = Literal["identity", "log", "logit"]
+SHARE = sp.Symbol("share struck")
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,14 @@ class Catastrophe:
     pool: str
     rate: float
     share: float
+
+
+@lru_cache(maxsize=64)
+def catastrophe_action(model: Model, pool: str) -> Action:
+    """It removes a ``SHARE`` of the pool with what that carries, but leaves closed totals alone."""
+    action = remove(model, pool, SHARE)
+    kept = {n: change for n, change in action.changes.items() if n not in model.changing_totals}
+    return replace(action, changes=kept)
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,24 @@ pools do no harm. Stretches are cut finer at kinks, and all are halved until the
 """
 
 import math
+from collections import deque
+from collections.abc import Collection, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.acting import act, calendar, expected
 from stoichrisk.model.breaks import breaks
+from stoichrisk.model.schedule import SAME_TIME, Action
+from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.propensities import jacobians, mean_derivatives, rates_at
 
 _FIRST_STRETCHES, _MOST_STRETCHES, _AT_ONCE, _CLOSER = 2048, 2**18, 4096, 128
+_DIFFERENCE = 1e-5  # of an amount, or of a standard deviation
 _AGREEMENT = 0.01  # of each state's largest variance
 _BEND = 0.2  # the second difference of a rate of change, as a share of its first
 
@@ -32,11 +39,13 @@ def covariances(microcosm: Microcosm, times: Floats) -> Floats:
         stops = breaks(
             microcosm.model, microcosm.parameters, 0.0, times[-1], times[-1] / _FIRST_STRETCHES
         )
-        edges, before = np.union1d(times, stops), np.array(np.nan)
+        events = calendar(microcosm.model, microcosm.parameters, 0.0, times[-1])
+        edges, before = np.union1d(times, [*stops, *(t for t, _ in events)]), np.array(np.nan)
+        jumps = _jumps(microcosm, events) if events else {}
         pieces = 2 ** max(math.ceil(math.log2(_FIRST_STRETCHES / len(edges))), 0)
         while pieces * (len(edges) - 1) <= _MOST_STRETCHES:
             passages = _passages(microcosm, edges[:-1], np.diff(edges), pieces)
-            found = _accumulated(microcosm, edges, passages)
+            found = _accumulated(microcosm, edges, _with_jumps(passages, edges, jumps))
             variances = np.diagonal(found, axis1=1, axis2=2)
             if not np.isfinite(variances).all():
                 break
@@ -111,6 +120,49 @@ def _passages(
             carried, added = _then((carried[::2], added[::2]), (carried[1::2], added[1::2]))
         parts.append((carried, added))
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def _jumps(microcosm: Microcosm, events: list[tuple[float, int]]) -> dict[float, Passage]:
+    """Through the events of each time, by differences in the amounts and in each action's draw."""
+    model, process, jumps = microcosm.model, microcosm.process, {}
+    units = {name: microcosm.habitat.unit(name) for name in process.counted}
+    times = list(dict.fromkeys(time for time, _ in events))
+    states = microcosm.solution(np.array(times) / SAME_TIME**4)
+    if times[:1] == [0.0]:
+        states[:, 0] = [microcosm.initial[name] for name in model.state_names]
+    for time, start in zip(times, process.amounts(states, microcosm.habitat).T, strict=True):
+        due = [model.events[number] for at, number in events if at == time]
+        size, draws = len(start), sum(len(event.actions) for event in due)
+        shifts = np.eye(1 + size + draws)[1:] * _DIFFERENCE  # the first column is not shifted
+        scale, pushes = np.maximum(start, 1e-80)[:, None], iter(shifts[size:])
+        amounts = dict(zip(process.pools, start[:, None] + scale * shifts[:size], strict=True))
+        draw = partial(_pushed, pushes, process.counted)
+        for event in due:
+            constants = {**microcosm.parameters, **event.numbers, TIME.name: time}
+            deque(act(model, event.actions, constants, amounts, units, draw))
+        after = np.array(list(amounts.values()))
+        changes = (after[:, 1:] - after[:, :1]) / _DIFFERENCE
+        jumps[time] = changes[:, :size] / scale.T, changes[:, size:] @ changes[:, size:].T
+    return jumps
+
+
+def _pushed(
+    pushes: Iterator[Floats], counted: Collection[str], action: Action, size: float, held: Floats
+) -> Floats:
+    """The mean that an action moves, and the next of these multiples of its standard deviation."""
+    binomial = action.verb != "add" and action.pool in counted
+    spread = np.sqrt(size * (1 - size) * held) if binomial else 0.0
+    return expected(action, size, held) + next(pushes) * spread
+
+
+def _with_jumps(passages: Passage, edges: Floats, jumps: dict[float, Passage]) -> Passage:
+    """A jump ends the span before it. One at time 0 begins the first."""
+    carried, added = passages
+    for time, jump in jumps.items():
+        span = max(int(edges.searchsorted(time)) - 1, 0)
+        own = carried[span], added[span]
+        carried[span], added[span] = _then(own, jump) if time else _then(jump, own)
+    return carried, added
 
 
 def _kinked(derivatives: Floats, lengths: Floats) -> NDArray[np.intp]:

@@ -48,7 +48,7 @@ class Microcosm:
 
     @cached_property
     def process(self) -> Process:
-        return process_of(self.model, self.habitat.counted)
+        return process_of(self.model.between_events, self.habitat.counted)
 
     @cached_property
     def start(self) -> dict[str, float]:

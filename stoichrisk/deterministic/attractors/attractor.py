@@ -16,9 +16,9 @@ from stoichrisk.deterministic.integrate.exhaustion import with_remainders
 from stoichrisk.deterministic.integrate.system import Floats, RemainderLostError, System
 from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.acting import common_period
 from stoichrisk.model.breaks import last_break
 from stoichrisk.model.model import Model
-from stoichrisk.model.values import value_of
 
 _FIRST_WINDOW = 200.0  # days: several turns of a plankton cycle
 _LONGEST_TIME = 1e9  # days; near a bifurcation the approach is slow, but the steps are long
@@ -136,8 +136,8 @@ class _Settling:
     """Follows a solution through windows of growing length until one shows where it is going.
 
     Each window starts its clock at ``start``, after which the rates are constant or repeat, so
-    that no precision is lost to a large time. ``period`` is the forcing period, a generation of a
-    map, or 0.
+    that no precision is lost to a large time. ``period`` is that of the forcing and the events,
+    a generation of a map, or 0.
     """
 
     def __init__(self, system: System, point: Floats) -> None:
@@ -148,15 +148,17 @@ class _Settling:
         self.points = point[None]
         self.period = model.time.step
         self.start = 0.0 if model.autonomous else last_break(model, system.parameters)
-        self.forced = model.forcing_period is not None and not model.autonomous
-        if self.forced:
-            self.period = value_of(model.forcing_period, system.parameters)
+        period = common_period(model, system.parameters)
+        self.forced = period is not None
+        if period is not None:
+            self.period = period
             if model.discrete:  # the fewest periods that make whole days
                 spans = self.period * np.arange(1, 101)
                 self.period = float(np.rint(spans[np.argmax(abs(spans - np.rint(spans)) < 1e-9)]))
+        later = bool(self.start or model.events)  # no window may repeat an event at time 0
         if self.period > 0:
-            self.start = (math.floor(self.start / self.period) + bool(self.start)) * self.period
-        elif self.start:
+            self.start = (math.floor(self.start / self.period) + later) * self.period
+        elif later:
             self.start += 1.0
 
     def run(self) -> Motion:

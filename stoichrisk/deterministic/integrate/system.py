@@ -22,10 +22,13 @@ from stoichrisk.deterministic.integrate.dormand_prince import (
     stepper,
 )
 from stoichrisk.deterministic.integrate.exhaustion import GONE, exhaustion, least_remainder
+from stoichrisk.deterministic.integrate.jumps import jumped
 from stoichrisk.deterministic.integrate.lsoda import solve_stiff
 from stoichrisk.errors import ComputationError
+from stoichrisk.model.acting import calendar
 from stoichrisk.model.breaks import AFTER, BEFORE, breaks
 from stoichrisk.model.model import Model
+from stoichrisk.model.schedule import SAME_TIME
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.values import value_of
 
@@ -80,7 +83,7 @@ class System:
         self.longest_step, period = math.inf, self._period()
         if period < math.inf:
             self.longest_step = period / float(np.clip(period, *_PERIOD_STEPS))
-        self._stepper = stepper(model)
+        self._stepper = stepper(model.between_events)
         self._linear = ~self._stepper.logarithmic
         self._state = np.empty((self.size, COPIES))
         self._constants = np.empty((len(model.parameters), COPIES))
@@ -166,7 +169,7 @@ class System:
 
     def _period(self) -> float:
         """The period of the forcing, or infinity."""
-        if self.model.forcing_period is None or self.model.autonomous:
+        if self.model.forcing_period is None or self.model.between_events.autonomous:
             return math.inf
         period = value_of(self.model.forcing_period, self.parameters)
         return period if period > 0 else math.inf
@@ -186,8 +189,11 @@ class System:
             values = points[:, self._linear]
             logs = np.log(np.maximum(values, _EMPTY))
             points[:, self._linear] = np.where(values > _EMPTY, logs, -np.inf)
-        points[(self._moving == 0) & (points < LOG_FLOOR + 1e-6)] = -np.inf
+        self._mark_empty(points)
         return points
+
+    def _mark_empty(self, points: Floats) -> None:
+        points[(self._moving == 0) & (points < LOG_FLOOR + 1e-6)] = -np.inf
 
     def _rates(self, time: float) -> Floats:
         self._control[Control.TIME] = time
@@ -195,18 +201,37 @@ class System:
         return self._work[0]
 
     def _run(self, start: float, end: float, times: Floats) -> Floats:
-        """Advance the loaded copies, stopping at each break. Returns the first at ``times``."""
+        """Advance the copies through breaks and events. Returns the first at ``times``."""
         out = np.empty((len(times), self.size))
         written = int(times.searchsorted(start, "right"))
         out[:written] = self._state[:, 0]
         self._control[Control.WRITTEN], self._control[Control.WANTED] = written, len(times)
+        marked = 0
+        for time, number in calendar(self.model, self.parameters, start, end):
+            if time > start:
+                self._flow(start, time, times, out)
+            first = times.searchsorted(time / SAME_TIME)
+            self._mark_empty(out[marked:first])  # before the event can refill a pool
+            self._act(number, time)
+            self._control[Control.WRITTEN] = last = times.searchsorted(time * SAME_TIME, "right")
+            out[first:last], marked, start = self._state[:, 0], first, time
+        if end > start or not self.model.events:
+            self._flow(start, end, times, out)
+        return out
+
+    def _flow(self, start: float, end: float, times: Floats, out: Floats) -> None:
         for left, right in pairwise([start, *self._breaks(start, end), end]):
             self._segment(left, right, times, out)
-        return out
+
+    def _act(self, number: int, time: float) -> None:
+        parameters = zip(self.parameters, self._constants, strict=True)
+        constants = {**dict(parameters), TIME.name: time}
+        self._load(jumped(self.model, number, constants, self._points(self._state.T)))
+        self.steps += _SEGMENT_COST
 
     def _breaks(self, start: float, end: float) -> list[float]:
         """They are read for a round span of time, which later calls are likely to share."""
-        if self.model.autonomous or not end > start:
+        if self.model.between_events.autonomous or not end > start:
             return []
         span = 2.0 ** math.ceil(math.log2(end - start))
         first, last = span * math.floor(start / span), span * math.ceil(end / span)

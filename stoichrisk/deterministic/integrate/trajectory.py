@@ -14,6 +14,7 @@ from stoichrisk.deterministic.integrate.system import (
 )
 from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.errors import InputError
+from stoichrisk.model.acting import calendar
 from stoichrisk.model.model import Model
 
 _FORCED_STEPS = 10_000  # the fewest when rates vary in time; quicker changes have breaks
@@ -54,7 +55,8 @@ def trajectory(
     except RemainderLostError:
         opened, start = with_remainders(model, parameters, initial)
         states = _states(opened, parameters, start, times, tolerance)[:, : len(model.states)]
-    states[times == 0] = [initial[name] for name in model.state_names]
+    if not calendar(model, {**model.defaults, **parameters}, 0.0, 0.0):
+        states[times == 0] = [initial[name] for name in model.state_names]
     return states
 
 
@@ -82,7 +84,7 @@ def _states(
 ) -> Floats:
     system = System(model, parameters, tolerance)
     system.stops_at_lost_remainder = True
-    if not model.autonomous and times[-1] > 0:
+    if not model.between_events.autonomous and times[-1] > 0:
         system.longest_step = min(system.longest_step, times[-1] / _FORCED_STEPS)
     try:
         return np.exp(system.trajectory(system.point(initial), times))

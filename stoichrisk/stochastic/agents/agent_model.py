@@ -12,6 +12,7 @@ import mesa
 import numpy as np
 
 from stoichrisk.model.breaks import AFTER, BEFORE, breaks
+from stoichrisk.model.schedule import SAME_TIME
 from stoichrisk.stochastic.agents.biology import Biology
 from stoichrisk.stochastic.agents.clones import Clones
 from stoichrisk.stochastic.agents.design import design_of
@@ -56,8 +57,9 @@ class AgentModel(mesa.Model):
         clones = Clones(design.grazers, biology.traits)
         self._shared = SharedPools(design, microcosm, start, plan, clones, self.rng)
         self._population = Population(self, self._shared, dict(microcosm.thresholds))
-        self._disturbance = Disturbance(microcosm, self._population, self._schedule)
+        self._disturbance = Disturbance(microcosm, self._population, agent, self._schedule)
         self._population.found(agent, {pool: round(start[pool]) for pool in design.grazers})
+        self._live(0.0)  # the events of time 0
 
     def step(self) -> None:
         """Live through the events of one step, call each agent's ``step``, and collect."""
@@ -142,7 +144,7 @@ class AgentModel(mesa.Model):
         shared["run", "work"] = 0.0
         while True:
             shared.note_total(self._population.heads)
-            due = bool(calendar) and calendar[0][0] <= until
+            due = bool(calendar) and calendar[0][0] <= until * SAME_TIME
             if called := shared.advance(calendar[0][0] if due else until):
                 self._population.happen(self._kind, events[called[0]], called[1])
             elif due:

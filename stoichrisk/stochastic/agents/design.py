@@ -310,4 +310,5 @@ def design_of(model: Model, microcosm: Microcosm, biology: Biology) -> Design:
     """The one design for this kind of individual, so that its kernel is compiled once."""
     life, traits = biology.life_history, tuple(trait.parameter for trait in biology.traits)
     counted, respiring = microcosm.habitat.counted, bool(life and life.respiring)
+    model = model.between_events
     return _remembered(model, counted, traits, life is not None, respiring, microcosm.summed)

@@ -51,7 +51,8 @@ class Grazer(mesa.Agent):
     def die(self, cause: str = "removed") -> None:
         """Leave the model, and give the body to the shared pools.
 
-        ``cause`` is the name of a flow, "starvation", "catastrophe", or a word of your own.
+        ``cause`` is the name of a flow, "starvation", "catastrophe", "killed" or "harvest" (by an
+        event), or a word of your own.
         """
         self._end(cause)
 

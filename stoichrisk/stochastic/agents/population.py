@@ -14,7 +14,7 @@ from stoichrisk.stochastic.agents.parts import Event
 from stoichrisk.stochastic.agents.shared_pools import SharedPools, Shifts, Stopped
 from stoichrisk.stochastic.kernels.layout import Status
 
-CATASTROPHE, STARVATION = "catastrophe", "starvation"
+CATASTROPHE, HARVEST, KILLED, STARVATION = "catastrophe", "harvest", "killed", "starvation"
 
 
 class Arrival(NamedTuple):
@@ -46,7 +46,13 @@ class Population:
         self._called: tuple[Member, Event] | None = None
 
     def found(self, kind: type[Agent], heads: dict[str, int]) -> None:
-        """Make the founders, whose bodies are part of the start.
+        self.introduce(kind, heads)
+        for pool in heads:
+            self.lowest[pool] = self.lost[pool] = math.inf
+            self._note(pool)
+
+    def introduce(self, kind: type[Agent], heads: dict[str, int]) -> None:
+        """Make founders, whose bodies are accounted for already.
 
         Those still to come hold their places meanwhile, so that no pool seems richer than it is.
         """
@@ -60,9 +66,6 @@ class Population:
             genotype = self._inherited(pool, plain, 1.0, True)
             self.clones.leave(member)
             self._make(kind, Arrival(pool, genotype, 1.0, None))
-        for pool in heads:
-            self.lowest[pool] = self.lost[pool] = math.inf
-            self._note(pool)
 
     def happen(self, kind: type[Agent], event: Event, clone: int) -> None:
         """Pass an event of the model to the individual that it falls to."""
@@ -113,9 +116,9 @@ class Population:
         return self._make(type(parent.agent), Arrival(pool, genotype, body, parent.agent))
 
     def bury(self, member: Member, cause: str) -> None:
-        """Give the body to the pools that the model's deaths go to. A catastrophe removes it."""
+        """Give the body to the pools that the model's deaths go to, unless it is removed."""
         pool, design, event = member.clone.pool, self.design, self._event_of(member, "death")
-        removed = event is None and cause == CATASTROPHE
+        removed = event is None and cause in (CATASTROPHE, HARVEST)
         changes = event.changes if event else (design.removal if removed else design.loss)[pool]
         self.shared.apply(self.shared.shifts(changes, pool, member.clone.genotype), member.body)
         self.shared.take(event.takes if event else {}, pool, member.body)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -116,6 +116,41 @@ class SharedPools:
         self._observe()
         return {p.name: max(self["density", p.name], 0.0) for p in self.design.model.pools}
 
+    def amounts(self) -> dict[str, float]:
+        """Of the model's simulated pools. That of the agents' pools is their density."""
+        self._observe()
+        model = self.design.model
+        return {
+            p.name: self["amount", p.name] for p in model.pools if p.name not in model.remainders
+        }
+
+    def set_amounts(self, amounts: Mapping[str, float]) -> None:
+        """A change from outside, entered in the ledger. The agents that it adds are yet to come."""
+        counted, before = self.design.process.counted, self.amounts()
+        shifts = {
+            name: float(amount - before[name]) * (self.habitat.unit(name) if name in counted else 1)
+            for name, amount in amounts.items()
+        }
+        for balance in accounts.balances_of(self.design.model):
+            if balance.total is None:
+                shares = balance.content.items()
+                net = sum(value_of(s, self.parameters) * shifts.get(n, 0.0) for n, s in shares)
+                self["amount", accounts.account(balance.element, accounts.SIDES[net < 0])] += abs(
+                    net
+                )
+        for name in amounts.keys() & self._amounts:
+            self["amount", name] = float(amounts[name])
+            if self.design.model.pool(name).living:
+                self._note(name)
+
+    def restore_remainders(self, densities: Mapping[str, float], totals: Collection[str]) -> None:
+        """Lower those of these pools that are closed totals by their remainders' gain."""
+        now = self.densities()
+        for balance in self.design.model.balances:
+            if (name := balance.remainder) and str(balance.total) in totals:
+                share = value_of(balance.content[name], self.parameters)
+                self["amount", str(balance.total)] -= (now[name] - densities[name]) * share
+
     def shifts(self, changes: Changes, pool: str, genotype: Genotype) -> Shifts:
         """What these changes of the design come to for one adult of a pool."""
         key = id(changes), pool, genotype
@@ -196,7 +231,7 @@ class SharedPools:
                     for side in accounts.SIDES
                 )
             else:
-                start = value_of(balance.total, known | {TIME.name: self.day})
+                start = value_of(balance.total, known | densities | {TIME.name: self.day})
             entries = {"held": held, "due": start + gained - lost, "gained": gained, "lost": lost}
             found[balance.element] = entries
         return found

@@ -40,6 +40,7 @@ class Leap:
         self.whole = frame.layout.scheme == "leap"
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
         self.partition = Partition(frame, self.start, time, mask)
+        self.lowest = {name: frame.rows["lowest", name].now for name in frame.layout.counts}
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
 
     def run(self, until: Value) -> None:
@@ -256,7 +257,9 @@ class Leap:
                     feasible.cover_overdrafts(frame, self.time, shrunk)
         for name, pools in frame.layout.counts.items():
             if not self.whole and frame.model.stays_empty(pools):
-                gone = self.mask & (frame.rows["lowest", name] < 0.5)
+                # A pool that was lost in an earlier leap may have been restocked since.
+                low = where(self.lowest[name] < 0.5, frame.total(name), frame.rows["lowest", name])
+                gone = self.mask & (low < 0.5)
                 with feasible.conserving(frame):
                     for pool in pools:
                         frame.amounts[pool].set(0.0, gone)

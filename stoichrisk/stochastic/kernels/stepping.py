@@ -10,7 +10,7 @@ from stoichrisk.compiler.lanes import MASK, Operand, Value, Variable, maximum, m
 from stoichrisk.model.breaks import AFTER, BEFORE
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.stochastic import samplers
-from stoichrisk.stochastic.environment import linked, ornstein_uhlenbeck
+from stoichrisk.stochastic.environment import catastrophe_action, linked, ornstein_uhlenbeck
 from stoichrisk.stochastic.kernels import feasible
 from stoichrisk.stochastic.kernels.frame import Frame, step_count
 from stoichrisk.stochastic.kernels.generations import generation
@@ -112,7 +112,7 @@ def _schedule_catastrophe(frame: Frame, number: int, after: Value, mask: Value) 
 
 
 def _catastrophe(frame: Frame, number: int, time: Value, active: Value) -> None:
-    """Remove a share of a pool, and of the nutrient that it carries, for each catastrophe due."""
+    """Each lane has its own times, so unlike a scheduled event this acts inside the kernel."""
     name, due = frame.layout.struck[number], frame.rows["strike", number]
     amount, share = frame.amounts[name], frame.rows["share", number]
     with frame.program.loop() as go_on:
@@ -121,10 +121,11 @@ def _catastrophe(frame: Frame, number: int, time: Value, active: Value) -> None:
         left = amount * (1.0 - share)
         if name in frame.process.counted and frame.layout.scheme != "flow":
             left = samplers.binomial(frame.stream, floor(amount + 0.5), 1.0 - share, struck)
-        for pool in frame.model.pools:
-            if pool.carrier == name and pool.name in frame.amounts:
-                held = frame.amounts[pool.name]
-                held.set(held * minimum(left / amount, 1.0), struck & (amount > 0.0))
+        moment = frame.at(time)
+        taken = (amount - left) * frame.constant(frame.process.unit(name))
+        for other, change in catastrophe_action(frame.model, name).changes.items():
+            held = frame.amounts[other]
+            held.set(maximum(held + moment.evaluate(change) * taken, 0.0), struck)
         amount.set(left, struck)
         frame.note_minima(time, struck)
         _schedule_catastrophe(frame, number, due.now, struck)
