@@ -51,6 +51,7 @@ class OptionsButReplicates(TypedDict, total=False):
     forcing: Table
     noise: Table
     catastrophes: Sequence[Table]
+    events: Sequence[Table]
     uncertainty: Table
     analysis: Table
     agents: Table

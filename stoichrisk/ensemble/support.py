@@ -15,7 +15,7 @@ from stoichrisk.errors import InputError
 
 
 def _forcing(point: Point) -> str:
-    if point.model.autonomous:
+    if point.model.between_events.autonomous:
         return ""
     own = f"for {point.model.id}, whose rates change with time"
     return "with forcing" if point.settings.forcing else own
@@ -51,6 +51,7 @@ def _no_jump_process(point: Point) -> str:
 FEATURES: dict[str, Callable[[Point], str]] = {
     "map": lambda point: f"for {point.model.id}, a map" * point.model.discrete,
     "forcing": _forcing,
+    "events": lambda point: "with events" * bool(point.model.events),
     "no demographic noise": lambda point: (
         "with ensemble.demographic_noise = false" * (not point.settings.ensemble.demographic_noise)
     ),
@@ -88,19 +89,24 @@ class Method(Support):
     per_event: bool = False
 
 
-_ENVIRONMENT = frozenset({"forcing", "environmental noise", "catastrophes", "uncertainty"})
+_ENVIRONMENT = frozenset(
+    {"forcing", "events", "environmental noise", "catastrophes", "uncertainty"}
+)
 _ANY_SIZE = frozenset({"continuous pools", "sweep"})
 _JUMPS = _ENVIRONMENT | _ANY_SIZE
 _USUAL = _JUMPS | {"map", "no demographic noise"}
-_UNFORCED = _USUAL - {"forcing"}
 _ODE_ONLY = {"no jump process"}
+_UNFORCED = _USUAL - {"forcing", "events"}
 
 _GENERATIONS = {"map": "its noise is Poisson generations"}
 _INDIVIDUALS = {"no demographic noise": "it simulates individuals"}
 _STEADY = Support(
     _UNFORCED | _ODE_ONLY,
-    {"forcing": "a model with a rate that varies in time has no equilibria"},
-    "Hold the parameter constant, or ask for the attractor instead.",
+    {
+        "forcing": "a model with a rate that varies in time has no equilibria",
+        "events": "they keep a model from its equilibria",
+    },
+    "Leave that out, or ask for the attractor instead.",
 )
 
 METHODS = {
@@ -133,9 +139,8 @@ METHODS = {
 SUPPORT: dict[str, Support] = {
     **METHODS,
     # The analyses of the ODE accept the random features by leaving them out.
-    **dict.fromkeys(
-        ("solve", "attractors", "basins", "sensitivity", "export"), Support(_USUAL | _ODE_ONLY)
-    ),
+    **dict.fromkeys(("solve", "attractors", "basins", "sensitivity"), Support(_USUAL | _ODE_ONLY)),
+    "export": Support(_USUAL - {"events"} | _ODE_ONLY),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
     **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL)),
     "sobol": Support(_USUAL - {"sweep"}, advice="Drop it, with --set sweep={}."),
@@ -145,6 +150,7 @@ SUPPORT: dict[str, Support] = {
         {
             "map": "A map has generations, not the births and deaths that the formula needs.",
             "no demographic noise": "The formula is for demographic noise, which is switched off.",
+            "events": "The formula knows nothing of events.",
             "uncertainty": "The formula follows one solution, and uncertain parameters give many.",
             **dict.fromkeys(
                 ("environmental noise", "catastrophes"),
@@ -155,8 +161,8 @@ SUPPORT: dict[str, Support] = {
     "list of attractors": Support(
         _UNFORCED - {"uncertainty"},
         dict.fromkeys(
-            ("forcing", "uncertainty"),
-            "Attractors are not listed under forcing or with uncertain parameters.",
+            ("forcing", "events", "uncertainty"),
+            "Attractors are not listed under forcing, with events or with uncertain parameters.",
         ),
     ),
 }

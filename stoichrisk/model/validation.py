@@ -66,8 +66,8 @@ class Unit:
     fixed unit, ``text`` may be:
 
     - one with ``{time}``, the model's unit of time, as ``"1/{time}"``;
-    - ``"{parameter}"``, ``"{state}"`` or ``"{mass}"``: that of the parameter, of the state, or of
-      one individual of the pool, whose name is the key of the nearest table of names;
+    - ``"{parameter}"``, ``"{state}"``, ``"{pool}"`` or ``"{mass}"``: that of the parameter, state
+      or pool, or of one individual, whose name is the key of the nearest table of names;
     - ``"{count}"``: individuals of the pool so named, or else of those watched. A density will do.
 
     A ``difference``, such as a standard deviation, has no zero of temperature.

@@ -139,7 +139,8 @@ def ode_outcome(result: Result, index: int) -> str:
     if reached["motion"] not in _PERSISTENCE:
         return f"{text}."
     if (last := last_break(model, result.points[index]["parameters"])) >= settings.days:
-        return f"{text}; its attractor reflects forcing that comes later, up to {unit} {last:g}."
+        later = "events that come" if model.events else "forcing that comes"
+        return f"{text}; its attractor reflects {later} later, up to {unit} {last:g}."
     if ode["trough"] == 0:
         return f"{text}, and dies out only later."
     if ode["trough"] < math.floor(threshold) + 1:

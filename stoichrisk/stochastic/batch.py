@@ -192,7 +192,8 @@ class Batch:
 
     def _act(self, number: int) -> None:
         model, process = self.microcosm.model, self.microcosm.process
-        constants = {name: self["argument", name] for name in model.defaults}
+        rows = {name: self["argument", name] for name in model.defaults}
+        constants = {n: row[0] if (row == row[0]).all() else row for n, row in rows.items()}
         constants |= {TIME.name: self.time, **self._numbers[number]}
         units = {name: self["argument", unit_symbol(name).name] for name in process.counted}
         amounts = {name: self["amount", name].copy() for name in process.pools}

@@ -99,7 +99,11 @@ def test_counts_of_jars(read, text, options):
         ("jar,day,extinct|1,21,1|2,35,1|3,52,0|Total,108,2", THREE, "line 5 is a row of totals"),
         ("jar,day,extinct|1,21,1|2,35,1|3,52,0|,108,2", THREE, "line 5 is a row of totals"),
         ("day,extinct,jars|21,1,8|35,1,10|52,0,2|Sum,,20", TWENTY, "row of totals"),
-        ("date,A,B,C|2024-03-01,5,5,5|2024-03-22,0,1,1|2024-04-05,0,0,1|2024-04-22,0,0,1", THREE, "Time 0 is taken to be 2024-03-01"),
+        (
+            "date,A,B,C|2024-03-01,5,5,5|2024-03-22,0,1,1|2024-04-05,0,0,1|2024-04-22,0,0,1",
+            THREE,
+            "Time 0 is taken to be 2024-03-01",
+        ),
     ],
 )
 def test_a_doubtful_reading_says_what_to_write(read, text, expected, words):

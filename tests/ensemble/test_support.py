@@ -1,4 +1,7 @@
-"""The table of what each method and analysis supports."""
+"""The table of what each method and analysis supports.
+
+To write the manual's copy again: ``python -m tests.ensemble.test_support``.
+"""
 
 import re
 from pathlib import Path
@@ -16,10 +19,13 @@ OVERDRAWN = sr.define_model(
     pools={"N": {"role": "species", "start": 5}},
     flows=[{"rate": 1, "changes": {"N": -1}}],
 )
+PAGE = Path(__file__).parents[2] / "docs" / "methods.md"
+TABLE = re.compile(r"^\| Name \| Refuses \|\n(?:\|.*\n)+", re.MULTILINE)
 HAVING = {
     "no jump process": {"model": OVERDRAWN},
     "map": {"model": "lke_map"},
     "forcing": {"forcing": {"K": {"kind": "seasonal", "amplitude": 0.1}}},
+    "events": {"events": [{"every": 7, "kill": {"y": 0.1}}]},
     "no demographic noise": {"ensemble": {"demographic_noise": False}},
     "environmental noise": {"noise": {"K": {"sd": 0.1, "correlation_time": 1}}},
     "catastrophes": {"catastrophes": [{"pool": "y", "rate": 1, "share": 0.5}]},
@@ -62,13 +68,20 @@ def test_a_new_feature_is_refused_until_a_row_accepts_it(monkeypatch):
     assert support.unsupported("trough formula", point()).endswith("formula with delays.")
 
 
+def table():
+    """Those that refuse the same share a row."""
+    rows = {}
+    for name, row in support.SUPPORT.items():
+        if " " not in name:
+            refused = [feature for feature in support.FEATURES if feature not in row.accepts]
+            rows.setdefault(", ".join(refused) or "nothing", []).append(f"`{name}`")
+    lines = [f"| {', '.join(names)} | {refused} |\n" for refused, names in rows.items()]
+    return "| Name | Refuses |\n|---|---|\n" + "".join(lines)
+
+
 def test_the_manual_lists_what_each_refuses():
-    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text("utf-8")
-    table = page.split("| Name | Refuses |")[1].split("\n\n")[0]
-    listed = {
-        name: set(refused.split(", ")) - {"nothing"}
-        for names, refused in re.findall(r"\| (`.*`) \| (.*) \|", table)
-        for name in re.findall(r"\w+", names)
-    }
-    verbs = {name: row for name, row in support.SUPPORT.items() if " " not in name}
-    assert listed == {name: set(support.FEATURES) - row.accepts for name, row in verbs.items()}
+    assert TABLE.search(PAGE.read_text("utf-8"))[0] == table()
+
+
+if __name__ == "__main__":
+    PAGE.write_text(TABLE.sub(lambda _: table(), PAGE.read_text("utf-8")), "utf-8")

@@ -53,7 +53,9 @@ def test_commands(tmp_path):
     assert pd.read_csv(tmp_path / "observations-survival.csv")["survival"].tolist() == [0.5, 0.5]
     assert set(read(tmp_path / "observations-table.csv")["group"]) == {"'+P"}
     final = stoichrisk("solve", "lke", "--set=days=5", "--json", "--csv", tmp_path).json["final"]
-    assert pd.read_csv(tmp_path / "solution-table.csv")[["x", "y"]].iloc[-1].to_dict() == pytest.approx(final)
+    assert pd.read_csv(tmp_path / "solution-table.csv")[["x", "y"]].iloc[
+        -1
+    ].to_dict() == pytest.approx(final)
     refused = stoichrisk("solve", "lke", "--csv", jars)
     assert (refused.code, "name a folder" in refused.err) == (2, True)
 

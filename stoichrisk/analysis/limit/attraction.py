@@ -26,6 +26,8 @@ _CYCLES, _LONGEST_PERIOD = 24, 500.0
 def why_no_distance(point: Point) -> str:
     """Why no distance to the attractor can be measured, if none can."""
     reached = point.attractor
+    if point.model.events:
+        return "events make the attractor jump"
     if last_break(point.model, point.parameters):
         return "the forcing does not repeat, so no start lies on the attractor"
     if reached.motion not in ("equilibrium", "cycle"):

@@ -43,6 +43,10 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if point.random_phase:
         notes.append("Every replicate starts at phase 0 of the attractor, not at a random one.")
         tables["start"]["phase"] = 0.0
+    for event in tables.get("events", ()):  # so that what is put in grows with the volume
+        for name, number in event.pop("add", {}).items():
+            fed = event.setdefault("feed", {})
+            fed[name] = fed.get(name, 0.0) + number * mass[name] / settings.habitat.volume
     for name in mass if costs_per_event(point) else ():
         if 0 < mass[name] < _LIGHT * mass[heaviest]:
             notes.append(

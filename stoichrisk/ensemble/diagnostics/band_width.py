@@ -59,7 +59,7 @@ def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
     if not len(sampled):
         return np.zeros(len(widths))
     sampled = sampled[:: math.ceil(len(sampled) / _MOST_TIMES)]
-    nearest = np.rint(days[sampled] / trajectory.times[1]).astype(int)
+    nearest = trajectory.times[:-1].searchsorted(days[sampled])
     microcosm, states, times = point.microcosm, trajectory.states[:, nearest], days[sampled]
     amounts = microcosm.process.amounts(states, microcosm.habitat)
     with np.errstate(all="ignore"):

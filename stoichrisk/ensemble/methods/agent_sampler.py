@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stoichrisk.ensemble.methods.sampling import Sampler
 from stoichrisk.ensemble.record import Record
-from stoichrisk.ensemble.scenario import building
+from stoichrisk.ensemble.scenario import building, scheduling
 from stoichrisk.ensemble.scenario.draws import Draws, draw
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.settings.method_settings import labelled_class
@@ -139,9 +139,9 @@ def _model(point: Point) -> Model:
         return point.model
     base = building.base_model(settings.model, settings.model_text)
     options = settings.options.model_copy(update={RESPIRED.name: None})
-    return _with_respired(
-        building.transformed_model(base, options, tuple(settings.forcing.items()))
-    )
+    model = building.transformed_model(base, options, tuple(settings.forcing.items()))
+    model = scheduling.with_totals(_with_respired(model), settings.events)
+    return scheduling.with_schedule(model, settings, point.habitat)
 
 
 @lru_cache(maxsize=32)

@@ -22,8 +22,8 @@ def phase_states(
     """
     if not model.autonomous:
         raise InputError(
-            'start.on = "attractor" is not allowed with forcing: the calendar sets the phase of a '
-            "forced cycle. Give an initial state instead."
+            'start.on = "attractor" is not allowed with forcing or events: the calendar sets the '
+            "phase of a forced cycle. Give an initial state instead."
         )
     if reached.motion == "undetermined":
         raise ComputationError(f"cannot start on the attractor: {reached.note}")

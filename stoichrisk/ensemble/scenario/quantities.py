@@ -43,6 +43,16 @@ class Reader:
             name = self._name(key, model.state_names)
             living = any(pool.name == name for pool in model.living)
             return [model.describe(name)[1], *[INDIVIDUALS, PER_LITRE] * living]
+        if text == "{pool}":
+            known = {
+                **{p.name: p.unit for p in model.parameters},
+                **{p.name: p.unit for p in model.pools},
+            }
+            name = self._name(key, known)
+            return [
+                known[name],
+                *[INDIVIDUALS, PER_LITRE] * any(p.name == name for p in model.living),
+            ]
         if text == "{mass}":
             return [mass_unit(model.pool(self._pools(key)[0]))]
         if key.unit == AS_COUNT:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from stoichrisk.ensemble.scenario import building, sweeps
+from stoichrisk.ensemble.scenario import building, scheduling, sweeps
 from stoichrisk.ensemble.scenario.keys import KeyPath, value_at, with_value
 from stoichrisk.ensemble.scenario.names import spelled
 from stoichrisk.ensemble.scenario.quantities import Reader, quantities_in
@@ -117,6 +117,8 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
     sweep = _checked_sweep(given, model)
     mass = named("habitat.mass (living pools only)", given.habitat.mass, living, model)
     habitat = habitat_for(model, given.habitat.volume, mass)
+    events = scheduling.checked_events(given, model, habitat)
+    model = scheduling.with_totals(model, events)
     simulated = [p.name for p in model.pools if p.name not in model.remainders]
     catastrophes = tuple(
         item.model_copy(update={"pool": spelled("catastrophes.pool", item.pool, simulated, model)})
@@ -135,13 +137,16 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
         "noise": named(f"noise {of_model}", given.noise, model.defaults, model),
         "uncertainty": named(f"uncertainty {of_model}", given.uncertainty, model.defaults, model),
         "catastrophes": catastrophes,
+        "events": events,
     }
     weighed = [pool for pool in model.living if pool.name not in mass]
     defaults: list[KeyPath] = [("parameters", name) for name in parameters if name not in chosen]
     defaults += [("habitat", "mass", pool.name) for pool in weighed]
     defaults += [("extinction", key) for key in watched if getattr(given.extinction, key) is None]
     counts = [("habitat", "mass", pool.name) for pool in weighed if holds_head_count(pool)]
-    return Resolved(given.model_copy(update=resolved), model, dict.fromkeys(counts), (*defaults,))
+    settings = given.model_copy(update=resolved)
+    model = scheduling.with_schedule(model, settings, habitat)
+    return Resolved(settings, model, dict.fromkeys(counts), (*defaults,))
 
 
 def _with_seasons(given: Settings, folder: Path) -> Settings:

@@ -102,6 +102,7 @@ class Scenario:
                 map(str, sp.S(state.start).free_symbols)
             ):
                 moving.add(state.name)
+        moving |= set(model.changing_totals)  # or a change of the parameter would do nothing
         start = {n: value for n, value in point_of(self, 0).initial.items() if n not in moving}
         tables["initial"] = start | tables.get("initial", {})
         ordered = {key: tables[key] for key in Settings.model_fields if key in tables}

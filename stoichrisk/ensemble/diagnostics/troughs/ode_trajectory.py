@@ -11,6 +11,7 @@ import numpy as np
 from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST
 from stoichrisk.ensemble.diagnostics.troughs.peaks import Indices, solution_peaks
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.model.acting import calendar
 from stoichrisk.model.breaks import breaks
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
@@ -77,4 +78,7 @@ def trajectory_of(point: Point, days: float) -> Trajectory:
         wanted = max(_LEAST_STEPS, math.ceil(days * point.survey.pace * _STEPS_A_TURN))
         times = np.linspace(0, days, min(wanted, MOST_STEPS) + 1)
         times = np.union1d(times, breaks(point.model, point.parameters, 0.0, days, times[1]))
+        times = np.union1d(
+            times, [t for t, _ in calendar(point.model, point.parameters, 0.0, days)]
+        )
     return Trajectory(point.microcosm, times, point.microcosm.solution(times), wanted <= MOST_STEPS)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from stoichrisk.ensemble.scenario.settings.event_settings import MOST_EVENTS, EventSettings
 from stoichrisk.ensemble.scenario.settings.method_settings import (
     AgentsSettings,
     MasterSettings,
@@ -177,6 +178,8 @@ class Settings(Section):
     """Parameters that fluctuate at random: environmental stochasticity."""
     catastrophes: tuple[CatastropheSettings, ...] = Field(default=(), max_length=8)
     """Sudden losses at random times."""
+    events: tuple[EventSettings, ...] = Field(default=(), max_length=MOST_EVENTS)
+    """Harvests, stocking, feeding and changes of medium, at set times."""
     uncertainty: dict[str, Distribution] = Field(default_factory=dict)
     """Parameters that are drawn once for each replicate."""
     analysis: AnalysisSettings = AnalysisSettings()
@@ -195,4 +198,6 @@ class Settings(Section):
 
     def plain(self) -> dict[str, Any]:
         """The settings as TOML would hold them."""
-        return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+        tables = self.model_dump(mode="json", exclude_none=True, by_alias=True)
+        events = [{k: v for k, v in event.items() if v != {}} for event in tables["events"]]
+        return tables | {"events": events}
