@@ -10,8 +10,10 @@ from stoichrisk.analysis.keywords import CompareOptions, LimitOptions, SobolOpti
 from stoichrisk.analysis.limit.convergence import Limit
 from stoichrisk.analysis.sobol_indices import SobolIndices, sobol_indices
 from stoichrisk.analysis.viable.viability import Viability, viability
-from stoichrisk.api.scenarios import OptionsButReplicates, ScenarioOptions, Source, scenario
+from stoichrisk.api.scenarios import Amount, OptionsButReplicates, ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
+from stoichrisk.ensemble.scenario.quantities import checked_options
+from stoichrisk.ensemble.scenario.scenario import model_of
 from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.store import MANIFEST, write_text
 from stoichrisk.ensemble.workers import open_workers
@@ -23,7 +25,7 @@ def viable(
     /,
     *,
     risk: float = 0.05,
-    max_volume: float = 1e9,
+    max_volume: Amount = 1e9,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
@@ -62,9 +64,10 @@ def viable(
     >>> found.volume_low <= found.volume <= found.volume_high
     True
     """
-    chosen = ViableOptions.checked(risk=risk, max_volume=max_volume)
+    checked = scenario(source, **options)
+    chosen = checked_options(ViableOptions, model_of(checked), risk=risk, max_volume=max_volume)
     with open_workers(workers, scheduler, progress) as pool:
-        found = viability(scenario(source, **options), chosen, pool)
+        found = viability(checked, chosen, pool)
     warn_caller(found.warnings)
     return found
 
@@ -159,9 +162,10 @@ def compare(
     >>> list(found.table["method"])
     ['leap', 'langevin']
     """
-    chosen = CompareOptions.checked(methods=methods, seconds=seconds)
+    checked = scenario(source, **options)
+    chosen = checked_options(CompareOptions, model_of(checked), methods=methods, seconds=seconds)
     with open_workers(workers, scheduler) as pool:
-        found = Comparison(scenario(source, **options), chosen, pool)
+        found = Comparison(checked, chosen, pool)
     warn_caller(found.warnings)
     return found
 
@@ -170,8 +174,8 @@ def limit(
     source: Source,
     /,
     *,
-    volumes: Sequence[float] | None = None,
-    horizon: float | None = None,
+    volumes: Sequence[Amount] | None = None,
+    horizon: Amount | None = None,
     replicates: int | None = None,
     seconds: float = 30.0,
     out: str | Path | None = None,
@@ -215,10 +219,9 @@ def limit(
     >>> round(found.slope, 1)
     -0.5
     """
-    chosen = LimitOptions.checked(
-        volumes=volumes, horizon=horizon, replicates=replicates, seconds=seconds
-    )
     checked = scenario(source, **options)
+    given = {"volumes": volumes, "horizon": horizon, "replicates": replicates, "seconds": seconds}
+    chosen = checked_options(LimitOptions, model_of(checked), **given)
     with nullcontext() if out is None else _report_folder(Path(out).expanduser()) as folder:
         with open_workers(workers, scheduler) as pool:
             found = Limit(checked, chosen, pool)
