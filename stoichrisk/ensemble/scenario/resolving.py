@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from stoichrisk.ensemble.scenario import building, scheduling, sweeps
 from stoichrisk.ensemble.scenario.keys import KeyPath, value_at, with_value
-from stoichrisk.ensemble.scenario.names import spelled
+from stoichrisk.ensemble.scenario.names import spelled, spelling
 from stoichrisk.ensemble.scenario.quantities import Reader, quantities_in
 from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
 from stoichrisk.ensemble.scenario.sources import model_named, plain_tables
@@ -97,6 +97,11 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
             raise InputError(f"{place}: a name is given twice, in different letter case.")
         return found
 
+    if base.followed:
+        from stoichrisk.model.formats import with_start
+
+        starts = {spelling(n, base.state_names, base) or n: x for n, x in given.initial.items()}
+        base = with_start(base, starts)
     options = given.options
     if RESPIRED.name not in base.defaults and RESPIRED.name in {
         *given.parameters,

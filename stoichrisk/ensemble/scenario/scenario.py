@@ -18,7 +18,7 @@ from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario import sources, sweeps
 from stoichrisk.ensemble.scenario.doubts import input_warnings
 from stoichrisk.ensemble.scenario.keys import with_value
-from stoichrisk.ensemble.scenario.names import spelled, symbols_of
+from stoichrisk.ensemble.scenario.names import spelled
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.quantities import Reader
 from stoichrisk.ensemble.scenario.resolving import Resolved, resolve
@@ -61,10 +61,13 @@ class Scenario:
         if len(self) > MOST_POINTS:
             sizes = " x ".join(str(len(axis)) for axis in self._settings.sweep.values())
             raise InputError(f"sweep has {sizes} points; at most {MOST_POINTS:,} are allowed.")
-        # The model's defaults hold for every point unless the sweep changes which there are.
+        # The model's defaults hold for every point unless the sweep changes them.
         self._shares_defaults = False
         ends = [point_of(self, index).model for index in (0, len(self) - 1)]
-        self._shares_defaults = all(symbols_of(end) == symbols_of(self._model) for end in ends)
+        self._shares_defaults = all(
+            (end.defaults, end.state_names) == (self._model.defaults, self._model.state_names)
+            for end in ends
+        )
 
     def _as_given(self) -> dict[str, Any]:
         """The tables with all that differs between habitats or points as it was given."""

@@ -10,6 +10,7 @@ from stoichrisk.ensemble.display import head_counts
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import StoichriskError
+from stoichrisk.model.description import CHOSEN
 from stoichrisk.reporting import overlays, selection, sentences
 from stoichrisk.reporting.figures import paths, survival_curves, sweeps, trough_hazards
 from stoichrisk.reporting.html.template import Section, page
@@ -52,6 +53,7 @@ def report_html(result: Result) -> str:
         _attractors(result),
         _numbers(result),
         _inputs(result, point),
+        _events(result, point),
         _method(result),
     ]
     return page(
@@ -203,6 +205,11 @@ def _inputs(result: Result, index: int) -> Section:
             rows.append([key, f"{point.habitat.mass[name]:.6g}", unit, "one individual"])
     heading = f"Parameters and start at {sentences.point_label(result, index)}"
     return Section(heading, table=(["name", "value", "unit", "meaning"], rows))
+
+
+def _events(result: Result, point: int) -> Section | None:
+    events = result.points[point].get("events_chosen")
+    return Section("The random events", [CHOSEN], listing="\n".join(events)) if events else None
 
 
 def _method(result: Result) -> Section:
