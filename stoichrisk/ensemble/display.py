@@ -26,7 +26,7 @@ def with_units(values: Mapping[str, object], units: Mapping[str, str]) -> str:
 
 def head_counts(counts: Mapping[str, int]) -> str:
     """As "12,500 individuals of x and 10 of y"."""
-    parts = []
+    parts: list[str] = []
     for name, count in counts.items():
         number = format(count, "," if count < _LONGEST_COUNT else ".3g")
         parts.append(f"{with_unit(number, '' if parts else INDIVIDUALS)} of {name}")

@@ -1,6 +1,7 @@
 """Sweeps of any numeric key."""
 
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -60,6 +61,16 @@ def test_a_default_start_follows_a_swept_one_also_when_stored():
     assert quotas[0] == quotas[1] and quotas[0][0] != quotas[0][1]
 
 
+def test_an_initial_assignment_follows_a_swept_start():
+    """The total of an epidemic is assigned from its start, and divides the rate of infection."""
+    path = Path(__file__).parents[1] / "model" / "files" / "sir_total.xml"
+    rates = [
+        float(point.model.equations["S"].subs(point.parameters | {"S": 1, "I": 1}))
+        for point in points_of(sr.scenario(path, sweep={"initial.S": [90, 990]}))
+    ]
+    assert rates == pytest.approx([-0.5 / 100, -0.5 / 1000])
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [
@@ -95,3 +106,18 @@ def test_a_swept_point_is_the_run_with_its_values_typed():
     assert "within 5 days" in sentences.answer(swept)
     assert "initial.y = 1 individual, days = 5, 0.1 L" in sentences.answer(swept)
     assert "and 1 of y" in sentences.start(swept) and "and 4 of y" in sentences.start(swept)
+
+
+@pytest.mark.slow
+def test_the_report_has_the_start_the_units_and_the_chosen_events(tmp_path):
+    model = sr.define_model(
+        "logistic",
+        parameters={"r": {"value": 0.5, "unit": "1/day"}, "K": 20},
+        pools={"N": {"role": "species", "start": 10, "unit": "individuals"}},
+        equations={"N": "r*N*(1 - N/K)"},
+    )
+    quick = {key: SMALL[key] for key in ("ensemble", "analysis")}
+    result = sr.run(model, sweep={"days": ["1 week", "2 weeks"]}, **quick)
+    page = sr.report(result, tmp_path / "report.html").read_text("utf-8")
+    assert "Replicates start with 10 individuals of N." in page and "<td>1/day</td>" in page
+    assert "The random events" in page and result.points[0]["events_chosen"][0] in page

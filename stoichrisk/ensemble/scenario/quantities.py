@@ -111,8 +111,8 @@ class Reader:
     def _check_substance(self, given: str, wanted: str, field: str) -> None:
         """Where a model has mg C beside plain mg, the latter is biomass and not carbon."""
         if convertible(given, wanted) and (more := substances(given) - substances(wanted)):
-            items = (*self.model.parameters, *self.model.pools)
-            if named := more & set().union(*(substances(item.unit) for item in items)):
+            units = [p.unit for p in self.model.parameters] + [p.unit for p in self.model.pools]
+            if named := more & set().union(*map(substances, units)):
                 raise InputError(
                     f"{field}: {given!r} cannot be converted to {wanted}: {self.model.id} has "
                     f"other units for {named.pop()}, so this mass is of something else."

@@ -45,8 +45,8 @@ def resolve(tables: Mapping[str, Any], folder: Path) -> Resolved:
     tables = sweeps.with_first_values(plain_tables(tables))
     waiting = list(quantities_in(tables))
     sweep = value_at(tables, ("sweep",))
-    axes = sweep.items() if isinstance(sweep, Mapping) else ()
-    axes = {name: axis for name, axis in axes if sweeps.has_quantities(axis)}
+    sweep = sweep if isinstance(sweep, Mapping) else {}
+    axes = {name: axis for name, axis in sweep.items() if sweeps.has_quantities(axis)}
     if not (waiting or axes):
         return _resolved(tables, folder)
 
@@ -75,7 +75,7 @@ def resolve(tables: Mapping[str, Any], folder: Path) -> Resolved:
         number, counted = reader.read(key, value, str(key))
         tables = with_value(tables, path, number)
         counts |= {key.path: value} if counted else {}
-    units = {}
+    units: dict[str, str] = {}
     for name, axis in axes.items():
         numbers, unit = sweeps.in_one_unit(name, axis, reader)
         tables = with_value(tables, ("sweep", name), numbers)
