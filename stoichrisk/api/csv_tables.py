@@ -12,6 +12,7 @@ import pandas as pd
 from stoichrisk.deterministic.attractors.attractor import Attractor
 from stoichrisk.deterministic.attractors.coexistence import Basins
 from stoichrisk.deterministic.bifurcation import Curves, Event
+from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import replacing
 from stoichrisk.errors import InputError
@@ -48,15 +49,12 @@ def to_csv(found: object, folder: str | Path, /, *, name: str | None = None) -> 
     if not re.fullmatch(r"\w[\w. -]{0,99}", str(name)):
         raise InputError(f"name = {name!r} is not allowed: use letters, digits and hyphens.")
     written = []
-    for part, table in _tables(found):
-        if len(table.columns):
-            try:
-                target.mkdir(parents=True, exist_ok=True)
-            except (OSError, ValueError) as error:
-                raise InputError(f"cannot make the folder {target}: {error}.") from None
-            written.append(target / f"{_joined(name, part)}.csv")
-            with replacing(written[-1]) as temporary:
-                temporary.write_bytes(csv_bytes(table))
+    with locked(target):
+        for part, table in _tables(found):
+            if len(table.columns):
+                written.append(target / f"{_joined(name, part)}.csv")
+                with replacing(written[-1]) as temporary:
+                    temporary.write_bytes(csv_bytes(table))
     if not written:
         raise InputError(
             f"this {kind} holds no table. Give what a function of stoichrisk returned."

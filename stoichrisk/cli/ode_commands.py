@@ -11,7 +11,7 @@ from stoichrisk.cli import common
 from stoichrisk.cli.common import AsJson, Assignments, FigurePath, Source
 from stoichrisk.cli.csv_output import CsvFolder, save_csv
 
-Range = tuple[str, float, float]
+Range = tuple[str, str, str]
 Effort = Annotated[float, typer.Option(metavar="X", help="A multiple of the usual bound on work.")]
 
 
@@ -92,7 +92,7 @@ def bifurcate(
         str | None, typer.Option(metavar="NAME", help="The one to vary. [default: the swept one]")
     ] = None,
     span: Annotated[
-        tuple[float, float] | None,
+        tuple[str, str] | None,
         typer.Option("--range", metavar="LOW HIGH", help="[default: that of the sweep]"),
     ] = None,
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow equilibria only.")] = False,
@@ -103,7 +103,8 @@ def bifurcate(
 ) -> None:
     """Follow equilibria and cycles in one parameter, and find their bifurcations."""
     scenario = common.scenario_from(source, assignments)
-    found = sr.bifurcate(scenario, parameter, *(span or ()), cycles=not no_cycles, effort=effort)
+    low, high = map(common.quantity, span) if span else (None, None)
+    found = sr.bifurcate(scenario, parameter, low, high, cycles=not no_cycles, effort=effort)
     parts = []
     for events, heading in ((found.bifurcations, "bifurcation"), (found.events, "no bifurcation")):
         if rows := [[f"{e.value:.8g}", e.type, _event_detail(e.details), e.kind] for e in events]:
@@ -129,7 +130,8 @@ def regimes(
 ) -> None:
     """Map the attractors and the bifurcation curves over two parameters."""
     scenario = common.scenario_from(source, assignments)
-    found = sr.regimes(scenario, first, second, count=count, effort=effort)
+    across, up = ((n, common.quantity(a), common.quantity(b)) for n, a, b in (first, second))
+    found = sr.regimes(scenario, across, up, count=count, effort=effort)
     rows = [[n, f"{s:.1%}"] for n, s in found.grid["regime"].value_counts(normalize=True).items()]
     common.show(found, common.table(["attractors", "share of the plane"], rows), as_json)
     save_csv(found, csv)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -50,8 +48,7 @@ def run(
         )
     except KeyboardInterrupt:
         say(f"Interrupted. Finished points are kept in {out}: repeat the command to go on.")
-        sys.stderr.flush()
-        os._exit(130)  # a worker thread cannot be stopped inside a kernel
+        raise
     if result.points[0]["timing"].get("reused"):
         say(f"{out} already held this run, so nothing was simulated.")
     _show(result, as_json)
@@ -98,7 +95,7 @@ def _show(result: sr.Result, as_json: bool) -> None:
     lines = [common.table(*sentences.summary_rows(result, _MOST_ROWS))]
     if len(result.points) > _MOST_ROWS:
         lines.append(f"... and {len(result.points) - _MOST_ROWS:,} more points in summary.csv")
-    lines += ["", sentences.answer(result)]
+    lines += ["", sentences.answer(result), sentences.start(result)]
     if len(result.points) == 1 and result.points[0].get("note"):
         lines.append(result.points[0]["note"])
     common.show(result, "\n".join(lines), as_json, warnings=sentences.warnings_of(result))

@@ -9,12 +9,15 @@ Row = tuple[int, list[str]]  # a line's number, and its cells
 
 _GAPS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\u2013", "\u2014", "."})
 _GAPS |= {"<na>", "nat", "--", "#nv"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_BLANKS = " \t\u00a0\u200b\ufeff"
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", re.ASCII)
 _THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
 
 
 def trimmed(cell: str) -> str:
-    return cell.strip().strip("\u200b\ufeff")
+    """Also with the full-width digits and brackets of East Asian keyboards made plain."""
+    return cell.strip() if cell.isascii() else cell.translate(_FULL_WIDTH).strip(_BLANKS).strip()
 
 
 def is_gap(cell: str) -> bool:

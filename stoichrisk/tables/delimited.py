@@ -12,6 +12,7 @@ _SAMPLE = 100_000  # characters in which the separator is looked for
 
 def split_rows(text: str, place: str) -> tuple[str, list[Row]]:
     """The separator, and the rows that are not empty."""
+    text = re.sub(r"(?m)^```\w*$", "", text)  # the fence around a table that was copied
     separator = _separator(text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []

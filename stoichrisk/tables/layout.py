@@ -16,6 +16,7 @@ SERIES_NAMES += ("flask", "vial", "tank", "bottle", "culture", "series", "run", 
 
 _SAMPLE = 200  # rows from which the kinds of the columns are judged
 _ROUNDED = 0.005  # a mean may be written with three digits
+_SLIP = re.compile(r"#.+|-?inf|\?+|\D*\d[\d.,]*\W*|\d.*", re.IGNORECASE)  # of a number
 _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|sd|se)( \D{,20})?:?",
     re.IGNORECASE,
@@ -35,6 +36,7 @@ def find_layout(rows: list[Row], place: str, separator: str, quoted: bool = Fals
     """``quoted`` says that the last line starts with a quote, as R's row names do."""
     if any(len(cells) > MOST_COLUMNS for _, cells in rows):
         raise InputError(f"{place} is too wide: at most {MOST_COLUMNS} columns are allowed.")
+    rows = [row for row in rows if not all(is_gap(cell.strip("-:=")) for cell in row[1])]
     sample = rows if len(rows) <= 2 * _SAMPLE else rows[:_SAMPLE] + rows[-_SAMPLE:]
     data = [cells for _, cells in sample if _has_value(cells)]
     if not data:
@@ -120,8 +122,8 @@ def _under_header(rows: list[Row], data: list[list[str]], place: str) -> Layout:
             spoilt = any(_is_word(cell) for k, cell in enumerate(cells) if k in numeric)
             if header and not spoilt and sum(map(bool, cells)) >= width:
                 break
-        elif header and 2 * len(known & {*enumerate(cells)}) > len(cells):
-            continue  # a row of data whose only number is spoilt
+        elif header and _is_spoilt_data(cells, known, numeric):
+            continue
         elif header and i == start and _is_units(cells) and not _is_title(header, cells):
             units, start = units or cells, i + 1
         elif sum(map(_is_word, cells)) >= max(width - (not cells[0]), 1):
@@ -136,6 +138,13 @@ def _under_header(rows: list[Row], data: list[list[str]], place: str) -> Layout:
     while body and body[0][1][0] == "#" and not _has_value(body[0][1]):
         del body[0]
     return Layout(header, units, body)
+
+
+def _is_spoilt_data(cells: list[str], known: set[tuple[int, str]], numeric: set[int]) -> bool:
+    """Whether a row without a number is like the ``known`` cells of the data all the same."""
+    shared = len(known & {*enumerate(cells)})
+    slips = [_SLIP.fullmatch(cell) for i, cell in enumerate(cells) if i in numeric]
+    return 2 * shared > len(cells) or (shared > 0 and all(slips))
 
 
 def _is_title(above: list[str], cells: list[str]) -> bool:

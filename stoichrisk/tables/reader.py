@@ -144,10 +144,12 @@ class Table:
         return plain or bool(time_unit_named(self.unit(name) or ""))
 
     def is_auxiliary(self, name: str) -> bool:
-        """Whether it only numbers the rows, as R and loggers do, or adds times of day to dates."""
+        """Whether it only numbers the rows, adds times of day to dates, or holds remarks."""
         name = self.find(name)
         if self._holds_clock(name):
             return self._beside(name, clock=False) is not None
+        if not (any(map(cells.is_numeric, self._cells[name])) or self.holds_dates(name)):
+            return True
         return name == self.names[0] and bare_name(name) in ("column1", "#", "no", "row", "record")
 
     def texts(self, name: str) -> pd.Series:

@@ -141,6 +141,7 @@ def test_a_unit_under_the_heading(tmp_path):
         ("day,alive|0,20|21,12", "Give surviving as 'alive'"),
         ("day,jars alive|0,20|21,12|35,14", "line 4: 'jars alive' rises"),
         ("day,extinct,alive|21,8,0|35,10,0|52,0,0", "line 3: 'alive' does not fall by"),
+        ("jar,food,day,extinct|A,high,about 3,yes|B,low,5,yes", "line 2: 'about 3'"),
         ("date,extinct|2024-03-22,1", "Give origin"),
         (DATED.format("1/3/2024", "2/4/2024", "5/4/2024", "7/5/2024"), "date_order as dmy or mdy"),
         (DATED.format(5, "2024-03-22", "2024-04-05", "2024-04-22"), "line 2: .5. .* not a date"),

@@ -54,6 +54,7 @@ def forced(tmp_path):
         ('"","day","light"\n"1",0,0.75\n"2",5,NA\n"3",10,0.3\n"4",20,0.9\n', {}),
         ('"day" "light"\n"1" 0 0.75\n"2" 10 0.3\n"3" 20 0.9\n', {}),
         (rows("Light, tank 4\nlogger 2,2024\nday,light", 0, 10, 20), {}),
+        ("day,light\uff08µg C/L\uff09,remarks\n0,750,new lamp\n10,300,\n20,900,\n", {}),
         ("light,day\n0.75,0\n0.3,10\n0.9,20\n", {}),
         (rows("day,light", 20, 10, 0, values=[0.9, 0.3, 0.75]), {}),
         (rows("time (h),light", 0, 240, 480), {}),

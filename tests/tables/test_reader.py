@@ -94,6 +94,7 @@ def test_any_content_is_read_or_refused(saved, content):
         "A title\nthat goes on\nand on\nand on\nand on\n" + EUROPEAN,
         CLEAN + "Measured by the lab\n",
         CLEAN + "Mean,400.5\n",
+        "```csv\n" + CLEAN.replace("\n", "\n-,-\n", 1).replace("20,", "\uff120,") + "```\n",
         "#,day,light\n1,0,1.5\n2,10.5,-0.25\n3,20,1200.125\n",
     ],
 )

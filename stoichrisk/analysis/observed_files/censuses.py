@@ -81,8 +81,8 @@ def last_censuses(columns: Columns, rows: pd.DataFrame) -> pd.DataFrame:
     false = _false_zeros(rows)
     if false.any():
         columns.warn(
-            f"Line {rows['line'][false].min()} has an extinct population that is alive at a later census "
-            f"({false.sum()} such in all). Only the zeros at the end of a record count."
+            f"Line {rows['line'][false].min()} has an extinct population that is alive at a "
+            f"later census ({false.sum()} such in all). Only a record's final zeros count."
         )
     first = rows.groupby("population", sort=False)["time"].min()
     if first.nunique() > 1 and "start" not in rows:

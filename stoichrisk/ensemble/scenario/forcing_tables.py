@@ -79,8 +79,8 @@ def _columns(table: Table, given: ForcingSettings) -> tuple[str, str]:
     if not (time and value):
         if len(names) != 2:
             raise InputError(
-                f"{table.place} has {len(table.names)} columns, so name the one with the times as "
-                f"time_column and the one with the values as value_column: "
+                f"{table.place} needs a column of times and one of values. Give time_column "
+                f"and value_column from its headings: "
                 f"{', '.join(map(repr, table.names))}."
             )
         first, second = names

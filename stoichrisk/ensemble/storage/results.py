@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from stoichrisk.ensemble.methods import statistics
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of, watched_of
+from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.store import (
     MANIFEST,
     POINTS,
@@ -167,15 +168,16 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Copy the results to a folder that holds none yet."""
         target = Path(folder).expanduser()
-        if not is_free(target):
-            raise InputError(
-                f"{target} already holds results, or is a file. Choose another folder."
-            )
-        self._check_unchanged()
-        target.mkdir(parents=True, exist_ok=True)
-        tables = [f"{name}.parquet" for name in self.tables]
-        for name in ("scenario.toml", "summary.csv", POINTS, *tables, MANIFEST):
-            shutil.copyfile(self.folder / name, target / name)
+        with locked(target):
+            if not is_free(target):
+                raise InputError(
+                    f"{target} already holds results, or is a file. Choose another folder."
+                )
+            self._check_unchanged()
+            target.mkdir(parents=True, exist_ok=True)
+            tables = [f"{name}.parquet" for name in self.tables]
+            for name in ("scenario.toml", "summary.csv", POINTS, *tables, MANIFEST):
+                shutil.copyfile(self.folder / name, target / name)
 
     def _check_unchanged(self) -> None:
         if read_manifest(self.folder) != self._manifest:
