@@ -15,7 +15,9 @@ from stoichrisk.cli.csv_output import CsvFolder, save_csv
 def viable(
     source: common.Source,
     risk: Annotated[float, typer.Option(help="The greatest risk to accept.")] = 0.05,
-    max_volume: Annotated[float, typer.Option(metavar="LITRES", help="Look no further.")] = 1e9,
+    max_volume: Annotated[
+        Any, typer.Option(metavar="LITRES", parser=common.quantity, help="Look no further.")
+    ] = 1e9,
     assignments: common.Assignments = None,
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
@@ -112,7 +114,10 @@ def limit(
         str | None, typer.Option(metavar="V,V,V", help="Litres, between commas. [default: chosen]")
     ] = None,
     horizon: Annotated[
-        float | None, typer.Option(metavar="DAYS", help="[default: chosen, at most days]")
+        Any,
+        typer.Option(
+            metavar="DAYS", parser=common.quantity, help="[default: chosen, at most days]"
+        ),
     ] = None,
     replicates: Annotated[
         int | None, typer.Option(metavar="N", help="In each volume. [default: chosen]")
@@ -132,7 +137,7 @@ def limit(
 
     found = sr.limit(
         common.scenario_from(source, assignments),
-        volumes=None if volumes is None else list(map(_litres, volumes.split(","))),
+        volumes=None if volumes is None else list(map(common.quantity, volumes.split(","))),
         horizon=horizon,
         replicates=replicates,
         seconds=seconds,
@@ -148,10 +153,3 @@ def limit(
     save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.limit(found), figure)
-
-
-def _litres(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a number.", param_hint="--volumes") from None

@@ -63,7 +63,8 @@ def solve(
         ["state", "start", f"{unit} {found['days']:g}", "attractor min", "attractor max"],
         [[name, *(_text(column[name]) for column in columns)] for name in found["final"]],
     )
-    common.show(found, f"{found['model']} with {values}\n{attractor}\n{table}", as_json)
+    text = f"{found['model']} with {values}\n{attractor}\n{table}"
+    common.show(found, text, as_json, warnings=solution.warnings)
     save_csv(solution, csv)
     if figure:
         common.save_figure(sr.plot.phase_plane(scenario), figure)

@@ -90,6 +90,7 @@ def _default_folder(name: str, scenario: sr.Scenario, overwrite: bool) -> tuple[
 
 
 def _show(result: sr.Result, as_json: bool) -> None:
+    from stoichrisk.model.description import CHOSEN
     from stoichrisk.reporting import sentences
 
     lines = [common.table(*sentences.summary_rows(result, _MOST_ROWS))]
@@ -98,4 +99,6 @@ def _show(result: sr.Result, as_json: bool) -> None:
     lines += ["", sentences.answer(result), sentences.start(result)]
     if len(result.points) == 1 and result.points[0].get("note"):
         lines.append(result.points[0]["note"])
+    if events := result.points[0].get("events_chosen"):
+        lines += ["", CHOSEN, *(f"  {line}" for line in events)]
     common.show(result, "\n".join(lines), as_json, warnings=sentences.warnings_of(result))

@@ -108,6 +108,8 @@ class Table:
         self.lines = pd.Index([line for line, _ in layout.body], name="line")
         self.names: list[str] = []
         self._cells: dict[str, list[str]] = {}
+        self._parsed: dict[str, list[float | None]] = {}
+        self._moments: dict[str, list[datetime | None]] = {}
         self._below: dict[str, str] = {}
         self._separator, self._order = separator, order
         for i, heading in enumerate(layout.header):
@@ -136,12 +138,6 @@ class Table:
         """The unit that a column of times states, from "second" to "year"."""
         name = self.find(name)
         return stated_time_unit(name, self._below[name])
-
-    def names_time(self, name: str) -> bool:
-        """Whether the heading is one such as "time", "day" or "elapsed (h)"."""
-        name = self.find(name)
-        plain = bare_name(name) in ("t", "time", "doy", "day", "days", "hours", "weeks", "years")
-        return plain or bool(time_unit_named(self.unit(name) or ""))
 
     def is_auxiliary(self, name: str) -> bool:
         """Whether it only numbers the rows, adds times of day to dates, or holds remarks."""
@@ -197,7 +193,9 @@ class Table:
         name = self.find(name)
         if self._holds_clock(name):
             name = self._beside(name, clock=False) or name
-        moments = self._dates(name)
+        if name not in self._moments:
+            self._moments[name] = self._dates(name)
+        moments = self._moments[name]
         clock = self._beside(name, clock=True)
         if clock and all(at is None or at.time() == datetime.min.time() for at in moments):
             self._note(f"{self.place}: the times of day in {clock!r} are added to {name!r}.")
@@ -262,14 +260,19 @@ class Table:
             )
         else:
             numbered = dates.numbered_date(origin) if isinstance(origin, int | float) else None
-            orders = [self._order] if self._order else self._orders_of_file
-            order = orders[0] if len(orders) == 1 and self._open_dates else self._order
-            start = numbered or dates.parse_date(origin, field="origin", order=order)
+            start = numbered or self._origin_date(origin)
             self._note(f"{self.place}: time 0 is {dates.date_text(start)}.")
         if start.tzinfo is None:  # in the zone of the first date, whatever summer time does later
             start = start.replace(tzinfo=moments.dropna().iloc[0].tzinfo)
         days = [math.nan if at is None else dates.days_between(start, at) for at in moments]
         return self._series(name, days, float)
+
+    def _origin_date(self, origin: object) -> datetime:
+        """One such as 01/03/2024 is in the order of the file's own dates."""
+        day, order = dates.written_date(str(origin)), self._order
+        if day and not (day.order or order) and self._open_dates and len(self._orders_of_file) == 1:
+            order = self._orders_of_file[0]
+        return dates.parse_date(origin, field="origin", order=order)
 
     def _dates(self, name: str) -> list[datetime | None]:
         if self._all_numbered_dates(name):
@@ -355,8 +358,10 @@ class Table:
         return [cell for cell in self._cells[name] if not cells.is_gap(cell)]
 
     def _numbers(self, name: str) -> list[float | None]:
-        mark = cells.certain_mark(self._cells[name]) or self._decimal_mark
-        return [cells.number(cell, mark) for cell in self._cells[name]]
+        if name not in self._parsed:
+            mark = cells.certain_mark(self._cells[name]) or self._decimal_mark
+            self._parsed[name] = [cells.number(cell, mark) for cell in self._cells[name]]
+        return self._parsed[name]
 
     @cached_property
     def _decimal_mark(self) -> str:

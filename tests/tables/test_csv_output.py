@@ -51,7 +51,7 @@ def test_commands(tmp_path):
     (jars := tmp_path / "jars.csv").write_text("day,extinct,food\n3,1,+P\n5,0,+P\n")
     assert stoichrisk("observed", jars, "--group=food", "--csv", tmp_path).code == 0
     assert pd.read_csv(tmp_path / "observations-survival.csv")["survival"].tolist() == [0.5, 0.5]
-    assert set(read(tmp_path / "observations-table.csv")["group"]) == {"'+P"}
+    assert set(pd.read_csv(tmp_path / "observations-table.csv")["group"]) == {"'+P"}
     final = stoichrisk("solve", "lke", "--set=days=5", "--json", "--csv", tmp_path).json["final"]
     assert pd.read_csv(tmp_path / "solution-table.csv")[["x", "y"]].iloc[
         -1

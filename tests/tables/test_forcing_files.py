@@ -9,6 +9,7 @@ import pytest
 import stoichrisk as sr
 from stoichrisk.ensemble.scenario.forcing_tables import table_warnings
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
+from tests.command import stoichrisk
 
 SERIES = ([0, 10, 20], [0.75, 0.3, 0.9])
 DECAY = """time_unit = "{}"
@@ -55,6 +56,7 @@ def forced(tmp_path):
         ('"day" "light"\n"1" 0 0.75\n"2" 10 0.3\n"3" 20 0.9\n', {}),
         (rows("Light, tank 4\nlogger 2,2024\nday,light", 0, 10, 20), {}),
         ("day,light\uff08µg C/L\uff09,remarks\n0,750,new lamp\n10,300,\n20,900,\n", {}),
+        (rows("elapsed,photoperiod (h)", 0, 10, 20), {"scale": 1}),
         ("light,day\n0.75,0\n0.3,10\n0.9,20\n", {}),
         (rows("day,light", 20, 10, 0, values=[0.9, 0.3, 0.75]), {}),
         (rows("time (h),light", 0, 240, 480), {}),
@@ -144,3 +146,13 @@ def test_what_is_doubtful_runs_with_a_warning(forced, text, keys, words):
 def test_what_cannot_be_read_is_refused(forced, text, keys, words):
     with pytest.raises(sr.InputError, match=words):
         forced(text, **keys)
+
+
+@pytest.mark.parametrize("command", ["solve", "export --to=xpp", "sensitivity"])
+def test_a_table_that_misses_the_horizon_is_named_once_by_a_command(tmp_path, command):
+    (tmp_path / "doy.csv").write_text(rows("doy,light", 150, 160, 170))
+    text = 'model = "lke"\ndays = 20\nforcing.K = {kind = "table", file = "doy.csv"}'
+    (scenario := tmp_path / "doy.toml").write_text(text)
+    name, *flags = command.split()
+    assert stoichrisk(name, scenario, *flags).err.count("outside the horizon") == 1
+    assert "horizon" not in stoichrisk(name, scenario, *flags, "--set=forcing.K.origin=150").err

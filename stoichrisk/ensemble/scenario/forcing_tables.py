@@ -11,6 +11,7 @@ from stoichrisk.ensemble.scenario.settings.variation import ForcingSettings
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.tables.dates import numbered_date
+from stoichrisk.tables.headings import bare_name
 from stoichrisk.units import convert, convertible
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
     from stoichrisk.tables.reader import Table
 
+_TIMES = ("time", "day", "days", "doy")
 _ROUNDING = 1e-9  # of the horizon: converted times may miss its ends by so much
 
 
@@ -84,7 +86,7 @@ def _columns(table: Table, given: ForcingSettings) -> tuple[str, str]:
                 f"{', '.join(map(repr, table.names))}."
             )
         first, second = names
-        timed = [table.holds_dates(name) or table.names_time(name) for name in names]
+        timed = [table.holds_dates(name) or bare_name(name) in _TIMES for name in names]
         if first == value or second == time or (not (time or value) and timed == [False, True]):
             first, second = second, first
         time, value = time or first, value or second
