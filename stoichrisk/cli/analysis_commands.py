@@ -135,9 +135,10 @@ def limit(
     """Check that the paths converge to the ODE as the volume grows."""
     from stoichrisk.analysis.limit.convergence import check_rows, volume_rows
 
+    litres: Any = None if volumes is None else list(map(common.quantity, volumes.split(",")))
     found = sr.limit(
         common.scenario_from(source, assignments),
-        volumes=None if volumes is None else list(map(common.quantity, volumes.split(","))),
+        volumes=litres,
         horizon=horizon,
         replicates=replicates,
         seconds=seconds,

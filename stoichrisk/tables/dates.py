@@ -17,6 +17,7 @@ ADVICE = "Write it as 2024-03-01, or 2024-03-01 14:30"
 
 _LONGEST = 60  # characters in a date
 _CENTURY_PIVOT = 69  # as in POSIX: 69 is 1969, and 68 is 2068
+_SCATTER = 5  # years: few experiments last longer, and a week of days taken for years does
 _SERIALS = (20_000, 80_000)  # a spreadsheet's day numbers for 1954 to 2119
 _UNIX_SECONDS = (5e8, 4e9)  # 1985 to 2096
 _MONTH_NAMES = (  # English, German, French, Spanish and Dutch
@@ -129,8 +130,8 @@ def numbered_date(value: float) -> datetime | None:
 def fitting_orders(dates: Iterable[Written]) -> list[DateOrder]:
     """The orders in which all these dates exist, but for those that give the same dates again.
 
-    24/03/01 might start with its year. That order is never the answer by itself, but it stands
-    beside the others if it puts the dates in as few years as they do.
+    22/03/24 might start with its year. That order is ruled out only if it scatters the dates
+    over many years, as days taken for years do, and another order does not.
     """
     open_dates = list({Written(day.fields, None) for day in dates if day.order is None})
     readings: dict[tuple[datetime, ...], DateOrder] = {}
@@ -138,8 +139,9 @@ def fitting_orders(dates: Iterable[Written]) -> list[DateOrder]:
         read = tuple(moment for day in open_dates if (moment := day.read(order)))
         if len(read) == len(open_dates):
             readings.setdefault(read, order)
-    years = {order: len({moment.year for moment in read}) for read, order in readings.items()}
-    return [order for order in years if order != "ymd" or years[order] == min(years.values())]
+    years = {order: [moment.year for moment in read] for read, order in readings.items()}
+    spans = {order: max(found, default=0) - min(found, default=0) for order, found in years.items()}
+    return [o for o in spans if o != "ymd" or spans[o] - min(spans.values()) <= _SCATTER]
 
 
 def question(text: str, day: Written, orders: Iterable[DateOrder]) -> str:

@@ -11,8 +11,8 @@ from stoichrisk.tables.dates import clock_time, written_date
 from stoichrisk.tables.headings import bare_name, is_bracketed, looks_like_unit
 
 MOST_COLUMNS = 1000
-SERIES_NAMES = ("jar", "id", "population", "pop", "replicate", "rep", "microcosm", "beaker")
-SERIES_NAMES += ("flask", "vial", "tank", "bottle", "culture", "series", "run", "chamber")
+SERIES_NAMES = ["jar", "id", "population", "pop", "replicate", "rep", "microcosm", "beaker"]
+SERIES_NAMES += ["flask", "vial", "tank", "bottle", "culture", "series", "run", "chamber"]
 
 _SAMPLE = 200  # rows from which the kinds of the columns are judged
 _ROUNDED = 0.005  # a mean may be written with three digits

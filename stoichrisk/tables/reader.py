@@ -310,6 +310,8 @@ class Table:
                 f"{self.place}, line {self.lines[row]}, column {name!r}: {asked}. Give date_order "
                 f"as {' or '.join(orders)}, or write dates as 2024-03-01."
             )
+        if open_dates:
+            self._note(f"{self.place}: dates are read in the order {orders[0]}.")
         settled = [day.read("ymd") for day in written.values() if day.order]
         if open_dates and settled and all(at and at.day <= 12 for at in settled):
             self.warnings.append(

@@ -39,6 +39,7 @@ def read(tmp_path_factory):
         ("jar,day,alive|1,21,0|2,35,0|3,52,1", {}),
         ("jar,day,alive|1,21,0|2,35,0|3,52,14", {}),
         ("jar,day,died,lost|1,21,1,0|2,35,1,0|3,52,0,1", {"extinct": "died"}),
+        ("day,extinct|21,1|35,1|52,0", {"group": "extinct"}),
         ("#,day,extinct|1,21,yes|2,35,yes|3,52,no", {}),
         ('"day"\t"extinct"\t"rep"|"1"\t21\t1\t1|"2"\t35\t1\t1|"3"\t52\t0\t1', {}),
         ("time,status|21,1|35,1|52,2", {"extinct_code": 1}),

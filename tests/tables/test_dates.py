@@ -28,12 +28,13 @@ def column(tmp_path_factory):
 
 @settings(derandomize=True, deadline=None, max_examples=200)
 @given(
-    st.lists(st.datetimes(datetime(2001, 1, 1), datetime(2031, 1, 1)), min_size=1, max_size=4),
+    st.datetimes(datetime(2001, 1, 1), datetime(2031, 1, 1)),
+    st.lists(st.timedeltas(timedelta(0), timedelta(4 * 365)), min_size=1, max_size=4),
     st.sampled_from(FORMS),
     st.sampled_from(CLOCKS),
 )
-def test_a_column_is_right_or_the_order_is_asked_for(column, moments, form, clock):
-    moments = [moment.replace(second=0, microsecond=0) for moment in moments]
+def test_a_column_is_right_or_the_order_is_asked_for(column, first, gaps, form, clock):
+    moments = [(first + gap).replace(second=0, microsecond=0) for gap in gaps]
     cells = [moment.strftime(form + clock) for moment in moments]
     order = "".join(sorted("dmy", key=lambda letter: form.lower().find(letter)))
     try:

@@ -11,6 +11,8 @@ from stoichrisk.ensemble.scenario.forcing_tables import table_warnings
 from stoichrisk.ensemble.scenario.scenario import model_of, settings_of
 from tests.command import stoichrisk
 
+pytestmark = pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
+
 SERIES = ([0, 10, 20], [0.75, 0.3, 0.9])
 DECAY = """time_unit = "{}"
 [parameters]

@@ -7,12 +7,12 @@ from stoichrisk.errors import InputError
 from stoichrisk.tables.headings import bare_name, time_unit_named, words_of
 from stoichrisk.tables.reader import Table
 
-_TIMES = ("time", "day", "days", "last day", "extinction time", "time to extinction", "duration")
-_ENDS = ("end", "end date", "end day", "date", "last date", "extinction date", "extinction day")
-_ENDS += ("stop", "census date", "census day", "date time", "timestamp", "survival time")
-_ENDS += ("date of extinction", "day of extinction", "date ended", "date end")
-_STARTS = ("start", "start date", "start day", "first day", "first date", "founded", "started")
-_STARTS += ("set up", "setup date", "begin", "date started", "date start", "start time")
+_TIMES = ["time", "day", "days", "last day", "extinction time", "time to extinction", "duration"]
+_ENDS = ["end", "end date", "end day", "date", "last date", "extinction date", "extinction day"]
+_ENDS += ["stop", "census date", "census day", "date time", "timestamp", "survival time"]
+_ENDS += ["date of extinction", "day of extinction", "date ended", "date end"]
+_STARTS = ["start", "start date", "start day", "first day", "first date", "founded", "started"]
+_STARTS += ["set up", "setup date", "begin", "date started", "date start", "start time"]
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Columns:
         self.used.append(found := self.table.find(name, option))
         return found
 
-    def named(self, usual: Iterable[str]) -> list[str]:
-        """The unused columns that have one of these names."""
-        wanted = set(map(bare_name, usual))
-        return [name for name in self.unused if bare_name(name) in wanted]
+    def named(self, usual: Iterable[str], used_too: bool = False) -> list[str]:
+        """The unused columns, or all, that have one of these names."""
+        wanted, names = set(map(bare_name, usual)), self.table.names if used_too else self.unused
+        return [name for name in names if bare_name(name) in wanted]
 
     def only(self, option: str, found: list[str]) -> str:
         """The one column that fits an option which was not given."""
@@ -68,7 +68,8 @@ class Columns:
         if given:
             return self.take(given, "time")
         with_unit = [name for name in self.unused if _is_duration(name)]
-        return self.only("time", self.named(_TIMES) or with_unit or self.named(_ENDS))
+        usual = self.named(_TIMES, used_too=True)
+        return self.only("time", usual or with_unit or self.named(_ENDS))
 
     def start(self, given: str | None, time: str) -> str | None:
         """One that is only found by its name is used where ``time`` cannot be a duration."""

@@ -19,10 +19,11 @@ _WORDS = dict.fromkeys(_DEAD, True) | dict.fromkeys(_LIVING, False)
 
 def fate_candidates(columns: Columns) -> list[str]:
     """The columns that fit best by their names. ``lost`` may mean a spilled jar, and so yields."""
-    first, every = columns.named(_FIRST_CHOICE), columns.named(_NEUTRAL + _DEAD + _LIVING)
+    first = columns.named(_FIRST_CHOICE, used_too=True)
+    every = columns.named(_NEUTRAL + _DEAD + _LIVING)
     if [bare_name(name) for name in first] == ["lost"]:
         others = [name for name in every if name not in first and _readable(columns.table, name)]
-        return others or first
+        return others[:1] or first
     return first or every
 
 

@@ -62,7 +62,7 @@ class Reading:
         table, options, columns = self._table, self._options, self._columns
         self._time = time = columns.time(options.time)
         named = [table.find(name, key) for key in _EXCLUSIVE if (name := getattr(options, key))]
-        if time in (named or fates.fate_candidates(Columns(table))):
+        if time in (named or fates.fate_candidates(columns)):
             raise InputError(f"{time!r} cannot hold both the times and the fates.")
         self._start = start = columns.start(options.start, time)
         seen = options.last_alive and columns.take(options.last_alive, "last_alive")
