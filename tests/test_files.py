@@ -3,19 +3,9 @@ import pytest
 from stoichrisk import files
 from stoichrisk.errors import InputError
 from stoichrisk.files import read_text, read_toml
+from tests.tables.saving import saved as saved
 
 CLEAN = "day,light (µmol)\n0,1.5\n10.5,-0.25\n20,1200.125\n"
-
-
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    file = tmp_path_factory.mktemp("files") / "file"
-
-    def save(content):
-        file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return file
-
-    return save
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])

@@ -1,9 +1,7 @@
 """Builds the model that a scenario names, with its options and forcing."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from stoichrisk.ensemble.scenario.forcing_tables import read_forcing
 from stoichrisk.ensemble.scenario.settings import OptionSettings, Settings
@@ -52,13 +50,6 @@ def _forcing(table: ForcingSettings) -> forcing.Forcing:
     return _FORCINGS[table.kind](
         **table.model_dump(exclude_none=True, exclude={"kind", "warnings"})
     )
-
-
-def parameter_names(tables: Mapping[str, Any], folder: Path) -> set[str]:
-    """Those of the model that these tables name, whatever else they hold."""
-    given = Settings.checked({key: tables[key] for key in ("model", "model_text") if key in tables})
-    given = given.model_copy(update=_embedded_model(given, folder))
-    return set(base_model(given.model, given.model_text).defaults)
 
 
 def _embedded_model(settings: Settings, folder: Path) -> dict[str, str]:
