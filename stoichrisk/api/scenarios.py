@@ -104,7 +104,8 @@ class ScenarioOptions(OptionsButReplicates, total=False):
         The values to run, as ``{"P": [0.04, 0.06], "volume": [1, 2]}``. ``{}`` means none.
         Any numeric key can be swept by its dotted name, as ``"habitat.mass.y"``.
     options
-        Changes to the equations: ``responses``, ``smoothing``, ``respired_fraction``.
+        Changes to the equations: ``responses``, ``smoothing``, ``respired_fraction``,
+        ``temperature``.
     start
         ``{"on": "attractor"}`` starts there, at a ``phase``, and not at ``initial``.
     habitat

@@ -10,7 +10,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.files import read_text
 from stoichrisk.model.catalogue import MODELS, find_model
 from stoichrisk.model.model import Model
-from stoichrisk.model.transforms import forcing, options
+from stoichrisk.model.transforms import forcing, options, temperature
 
 _FORCINGS = {
     "seasonal": forcing.Seasonal,
@@ -37,6 +37,7 @@ def embedded_files(settings: Settings, folder: Path) -> Settings:
 def _embedded_table(settings: Settings, name: str, path: Path) -> ForcingSettings:
     model = base_model(settings.model, settings.model_text)
     units = {parameter.name.lower(): parameter.unit for parameter in model.parameters}
+    units |= {added.lower(): unit for added, unit in settings.options.thermal_units.items()}
     unit = model.parameter(name).unit if name in model.defaults else units.get(name.lower(), "")
     text, kind = model.origin or ("", "")
     time_unit = None if kind == "toml" and "time_unit" not in text else model.time_unit
@@ -84,6 +85,8 @@ def transformed_model(
         model = options.smoothed(model, chosen.smoothing)
     if chosen.respired_fraction is not None:
         model = options.respiring(model, chosen.respired_fraction)
+    if chosen.temperature:
+        model = temperature.with_temperature(model, chosen.temperature.response)
     for name, table in forcings:
         model = forcing.forced(model, name, _forcing(table))
     return model

@@ -9,6 +9,7 @@ from stoichrisk.ensemble.scenario.forcing_tables import table_warnings
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
+from stoichrisk.model.transforms.temperature import TEMPERATURE
 from stoichrisk.model.values import initial_state
 from stoichrisk.stochastic.habitat import holds_head_count, mass_of_unit, mass_unit
 from stoichrisk.units import INDIVIDUALS, counts_individuals
@@ -18,11 +19,12 @@ from stoichrisk.units import INDIVIDUALS, counts_individuals
 _FAR = 20
 _FAR_MASS = 100  # grazers' bodies range more widely, and the usual slip, ug for mg, is 1000
 _DAYS_IN_YEAR = 365
+_FAR_DEGREES = 25  # from the reference; 50 degF, a cool jar, would be read as 30 above the usual 20
 
 
 def input_warnings(point: Point) -> list[str]:
     """What may be a slip of the unit at one point, and what is doubtful in its forcing tables."""
-    slips = (_parameters, _starts, _masses, _counts, _times)
+    slips = (_parameters, _temperatures, _starts, _masses, _counts, _times)
     found = [text for doubts in slips for text in doubts(point)]
     return found + table_warnings(point.settings, point.model)
 
@@ -48,7 +50,7 @@ def _parameters(point: Point) -> Iterator[str]:
     settings = point.settings
     for parameter in point.model.parameters:
         name, usual, unit = parameter.name, parameter.default, parameter.unit
-        if not unit or usual <= 0:
+        if not unit or usual <= 0 or name in settings.options.thermal_units:
             continue
         # A forcing or a distribution may well come near 0, so only its greatest value tells.
         values = {f"parameters.{name}": settings.parameters[name]}
@@ -63,6 +65,25 @@ def _parameters(point: Point) -> Iterator[str]:
             if value > 0 and not usual / _FAR < value < usual * _FAR:
                 example = _likely_unit(unit, value > usual)
                 yield _far(point.model, field, value, usual, unit, example)
+
+
+def _temperatures(point: Point) -> Iterator[str]:
+    settings, name = point.settings, TEMPERATURE.name
+    if not (option := settings.options.temperature):
+        return
+    values = [settings.parameters[name]] if name in settings.parameters else []
+    if (forcing := settings.forcing.get(name)) and not forcing.relative:
+        values += forcing.values or [forcing.to] * (forcing.to is not None)
+    if law := settings.uncertainty.get(name):
+        values += [value for value in (law.low, law.mean, law.high) if value is not None]
+    farthest = max(values, key=lambda value: abs(value - option.reference))
+    if abs(farthest - option.reference) > _FAR_DEGREES:
+        yield (
+            f"The temperature reaches {farthest:g} degC, far from the reference of "
+            f"{option.reference:g}, and the scaling of rates knows no optimum and no lethal limit. "
+            "A bare number is in degC; if you meant degF, write it after the number, or in the "
+            "heading of the file's column."
+        )
 
 
 def _starts(point: Point) -> Iterator[str]:

@@ -17,6 +17,7 @@ from stoichrisk.ensemble.scenario.sources import model_named, plain_tables
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
+from stoichrisk.model.transforms.temperature import is_thermal
 from stoichrisk.model.values import check_parameter
 from stoichrisk.stochastic.habitat import habitat_for, holds_head_count
 from stoichrisk.units import convert, convertible
@@ -110,7 +111,8 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
     }:
         share = given.parameters.get(RESPIRED.name, options.respired_fraction or 0.0)
         options = options.model_copy(update={RESPIRED.name: share})
-    forcing = named("forcing", given.forcing, base.defaults, base)
+    _check_thermal_names(given, base)
+    forcing = named("forcing", given.forcing, [*base.defaults, *options.thermal_units], base)
     model = building.transformed_model(base, options, tuple(forcing.items()))
     of_model, living = f"of {model.id}", [pool.name for pool in model.living]
 
@@ -152,6 +154,16 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
     settings = given.model_copy(update=resolved)
     model = scheduling.with_schedule(model, settings, habitat)
     return Resolved(settings, model, dict.fromkeys(counts), (*defaults,))
+
+
+def _check_thermal_names(given: Settings, base: Model) -> None:
+    names = (*given.parameters, *given.sweep, *given.forcing, *given.noise, *given.uncertainty)
+    for name in () if given.options.temperature else filter(is_thermal, names):
+        if not spelling(name, base.defaults, base):
+            raise InputError(
+                f"{name} is no parameter of {base.id}. To add it, name the rates that change with "
+                f"the temperature as options.temperature.rates, from {', '.join(base.defaults)}."
+            )
 
 
 def _with_seasons(given: Settings, folder: Path) -> Settings:

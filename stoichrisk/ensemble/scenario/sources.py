@@ -25,6 +25,7 @@ from stoichrisk.files import read_toml
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
+from stoichrisk.model.transforms.temperature import is_thermal
 from stoichrisk.units import split_quantity
 
 _BUNDLED = Path(__file__).parents[2] / "scenarios"
@@ -166,6 +167,8 @@ def _in_its_table(name: str, value: Any, model: Model, *, known: bool) -> dict[s
     if name.lower() in SHORTCUTS:
         found[SHORTCUTS[name.lower()]] = name.lower()
     places = [(table, key) for table, key in found.items() if key]
+    if not places and is_thermal(name):
+        places = [("parameters", name)]
     if len(places) > 1:
         choices = " or ".join(map(".".join, places))
         raise InputError(f"{name} has two meanings in {model.id}. Write {choices}.")

@@ -11,6 +11,7 @@ from stoichrisk.ensemble.scenario.settings.method_settings import (
     SplittingSettings,
 )
 from stoichrisk.ensemble.scenario.settings.sweep import Axis
+from stoichrisk.ensemble.scenario.settings.temperature_settings import TemperatureSettings
 from stoichrisk.ensemble.scenario.settings.variation import (
     CatastropheSettings,
     Distribution,
@@ -70,6 +71,14 @@ class OptionSettings(Section):
     """The exponent, without unit, of a smooth function in place of each minimum."""
     respired_fraction: Share | None = None
     """The share of a grazer's loss rate that is respiration, and not death."""
+    temperature: TemperatureSettings | None = None
+    """Scales rates with the parameter `temperature`, which it adds."""
+
+    @property
+    def thermal_units(self) -> dict[str, str]:
+        """The parameters that ``temperature`` adds, each with its unit."""
+        added = self.temperature.response.parameters if self.temperature else ()
+        return {parameter.name: parameter.unit for parameter in added}
 
 
 class StartSettings(Section):
