@@ -17,6 +17,7 @@ from stoichrisk.compiler.program import Program
 from stoichrisk.deterministic.integrate import dormand_prince
 from stoichrisk.deterministic.steady import field
 from stoichrisk.model import breaks
+from stoichrisk.stochastic import between_steps
 from stoichrisk.stochastic.agents import kernel as agents
 from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.kernels import build
@@ -68,6 +69,7 @@ KINDS = {
     "flow": partial(sampler, "flow"),
     "generations": partial(sampler, "generations"),
     "rates": partial(sampler, "rates"),
+    "between steps": between_steps._compiled.__wrapped__,
     "agents": lambda: agents.Kernel(Design(BIRTH_DEATH, ("n",), (), False, False, ()), False),
     "splitting": lambda: scores._kernel.__wrapped__(layout("flow")),
     "master": lambda: transient._kernel.__wrapped__(2),
@@ -139,5 +141,5 @@ def test_a_call_into_the_c_library_would_be_found(name):
 def test_every_module_that_compiles_is_among_the_kinds():
     paths = Path(sr.__file__).parent.rglob("*.py")
     compiling = {path for path in paths if "Library(" in path.read_text("utf-8")}
-    covered = (build, agents, scores, transient, dormand_prince, field, breaks)
+    covered = (between_steps, build, agents, scores, transient, dormand_prince, field, breaks)
     assert compiling == {Path(module.__file__) for module in covered}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
 
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
@@ -24,6 +25,8 @@ class Solution:
         The states on the last day, in the same units.
     attractor : Attractor
         What the solution tends to in the long run.
+    synchrony
+        With patches: whether their differences die away (``stable``), and their ``exponent``.
     warnings : list of str
         What needs care, such as a population that goes below 0.
 
@@ -40,7 +43,8 @@ class Solution:
         point.check_output(0)
         self._point, model = point, point.model
         times = point.output_times(point.output_interval)
-        self.table = limiting_factors(model, point.parameters, point.microcosm.initial, times)
+        initial, patches = point.microcosm.initial, point.microcosm.patches
+        self.table = limiting_factors(model, point.parameters, initial, times, patches)
         states = self.table[list(model.state_names)].to_dict("records")
         for name, observable in model.observables.items():
             expression = model.in_states(observable)
@@ -49,7 +53,7 @@ class Solution:
                 for state, time in zip(states, times, strict=True)
             ]
         self.final: dict[str, float] = states[-1]
-        self.attractor = point.attractor
+        self.attractor, self.synchrony = point.attractor, point.synchrony
         counted = [pool.name for pool in model.living if pool.name in model.signed]
         self.warnings = [
             f"{name} is below 0 at times. That is the ODE's solution, but no population's."
@@ -67,6 +71,7 @@ class Solution:
                 "initial": dict(point.microcosm.initial),
                 "final": self.final,
                 "attractor": self.attractor.to_json(),
+                **({"synchronous": asdict(point.synchrony)} if point.synchrony else {}),
                 "warnings": self.warnings,
             }
         )
@@ -77,6 +82,7 @@ class Solution:
         lines = {k: ", ".join(f"{n} = {v:.6g}" for n, v in at.items()) for k, at in states.items()}
         lines["attractor"] = self.attractor.kind.replace("_", " ")
         lines["attractor"] += f", with a period of {period:.4g} {unit}s" if period else ""
+        lines |= {"patches": str(point.synchrony)} if point.synchrony else {}
         return f"Solution of {point.settings.model} over {point.settings.days:g} {unit}s", lines
 
     def __repr__(self) -> str:

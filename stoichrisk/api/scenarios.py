@@ -52,6 +52,7 @@ class OptionsButReplicates(TypedDict, total=False):
     noise: Table
     catastrophes: Sequence[Table]
     events: Sequence[Table]
+    patches: Table
     uncertainty: Table
     analysis: Table
     agents: Table

@@ -58,6 +58,7 @@ def solve(
     period = f" of period {reached['period']:.6g}" if reached["period"] else ""
     values = ", ".join(f"{name} = {value:g}" for name, value in found["parameters"].items())
     attractor = f"Attractor: {reached['kind'].replace('_', ' ')}{period}. {reached['note']}".strip()
+    attractor += f"\n{solution.synchrony}" if solution.synchrony else ""
     columns = (found["initial"], found["final"], reached["min"], reached["max"])
     table = common.table(
         ["state", "start", f"{unit} {found['days']:g}", "attractor min", "attractor max"],

@@ -52,6 +52,7 @@ FEATURES: dict[str, Callable[[Point], str]] = {
     "map": lambda point: f"for {point.model.id}, a map" * point.model.discrete,
     "forcing": _forcing,
     "events": lambda point: "with events" * bool(point.model.events),
+    "patches": lambda point: "with patches" * (point.settings.patches.count > 1),
     "no demographic noise": lambda point: (
         "with ensemble.demographic_noise = false" * (not point.settings.ensemble.demographic_noise)
     ),
@@ -95,6 +96,7 @@ _ENVIRONMENT = frozenset(
 _ANY_SIZE = frozenset({"continuous pools", "sweep"})
 _JUMPS = _ENVIRONMENT | _ANY_SIZE
 _USUAL = _JUMPS | {"map", "no demographic noise"}
+_LINKED = {"patches"}
 _ODE_ONLY = {"no jump process"}
 _UNFORCED = _USUAL - {"forcing", "events"}
 
@@ -110,13 +112,13 @@ _STEADY = Support(
 )
 
 METHODS = {
-    "auto": Method(_USUAL),
-    "exact": Method(_JUMPS | {"map"}, _INDIVIDUALS, per_event=True),
-    "leap": Method(_USUAL),
-    "langevin": Method(_USUAL - {"map"}, _GENERATIONS),
+    "auto": Method(_USUAL | _LINKED),
+    "exact": Method(_JUMPS | _LINKED | {"map"}, _INDIVIDUALS, per_event=True),
+    "leap": Method(_USUAL | _LINKED),
+    "langevin": Method(_USUAL - {"map"} | _LINKED, _GENERATIONS),
     "agents": Method(_JUMPS, _GENERATIONS | _INDIVIDUALS, batched=False, per_event=True),
     "splitting": Method(
-        _JUMPS,
+        _JUMPS | _LINKED,
         {
             "map": "one generation can cause the loss, and cannot be split",
             "no demographic noise": "it ranks paths by the noise of their individuals",
@@ -139,11 +141,12 @@ METHODS = {
 SUPPORT: dict[str, Support] = {
     **METHODS,
     # The analyses of the ODE accept the random features by leaving them out.
-    **dict.fromkeys(("solve", "attractors", "basins", "sensitivity"), Support(_USUAL | _ODE_ONLY)),
+    "solve": Support(_USUAL | _LINKED | _ODE_ONLY),
+    **dict.fromkeys(("attractors", "basins", "sensitivity"), Support(_USUAL | _ODE_ONLY)),
     "export": Support(_USUAL - {"events"} | _ODE_ONLY),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
-    **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL)),
-    "sobol": Support(_USUAL - {"sweep"}, advice="Drop it, with --set sweep={}."),
+    **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL | _LINKED)),
+    "sobol": Support(_USUAL - {"sweep"} | _LINKED, advice="Drop it, with --set sweep={}."),
     # A diagnostic refuses no run: its reason becomes a note in the result.
     "trough formula": Support(
         _ANY_SIZE | {"forcing"},
@@ -151,6 +154,7 @@ SUPPORT: dict[str, Support] = {
             "map": "A map has generations, not the births and deaths that the formula needs.",
             "no demographic noise": "The formula is for demographic noise, which is switched off.",
             "events": "The formula knows nothing of events.",
+            "patches": "The formula is for one habitat, and patches drift apart.",
             "uncertainty": "The formula follows one solution, and uncertain parameters give many.",
             **dict.fromkeys(
                 ("environmental noise", "catastrophes"),

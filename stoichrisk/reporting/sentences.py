@@ -32,8 +32,11 @@ _PERSISTENCE = {
 def point_label(result: Result, index: int) -> str:
     """The swept values and the volume of a point."""
     swept = swept_at(result.scenario, index)
-    values = [value_label(result, name, value) for name, value in swept.items() if name != "volume"]
-    return ", ".join([*values, f"{result.points[index]['volume']:g} L"])
+    last = ("patches.count", "volume")
+    values = [value_label(result, name, value) for name, value in swept.items() if name not in last]
+    count = point_of(result.scenario, index).habitat.patches
+    patches = f"{count} patches of " * (count > 1)
+    return ", ".join([*values, f"{patches}{result.points[index]['volume']:g} L"])
 
 
 def value_label(result: Result, axis: str, value: float) -> str:
@@ -61,9 +64,10 @@ def start(result: Result, index: int | None = None) -> str:
         (point.founders for point in points), key=lambda counts: [*counts.values()][::-1]
     )
     least, most = map(head_counts, (ordered[0], ordered[-1]))
+    each = " in each patch" * any(point.habitat.patches > 1 for point in points)
     if least == most:
-        return f"Replicates start with {least}."
-    return f"Replicates start with from {least}, up to {most}."
+        return f"Replicates start with {least}{each}."
+    return f"Replicates start with from {least}, up to {most}{each}."
 
 
 def _claim(result: Result, index: int | None) -> str:
@@ -210,6 +214,8 @@ def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]
             "ODE's lowest (N)": number(point["ode"]["lowest"]),
             "attractor": reached["kind"].replace("_", " ") + period,
             "trough (N)": number(point["ode"]["trough"]) if persists else "",
+            "local losses": number(point.get("patches", {}).get("local_extinctions")),
+            "synchrony": number(point.get("patches", {}).get("synchrony"), ".2f"),
             "method": point["method"],
         }
 

@@ -17,7 +17,7 @@ from stoichrisk.model.acting import act, calendar, expected
 from stoichrisk.model.breaks import breaks, timing_parameters
 from stoichrisk.model.schedule import SAME_TIME, Action
 from stoichrisk.model.symbolic import TIME
-from stoichrisk.stochastic.binomials import binomials
+from stoichrisk.stochastic.between_steps import Lanes, draw
 from stoichrisk.stochastic.environment import latent_for
 from stoichrisk.stochastic.kernels import compaction
 from stoichrisk.stochastic.kernels.build import LANES, kernel
@@ -26,6 +26,7 @@ from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats, unit_symbol
 from stoichrisk.stochastic.streams import WORDS, seed_words
 
+_ALL = slice(None)
 _KEPT = ("word", "argument", "threshold", "centre", "spread", "memory", "strike rate", "share")
 
 
@@ -192,10 +193,8 @@ class Batch:
 
     def _act(self, number: int) -> None:
         model, process = self.microcosm.model, self.microcosm.process
-        rows = {name: self["argument", name] for name in model.defaults}
-        constants = {n: row[0] if (row == row[0]).all() else row for n, row in rows.items()}
-        constants |= {TIME.name: self.time, **self._numbers[number]}
-        units = {name: self["argument", unit_symbol(name).name] for name in process.counted}
+        constants, units = self.constants()
+        constants |= self._numbers[number]
         amounts = {name: self["amount", name].copy() for name in process.pools}
         running = self["run", "status"] == Status.RUNNING
         for _ in act(model, model.events[number].actions, constants, amounts, units, self._draw):
@@ -211,10 +210,31 @@ class Batch:
             return np.maximum(np.rint(held + size), 0.0) - held
         return held - self.binomials(np.rint(held), 1 - size)
 
-    def binomials(self, trials: Floats, chances: ArrayLike) -> Floats:
-        """One variate for each replicate, from its own stream."""
+    def constants(self, lanes: Lanes = _ALL) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The parameters and the time, and the density of one individual of each counted pool.
+
+        Each is one number unless these lanes differ in it.
+        """
+        process = self.microcosm.process
+        first = self.layout.rows["argument", process.arguments[0].name]
+        rows = self.state[first : first + len(process.arguments), : self.size][:, lanes]
+        alike = (rows == rows[:, :1]).all(axis=1)
+        values = zip(process.arguments, rows, alike, strict=True)
+        known = {symbol.name: row[0] if same else row for symbol, row, same in values}
+        units = {name: known.pop(unit_symbol(name).name) for name in process.counted}
+        return known | {TIME.name: self.time}, units
+
+    def binomials(self, trials: Floats, chances: ArrayLike, lanes: Lanes = _ALL) -> Floats:
+        """One variate for each of these replicates, from its own stream."""
+        return draw("binomial", self._words, lanes, trials, chances)
+
+    def uniforms(self, lanes: Lanes = _ALL) -> Floats:
+        return draw("uniform", self._words, lanes)
+
+    @property
+    def _words(self) -> Floats:
         first = self.layout.rows["word", 0]
-        return binomials(self.state[first : first + WORDS], trials, chances)
+        return self.state[first : first + WORDS, : self.size]
 
     def _flow_to(self, time: float) -> None:
         days, step = self.microcosm.days, self.plan.step
@@ -319,6 +339,7 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
         plan.numerous if compactable else None,
         microcosm.summed,
         stopping,
+        microcosm.tallied,
     )
 
 

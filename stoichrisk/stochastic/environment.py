@@ -61,6 +61,12 @@ class Latent:
     centre: float
     spread: float
     memory: float
+    shares: tuple[float, ...] = (1.0,)  # of the parameter's variance, by Hermite component
+
+    def shared(self, correlation: float) -> float:
+        """The correlation of two latent processes that gives their parameters this one."""
+        grid = np.linspace(0, 1, 257)
+        return float(np.interp(correlation, np.polyval([*self.shares[::-1], 0.0], grid), grid))
 
 
 def link_of(parameter: Parameter) -> Link:
@@ -129,6 +135,5 @@ def latent_for(parameter: Parameter, mean: float, fluctuation: Fluctuation) -> L
     # The k-th Hermite component of the parameter forgets k times as fast as the latent process.
     shares = ((weights * (linked(parameter, centre + spread * nodes) - mean)) @ basis) ** 2
     shares /= np.cumprod(orders.astype(float))
-    return Latent(
-        centre, spread, fluctuation.correlation_time * shares.sum() / (shares @ (1 / orders))
-    )
+    memory = fluctuation.correlation_time * shares.sum() / (shares @ (1 / orders))
+    return Latent(centre, spread, memory, tuple(shares / shares.sum()))

@@ -1,16 +1,17 @@
 """What is simulated: a model, its numbers, and the water that it lives in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.integrate.system import SolutionEndsError
-from stoichrisk.deterministic.integrate.trajectory import trajectory
+from stoichrisk.deterministic.metapopulation import mean_trajectory
 from stoichrisk.model.model import Model
 from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.transforms.patches import Patches, with_moving_totals, with_totals_of
 from stoichrisk.stochastic.environment import Environment
 from stoichrisk.stochastic.habitat import Habitat
 from stoichrisk.stochastic.process import Floats, Process, process_of
@@ -24,6 +25,7 @@ class Microcosm:
     """A pool is lost once its count is at or under its entry in ``thresholds``, by default 0.
 
     The head counts of the pools ``summed`` are also followed as a sum, under the name ``total``.
+    Of the head counts ``tallied``, a kernel adds up the losses.
     """
 
     model: Model
@@ -34,6 +36,24 @@ class Microcosm:
     thresholds: Mapping[str, float] = field(default_factory=dict)
     environment: Environment = field(default_factory=Environment)
     summed: tuple[str, ...] = ()
+    patches: Patches | None = None
+    tallied: tuple[str, ...] = ()
+
+    @cached_property
+    def patch(self) -> "Microcosm":
+        """What a kernel runs: one of the patches, or the whole if there are none."""
+        if self.patches is None:
+            return self
+        model = with_moving_totals(self.model, self.patches)
+        return replace(
+            self,
+            model=model,
+            initial=with_totals_of(model, self.parameters, self.initial),
+            habitat=self.habitat.patch,
+            thresholds=dict.fromkeys(self.thresholds, 0),
+            patches=None,
+            tallied=tuple(self.watched.sums),
+        )
 
     @property
     def total(self) -> str:
@@ -72,9 +92,8 @@ class Microcosm:
         return self._states(np.minimum(times, _SHORT * self.ending.time) if self.ending else times)
 
     def _states(self, times: ArrayLike) -> Floats:
-        rows = trajectory(
-            self.model, self.parameters, self.initial, times, tolerance=1e-9, signed=False
-        )
+        given = self.model, self.patches, self.parameters, self.initial
+        rows = mean_trajectory(*given, times, tolerance=1e-9, signed=False)
         return np.asarray(rows.T, float)
 
     def solved_amounts(self, times: ArrayLike) -> Floats:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stoichrisk.stochastic.batch import Batch
+from stoichrisk.stochastic.patches.patch_batch import PatchBatch
 from stoichrisk.stochastic.process import Floats
 
 
@@ -28,6 +29,7 @@ class Outcomes:
     final: Floats
     paths: Floats
     extras: dict[str, Floats] = field(default_factory=dict)
+    occupancy: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.status)
@@ -43,15 +45,19 @@ class Outcomes:
         return Outcomes(**{name: join(name) for name in vars(parts[0])})  # type: ignore[arg-type]
 
 
-def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
+def finish(batch: Batch | PatchBatch, positions: Sequence[int], *, record: bool) -> Outcomes:
     """Run a batch to the last of these step numbers, keeping its state at each if ``record``."""
     microcosm = batch.microcosm
     process, habitat, counts = microcosm.process, microcosm.habitat, batch.layout.counts
     amounts = np.empty((len(process.pools), len(positions), batch.size if record else 0))
+    linked = batch if isinstance(batch, PatchBatch) else None
+    occupancy = np.empty(amounts.shape[1:] if linked else (0, 0))
     if record:
         for index, position in enumerate(positions):
             batch.advance(position)
             amounts[:, index] = np.where(batch["run", "status"] == 0, batch.amounts, np.nan)
+            if linked:
+                occupancy[index] = linked.occupancy.share
     batch.advance(positions[-1])
     lowest = {name: batch["lowest", name].copy() for name in batch.layout.minima}
     lost = {name: batch["lost", name] for name in counts}  # rounding may pass the horizon
@@ -68,4 +74,6 @@ def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
         ),
         final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
         paths=process.states(amounts, habitat),
+        extras=linked.occupancy.columns if linked else {},
+        occupancy=occupancy,
     )

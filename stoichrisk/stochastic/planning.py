@@ -4,12 +4,13 @@ Nothing random enters, so the choice cannot make one replicate depend on the oth
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from stoichrisk.errors import InputError
+from stoichrisk.model.transforms.patches import Patches
 from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.kernels.layout import Scheme
@@ -22,6 +23,8 @@ _SAMPLES = 400
 _TURN = 0.42  # step times pace: how far feedback may turn a fluctuation in one step
 _OUTLIER = 10.0  # a sample that lands beside a singular state counts only this much
 _SINGULAR = 1e6  # events a day for each individual
+_MIXING = 0.25  # step times the dispersal rate
+_ALONE = Patches(1, ())
 _LEAP = 0.35
 _NOISE_SHARE = 0.06  # the solver's tolerance, as a share of the relative demographic noise
 _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is cheaper
@@ -47,6 +50,9 @@ class Survey:
 
 
 def survey(microcosm: Microcosm) -> Survey:
+    if microcosm.patches:
+        own = survey(microcosm.patch)
+        return replace(own, events=own.events * microcosm.patches.count)
     process = microcosm.process
     if not process.channels:
         raise InputError(
@@ -91,6 +97,7 @@ def natural_step(microcosm: Microcosm, seen: Survey) -> float:
         return 1.0
     limits = [1.0, microcosm.days / 32, _TURN / max(seen.pace, 1e-300)]
     limits += [noise.correlation_time / 8 for noise in microcosm.environment.fluctuations]
+    limits += [_MIXING / rate for rate in (microcosm.patches or _ALONE).dispersal.values()]
     if microcosm.model.forcing_period is not None:
         limits.append(value_of(microcosm.model.forcing_period, microcosm.parameters) / 12)
     return 2.0 ** math.floor(math.log2(min(limits)))
@@ -122,12 +129,14 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
 
 def exact_scheme(microcosm: Microcosm) -> Scheme:
     """Gillespie's method where it applies, and otherwise jump times along the flow."""
-    return "gillespie" if microcosm.process.only_jumps and not microcosm.environment else "exact"
+    steady = microcosm.process.only_jumps and not (microcosm.environment or microcosm.patches)
+    return "gillespie" if steady else "exact"
 
 
 def seconds(microcosm: Microcosm, seen: Survey, plan: Plan) -> float:
     """A rough CPU time for one replicate on a current processor."""
     steps = 0 if plan.scheme == "gillespie" else plan.steps(microcosm.days)
+    steps *= microcosm.habitat.patches
     size = len(microcosm.process.pools) / 2
     return 1e-6 + size * (
         steps * _SECONDS_A_STEP + seen.events * _SECONDS_AN_EVENT.get(plan.scheme, 0)

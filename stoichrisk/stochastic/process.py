@@ -173,6 +173,9 @@ class Process:
         Quotas are kept, except that a carried nutrient gives way if rounding up would leave the
         free pool negative.
         """
+        if habitat.patches > 1:
+            each = self.start(parameters, state, habitat.patch)
+            return each | {name: each[name] * habitat.patches for name in self.counted}
         counts = {name: float(round(state[name] / habitat.unit(name))) for name in self.counted}
         rounded = {**state, **{name: n * habitat.unit(name) for name, n in counts.items()}}
         pools = pool_values(self.model, parameters, rounded)

@@ -40,8 +40,9 @@ def solver_bias(microcosm: Microcosm, plan: Plan, elasticity: float) -> float:
 
 def _troughs(microcosm: Microcosm, plan: Plan, substeps: int) -> Floats:
     """The logarithm of the least watched count, by window and start; NaN where the path ends."""
+    microcosm = microcosm.patch
     habitat = replace(microcosm.habitat, volume=microcosm.habitat.volume * _MAGNIFIED)
-    large = replace(microcosm, habitat=habitat, environment=Environment())
+    large = replace(microcosm, habitat=habitat, environment=Environment(), tallied=())
     mean_path = replace(plan, scheme="flow", leap=np.inf, numerous=None, budget=plan.budget / 5)
     batch = Batch(large, mean_path, bytes(32), np.arange(LANES))
     living = [pool.name for pool in large.model.pools if pool.living or pool.carrier]

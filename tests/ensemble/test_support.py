@@ -26,6 +26,7 @@ HAVING = {
     "map": {"model": "lke_map"},
     "forcing": {"forcing": {"K": {"kind": "seasonal", "amplitude": 0.1}}},
     "events": {"events": [{"every": 7, "kill": {"y": 0.1}}]},
+    "patches": {"patches": {"count": 2}},
     "no demographic noise": {"ensemble": {"demographic_noise": False}},
     "environmental noise": {"noise": {"K": {"sd": 0.1, "correlation_time": 1}}},
     "catastrophes": {"catastrophes": [{"pool": "y", "rate": 1, "share": 0.5}]},

@@ -8,14 +8,19 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.integrate.dormand_prince import FLOOR
-from stoichrisk.deterministic.integrate.trajectory import trajectory
+from stoichrisk.deterministic.metapopulation import mean_trajectory
 from stoichrisk.model.model import Model
 from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.transforms.patches import Patches
 from stoichrisk.model.values import value_of
 
 
 def limiting_factors(
-    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float], times: ArrayLike
+    model: Model,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    times: ArrayLike,
+    patches: Patches | None = None,
 ) -> pd.DataFrame:
     """The solution at ``times``, with a column such as ``y_limit`` for each limited population.
 
@@ -23,7 +28,7 @@ def limiting_factors(
     where a factor is undefined.
     """
     days = np.asarray(times, float)
-    states = trajectory(model, parameters, initial, days)
+    states = mean_trajectory(model, patches, parameters, initial, days)
     table = pd.DataFrame(states, pd.Index(days, name=TIME.name), list(model.state_names))
     rows = [
         {**model.defaults, **parameters, **dict(zip(table, row, strict=True)), TIME.name: day}

@@ -1,6 +1,7 @@
 """What the ODE says at a point, to stand beside the risk."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class OdePrediction(Record):
     ode: dict[str, Any]
     attractors: list[dict[str, Any]]
     attractors_note: str | None
+    synchronous: dict[str, Any] | None = None
     events_chosen: list[str]
 
 
@@ -70,6 +72,7 @@ def ode_prediction(point: Point) -> OdePrediction:
         },
         attractors=[{"name": name, **found.to_json()} for name, found in known.items()],
         attractors_note=note,
+        synchronous=point.synchrony and asdict(point.synchrony),
         events_chosen=chosen_events(point.model),
         tables=tables,
         warnings=warnings,

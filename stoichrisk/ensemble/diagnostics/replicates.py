@@ -6,6 +6,7 @@ import numpy as np
 
 from stoichrisk.ensemble.diagnostics.band_width import bands_note
 from stoichrisk.ensemble.diagnostics.ode_prediction import foreseen_from
+from stoichrisk.ensemble.diagnostics.patch_dynamics import patch_dynamics
 from stoichrisk.ensemble.diagnostics.switching import switching
 from stoichrisk.ensemble.diagnostics.troughs.simulated import simulated_troughs
 from stoichrisk.ensemble.methods.monte_carlo import SampledEstimate
@@ -19,18 +20,21 @@ class ReplicateDiagnostics(Record):
     cycles: dict[str, Any]
     switched: float | None
     bands_note: str | None
+    patches: dict[str, Any] | None = None
 
 
 def replicate_diagnostics(point: Point, estimate: SampledEstimate) -> ReplicateDiagnostics:
     outcomes, times = estimate.outcomes, point.output_times(estimate.plan.step)
     cycles, troughs = simulated_troughs(point, outcomes, times)
     switched, switches = switching(point, outcomes, times)
+    patches, occupancy = patch_dynamics(point, outcomes, times)
     return ReplicateDiagnostics(
         lost_by=_causes(point, outcomes.lost[point.pool]),
         cycles=cycles,
         switched=switched,
         bands_note=bands_note(point, estimate.plan, estimate.tables["bands"]),
-        tables={**troughs, **switches},
+        patches=patches,
+        tables={**troughs, **switches, **occupancy},
     )
 
 

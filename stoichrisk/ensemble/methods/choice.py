@@ -7,8 +7,9 @@ from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import require
 from stoichrisk.errors import InputError
 from stoichrisk.stochastic.kernels.layout import Scheme
-from stoichrisk.stochastic.planning import exact_scheme, plan_for
+from stoichrisk.stochastic.planning import exact_scheme, natural_step, plan_for
 
+_BETWEEN_DISPERSALS = 0.25  # of the natural step; see docs/patches.md for the error left
 _EXACT_SECONDS = 1e-4  # auto takes the exact method when a replicate costs no more than this
 
 
@@ -38,6 +39,8 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
         return kernel(method, "langevin")
     if method == "exact" or (method == "auto" and step is None):
         scheme = exact_scheme(point.microcosm)
+        if point.microcosm.patches and step is None:
+            step = natural_step(point.microcosm, point.survey) * _BETWEEN_DISPERSALS
         exact = kernel("exact", scheme, point.output_interval if scheme == "gillespie" else step)
         if method == "exact" or exact.seconds <= _EXACT_SECONDS:
             return exact

@@ -20,6 +20,7 @@ from stoichrisk.stochastic.outcomes import Outcomes, finish
 from stoichrisk.stochastic.planning import seconds
 
 _CHUNK_SECONDS = 0.15  # long beside the cost of handing out a task, and short for an interrupt
+_PATCH_BLOCKS = 256  # of lanes in a chunk, so that the Python between its steps costs little
 Simulate = Callable[[Point, Plan, bytes, NDArray[np.integer], bool], Outcomes]
 
 
@@ -42,7 +43,9 @@ class Sampler:
 
     def reported_step(self, point: Point) -> float | None:
         """The step, or None if it has no bearing on the law of the replicates."""
-        stepped = self.method != "exact" or point.environment.fluctuations
+        stepped = (
+            self.method != "exact" or point.environment.fluctuations or point.microcosm.patches
+        )
         return self.plan.step if stepped else None
 
 
@@ -52,16 +55,18 @@ def simulate_kernel(
     draws = draw(point, key, replicates)
     batch = drawn_batch(point, plan, key, replicates, draws)
     outcomes = finish(batch, point.output_steps(plan.step), record=record)
-    return replace(outcomes, extras=draws.columns)
+    return replace(outcomes, extras=draws.columns | outcomes.extras)
 
 
 def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
     cost = seconds(point.microcosm, point.survey, plan)
-    return Sampler(method, plan, simulate_kernel, cost, LANES, partial(_compile, point, plan))
+    patches = point.habitat.patches
+    lanes = LANES * (math.ceil(_PATCH_BLOCKS / patches) if patches > 1 else 1)
+    return Sampler(method, plan, simulate_kernel, cost, lanes, partial(_compile, point, plan))
 
 
 def _compile(point: Point, plan: Plan) -> None:
-    kernel(layout_of(point.microcosm, plan))
+    kernel(layout_of(point.microcosm.patch, plan))
 
 
 def sample(

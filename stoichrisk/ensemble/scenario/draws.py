@@ -13,6 +13,7 @@ from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.model.values import initial_state, parameter_values
 from stoichrisk.stochastic.batch import Batch, Plan
+from stoichrisk.stochastic.patches.patch_batch import PatchBatch, batch_of
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import uniforms
 
@@ -85,8 +86,8 @@ def draw(
 
 def drawn_batch(
     point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], draws: Draws
-) -> Batch:
-    batch = Batch(point.microcosm, plan, key, replicates)
+) -> Batch | PatchBatch:
+    batch = batch_of(point.microcosm, plan, key, replicates)
     batch.set_parameters(draws.parameters)
     if draws.amounts:
         batch.restart(draws.amounts)

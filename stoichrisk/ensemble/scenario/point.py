@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
+from stoichrisk.deterministic.metapopulation import Synchrony, synchrony
 from stoichrisk.ensemble.scenario.phases import phase_states
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.errors import InputError
@@ -93,12 +94,13 @@ class Point:
     @cached_property
     def habitat(self) -> Habitat:
         given = self.settings.habitat
-        return habitat_for(self.model, given.volume, given.mass)
+        own = habitat_for(self.model, given.volume, given.mass)
+        return replace(own, patches=self.settings.patches.count)
 
     @property
     def founders(self) -> dict[str, int]:
-        """The head count of each counted pool in the ``initial`` state."""
-        counts = {n: self.initial[n] / self.habitat.unit(n) for n in self.habitat.counted}
+        """The head count of each counted pool in the ``initial`` state, in one patch."""
+        counts = {n: self.initial[n] / self.habitat.patch.unit(n) for n in self.habitat.counted}
         return {name: round(count) for name, count in counts.items() if math.isfinite(count)}
 
     @cached_property
@@ -137,7 +139,13 @@ class Point:
             thresholds,
             self.environment,
             self.pools if self.watched.when == "all" and len(self.pools) > 1 else (),
+            settings.patches.linked,
         )
+
+    @cached_property
+    def synchrony(self) -> Synchrony | None:
+        patches = self.settings.patches.linked
+        return patches and synchrony(self.model, patches, self.parameters, self.attractor)
 
     @cached_property
     def survey(self) -> Survey:

@@ -94,6 +94,8 @@ class Reader:
         if self.settings is None:
             raise InputError(f"{field} = {given!r} is not allowed: it needs a habitat.")
         volume = self.settings.habitat.volume
+        if key.path[0] == "extinction":  # a threshold is for all the patches together
+            volume *= self.settings.patches.count
         if key.unit == AS_COUNT and unit == PER_LITRE:
             return rounded(number * volume), True
         pools = self._pools(key)

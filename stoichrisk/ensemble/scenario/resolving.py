@@ -13,10 +13,12 @@ from stoichrisk.ensemble.scenario.keys import KeyPath, value_at, with_value
 from stoichrisk.ensemble.scenario.names import spelled, spelling
 from stoichrisk.ensemble.scenario.quantities import Reader, quantities_in
 from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
+from stoichrisk.ensemble.scenario.settings.patch_settings import PatchSettings
 from stoichrisk.ensemble.scenario.sources import model_named, plain_tables
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
+from stoichrisk.model.transforms.patches import with_moving_totals
 from stoichrisk.model.transforms.temperature import is_thermal
 from stoichrisk.model.values import check_parameter
 from stoichrisk.stochastic.habitat import habitat_for, holds_head_count
@@ -124,6 +126,7 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
     sweep = _checked_sweep(given, model)
     mass = named("habitat.mass (living pools only)", given.habitat.mass, living, model)
     habitat = habitat_for(model, given.habitat.volume, mass)
+    moving = named("patches.dispersal (living pools only)", given.patches.dispersal, living, model)
     events = scheduling.checked_events(given, model, habitat)
     model = scheduling.with_totals(model, events)
     simulated = [p.name for p in model.pools if p.name not in model.remainders]
@@ -145,6 +148,7 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
         "uncertainty": named(f"uncertainty {of_model}", given.uncertainty, model.defaults, model),
         "catastrophes": catastrophes,
         "events": events,
+        "patches": _checked_patches(given.patches.model_copy(update={"dispersal": moving}), model),
     }
     weighed = [pool for pool in model.living if pool.name not in mass]
     defaults: list[KeyPath] = [("parameters", name) for name in parameters if name not in chosen]
@@ -164,6 +168,17 @@ def _check_thermal_names(given: Settings, base: Model) -> None:
                 f"{name} is no parameter of {base.id}. To add it, name the rates that change with "
                 f"the temperature as options.temperature.rates, from {', '.join(base.defaults)}."
             )
+
+
+def _checked_patches(given: PatchSettings, model: Model) -> PatchSettings:
+    if patches := given.linked:
+        if model.discrete:
+            raise InputError(f"patches are not allowed for {model.id}, a map.")
+        try:
+            with_moving_totals(model, patches)
+        except InputError as error:
+            raise InputError(f"patches.dispersal: {error}") from None
+    return given
 
 
 def _with_seasons(given: Settings, folder: Path) -> Settings:

@@ -139,7 +139,8 @@ class Scenario:
         lines["habitat"] = self._habitat_line()
         with suppress(InputError):  # a start that cannot be is refused when it is used
             if self._settings.start.on == "initial" and (counts := point_of(self, 0).founders):
-                first = " at the first point" * (len(self) > 1)
+                first = " in each patch" * (self._settings.patches.count > 1)
+                first += " at the first point" * (len(self) > 1)
                 lines["founders"] = f"{display.head_counts(counts)}{first}"
         return heading, lines
 

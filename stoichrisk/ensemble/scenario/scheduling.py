@@ -134,7 +134,7 @@ def with_schedule(model: Model, settings: Settings, habitat: Habitat) -> Model:
     scheduled = []
     for event in settings.events:
         numbers = {f"{k} {n}": value for k in _TABLES for n, value in getattr(event, k).items()}
-        numbers |= {f"add {name}": n * habitat.unit(name) for name, n in event.add.items()}
+        numbers |= {f"add {name}": n * habitat.patch.unit(name) for name, n in event.add.items()}
         numbers |= {} if event.exchange is None else {"exchange medium": event.exchange}
         first = event.every or 0.0 if event.first is None else float(event.first)
         last = math.inf if event.last is None else float(event.last)

@@ -19,7 +19,8 @@ def with_changing_totals(model: Model, moved: Collection[str]) -> Model:
     """
     holders = {*moved, *(pool.name for pool in model.pools if pool.carrier in moved)}
     for index, balance in enumerate(model.balances):
-        if balance.remainder is None or not holders & set(balance.content):
+        opened = str(balance.total) in model.changing_totals
+        if opened or balance.remainder is None or not holders & set(balance.content):
             continue
         name = f"total_{''.join(c if c.isalnum() else '_' for c in balance.element)}"
         if sp.S(balance.total).has(TIME):

@@ -38,7 +38,7 @@ _LONGEST_PAUSE = 63  # steps
 
 def _set_late(row: Row) -> bool:
     """Whether the usual course of a leap changes a row after its last draw."""
-    return row[0] in ("amount", "lowest") or row in (("run", "work"), ("run", "substep"))
+    return row[0] in ("amount", "lowest", "losses") or row in (("run", "work"), ("run", "substep"))
 
 
 def record(program: Program, layout: Layout) -> None:

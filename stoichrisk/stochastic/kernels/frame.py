@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 import sympy as sp
@@ -151,6 +151,13 @@ class Frame:
         """What one event of each channel adds to a head count."""
         pools = self.layout.counts[name]
         return [sum(c.steps.get(pool, 0) for pool in pools) for c in self.process.channels]
+
+    def tally_losses(self, events: Callable[[int], Value], mask: Value) -> None:
+        """Add the individuals that were lost by so many ``events`` of each channel."""
+        for name in self.layout.tallied:
+            steps = enumerate(self.steps(name))
+            taken = sum(events(j) * float(-step) for j, step in steps if step < 0)
+            self.rows["losses", name].set(self.rows["losses", name] + taken, mask)
 
     def is_singular(self, channel: Channel) -> bool:
         """Whether an infinite rate of this channel is left to ``feasible.exhaust``."""

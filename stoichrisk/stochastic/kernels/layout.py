@@ -40,7 +40,7 @@ class Layout:
     step, or a replicate copied, and go on unchanged. If ``single``, arithmetic is in single
     precision, which is faster. A leap is compacted if ``numerous`` is given: it names the
     counted pools that are as a rule too large for Poisson events. With ``breaks``, replicates
-    stop at the times in a table.
+    stop at the times in a table. The losses of the head counts ``tallied`` are added up.
     """
 
     process: Process
@@ -52,6 +52,7 @@ class Layout:
     numerous: tuple[str, ...] | None = None
     summed: tuple[str, ...] = ()
     breaks: bool = False
+    tallied: tuple[str, ...] = ()
 
     @cached_property
     def counts(self) -> dict[str, tuple[str, ...]]:
@@ -74,6 +75,7 @@ class Layout:
             "lowest": self.minima,
             "threshold": self.counts,
             "lost": self.counts,
+            "losses": self.tallied,
             "run": ("status", "work", "clock", "substep", *["break"] * timed),
             **dict.fromkeys(("latent", "centre", "spread", "memory"), self.fluctuating),
             **dict.fromkeys(("strike", "strike rate", "share"), range(len(self.struck))),

@@ -78,6 +78,11 @@ class Leap:
         self._diffuse(second, [maximum(*pair) for pair in zip(rest, ends, strict=True)])
         self._undo_overdraft(capacities, self.mask & self.partition.without_poisson_events)
         self._finish(flow, (began, until))
+        gaussian = self.partition.gaussian
+        frame.tally_losses(
+            lambda j: where(gaussian[j], flow.integrals[j], self.events[j] + flow.fired[j]),
+            self.mask,
+        )
 
     def _individuals_moved(
         self, pool: str, parts: list[Value] | list[Variable], sign: int

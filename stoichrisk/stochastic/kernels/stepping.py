@@ -69,6 +69,7 @@ def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
     exact = [always] * len(frame.process.channels)
     flow = Integrator(frame, exact, dict.fromkeys(smooth, always))
     flow.run(time, until, active)
+    frame.tally_losses(flow.fired.__getitem__, active)
     feasible.cover_overdrafts(frame, time, active)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stoichrisk.stochastic.batch import Batch
+from stoichrisk.stochastic.patches.patch_batch import PatchBatch
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.splitting.levels import resample
 from stoichrisk.stochastic.splitting.scores import distances
@@ -26,7 +27,12 @@ class Tally:
 
 
 def run_repeat(
-    batch: Batch, weights: Floats, strategy: Strategy, key: bytes, times: Floats, floor: float
+    batch: Batch | PatchBatch,
+    weights: Floats,
+    strategy: Strategy,
+    key: bytes,
+    times: Floats,
+    floor: float,
 ) -> Tally:
     """Take a batch to the horizon. No effort goes into paths that are rarer than ``floor``."""
     steps, random = batch.plan.steps(batch.microcosm.days), generator(stream_key(key, "copies"))
@@ -52,19 +58,23 @@ def run_repeat(
     return Tally(np.cumsum(lost), unknown)
 
 
-def _hasten_catastrophes(batch: Batch, position: int, random: np.random.Generator) -> Floats:
+def _hasten_catastrophes(
+    whole: Batch | PatchBatch, position: int, random: np.random.Generator
+) -> Floats:
     """Let each kind of catastrophe strike about once in the horizon at least, so that none is too
     rare to be seen. Returns the factors that make up for this in the weights."""
+    batch = whole.lanes if isinstance(whole, PatchBatch) else whole
     days, factors = batch.microcosm.days, np.ones(batch.size)
     now = batch.position * batch.plan.step
     span = min(position * batch.plan.step, days) - now
     for number, catastrophe in enumerate(batch.microcosm.environment.catastrophes):
         true, used = -math.expm1(-catastrophe.rate * span), -math.expm1(-span / days)
         if 0 < true < used:
+            whole.advance(whole.position)
             batch.advance(batch.position)  # the kernel makes its first draws, which we overrule
             shares = random.random(batch.size) / used
             struck = shares < 1
             waits = -np.log1p(-np.minimum(shares, 1) * true) / catastrophe.rate
             batch["strike", number] = np.where(struck, now + waits, math.inf)
             factors *= np.where(struck, true / used, (1 - true) / (1 - used))
-    return factors
+    return np.asarray(factors.reshape(whole.size, -1).prod(axis=1))

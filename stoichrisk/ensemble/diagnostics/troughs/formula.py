@@ -191,7 +191,8 @@ def _limits(point: Point, pools: list[str], times: list[float]) -> pd.Series:
     found: list[object] = [None] * len(pools)
     if point.model.limits:
         days, places = np.unique(times, return_inverse=True)
-        factors = limiting_factors(point.model, point.parameters, point.microcosm.initial, days)
+        initial, patches = point.microcosm.initial, point.microcosm.patches
+        factors = limiting_factors(point.model, point.parameters, initial, days, patches)
         columns = {name: factors[name].tolist() for name in factors if name.endswith("_limit")}
         for row, pool in enumerate(pools):
             if f"{pool}_limit" in columns:

@@ -10,6 +10,7 @@ from stoichrisk.ensemble.scenario.settings.method_settings import (
     MasterSettings,
     SplittingSettings,
 )
+from stoichrisk.ensemble.scenario.settings.patch_settings import PatchSettings
 from stoichrisk.ensemble.scenario.settings.sweep import Axis
 from stoichrisk.ensemble.scenario.settings.temperature_settings import TemperatureSettings
 from stoichrisk.ensemble.scenario.settings.variation import (
@@ -189,6 +190,8 @@ class Settings(Section):
     """Sudden losses at random times."""
     events: tuple[EventSettings, ...] = Field(default=(), max_length=MOST_EVENTS)
     """Harvests, stocking, feeding and changes of medium, at set times."""
+    patches: PatchSettings = PatchSettings()
+    """Several habitats, linked by dispersal."""
     uncertainty: dict[str, Distribution] = Field(default_factory=dict)
     """Parameters that are drawn once for each replicate."""
     analysis: AnalysisSettings = AnalysisSettings()
@@ -209,4 +212,5 @@ class Settings(Section):
         """The settings as TOML would hold them."""
         tables = self.model_dump(mode="json", exclude_none=True, by_alias=True)
         events = [{k: v for k, v in event.items() if v != {}} for event in tables["events"]]
-        return tables | {"events": events}
+        patches = tables["patches"] if self.patches != PatchSettings() else {}
+        return tables | {"events": events, "patches": patches}
