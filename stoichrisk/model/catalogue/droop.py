@@ -13,20 +13,11 @@ from stoichrisk.model.catalogue.shared import (
     QUOTA,
     START,
     chosen,
+    phosphorus_in,
     without,
 )
 from stoichrisk.model.channels import net_growth
-from stoichrisk.model.model import (
-    Balance,
-    Constraint,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Constraint, Flow, Limit, Model, Parameter, Response, State
 from stoichrisk.model.symbolic import Least, greatest
 
 x, y, p, P_f, b, K, e, d, c, a, P, theta, q = sp.symbols("x y p P_f b K e d c a P theta q")
@@ -66,7 +57,7 @@ KHE = Model(
         Flow("recycling", p / x * f * y - theta * g * y, {"p": -1, "P_f": 1}),
     ),
     states=(*START, State("Q", (P_t - theta * y) / x, "p", "producer P:C ratio", QUOTA)),
-    balances=(Balance("phosphorus", {"p": 1, "y": theta, "P_f": 1}, P_t, "P_f"),),
+    balances=(replace(KNIFE_EDGE_FULL.balances[0], total=P_t),),
     limits=(grazer_limit,),
     responses=(Response("c", a + x),),
 )
@@ -87,7 +78,7 @@ KHE_REDUCED = replace(
         *grazer_flows(f, g_reduced, "p"),
     ),
     states=START,
-    balances=(Balance("phosphorus", {"p": 1, "y": theta}, P_t, "p"),),
+    balances=(replace(LKE.balances[0], total=P_t),),
     limits=(Limit("x", {name: -share for name, share in crowding.items()}), reduced_limit),
     constraints=(Constraint(D, mu_m, "the producer must be able to outgrow its deaths"),),
     notes="The quota that the grazer meets is the steady state of eq 2.6c.",
@@ -134,6 +125,7 @@ MULLER = Model(
 A, H, p_A, p_H, R, mu_A, mu_H, d_A, d_H = sp.symbols("A H p_A p_H R mu_A mu_H d_A d_H")
 Q_A_min, Q_A_max, Q_H_min, Q_H_max = sp.symbols("Q_A_min Q_A_max Q_H_min Q_H_max")
 c_hat, a_hat, Q_H = sp.symbols("c_hat a_hat Q_H")
+ALGAE, HERBIVORE = replace(PRODUCER, name="A"), replace(GRAZER, name="H")
 eaten = c * A / (a + A) * H
 VARIABLE_GRAZER_QUOTA = Model(
     id="variable_grazer_quota",
@@ -153,10 +145,10 @@ VARIABLE_GRAZER_QUOTA = Model(
         P=0.02,
     ),
     pools=(
-        replace(PRODUCER, name="A"),
-        replace(GRAZER, name="H"),
-        Pool("p_A", "phosphorus in the producer", PHOSPHORUS, carrier="A", release="R"),
-        Pool("p_H", "phosphorus in the grazer", PHOSPHORUS, carrier="H", release="R"),
+        ALGAE,
+        HERBIVORE,
+        phosphorus_in(ALGAE, "p_A", "R"),
+        phosphorus_in(HERBIVORE, "p_H", "R"),
         replace(FREE_P, name="R"),
     ),
     flows=(
@@ -185,7 +177,7 @@ VARIABLE_GRAZER_QUOTA = Model(
         State("Q_H", (Q_H_min + Q_H_max) / 2, "p_H", "grazer P:C ratio", QUOTA),
         State("Q_A", Least((P - Q_H * H) / A, Q_A_max), "p_A", "producer P:C ratio", QUOTA),
     ),
-    balances=(Balance("phosphorus", {"p_A": 1, "p_H": 1, "R": 1}, P, "R"),),
+    balances=(replace(LKE.balances[0], content={"p_A": 1, "p_H": 1, "R": 1}, remainder="R"),),
     constraints=(
         Constraint(Q_A_min, Q_A_max, "the producer's P:C ratio needs a range"),
         Constraint(Q_H_min, Q_H_max, "the grazer's P:C ratio needs a range"),

@@ -6,33 +6,24 @@ import sympy as sp
 
 from stoichrisk.model.catalogue.knife_edge import LKE, PRODUCER_GROWTH, PRODUCER_P, producer_limit
 from stoichrisk.model.catalogue.shared import CARBON, GRAZER, PRODUCER, QUOTA, START, chosen
-from stoichrisk.model.model import (
-    Balance,
-    Constraint,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Constraint, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least
 
-x, y, z, p, P, y1, y2, J, A = sp.symbols("x y z p P y1 y2 J A")
+x, y, z, p, y1, y2, J, A = sp.symbols("x y z p y1 y2 J A")
 
 PRODUCER_PARAMETERS = tuple(map(LKE.parameter, ("b", "K", "P", "q")))
+(BALANCE,) = LKE.balances
 
 
 class _Feeder:
     """The parameters and the ingestion of one consumer, whose symbols end in ``suffix``."""
 
-    def __init__(self, name: str, suffix: str, food: sp.Symbol = x) -> None:
+    def __init__(self, name: str, suffix: str, food: sp.Symbol = x, quota: sp.Expr = p / x) -> None:
         self.name = name
         symbols = [sp.Symbol(stem + suffix) for stem in ("e", "d", "c", "a", "theta")]
         self.e, self.d, self.c, self.a, self.theta = symbols
         self.response = Response(self.c.name, self.a + food)
-        self.f = self.c * food / (self.a + food)
+        self.f, self.quality = self.c * food / (self.a + food), quota / self.theta
 
     def parameters(
         self, e: float, d: float, c: float, a: float, theta: float
@@ -47,16 +38,20 @@ class _Feeder:
         )
 
     def limit(self, pool: sp.Symbol) -> Limit:
-        return Limit(pool.name, {"food quantity": sp.S.One, "food quality": p / x / self.theta})
+        return Limit(pool.name, {"food quantity": sp.S.One, "food quality": self.quality})
+
+    def birth_and_death(self, pool: sp.Symbol) -> tuple[Flow, Flow]:
+        """Those of a grazer of the LKE model."""
+        growth = self.e * Least(*self.limit(pool).factors.values()) * self.f
+        birth = Flow(f"{self.name} birth", growth * pool, {pool.name: 1, "p": -self.theta})
+        return birth, self.death(pool)
+
+    def death(self, pool: sp.Symbol) -> Flow:
+        return Flow(f"{self.name} death", self.d * pool, {pool.name: -1, "p": self.theta})
 
     def flows(self, pool: sp.Symbol) -> tuple[Flow, ...]:
-        """The flows of a grazer of the LKE model."""
-        growth = self.e * Least(*self.limit(pool).factors.values()) * self.f
-        return (
-            Flow(f"grazing by the {self.name}", self.f * pool, {"x": -1}),
-            Flow(f"{self.name} birth", growth * pool, {pool.name: 1, "p": -self.theta}),
-            Flow(f"{self.name} death", self.d * pool, {pool.name: -1, "p": self.theta}),
-        )
+        grazing = Flow(f"grazing by the {self.name}", self.f * pool, {"x": -1})
+        return grazing, *self.birth_and_death(pool)
 
 
 first, second = _Feeder("first grazer", "1"), _Feeder("second grazer", "2")
@@ -78,7 +73,7 @@ TWO_GRAZERS = Model(
     ),
     flows=(*PRODUCER_GROWTH, *first.flows(y1), *second.flows(y2)),
     states=(State("x", 0.5), State("y1", 0.25), State("y2", 0.25)),
-    balances=(Balance("phosphorus", {"p": 1, "y1": first.theta, "y2": second.theta}, P, "p"),),
+    balances=(replace(BALANCE, content={"p": 1, "y1": first.theta, "y2": second.theta}),),
     limits=(producer_limit, first.limit(y1), second.limit(y2)),
     responses=(first.response, second.response),
     notes="The producer's growth rate is r in eq 2.15, and b here as in eq 2.3 and 2.16.",
@@ -116,11 +111,11 @@ STAGE_STRUCTURED = Model(
             {"J": -1, "A": 1, "p": young.theta - adult.theta},
             kind="transition",
         ),
-        Flow("juvenile death", young.d * J, {"J": -1, "p": young.theta}),
-        Flow("adult death", adult.d * A, {"A": -1, "p": adult.theta}),
+        young.death(J),
+        adult.death(A),
     ),
     states=(State("x", 0.5), State("J", 0.25), State("A", 0.25)),
-    balances=(Balance("phosphorus", {"p": 1, "J": young.theta, "A": adult.theta}, P, "p"),),
+    balances=(replace(BALANCE, content={"p": 1, "J": young.theta, "A": adult.theta}),),
     limits=(producer_limit, Limit("J", maturing), Limit("A", breeding)),
     constraints=(
         Constraint(
@@ -135,8 +130,8 @@ STAGE_STRUCTURED = Model(
     "printed. Either stage can be empty for a while and be refilled by the other.",
 )
 
-grazer, predator = _Feeder("grazer", "_y"), _Feeder("predator", "_z", y)
-prey_quality = {"food quantity": sp.S.One, "food quality": grazer.theta / predator.theta}
+grazer = _Feeder("grazer", "_y")
+predator = _Feeder("predator", "_z", y, grazer.theta)
 FOOD_CHAIN = Model(
     id="food_chain",
     title="A predator eats the grazer",
@@ -153,16 +148,11 @@ FOOD_CHAIN = Model(
         *PRODUCER_GROWTH,
         *grazer.flows(y),
         Flow("predation", predator.f * z, {"y": -1, "p": grazer.theta}),
-        Flow(
-            "predator birth",
-            predator.e * Least(*prey_quality.values()) * predator.f * z,
-            {"z": 1, "p": -predator.theta},
-        ),
-        Flow("predator death", predator.d * z, {"z": -1, "p": predator.theta}),
+        *predator.birth_and_death(z),
     ),
     states=(*START, State("z", 0.25)),
-    balances=(Balance("phosphorus", {"p": 1, "y": grazer.theta, "z": predator.theta}, P, "p"),),
-    limits=(producer_limit, grazer.limit(y), Limit("z", prey_quality)),
+    balances=(replace(BALANCE, content={"p": 1, "y": grazer.theta, "z": predator.theta}),),
+    limits=(producer_limit, grazer.limit(y), predator.limit(z)),
     responses=(grazer.response, predator.response),
     notes="The values follow a second-hand account of Chen, Fan and Kuang (2017), which we have "
     "not checked against that paper.",

@@ -7,19 +7,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.shared import GRAZER, PRODUCER, chosen
+from stoichrisk.model.catalogue.shared import GRAZER, PRODUCER, chosen, quota_range
 from stoichrisk.model.channels import net_growth
-from stoichrisk.model.model import (
-    Balance,
-    Constraint,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least
 
 B, Z, D, a, rho_g, rho_m, e_C = sp.symbols("B Z D a rho_g rho_m e_C")
@@ -47,7 +37,7 @@ def _quota(j: str, i: str) -> tuple[sp.Expr, sp.Symbol, sp.Symbol]:
     return held / population, low, high
 
 
-def _room(j: str, i: str) -> sp.Expr:
+def _unfilled(j: str, i: str) -> sp.Expr:
     quota, low, high = _quota(j, i)
     return (high - quota) / (high - low)
 
@@ -63,12 +53,12 @@ def _scarcity(i: str) -> sp.Expr:
 def _element_flows(j: str) -> tuple[Flow, ...]:
     free, inflow, V, K, in_producer = sp.symbols(f"{j} {j}_in V_{j} K_{j} {j}_B")
     name, eaten = ELEMENTS[j], a * Z * in_producer
-    kept = _room(j, "Z") * (e_C if j == "C" else 1)
+    kept = _unfilled(j, "Z") * (e_C if j == "C" else 1)
     recycled = {} if j == "C" else {j: 1}  # respired carbon leaves the system
     return (
         Flow(f"{name} inflow", D * inflow, {j: 1}),
         Flow(f"{name} outflow", D * free, {j: -1}),
-        Flow(f"{name} uptake", V * free / (K + free) * _room(j, "B") * B, {f"{j}_B": 1, j: -1}),
+        Flow(f"{name} uptake", V * free / (K + free) * _unfilled(j, "B") * B, {f"{j}_B": 1, j: -1}),
         Flow(f"{name} assimilated", eaten * kept, {f"{j}_B": -1, f"{j}_Z": 1}),
         Flow(f"{name} released", eaten * (1 - kept), {f"{j}_B": -1, **recycled}),
         Flow(f"{name} of dead producers", m_B * in_producer, {f"{j}_B": -1, j: 1}),
@@ -152,7 +142,7 @@ GROVER = Model(
     ),
     balances=tuple(Balance(name, {j: 1, f"{j}_B": 1, f"{j}_Z": 1}) for j, name in ELEMENTS.items()),
     limits=(_limit("B"), _limit("Z")),
-    constraints=tuple(Constraint(*_quota(j, i)[1:], "a quota needs a range") for j, i in PAIRS),
+    constraints=tuple(quota_range("a quota", *_quota(j, i)[1:]) for j, i in PAIRS),
     responses=tuple(Response(f"V_{j}", sp.Symbol(f"K_{j}") + sp.Symbol(j)) for j in ELEMENTS),
     notes="The source counts bacteria and flagellates in cells. We measure B and Z in mg of "
     "structural mass, and give them rates and quotas like those of the other models.",

@@ -14,19 +14,10 @@ from stoichrisk.model.catalogue.shared import (
     START,
     UPTAKE,
     chosen,
+    quota_range,
     without,
 )
-from stoichrisk.model.model import (
-    Balance,
-    Constraint,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least, greatest
 
 x, y, p, P_f = sp.symbols("x y p P_f")
@@ -112,7 +103,7 @@ KNIFE_EDGE_CAPPED = replace(
     ),
     flows=(*PRODUCER_GROWTH, *grazer_flows(u_capped, g_capped)),
     limits=(producer_limit, capped_limit),
-    constraints=(Constraint(q, Q_max, "the producer's P:C ratio needs a range"),),
+    constraints=(quota_range("the producer's P:C ratio", q, Q_max),),
 )
 
 v = c_hat * P_f / (a_hat + P_f) * (Q_max - p / x) / (Q_max - q)

@@ -1,9 +1,11 @@
-"""Units, pools and starting values that several models share."""
+"""Units, pools, starting values and building blocks that several models share."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
-from stoichrisk.model.model import Parameter, Pool, State
+import sympy as sp
+
+from stoichrisk.model.model import Constraint, Parameter, Pool, State
 
 CARBON, PHOSPHORUS, QUOTA, UPTAKE = "mg C/L", "mg P/L", "mg P/mg C", "mg P/mg C/day"
 
@@ -20,3 +22,13 @@ def chosen(*parameters: Parameter, **defaults: float) -> tuple[Parameter, ...]:
 
 def without(parameters: Iterable[Parameter], *names: str) -> tuple[Parameter, ...]:
     return tuple(parameter for parameter in parameters if parameter.name not in names)
+
+
+def phosphorus_in(carrier: Pool, name: str, release: str | None = None) -> Pool:
+    """The phosphorus that a population holds, which goes to ``release`` when that is gone."""
+    meaning = f"phosphorus in the {carrier.meaning}"
+    return Pool(name, meaning, PHOSPHORUS, carrier=carrier.name, release=release)
+
+
+def quota_range(quota: str, least: sp.Expr, greatest: sp.Expr) -> Constraint:
+    return Constraint(least, greatest, f"{quota} needs a range")

@@ -9,18 +9,20 @@ from stoichrisk.model.catalogue.shared import (
     CARBON,
     FREE_P,
     GRAZER,
-    PHOSPHORUS,
     PRODUCER,
     QUOTA,
     chosen,
+    phosphorus_in,
 )
-from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
+from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Response, State
 from stoichrisk.model.symbolic import Least
 
 x1, x2, y, p1, p2, P_f = sp.symbols("x1 x2 y p1 p2 P_f")
 K, omega, e, c, a, d_y, P, theta = sp.symbols("K omega e c a d_y P theta")
 
 ORDINALS = {1: "first", 2: "second"}
+PRODUCERS = [replace(PRODUCER, name=f"x{i}", meaning=f"{n} producer") for i, n in ORDINALS.items()]
+STORES = [phosphorus_in(pool, f"p{i}", "P_f") for i, pool in enumerate(PRODUCERS, 1)]
 
 clearance = c * y / (a + x1 + x2)
 quality = {"food quantity": e, "food quality": (p1 + p2) / (x1 + x2) / theta}
@@ -72,24 +74,7 @@ TWO_PRODUCERS = Model(
         *map(LKE.parameter, ("e", "c", "a", "P", "theta")),
         replace(LKE.parameter("d"), name="d_y"),
     ),
-    pools=(
-        *(
-            replace(PRODUCER, name=f"x{i}", meaning=f"{nth} producer")
-            for i, nth in ORDINALS.items()
-        ),
-        GRAZER,
-        *(
-            Pool(
-                f"p{i}",
-                f"phosphorus in the {nth} producer",
-                PHOSPHORUS,
-                carrier=f"x{i}",
-                release="P_f",
-            )
-            for i, nth in ORDINALS.items()
-        ),
-        FREE_P,
-    ),
+    pools=(*PRODUCERS, GRAZER, *STORES, FREE_P),
     flows=(*_flows(1, x2), *_flows(2, x1), Flow("grazer death", d_y * y, {"y": -1, "P_f": theta})),
     states=(State("x1", 0.25), State("x2", 0.25), State("y", 0.25), _quota(1), _quota(2)),
     balances=(Balance("phosphorus", {"p1": 1, "p2": 1, "y": theta, "P_f": 1}, P, "P_f"),),

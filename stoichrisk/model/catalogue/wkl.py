@@ -4,16 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.shared import (
-    CARBON,
-    FREE_P,
-    GRAZER,
-    PHOSPHORUS,
-    PRODUCER,
-    QUOTA,
-    UPTAKE,
-    without,
-)
+from stoichrisk.model.catalogue.knife_edge import KNIFE_EDGE_FULL
+from stoichrisk.model.catalogue.shared import CARBON, PHOSPHORUS, without
 from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least
 
@@ -55,19 +47,18 @@ def _carbon_flows(respiration: sp.Expr) -> tuple[Flow, ...]:
     return tuple(flows)
 
 
+def _as_in_knife_edge(**defaults: float) -> list[Parameter]:
+    """Parameters with the meaning, unit and range that they have there."""
+    return [replace(KNIFE_EDGE_FULL.parameter(n), default=value) for n, value in defaults.items()]
+
+
 def _parameters(grazer_loss: Parameter, total: str, respiration: float) -> tuple[Parameter, ...]:
     return (
         Parameter("r", 0.93, "1/day", "the producer's greatest growth rate"),
-        Parameter("K", 0.75, CARBON, "the producer's capacity under the light"),
-        Parameter("c", 0.75, "1/day", "the grazer's greatest ingestion rate", closed=True),
-        Parameter("c_hat", 0.2, UPTAKE, "the producer's greatest uptake rate"),
-        Parameter("a", 0.25, CARBON, "the half-saturation of ingestion"),
-        Parameter("a_hat", 0.008, PHOSPHORUS, "the half-saturation of uptake"),
-        Parameter("e", 0.74, "", "the grazer's greatest production efficiency", high=1.0),
+        *_as_in_knife_edge(K=0.75, c=0.75, c_hat=0.2, a=0.25, a_hat=0.008, e=0.74),
         grazer_loss,
         Parameter("d", 0.05, "1/day", "the producer's rate of phosphorus loss", closed=True),
-        Parameter("theta", 0.04, QUOTA, "the grazer's P:C ratio"),
-        Parameter("q", 0.004, QUOTA, "the producer's least P:C ratio"),
+        *_as_in_knife_edge(theta=0.04, q=0.004),
         Parameter(total, 0.03, PHOSPHORUS, "total phosphorus"),
         Parameter("l_x", respiration, "1/day", "the producer's respiration rate", closed=True),
     )
@@ -84,12 +75,7 @@ WKL = Model(
     parameters=_parameters(
         Parameter("d_hat", 0.22, "1/day", "the grazer's loss rate", closed=True), "T", 0.0
     ),
-    pools=(
-        PRODUCER,
-        GRAZER,
-        Pool("p", "phosphorus in the producer", PHOSPHORUS, carrier="x", release="P_f"),
-        FREE_P,
-    ),
+    pools=tuple(replace(pool, floor=sp.S.Zero) for pool in KNIFE_EDGE_FULL.pools),
     flows=_flows(capacities, l_x),
     states=(State("x", 0.3), State("y", 0.3), State("p", 0.01)),
     balances=(_phosphorus(T),),
