@@ -55,12 +55,12 @@ class HybridStep:
         self._diffuse([0.0] * len(rates), flow.integrals, frame.running)
         span = began, frame.time
         for name, start in self.start.items():
-            minima.bridge_minimum(frame, name, start, flow.integrals, span, self.many[name])
+            minima.Minimum(frame, name, start, span).of_bridge(flow.integrals, self.many[name])
             self._round(name)
         for name, start in self.totals.items():
             if many := [self.many[pool] for pool in frame.layout.counts[name] if pool in self.many]:
                 gaussian = reduce(operator.or_, many)
-                minima.bridge_minimum(frame, name, start, flow.integrals, span, gaussian)
+                minima.Minimum(frame, name, start, span).of_bridge(flow.integrals, gaussian)
 
     def _shortened(self, rates: list[Value], until: Value) -> Value:
         """End before a pool could go far past ``MANY``, in either direction."""

@@ -37,21 +37,17 @@ _LONGEST_PAUSE = 63  # steps
 
 
 def _set_late(row: Row) -> bool:
-    """Whether the usual course of a leap changes a row after its last draw."""
+    """Whether the usual case of a leap changes a row after its last draw."""
     return row[0] in ("amount", "lowest") or row in (("run", "work"), ("run", "substep"))
 
 
 def record(program: Program, layout: Layout) -> None:
     """Record ``advance(state, settings)``, for a multiple of ``MOST_LANES`` replicates."""
     with program.function("advance", 2) as (state, given):
-        settings = settings_in(given)
-        replicates = settings["replicates"].to(INTEGER)
-        starts = {row: replicates * index for row, index in layout.rows.items()}
-        shared = {row: state[starts.pop(row)] for row in layout.rows if row[0] in SHARED}
-        passes = _Passes(program, layout, settings, shared)
-        with program.every(_TILE, replicates) as first:
-            size = minimum(replicates - first, _TILE)
-            places = {row: start + first for row, start in starts.items()}
+        passes = _Passes(program, layout, state, given)
+        with program.every(_TILE, passes.replicates) as first:
+            size = minimum(passes.replicates - first, _TILE)
+            places = {row: start + first for row, start in passes.starts.items()}
             passes.load(state, places, size)
             passes.advance(size)
             passes.unload(state, places, size)
@@ -60,18 +56,14 @@ def record(program: Program, layout: Layout) -> None:
 class _Passes:
     """The passes over one ``tile``. Held replicates ``queue`` for a spare block at its end."""
 
-    def __init__(
-        self,
-        program: Program,
-        layout: Layout,
-        settings: Mapping[str, Value],
-        shared: Mapping[Row, Value],
-    ) -> None:
-        self.program, self.layout, self.settings, self.shared = program, layout, settings, shared
+    def __init__(self, program: Program, layout: Layout, state: Array, given: Array) -> None:
+        self.program, self.layout, self.settings = program, layout, settings_in(given)
+        self.replicates = self.settings["replicates"].to(INTEGER)
+        self.starts = {row: self.replicates * index for row, index in layout.rows.items()}
+        self.shared = {row: state[self.starts.pop(row)] for row in layout.rows if row[0] in SHARED}
         # Two registers to a value hide the processor's latencies; more would spill.
         self.wide = MOST_LANES if layout.single and has_avx512() else program.width
-        rows = [row for row in layout.rows if row not in shared]
-        self.tile = Tile(program, rows, _TILE + self.wide, self.wide)
+        self.tile = Tile(program, list(self.starts), _TILE + self.wide, self.wide)
         self.draws = program.variable(program.constant(0, INTEGER))  # on the fast path
         self.held = program.scratch(_TILE, INTEGER)  # a block's mask, at its first column
         self.queue = program.scratch(_TILE, INTEGER)
@@ -79,7 +71,7 @@ class _Passes:
     def load(self, state: Array, places: Mapping[Row, Value], size: Value) -> None:
         with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
             values = {row: state.lanes(at + column, kind_of(row)) for row, at in places.items()}
-            frame = Frame(self.program, self.layout, self._rows(values), self.settings)
+            frame = self._frame(values)
             stepping.draw_first_times(frame)
             self.tile.put(column, frame.rows)
 
@@ -103,12 +95,11 @@ class _Passes:
 
     def _take_fast_path(self, step: Value, size: Value) -> None:
         with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
-            rows = self._rows(self.tile.lanes(column))
-            words = {row: value for row, value in rows.items() if row[0] == "word"}
-            keep_stream = partial(self.tile.put, column, words)
-            frame = FastPathFrame(self.program, self.layout, rows, self.settings, keep_stream)
+            full = self._frame(self.tile.lanes(column))
+            words = {row: value for row, value in full.rows.items() if row[0] == "word"}
+            frame = FastPathFrame(full, partial(self.tile.put, column, words))
             stepping.cross(frame, *frame.enter_step(step))
-            changed = {row: rows[row] for row in self.tile.arrays if _set_late(row)}
+            changed = {row: frame.rows[row] for row in self.tile.arrays if _set_late(row)}
             self.tile.update(column, changed, ~frame.held)
             self.held[column] = frame.held.packed()
             self.draws.set(frame.stream.draws)
@@ -133,7 +124,7 @@ class _Passes:
             column, last = where(queued, _TILE, first), length - 1
             with program.when(queued), program.repeat(program.width) as lane:
                 tile.put(column + lane, tile.one(self.queue[minimum(first + lane, last)]))
-            frame = Frame(program, self.layout, self._rows(tile.lanes(column)), self.settings)
+            frame = self._frame(tile.lanes(column))
             with program.repeat(where(queued, self.draws, 0)):
                 frame.stream.rewind()
             stepping.cross(frame, *frame.enter_step(step))
@@ -141,6 +132,7 @@ class _Passes:
             with program.when(queued), program.repeat(program.width) as lane:
                 tile.put(self.queue[minimum(first + lane, last)], tile.one(column + lane))
 
-    def _rows(self, values: Mapping[Row, Value]) -> dict[Row, Variable]:
-        own = {row: self.program.variable(value) for row, value in values.items()}
-        return own | cast(dict[Row, Variable], self.shared)  # which nothing assigns
+    def _frame(self, values: Mapping[Row, Value]) -> Frame:
+        rows = {row: self.program.variable(value) for row, value in values.items()}
+        rows |= cast(dict[Row, Variable], self.shared)  # which nothing assigns
+        return Frame(self.program, self.layout, rows, self.settings)

@@ -1,12 +1,11 @@
-"""A frame in which only the usual course of a leap is recorded. See ``compaction``."""
+"""A frame in which only the usual case of a leap is recorded. See ``compaction``."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from stoichrisk.compiler.lanes import INTEGER, MASK, Value, Variable
-from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.kernels.frame import Frame
-from stoichrisk.stochastic.kernels.layout import Layout, Row, Status
+from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.streams import Stream
 
 
@@ -22,21 +21,14 @@ class _CountedStream(Stream):
 
 
 class FastPathFrame(Frame):
-    """Sets ``held`` in the lanes that leave the usual course, and goes on as if none did."""
+    """Sets ``held`` in the lanes that depart from the usual case, and goes on as if none did."""
 
     stream: _CountedStream
 
-    def __init__(
-        self,
-        program: Program,
-        layout: Layout,
-        rows: Mapping[Row, Variable],
-        settings: Mapping[str, Value],
-        keep_stream: Callable[[], None],
-    ) -> None:
-        super().__init__(program, layout, rows, settings)
+    def __init__(self, full: Frame, keep_stream: Callable[[], None]) -> None:
+        super().__init__(full.program, full.layout, full.rows, full.settings)
         self.stream, self._keep_stream = _CountedStream(self.stream.words), keep_stream
-        self.held = program.variable(~super().running)
+        self.held = self.program.variable(~super().running)
 
     @property
     def running(self) -> Value:

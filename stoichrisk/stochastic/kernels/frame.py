@@ -56,14 +56,14 @@ class Frame:
         return self.rows["run", "status"].equals(float(Status.RUNNING))
 
     def rarely(self, mask: Value) -> Value:
-        """Marks a mask whose lanes leave the usual course of a leap. See ``compaction``."""
+        """Marks a mask whose lanes fall outside the usual case of a leap. See ``compaction``."""
         return mask
 
     def usually(self, mask: Value) -> Value:
         return ~self.rarely(~mask)
 
     def drew(self) -> None:
-        """Marks the last draw in the usual course of a leap."""
+        """Marks the last draw in the usual case of a leap."""
 
     def stop(self, status: Status, mask: Value) -> None:
         self.rows["run", "status"].set(float(status), mask & self.running)
@@ -208,7 +208,7 @@ class Moment:
 
     def capacity(self, channel: Channel) -> Value | None:
         """How many events of a channel the pools that it consumes can afford, if it has any."""
-        if self.frame.layout.scheme == "flow":
+        if not self.frame.layout.demographic_noise:
             return None
         capacities = []
         for name in channel.consumed:
@@ -217,9 +217,8 @@ class Moment:
             capacity = spare * self.evaluate(-1 / channel.shifts[name])
             if (costs := channel.costs(name)) != sp.true:
                 capacity = where(self.evaluate(costs).widened(), capacity, math.inf)
-            capacities.append(
-                capacity - 2 * self.frame.slack if floor == 0 else capacity
-            )  # 0 may not even be touched
+            # A floor of 0 may not even be touched.
+            capacities.append(capacity - 2 * self.frame.slack if floor == 0 else capacity)
         return minimum(*capacities) if capacities else None
 
     def rate(self, channel: Channel, sharp: Value | None = None) -> Value:

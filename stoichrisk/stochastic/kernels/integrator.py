@@ -40,15 +40,11 @@ class Integrator:
         self, frame: Frame, exact: list[Value], smooth: dict[str, Value], live: Sequence[Value] = ()
     ) -> None:
         self.frame, self.exact, self.smooth = frame, exact, smooth
-        self.flowing = (
-            [~e & alive for e, alive in zip(exact, live, strict=True)]
-            if live
-            else [~e for e in exact]
-        )
+        self.flowing = [~e & live[j] if live else ~e for j, e in enumerate(exact)]
         self.within_leap = bool(live)
         self.program, self.process = frame.program, frame.process
         self.pools, self.channels = self.process.pools, self.process.channels
-        all_exact = frame.layout.scheme == "exact"
+        self.all_exact = all_exact = frame.layout.all_exact
         # Producers crash by decades, so they move in logarithms, and what they carry as a quota.
         self.logarithmic = [
             name
@@ -182,8 +178,7 @@ class Integrator:
             return self._derivatives(time + elapsed, *self._amounts(increments))
 
         if not self.frame.layout.stiff:
-            careful = self.frame.layout.scheme == "exact"
-            return runge_kutta.explicit(derivatives, first, dt, careful=careful)
+            return runge_kutta.explicit(derivatives, first, dt, careful=self.all_exact)
         differences = [
             dt * 0.0 + 1e-7 if name in self.logarithmic else self._scale(name) * 1e-8 + 1e-30
             for name in self.pools
@@ -205,7 +200,7 @@ class Integrator:
         for name, error in zip(self.pools, errors, strict=False):
             if name in self.logarithmic:
                 parts.append(abs(error))
-            elif name not in self.process.counted or self.frame.layout.scheme != "exact":
+            elif name not in self.process.counted or not self.all_exact:
                 least = 1.0 if name in self.process.counted else TINY * 1e10
                 parts.append(abs(error) / (maximum(self._scale(name), amounts[name]) + least))
         return sum(parts[1:], parts[0]) * (1.0 / self.frame.settings["tolerance"])
@@ -234,7 +229,7 @@ class Integrator:
             lowest = self.frame.rows["lowest", name]
             turning = (falling < 0.0) & (rising > 0.0)
             under = end < lowest
-            if name in self.frame.layout.counts and self.frame.layout.scheme != "flow":
+            if name in self.frame.layout.counts and self.frame.layout.demographic_noise:
                 under &= midway | turning  # the flow's end is off the path until its noise is added
             lower = accept & smooth & (under | (turning & (start < lowest * 1.2)))
             with self.program.when(lower):
@@ -255,8 +250,7 @@ class Integrator:
     def _fire(self, time: Value, due: Value) -> None:
         """An event that has just become impossible is dropped."""
         frame = self.frame
-        careful = frame.layout.scheme == "exact"
-        current: Sequence[Value] = self.rates if careful else frame.at(time).rates()
+        current: Sequence[Value] = self.rates if self.all_exact else frame.at(time).rates()
         rates = [where(e, maximum(r, 0.0), 0.0) for e, r in zip(self.exact, current, strict=True)]
         total = sum(rates[1:], rates[0])
         firing = due & (total > frame.never)

@@ -53,6 +53,20 @@ class Layout:
     summed: tuple[str, ...] = ()
     breaks: bool = False
 
+    @property
+    def tau_leaping(self) -> bool:
+        """Whether modest populations move by Poisson events, and so stay whole numbers."""
+        return self.scheme == "leap"
+
+    @property
+    def all_exact(self) -> bool:
+        """Whether every event fires at its own jump time along the ODE."""
+        return self.scheme == "exact"
+
+    @property
+    def demographic_noise(self) -> bool:
+        return self.scheme != "flow"
+
     @cached_property
     def counts(self) -> dict[str, tuple[str, ...]]:
         """The head counts that can be lost, with the pools that each adds up."""

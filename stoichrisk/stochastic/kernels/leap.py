@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 from stoichrisk.compiler.elementary import ceil, floor, sqrt
@@ -37,7 +38,7 @@ class Leap:
     def __init__(self, frame: Frame, time: Variable, mask: Value) -> None:
         self.frame, self.time, self.mask = frame, time, mask
         self.program, self.channels = frame.program, frame.process.channels
-        self.whole = frame.layout.scheme == "leap"
+        self.whole = frame.layout.tau_leaping
         self.start = {name: frame.amounts[name].now for name in frame.process.counted}
         self.partition = Partition(frame, self.start, time, mask)
         self.events = [self.program.variable(0.0, wide=True) for _ in self.channels]
@@ -68,7 +69,7 @@ class Leap:
 
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._subtract_means([mean - loan for mean, loan in zip(rest, lent, strict=True)])
-        self._recount(flow.fired)
+        self._recount(self._all_events(flow))
         self._thin(rest, means)
         self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
         capacities = self._capacities()
@@ -78,13 +79,12 @@ class Leap:
         self._undo_overdraft(capacities, self.mask & self.partition.without_poisson_events)
         self._finish(flow, (began, until))
 
-    def _individuals_moved(
-        self, pool: str, parts: list[Value] | list[Variable], sign: int
-    ) -> Value:
-        """The individuals that these events add to a pool (sign 1) or take from it (sign -1)."""
-        steps = [step * sign for step in self.frame.steps(pool)]
-        terms = [part * float(step) for part, step in zip(parts, steps, strict=True) if step > 0]
-        return sum(terms[1:], terms[0]) if terms else self.program.constant(0.0, wide=True)
+    def _gains_and_losses(self, pool: str, events: Sequence[Value]) -> Iterator[Value]:
+        """The individuals that these events add to a pool, and then those that they take."""
+        for sign in (1, -1):
+            steps = [step * sign for step in self.frame.steps(pool)]
+            terms = [n * float(step) for n, step in zip(events, steps, strict=True) if step > 0]
+            yield sum(terms[1:], terms[0]) if terms else self.program.constant(0.0, wide=True)
 
     def _shortened(self, rates: list[Value], until: Value) -> Value:
         """End the leap early if it would turn over too large a share of a modest population, or
@@ -93,16 +93,12 @@ class Leap:
         left, end = until - self.time, self.program.variable(until, wide=True)
         loads = []
         for name, count in self.start.items():
-            turnover = maximum(
-                self._individuals_moved(name, rates, 1), self._individuals_moved(name, rates, -1)
-            )
+            turnover = maximum(*self._gains_and_losses(name, rates))
             scale = maximum(count, LEAST_SCALE)
             allowed = scale * maximum(scale * (1 / MANY), 1.0) * self.frame.settings["leap"]
             loads.append((turnover * left, allowed))
         for name in frame.layout.counts if self.whole else ():
-            events = self._individuals_moved(name, rates, 1) + self._individuals_moved(
-                name, rates, -1
-            )
+            events = operator.add(*self._gains_and_losses(name, rates))
             gap = frame.total(name, self.start) - frame.rows["threshold", name]
             near = gap * gap * (frame.settings["leap"] * _NEAR)
             allowed = maximum(near, events * (frame.settings["step"] * _SHORTEST), 1.0)
@@ -173,20 +169,17 @@ class Leap:
                 for channel, mask, mean in sorted(parts, key=lambda part: not part[0].takes):
                     self.frame.happen(channel, where(mask, -mean, 0.0))
 
-    def _recount(self, fired: list[Variable]) -> None:
+    def _all_events(self, flow: Integrator) -> list[Value]:
+        """For each channel, those drawn so far and those fired on the way."""
+        return [drawn + fired for drawn, fired in zip(self.events, flow.fired, strict=True)]
+
+    def _recount(self, events: list[Value]) -> None:
         """Set the pools that are counted one by one from their events, free of rounding."""
-        if self.whole:
-            events: list[Value] = [a + b for a, b in zip(self.events, fired, strict=True)]
-            for name, start in self.start.items():
-                count = (
-                    start
-                    + self._individuals_moved(name, events, 1)
-                    - self._individuals_moved(name, events, -1)
-                )
-                with feasible.conserving(self.frame):
-                    self.frame.amounts[name].set(
-                        maximum(count, 0.0), self.mask & ~self.partition.many[name]
-                    )
+        for name, start in self.start.items() if self.whole else ():
+            gains, losses = self._gains_and_losses(name, events)
+            count, modest = start + gains - losses, self.mask & ~self.partition.many[name]
+            with feasible.conserving(self.frame):
+                self.frame.amounts[name].set(maximum(count, 0.0), modest)
 
     def _diffuse(self, half: Half, variances: list[Value]) -> None:
         """Move by the noise of channels with one effect or its opposite.
@@ -236,24 +229,23 @@ class Leap:
     def _finish(self, flow: Integrator, span: tuple[Value, Value]) -> None:
         """Find the minima, and return a pool that is no longer large to whole numbers."""
         frame, partition = self.frame, self.partition
-        events: list[Value] = [a + b for a, b in zip(self.events, flow.fired, strict=True)]
+        events = self._all_events(flow)
         for name in frame.layout.counts:
-            start, many = frame.total(name, self.start), self.mask & partition.many[name]
+            lowest = minima.Minimum(frame, name, frame.total(name, self.start), span)
             if self.whole:
-                ups, downs = (self._individuals_moved(name, events, sign) for sign in (1, -1))
+                ups, downs = self._gains_and_losses(name, events)
                 leaping = self.mask & ~partition.many[name] & ~partition.few[name]
-                minima.walk_minimum(frame, name, start, ups, downs, span, leaping)
-            if frame.layout.scheme != "flow":
-                minima.bridge_minimum(frame, name, start, flow.integrals, span, many)
-        for name in self.start:
-            count, many = frame.amounts[name], self.mask & partition.many[name]
-            if self.whole:
-                shrunk = frame.rarely(many & (count <= MANY))
-                with self.program.when(shrunk, seldom=True):
-                    with feasible.conserving(frame):
-                        count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
-                    frame.reach(name, count, span[1], shrunk)
-                    feasible.cover_overdrafts(frame, self.time, shrunk)
+                lowest.of_walk(ups, downs, leaping)
+            if frame.layout.demographic_noise:
+                lowest.of_bridge(flow.integrals, self.mask & partition.many[name])
+        for name in self.start if self.whole else ():
+            count = frame.amounts[name]
+            shrunk = frame.rarely(self.mask & partition.many[name] & (count <= MANY))
+            with self.program.when(shrunk, seldom=True):
+                with feasible.conserving(frame):
+                    count.set(floor(count + frame.stream.uniform(shrunk)), shrunk)
+                frame.reach(name, count, span[1], shrunk)
+                feasible.cover_overdrafts(frame, self.time, shrunk)
         for name, pools in frame.layout.counts.items():
             if not self.whole and frame.model.stays_empty(pools):
                 gone = self.mask & (frame.rows["lowest", name] < 0.5)

@@ -8,81 +8,67 @@ from stoichrisk.stochastic.kernels.frame import Frame
 from stoichrisk.stochastic.samplers import exponential
 
 
-def _uniform(frame: Frame, pool: str) -> Value:
-    return frame.stream.aside(list(frame.layout.counts).index(pool))
+class Minimum:
+    """Draws and notes the minimum of a head count, which was ``start`` when the leap began."""
 
+    def __init__(self, frame: Frame, pool: str, start: Value, span: tuple[Value, Value]) -> None:
+        self.frame, self.pool, self.start, self.span = frame, pool, start, span
 
-def _note(
-    frame: Frame, pool: str, start: Value, low: Value, span: tuple[Value, Value], mask: Value
-) -> None:
-    """A threshold is taken to be crossed in proportion to the way down."""
-    share = (start - frame.rows["threshold", pool]) / (start - low + 0.5)
-    began, ended = span
-    frame.reach(pool, low, began + (ended - began) * minimum(maximum(share, 0.0), 1.0), mask)
+    def of_walk(self, ups: Value, downs: Value, mask: Value) -> None:
+        """Of so many steps up and down in random order, by the reflection principle.
 
+        With ``few`` steps of one kind and ``many`` of the other, the walk goes at least ``m``
+        under its lower end with probability ``prod((few - i) / (many + 1 + i) for i < m)``.
+        """
+        frame, program, pool, start = self.frame, self.frame.program, self.pool, self.start
+        lower, few = minimum(start, frame.total(pool)), minimum(ups, downs)
+        # A population that nothing refills, and that went on, never reached 0.
+        least = 1.0 if frame.model.stays_empty(frame.layout.counts[pool]) else 0.0
+        possible = mask & (lower - few < frame.rows["lowest", pool])
+        with program.when(possible):
+            odds = program.variable(self._uniform())
+            falls, rises = program.variable(few), program.variable(maximum(ups, downs) + 1.0)
+            low, going = program.variable(lower), program.variable(possible)
+            with program.loop() as go_on:
+                odds.set(odds * rises / falls)
+                going.set(going & (odds < 1.0) & (low > least + 0.5))
+                go_on(going)
+                low.set(low - 1.0, going)
+                falls.set(falls - 1.0)
+                rises.set(rises + 1.0)
+            self._note(low, possible)
 
-def walk_minimum(
-    frame: Frame,
-    pool: str,
-    start: Value,
-    ups: Value,
-    downs: Value,
-    span: tuple[Value, Value],
-    mask: Value,
-) -> None:
-    """Draw the minimum of so many steps up and down in random order (the reflection principle).
+    def of_bridge(self, integrals: Sequence[Value], mask: Value) -> None:
+        """Of a Brownian bridge over a leap with these integrals of the rates.
 
-    With ``few`` steps of one kind and ``many`` of the other, the walk goes at least ``m`` under
-    its lower end with probability ``prod((few - i) / (many + 1 + i) for i < m)``.
-    """
-    program = frame.program
-    lower, few = minimum(start, frame.total(pool)), minimum(ups, downs)
-    # A population that nothing refills, and that went on, never reached 0.
-    least = 1.0 if frame.model.stays_empty(frame.layout.counts[pool]) else 0.0
-    possible = mask & (lower - few < frame.rows["lowest", pool])
-    with program.when(possible):
-        odds = program.variable(_uniform(frame, pool))
-        falls, rises = program.variable(few), program.variable(maximum(ups, downs) + 1.0)
-        low, going = program.variable(lower), program.variable(possible)
-        with program.loop() as go_on:
-            odds.set(odds * rises / falls)
-            going.set(going & (odds < 1.0) & (low > least + 0.5))
-            go_on(going)
-            low.set(low - 1.0, going)
-            falls.set(falls - 1.0)
-            rises.set(rises + 1.0)
-        _note(frame, pool, start, low, span, possible)
+        A bridge that moves over 20 standard deviations is taken to be lowest at an end.
+        """
+        frame, pool, start, steps = self.frame, self.pool, self.start, self.frame.steps(self.pool)
+        terms = [part * float(step**2) for step, part in zip(steps, integrals, strict=True) if step]
+        if not terms:
+            return
+        variance = sum(terms[1:], terms[0])
+        program, end, lowest = frame.program, frame.total(pool), frame.rows["lowest", pool]
+        # Beyond this, a new lowest count has a chance under exp(-20).
+        possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
+        with program.when(possible):
+            gap, low = abs(start - end), program.variable(end)
+            level = possible & (gap * gap < variance * 400.0)
+            with program.when(level, seldom=True):
+                spread = variance * 2.0 * exponential(self._uniform())
+                if frame.layout.tau_leaping:  # the limit of ``of_walk``, in whole individuals
+                    gap = log_positive((variance + gap) / maximum(variance - gap, variance * 1e-6))
+                    gap *= variance * 0.5
+                depth = (sqrt(gap * gap + spread) - gap) * 0.5
+                depth = floor(depth) if frame.layout.tau_leaping else depth
+                low.set(maximum(minimum(start, end) - depth, 0.0), level)
+            self._note(low, possible)
 
+    def _uniform(self) -> Value:
+        return self.frame.stream.aside(list(self.frame.layout.counts).index(self.pool))
 
-def bridge_minimum(
-    frame: Frame,
-    pool: str,
-    start: Value,
-    integrals: Sequence[Value],
-    span: tuple[Value, Value],
-    mask: Value,
-) -> None:
-    """Draw the minimum of a Brownian bridge over a leap with these integrals of the rates.
-
-    A bridge that moves over 20 standard deviations is taken to be lowest at an end.
-    """
-    steps = frame.steps(pool)
-    terms = [part * float(step**2) for step, part in zip(steps, integrals, strict=True) if step]
-    if not terms:
-        return
-    variance = sum(terms[1:], terms[0])
-    program, end, lowest = frame.program, frame.total(pool), frame.rows["lowest", pool]
-    # Beyond this, a new lowest count has a chance under exp(-20).
-    possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
-    with program.when(possible):
-        gap, low = abs(start - end), program.variable(end)
-        level = possible & (gap * gap < variance * 400.0)
-        with program.when(level, seldom=True):
-            spread = variance * 2.0 * exponential(_uniform(frame, pool))
-            if frame.layout.scheme == "leap":  # the limit of ``walk_minimum``, in whole individuals
-                gap = log_positive((variance + gap) / maximum(variance - gap, variance * 1e-6))
-                gap *= variance * 0.5
-            depth = (sqrt(gap * gap + spread) - gap) * 0.5
-            depth = floor(depth) if frame.layout.scheme == "leap" else depth
-            low.set(maximum(minimum(start, end) - depth, 0.0), level)
-        _note(frame, pool, start, low, span, possible)
+    def _note(self, low: Value, mask: Value) -> None:
+        """A threshold is taken to be crossed in proportion to the way down."""
+        frame, pool, (began, ended) = self.frame, self.pool, self.span
+        share = (self.start - frame.rows["threshold", pool]) / (self.start - low + 0.5)
+        frame.reach(pool, low, began + (ended - began) * minimum(maximum(share, 0.0), 1.0), mask)

@@ -28,7 +28,7 @@ class Partition:
 
     def __init__(self, frame: Frame, start: dict[str, Value], time: Value, mask: Value) -> None:
         always = frame.program.constant(True, MASK, wide=True)
-        whole, numerous = frame.layout.scheme == "leap", frame.layout.numerous
+        whole, numerous = frame.layout.tau_leaping, frame.layout.numerous
         channels, moment = frame.process.channels, frame.at(time)
         scarce = [_scarce(moment, channel) if whole else ~always for channel in channels]
         alone = [short & _seldom(moment, c) for short, c in zip(scarce, channels, strict=True)]

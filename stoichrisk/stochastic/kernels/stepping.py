@@ -58,7 +58,7 @@ def cross(frame: Frame, began: Value, ended: Value) -> None:
 
 
 def _move(frame: Frame, time: Variable, until: Value, active: Value) -> None:
-    if frame.layout.scheme != "exact":
+    if not frame.layout.all_exact:
         frame.spend(active)
         Leap(frame, time, active).run(until)
         return
@@ -119,7 +119,7 @@ def _catastrophe(frame: Frame, number: int, time: Value, active: Value) -> None:
         struck = active & (due <= time)
         go_on(struck)
         left = amount * (1.0 - share)
-        if name in frame.process.counted and frame.layout.scheme != "flow":
+        if name in frame.process.counted and frame.layout.demographic_noise:
             left = samplers.binomial(frame.stream, floor(amount + 0.5), 1.0 - share, struck)
         for pool in frame.model.pools:
             if pool.carrier == name and pool.name in frame.amounts:

@@ -1,4 +1,4 @@
-"""Room on the stack for some rows of many replicates, in the kernel's own precision."""
+"""Space on the stack for some rows of many replicates, in the kernel's own precision."""
 
 from collections.abc import Mapping, Sequence
 

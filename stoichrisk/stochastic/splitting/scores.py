@@ -9,26 +9,20 @@ The distance is the least such exponent on the way. Only the order of the distan
 from __future__ import annotations
 
 import math
-import threading
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from stoichrisk.compiler.elementary import sqrt
 from stoichrisk.compiler.lanes import MASK, maximum, minimum
-from stoichrisk.compiler.machine import Library
-from stoichrisk.compiler.program import Program
 from stoichrisk.stochastic.batch import Batch, Plan
-from stoichrisk.stochastic.kernels.build import LANES
-from stoichrisk.stochastic.kernels.frame import TINY, Frame, blocks, step_count
+from stoichrisk.stochastic.kernels.build import kernel
+from stoichrisk.stochastic.kernels.frame import TINY, Frame, step_count
 from stoichrisk.stochastic.kernels.integrator import Integrator
-from stoichrisk.stochastic.kernels.layout import SETTINGS, Layout
 from stoichrisk.stochastic.kernels.stepping import fluctuate
 from stoichrisk.stochastic.process import Floats
 
 _NEAR = 2  # steps of the look-ahead
-_LOCK = threading.Lock()
 
 
 def distances(batch: Batch, plan: Plan, days: float) -> Floats:
@@ -41,31 +35,14 @@ def distances(batch: Batch, plan: Plan, days: float) -> Floats:
     state = batch.state.copy()
     state[:, batch.size :] = state[:, batch.size - 1 : batch.size]
     end = min(now + days, batch.microcosm.days)
-    settings = dict.fromkeys(SETTINGS, math.inf) | {
-        "replicates": state.shape[1],
-        "first step": now / plan.step,
-        "last step": now / plan.step + plan.steps(end - now) + 0.5,
-        "step": plan.step,
-        "days": end,
-        "tolerance": plan.tolerance,
-        "budget": plan.budget,
-    }
-    given = np.concatenate([[settings[name] for name in SETTINGS], table])
+    first, last = now / plan.step, now / plan.step + plan.steps(end - now) + 0.5
+    settings = state.shape[1], first, last, plan.step, end, math.inf, plan.tolerance, plan.budget
+    given = np.concatenate([settings, table])  # in the order of SETTINGS
     layout = replace(batch.layout, scheme="flow", stiff=plan.stiff, single=False, numerous=None)
-    with _LOCK:
-        library = _kernel(layout)
-    library.call("advance", state, given)
+    kernel(layout, _look_ahead).call("advance", state, given)
     far = state[[rows["lost", name] for name in batch.microcosm.watched.sums]].min(axis=0)
     near = state[[rows["lowest", name] for name in layout.counts]]
     return np.vstack([far, near])[:, : batch.size]
-
-
-@lru_cache(maxsize=128)
-def _kernel(layout: Layout) -> Library:
-    program = Program(LANES)
-    with blocks(program, layout) as frame:
-        _look_ahead(frame)
-    return Library(program)
 
 
 def _look_ahead(frame: Frame) -> None:
