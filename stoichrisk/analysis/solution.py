@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
-from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.support import require
+from stoichrisk.model.markup import Html, Markup, brief
 from stoichrisk.model.values import value_of
 
 
@@ -62,17 +62,18 @@ class Solution:
             }
         )
 
-    def _outline(self) -> tuple[str, dict[str, str]]:
+    def _outline(self, markup: Markup) -> str:
         point, period, unit = self._point, self.attractor.period, self._point.model.time_unit
         states = {"initial": point.microcosm.initial, "final": self.final}
-        lines = {k: ", ".join(f"{n} = {v:.6g}" for n, v in at.items()) for k, at in states.items()}
+        lines = {label: brief(state, digits=6) for label, state in states.items()}
         lines["attractor"] = self.attractor.kind.replace("_", " ")
         lines["attractor"] += f", with a period of {period:.4g} {unit}s" if period else ""
-        return f"Solution of {point.settings.model} over {point.settings.days:g} {unit}s", lines
+        heading = f"Solution of {point.settings.model} over {point.settings.days:g} {unit}s"
+        return markup.outline(heading, lines)
 
     def __repr__(self) -> str:
-        return display.as_text(*self._outline())
+        return self._outline(Markup())
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(max_rows=10, index=False, float_format="{:.4g}".format)
-        return display.as_html(*self._outline()) + table
+        return self._outline(Html()) + table

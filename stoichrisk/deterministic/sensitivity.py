@@ -1,6 +1,6 @@
 """Normalised local sensitivity indices (Davies 2020, sec 2.4.2)."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Annotated, Literal
 
@@ -81,24 +81,15 @@ def sensitivity(
             return np.array([cycle.period])
         return np.array([cycle.max[state] - cycle.min[state] for state in columns])
 
+    def derivative(name: str) -> Floats:
+        """The change per relative change of one parameter, from the sides that are allowed."""
+        sides = []
+        for share in (step, -step):
+            with suppress(InputError):
+                sides.append((measure({name: values[name] * (1 + share)}) - base) / share)
+        return np.mean(sides, axis=0) if sides else np.full(len(base), np.nan)
+
     base = measure({})
-    derivatives = np.reshape(
-        [_derivative(measure, base, n, values[n], step) for n in chosen], (-1, len(base))
-    )
+    derivatives = np.reshape([derivative(name) for name in chosen], (-1, len(base)))
     indices = derivatives / np.where(base == 0, np.nan, base)
     return pd.DataFrame(indices, pd.Index(chosen, name="parameter"), columns)
-
-
-def _derivative(
-    measure: Callable[[Mapping[str, float]], Floats],
-    base: Floats,
-    name: str,
-    value: float,
-    step: float,
-) -> Floats:
-    """The change per relative change of one parameter, from the sides that are allowed."""
-    sides = []
-    for share in (step, -step):
-        with suppress(InputError):
-            sides.append((measure({name: value * (1 + share)}) - base) / share)
-    return np.mean(sides, axis=0) if sides else np.full(len(base), np.nan)

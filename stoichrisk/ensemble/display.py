@@ -1,27 +1,6 @@
-"""A heading over labelled lines, for a terminal and for Jupyter."""
+"""The names by which a scenario reaches ``model.markup``."""
 
-from collections.abc import Mapping
-from html import escape
+from stoichrisk.model.markup import Html, Markup
+from stoichrisk.model.markup import brief as brief
 
-_MOST_ITEMS = 6  # of a list: a longer one shows its first three and its last
-
-
-def brief(value: object, nested: bool = False) -> str:
-    """Tables, lists and numbers on one line."""
-    if isinstance(value, Mapping):
-        pairs = ", ".join(f"{key} = {brief(item, True)}" for key, item in value.items())
-        return f"{{{pairs}}}" if nested else pairs
-    if isinstance(value, list):
-        shown = value if len(value) <= _MOST_ITEMS else [*value[:3], "...", value[-1]]
-        return f"[{', '.join(brief(item, True) for item in shown)}]"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def as_text(heading: str, lines: Mapping[str, str]) -> str:
-    return "\n".join([heading, *(f"{label:<13}{text}" for label, text in lines.items())])
-
-
-def as_html(heading: str, lines: Mapping[str, str]) -> str:
-    row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
-    rows = "".join(row.format(escape(label), escape(text)) for label, text in lines.items())
-    return f"<table><caption>{escape(heading)}</caption>{rows}</table>"
+as_text, as_html = Markup().outline, Html().outline

@@ -1,9 +1,22 @@
-"""Headings, text and tables, as plain text for a terminal or as Markdown for Jupyter."""
+"""Headings, text and tables, as plain text for a terminal or as Markdown or HTML for Jupyter."""
 
 import html
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+_MOST_ITEMS = 6  # of a list: a longer one shows its first three and its last
+
+
+def brief(value: object, nested: bool = False, digits: int = 12) -> str:
+    """Tables, lists and numbers on one line."""
+    if isinstance(value, Mapping):
+        pairs = ", ".join(f"{key} = {brief(item, True, digits)}" for key, item in value.items())
+        return f"{{{pairs}}}" if nested else pairs
+    if isinstance(value, list):
+        shown = value if len(value) <= _MOST_ITEMS else [*value[:3], "...", value[-1]]
+        return f"[{', '.join(brief(item, True, digits) for item in shown)}]"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 class Markup:
@@ -26,6 +39,11 @@ class Markup:
     def bullets(self, lines: Iterable[str]) -> str:
         return "\n".join(f"- {self.text(line)}" for line in lines)
 
+    def outline(self, heading: str, lines: Mapping[str, str]) -> str:
+        """A heading over labelled lines."""
+        rows = (f"{label:<13}{self.text(text)}" for label, text in lines.items())
+        return "\n".join([self.heading(heading), *rows])
+
 
 class Markdown(Markup):
     def text(self, text: str) -> str:
@@ -43,6 +61,18 @@ class Markdown(Markup):
 
     def math(self, latex: str) -> str:
         return f"$$\n{latex}\n$$"
+
+
+class Html(Markup):
+    """Outlines only. Jupyter cannot show Markdown together with a table of pandas."""
+
+    def text(self, text: str) -> str:
+        return html.escape(super().text(text))
+
+    def outline(self, heading: str, lines: Mapping[str, str]) -> str:
+        row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+        rows = "".join(row.format(*map(self.text, line)) for line in lines.items())
+        return f"<table><caption>{self.heading(heading)}</caption>{rows}</table>"
 
 
 class Displayed(ABC):

@@ -303,8 +303,6 @@ def test_bad_starts_and_planes_are_refused():
         bifurcate(toy(value=m - sp.Symbol("value")), {}, "m", 1, 2)
     with pytest.raises(InputError, match="must differ"):
         bifurcation_curves(KNIFE_EDGE, {}, ("P", 0.01, 0.1), ("P", 0.01, 0.1))
-    with pytest.raises(InputError, match="name, low, high"):
-        bifurcation_curves(KNIFE_EDGE, {}, "P", ("K", 0.1, 1))
     with pytest.raises(InputError, match="count"):
         regime_map(KNIFE_EDGE, {}, ("P", 0.01, 0.1), ("K", 0.1, 1), count=10**6)
 

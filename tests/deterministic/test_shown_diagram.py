@@ -40,6 +40,20 @@ def test_diagrams_display_their_bifurcations_and_warnings():
     assert "hopf_supercritical" in repr(regimes) and "d from 0.2 to 0.3" in repr(regimes.curves)
 
 
+def test_attractors_and_basins_display_as_tables():
+    name = "rosenzweig_macarthur"
+    found = sr.attractors(name, starts=2)
+    (cycle,) = found.attractors
+    row = f"| cycle | {cycle.period:.4g} | {cycle.min['x']:.4g} to {cycle.max['x']:.4g} |"
+    assert row in cycle._repr_markdown_() and row in found._repr_markdown_()
+    assert repr(found).endswith("x = 0.5, y = 0.25")
+    assert "a &lt; b" in replace(cycle, note="a < b")._repr_markdown_()
+    assert "2 undetermined" in repr(replace(found, attractors=(), starts=(), undetermined=2))
+    plane = sr.basins(name, {"x": [0.4, 0.5], "y": [0, 0.25, 0.3]})
+    assert "| grazer extinction |  | 0.75 | 0 | 0 | 2 |" in plane._repr_markdown_()
+    assert repr(plane).splitlines()[4].split()[-2:] == ["1", "4"]
+
+
 @pytest.mark.parametrize(
     "name",
     ["Model", "Attractor", "Basins", "Coexistence", "Curves", "Diagram", "Event", "RegimeMap"],

@@ -1,8 +1,9 @@
 """Where a solution ends up: the attractor reached from a start."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from stoichrisk.deterministic.integrate.exhaustion import with_remainders
 from stoichrisk.deterministic.integrate.system import Floats, RemainderLostError, System
 from stoichrisk.errors import ComputationError
 from stoichrisk.model.breaks import last_break
+from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import value_of
 
@@ -24,10 +26,15 @@ _LONGEST_TIME = 1e9  # days; near a bifurcation the approach is slow, but the st
 _MOST_STEPS = 6e6  # about two seconds for a small model
 _FADED = math.log(1e-6)  # a pool this far below its peak may be on its way out
 _IRREGULAR_AFTER = 20_000.0  # time that regular motion is given before any other is considered
+_RECOVERED = -30.0  # the log density at which a trace, started at -150, has invaded
+_STATIONARY = 0.1  # of their range: two halves of a window that differ more are still a transient
+_SIGNIFICANT = 4.0  # standard errors by which a Lyapunov exponent must be positive
+# The e-folds by which neighbours part in a window. Shear along a torus gives a few; chaos, many.
+_TORUS, _CHAOS = 3.0, 30.0
 
 
-@dataclass(frozen=True, eq=False)
-class Attractor:
+@dataclass(frozen=True, eq=False, repr=False)
+class Attractor(Displayed):
     """The long-run behaviour of a solution. States are in the units of the model.
 
     Attributes
@@ -64,8 +71,8 @@ class Attractor:
     period: float | None
     min: dict[str, float]
     max: dict[str, float]
-    times: Floats = field(repr=False)
-    orbit: Floats = field(repr=False)
+    times: Floats
+    orbit: Floats
     note: str = ""
     motion: str = ""
     lost: tuple[str, ...] = ()
@@ -73,17 +80,22 @@ class Attractor:
     multipliers: tuple[complex, ...] = ()
     neutral: bool = False
 
+    def _blocks(self, markup: Markup) -> list[str]:
+        return [attractor_table(markup, [self]), markup.text(self.note)]
+
     def to_json(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "period": self.period,
-            "min": dict(self.min),
-            "max": dict(self.max),
-            "motion": self.motion,
-            "lost": list(self.lost),
-            "lyapunov": self.lyapunov,
-            "note": self.note,
-        }
+        names = ("kind", "period", "min", "max", "motion", "lost", "lyapunov", "note")
+        return {name: copy(getattr(self, name)) for name in names} | {"lost": list(self.lost)}
+
+
+def attractor_table(markup: Markup, found: Sequence[Attractor], **more: Sequence[str]) -> str:
+    """A row for each attractor, with the range of each state and any ``more`` columns."""
+    names, rows = list(found[0].min) if found else [], []
+    for each, *others in zip(found, *more.values(), strict=True):
+        ends = (dict.fromkeys(f"{end[n]:.4g}" for end in (each.min, each.max)) for n in names)
+        period = f"{each.period:.4g}" if each.period else ""
+        rows.append([each.kind.replace("_", " "), period, *map(" to ".join, ends), *others])
+    return markup.table(["Attractor", "Period", *map(markup.text, names), *more], rows)
 
 
 def attractor(
@@ -98,12 +110,15 @@ def attractor(
     system.most_steps, system.budget = int(3 * _MOST_STEPS), budget or Budget()
     system.stops_at_lost_remainder = True
     search = _Settling(system, system.point(initial))
-    motion = search.run()
-    if isinstance(search.error, RemainderLostError):
+    try:
+        motion = search.run()
+    except RemainderLostError:
         opened, start = with_remainders(model, system.parameters, initial)
         whole, names = attractor(opened, parameters, start, budget=budget), model.state_names
         low, high = ({name: side[name] for name in names} for side in (whole.min, whole.max))
         return replace(whole, min=low, max=high, orbit=whole.orbit[:, : len(names)])
+    except (ComputationError, ExhaustedError) as error:
+        motion = search.undetermined(str(error))
     empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
     lost = tuple(pool.name for pool in model.living if pool.name in empty)
     grazers = {pool.name for pool in model.living if pool.role == "grazer"}
@@ -140,7 +155,6 @@ class _Settling:
     def __init__(self, system: System, point: Floats) -> None:
         model = system.model
         self.system, self.peak, self.elapsed = system, point, 0.0
-        self.error: Exception | None = None
         self.times: Floats = np.zeros(1)
         self.points = point[None]
         self.period = model.time.step
@@ -157,18 +171,11 @@ class _Settling:
             self.start += 1.0
 
     def run(self) -> Motion:
-        try:
-            return self._follow()
-        except (ComputationError, ExhaustedError) as error:
-            self.error = error
-            return self._sample("undetermined", str(error))
-
-    def _follow(self) -> Motion:
         system = self.system
         self.points = system.trajectory(self.points[0], np.array([self.start]))
         if not self._repeats_in_time():
             self._advance(_FIRST_WINDOW)
-            return self._sample("undetermined", "The rates never stop changing, nor repeat.")
+            return self.undetermined("The rates never stop changing, nor repeat.")
         window = _FIRST_WINDOW
         while self.elapsed < _LONGEST_TIME and system.steps < _MOST_STEPS:
             self._advance(window)
@@ -176,7 +183,7 @@ class _Settling:
                 return found
             window *= 1.5
         unit = system.model.time_unit
-        return self._sample("undetermined", f"Not settled by {unit} {self.elapsed:.3g}.")
+        return self.undetermined(f"Not settled by {unit} {self.elapsed:.3g}.")
 
     def _repeats_in_time(self) -> bool:
         """Whether the rates are constant from ``start`` on, or have their period."""
@@ -188,9 +195,8 @@ class _Settling:
         for time in self.start + np.array([0.31, 0.77]) * (self.period or 1.0):
             now = self.system.velocities(point, time)
             for later in time + np.array([1, 37, 1009]) * (self.period or math.pi):
-                if not np.allclose(
-                    self.system.velocities(point, later), now, 1e-7, 1e-9, equal_nan=True
-                ):
+                then = self.system.velocities(point, later)
+                if not np.allclose(then, now, 1e-7, 1e-9, equal_nan=True):
                     return False
         return True
 
@@ -242,7 +248,7 @@ class _Settling:
         span = unit * math.ceil((self.times[-1] - self.times[0]) / unit)
         times = np.union1d(np.geomspace(1.0, 2 * span, 400)[:-1], [span, 2 * span])
         path = self.system.trajectory(point, self.start + times, self.start)[:, traces]
-        if path.max() > -30:  # it came back, if only to crash again
+        if path.max() > _RECOVERED:  # it came back, if only to crash again
             return False
         halfway, end = path[[times.searchsorted(span), -1]]
         return bool((((end < halfway) & (end < point[traces])) | (end == -np.inf)).all())
@@ -257,24 +263,20 @@ class _Settling:
             return None
         earlier, later = np.array_split(points[:, present], 2)
         spread = np.ptp(points[:, present], axis=0)
-        drift = np.abs(earlier.std(axis=0) - later.std(axis=0)) + np.abs(
-            earlier.mean(axis=0) - later.mean(axis=0)
-        )
-        if spread.max() < 1e-4 or (drift > 0.1 * spread + 1e-6).any():
+        drift = sum(np.abs(f(earlier, axis=0) - f(later, axis=0)) for f in (np.std, np.mean))
+        if spread.max() < 1e-4 or (drift > _STATIONARY * spread + 1e-6).any():
             return None
         duration = self.times[-1]
         rates = lyapunov_estimates(system, points[-1], duration, self.start)
         exponent, error = float(rates.mean()), float(rates.std(ddof=1)) / math.sqrt(BLOCKS)
-        if exponent > 4 * error and exponent * duration > 30:
+        if exponent > _SIGNIFICANT * error and exponent * duration > _CHAOS:
             kind = "chaotic"
-        elif abs(exponent) * duration < 3 and self._on_torus(points):
+        elif abs(exponent) * duration < _TORUS and self._on_torus(points):
             kind = "quasi_periodic"
         else:
             return None
         note = f"Largest Lyapunov exponent {exponent:.3g} (standard error {error:.1g})."
-        times = np.linspace(0, duration, 16 * SAMPLES)
-        if system.model.discrete:
-            times = np.arange(16.0 * SAMPLES)
+        times = system.model.time.samples(duration, 16 * SAMPLES)
         sample = system.trajectory(points[-1], self.start + times, self.start)
         low, high = sample.min(axis=0), sample.max(axis=0)
         return Motion(kind, times, sample, low, high, None, exponent, note=note)
@@ -291,6 +293,6 @@ class _Settling:
         shift = np.abs([f(earlier, axis=0) - f(later, axis=0) for f in (np.min, np.max)])
         return bool((shift <= max(1e-3, 2 / len(later)) * np.ptp(later, axis=0) + 1e-7).all())
 
-    def _sample(self, kind: str, note: str) -> Motion:
+    def undetermined(self, note: str) -> Motion:
         low, high = self.points.min(axis=0), self.points.max(axis=0)
-        return Motion(kind, self.times - self.times[0], self.points, low, high, note=note)
+        return Motion("undetermined", self.times - self.times[0], self.points, low, high, note=note)

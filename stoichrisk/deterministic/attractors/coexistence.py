@@ -1,28 +1,33 @@
 """The attractors that coexist at one set of parameter values, and what divides their basins."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
+from stoichrisk.deterministic.attractors.attractor import Attractor, attractor, attractor_table
 from stoichrisk.deterministic.attractors.cycles import Cycle, cycle_near
 from stoichrisk.deterministic.attractors.settling import returns
 from stoichrisk.deterministic.integrate.system import Floats, System
 from stoichrisk.deterministic.steady.equilibria import equilibria
 from stoichrisk.errors import ComputationError, InputError, unknown_name
+from stoichrisk.model.markup import Displayed, Markup, brief
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import initial_state, whole_number
 
 MOST_STARTS = 40_000
 UNDETERMINED, INFEASIBLE = -1, -2
+# Two attractors are one if their extremes agree to the first share, which Newton's method betters
+# by far; or, if they are only sampled, their means and spreads to the second.
+_SAME_EXTREMES, _SAME_SAMPLES = 1e-4, 0.03
 
 
-@dataclass(frozen=True, eq=False)
-class Coexistence:
+@dataclass(frozen=True, eq=False, repr=False)
+class Coexistence(Displayed):
     """The attractors that coexist at one set of parameter values, from ``attractors``.
 
     Attributes
@@ -46,9 +51,17 @@ class Coexistence:
     tried: int
     undetermined: int
 
+    def _blocks(self, markup: Markup) -> list[str]:
+        starts = [markup.text(brief(start, digits=4)) for start in self.starts]
+        return [
+            markup.heading(f"Attractors of {self.tried} starts, {self.undetermined} undetermined"),
+            attractor_table(markup, self.attractors, Start=starts),
+            markup.bullets(f"Unstable cycle, period {c.period:.4g}" for c in self.unstable_cycles),
+        ]
 
-@dataclass(frozen=True, eq=False)
-class Basins:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Basins(Displayed):
     """The attractor reached from each point of a grid of two starting states, from ``basins``.
 
     Attributes
@@ -69,10 +82,19 @@ class Basins:
     """
 
     names: tuple[str, str]
-    across: Floats = field(repr=False)
-    up: Floats = field(repr=False)
-    labels: NDArray[np.int_] = field(repr=False)
+    across: Floats
+    up: Floats
+    labels: NDArray[np.int_]
     attractors: tuple[Attractor, ...]
+
+    def _blocks(self, markup: Markup) -> list[str]:
+        count, labels = Counter(self.labels.ravel().tolist()), range(len(self.attractors))
+        columns = {"Label": [*map(str, labels)], "Starts": [str(count[n]) for n in labels]}
+        return [
+            markup.heading(f"Basins in {' and '.join(self.names)}, of {self.labels.size} starts"),
+            attractor_table(markup, self.attractors, **columns),
+            f"Undetermined: {count[UNDETERMINED]}. Infeasible: {count[INFEASIBLE]}.",
+        ]
 
 
 def coexisting(
@@ -148,18 +170,16 @@ def same_attractor(one: Attractor, other: Attractor) -> bool:
     if one.neutral or other.neutral:
         return one.neutral == other.neutral
     if one.motion in ("equilibrium", "cycle"):
-        return _alike(one, other, 1e-4)
+        return _alike(one, other, _SAME_EXTREMES)
     spans = np.ptp(np.vstack([one.orbit, other.orbit]), axis=0)  # samples only roughly agree
     gaps = [np.abs(f(one.orbit, axis=0) - f(other.orbit, axis=0)) for f in (np.mean, np.std)]
-    return bool((np.array(gaps) <= 0.03 * spans + 1e-6 * one.orbit.max(axis=0)).all())
+    return bool((np.array(gaps) <= _SAME_SAMPLES * spans + 1e-6 * one.orbit.max(axis=0)).all())
 
 
 def _alike(one: Attractor | Cycle, other: Attractor | Cycle, tolerance: float) -> bool:
     highs = np.array(list(one.max.values()))
-    gaps = [
-        [a[name] - b[name] for name in a] for a, b in ((one.min, other.min), (one.max, other.max))
-    ]
-    return bool((np.abs(gaps) <= tolerance * highs).all())
+    gaps = [[one.min[n] - other.min[n], one.max[n] - other.max[n]] for n in one.max]
+    return bool((tolerance * highs >= np.abs(gaps).T).all())
 
 
 def _label(reached: Attractor, known: list[Attractor]) -> int:

@@ -6,16 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.attractors.settling import ORBIT_SAMPLES, SAMPLES
-from stoichrisk.deterministic.attractors.shooting import (
-    Loop,
-    Shot,
-    along,
-    close,
-    cut,
-    extremes,
-    largest_first,
-    sample_orbit,
-)
+from stoichrisk.deterministic.attractors.shooting import Loop, Shot, close, cut, largest_first
 from stoichrisk.deterministic.integrate.system import Floats, System
 
 _TRACE = -100.0  # the log density of an invader
@@ -50,12 +41,12 @@ def cycle_near(system: System, point: Floats, period: float) -> Cycle | None:
     if closed is None:
         return None
     loop, shot = closed.iterates[-1], closed.byproduct
-    low, high = extremes(system, loop, *sample_orbit(system, loop))
+    low, high = loop.extremes(system, *loop.sampled(system))
     if np.max(high[loop.present] - low[loop.present]) < 1e-5:  # it collapsed to an equilibrium
         return None
     times = np.linspace(0, loop.period, ORBIT_SAMPLES, endpoint=False)
     multipliers = tuple(floquet(system, loop, shot).tolist())
-    orbit = np.exp(along(system, loop, times))
+    orbit = np.exp(loop.at(system, times))
     return Cycle(loop.period, system.named(low), system.named(high), multipliers, times, orbit)
 
 

@@ -12,16 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichrisk.deterministic.attractors.shooting import (
-    Loop,
-    along,
-    close,
-    cut,
-    extremes,
-    largest_first,
-    sample_orbit,
-    shoot,
-)
+from stoichrisk.deterministic.attractors.shooting import Loop, close, cut, largest_first, shoot
 from stoichrisk.deterministic.integrate.system import Floats, System
 from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.errors import ComputationError
@@ -30,6 +21,10 @@ SAMPLES = 2048
 ORBIT_SAMPLES = 512
 _STILL = 1e-8  # samples that differ by less have stopped
 _NEUTRAL = 1e-6  # a multiplier this near to 1 cannot be told from it
+_SAME = 1e-6  # logarithms this close are one point, as integration cannot part them
+_SMALL_SPREAD = 0.2  # samples that span more, in logarithms, are near no equilibrium
+_LINEAR, _RATE_MISFIT = 0.03, 0.1  # this near to a root, a decay so close to the linear one is it
+_NEAR_RETURN, _NEAR_REPEAT = 0.05, 0.01  # the misses from which Newton's method closes an orbit
 _LONGEST_REPEAT = 8192  # in generations, or in periods of the forcing
 
 
@@ -59,7 +54,7 @@ def equilibrium(system: System, times: Floats, points: Floats, start: float) -> 
     if not present.any():
         return at_rest(points[-1], None)
     spread = np.ptp(points[:, present], axis=0).max()
-    if not spread < 0.2:
+    if not spread < _SMALL_SPREAD:
         return None
     root = _root(system, points[-1], start)
     point = points[-1] if root is None else root
@@ -72,13 +67,13 @@ def equilibrium(system: System, times: Floats, points: Floats, start: float) -> 
     offsets = points[:, present] - point[present]
     distance = np.abs(offsets).max()
     if root is not None and leading < -noise:
-        if distance < 1e-6:
+        if distance < _SAME:
             return at_rest(root, leading)
         # Further out, the slowest mode must be seen to decay at its linear rate.
         slowest = np.abs(offsets[[0, -1]] @ np.linalg.pinv(modes)[growth.argmax()])
         expected = leading * (times[-1] - times[0])
         seen = np.log((slowest[1] + 1e-300) / (slowest[0] + 1e-300))
-        if distance < 0.03 and expected < -0.5 and abs(seen / expected - 1) < 0.1:
+        if distance < _LINEAR and expected < -0.5 and abs(seen / expected - 1) < _RATE_MISFIT:
             return at_rest(root, leading)
     elif spread < _STILL and leading <= noise:
         note = "The equilibrium is neutral: neighbouring starts may rest at other states."
@@ -139,7 +134,7 @@ def cycle(system: System, times: Floats, points: Floats, start: float) -> Motion
     times, points = resolved(system, times, points, start)
     candidates = zip(*returns(system, times, points, start), strict=True)
     return _first_closing(
-        candidates, 0.05, lambda t: _capturing_cycle(system, points[-1], t, start)
+        candidates, _NEAR_RETURN, lambda t: _capturing_cycle(system, points[-1], t, start)
     )
 
 
@@ -167,7 +162,7 @@ def _capturing_cycle(system: System, point: Floats, period: float, start: float)
         multipliers = closed.byproduct.multipliers()
         whole, rest = (np.abs(n.nodes[:, present] - loop.nodes[:, present]) for n in (guess, first))
         # If one Newton step gets most of the way, no other cycle lies in between.
-        near = whole.max() < 0.05 * size and rest.max() < 0.1 * whole.max() + 1e-5 * size
+        near = whole.max() < _NEAR_RETURN * size and rest.max() < 0.1 * whole.max() + 1e-5 * size
         if abs(multipliers[0]) < 1 - _NEUTRAL and near:
             return _on_cycle(system, loop, multipliers, start)
         if abs(abs(multipliers[0]) - 1) > _NEUTRAL:
@@ -193,16 +188,15 @@ def _on_cycle(
     system: System, loop: Loop, multipliers: NDArray[np.complex128], start: float
 ) -> Motion | None:
     """Describe a closed loop, unless it goes round a shorter cycle several times."""
-    times, points = sample_orbit(system, loop, start)
-    low, high = extremes(system, loop, times, points, start)
-    shorter = along(system, loop, loop.period / np.arange(32, 1, -1), start)[:, loop.present]
-    repeats = np.abs(shorter - loop.nodes[0, loop.present]).max(axis=1) < 1e-6 * np.max(
-        high[loop.present] - low[loop.present]
-    )
+    times, points = loop.sampled(system, start)
+    low, high = loop.extremes(system, times, points, start)
+    shorter = loop.at(system, loop.period / np.arange(32, 1, -1), start)[:, loop.present]
+    size = np.max(high[loop.present] - low[loop.present])
+    repeats = np.abs(shorter - loop.nodes[0, loop.present]).max(axis=1) < _SAME * size
     if repeats.any():
         return _capturing_cycle(system, loop.nodes[0], loop.period / (32 - repeats.argmax()), start)
     times = np.linspace(0, loop.period, ORBIT_SAMPLES, endpoint=False)
-    points = along(system, loop, times, start)
+    points = loop.at(system, times, start)
     return Motion("cycle", times, points, low, high, loop.period, 0.0, multipliers)
 
 
@@ -216,7 +210,7 @@ def repetition(system: System, points: Floats, spacing: float, start: float) -> 
         missed[256:][missed[256:] > 1e-7] = np.inf
     candidates = enumerate(missed.tolist(), 1)
     return _first_closing(
-        candidates, 0.01, lambda n: _repeating(system, points[-1], n, spacing, start)
+        candidates, _NEAR_REPEAT, lambda n: _repeating(system, points[-1], n, spacing, start)
     )
 
 
@@ -242,8 +236,8 @@ def _repeating(
     if abs(multipliers[0]) > (1 - _NEUTRAL if found.corrections[0].any() else 1 + _NEUTRAL):
         return None
     strobed = system.trajectory(point, start + spacing * np.arange(1, count + 1), start)
-    first = int(np.argmax(np.abs(strobed[:, present] - point[present]).max(axis=1) < 1e-6)) + 1
-    if first < count and np.allclose(strobed[first - 1], point, 0, 1e-6):
+    first = int(np.argmax(np.abs(strobed[:, present] - point[present]).max(axis=1) < _SAME)) + 1
+    if first < count and np.allclose(strobed[first - 1], point, 0, _SAME):
         return _repeating(system, point, first, spacing, start)
     lyapunov = float(np.log(abs(multipliers[0]) + 1e-300) / period)
     if system.model.discrete:
@@ -253,7 +247,7 @@ def _repeating(
     else:
         times = np.linspace(0, period, 4 * SAMPLES * min(count, 64) + 1)
         points = system.trajectory(point, start + times, start)
-        low, high = extremes(system, Loop(point[None], np.array([period])), times, points, start)
+        low, high = Loop(point[None], np.array([period])).extremes(system, times, points, start)
         times, points = times[:-1:16], points[:-1:16]
     if np.max(high[present] - low[present]) < _STILL:
         return at_rest(point, lyapunov)

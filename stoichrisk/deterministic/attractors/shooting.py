@@ -39,6 +39,38 @@ class Loop:
         nodes[:, self.present] += change[:-count].reshape(count, -1)
         return Loop(nodes, self.durations * np.exp(change[-count:]))
 
+    def at(self, system: System, times: Floats, start: float = 0.0) -> Floats:
+        """The points at ascending times within one period, each reached from its own node."""
+        begins = np.cumsum(self.durations) - self.durations
+        pieces, paths = np.split(times, times.searchsorted(begins[1:])), []
+        for node, begin, piece in zip(self.nodes, begins, pieces, strict=True):
+            if len(piece):
+                paths.append(system.trajectory(node, start + (piece - begin), start))
+        return np.vstack(paths)
+
+    def sampled(self, system: System, start: float = 0.0) -> tuple[Floats, Floats]:
+        """Times and points of one turn, ends included, as many on every segment."""
+        edges = np.append(0.0, np.cumsum(self.durations))
+        places = np.linspace(0, len(self.nodes), _SAMPLES + 1)
+        times = np.interp(places, np.arange(len(edges)), edges)
+        points = self.at(system, times, start)
+        steps = np.linalg.norm(np.diff(points[:, self.present], axis=0), axis=1)
+        if steps.max() > steps.sum() / 100:  # a segment holds both a long wait and a dash
+            share = np.append(0.0, np.cumsum(steps / steps.sum() + 1 / _SAMPLES))
+            times = np.interp(np.linspace(0, share[-1], 2 * _SAMPLES + 1), share, times)
+            points = self.at(system, times, start)
+        return times, points
+
+    def extremes(
+        self, system: System, times: Floats, points: Floats, start: float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """The least and greatest logarithm of each state, by a closer look around the samples'."""
+        places = np.unique([points[:-1].argmin(axis=0), points[:-1].argmax(axis=0)])
+        intervals = np.unique([places, (places - 1) % (len(times) - 1)])
+        closer = np.linspace(times[intervals], times[intervals + 1], 32, endpoint=False).T.ravel()
+        points = np.vstack([points, self.at(system, closer, start)])
+        return points.min(axis=0), points.max(axis=0)
+
 
 @dataclass(frozen=True)
 class Shot:
@@ -122,41 +154,3 @@ def cut(times: Floats, points: Floats, count: int) -> Loop:
     chosen = np.unique(np.append(0.0, share).searchsorted(np.arange(count) / count))
     chosen = chosen[chosen < len(times) - 1]
     return Loop(points[chosen], np.diff(times[chosen], append=times[-1]))
-
-
-def along(system: System, loop: Loop, times: Floats, start: float = 0.0) -> Floats:
-    """The points at ascending times within one period, each reached from its own node."""
-    begins = np.cumsum(loop.durations) - loop.durations
-    pieces = np.split(times, times.searchsorted(begins[1:]))
-    return np.vstack(
-        [
-            system.trajectory(node, start + (piece - begin), start)
-            for node, begin, piece in zip(loop.nodes, begins, pieces, strict=True)
-            if len(piece)
-        ]
-    )
-
-
-def sample_orbit(system: System, loop: Loop, start: float = 0.0) -> tuple[Floats, Floats]:
-    """Times and points of one turn, ends included, as many on a quick segment as on a slow one."""
-    edges = np.append(0.0, np.cumsum(loop.durations))
-    places = np.linspace(0, len(loop.nodes), _SAMPLES + 1)
-    times = np.interp(places, np.arange(len(edges)), edges)
-    points = along(system, loop, times, start)
-    steps = np.linalg.norm(np.diff(points[:, loop.present], axis=0), axis=1)
-    if steps.max() > steps.sum() / 100:  # a segment holds both a long wait and a dash
-        share = np.append(0.0, np.cumsum(steps / steps.sum() + 1 / _SAMPLES))
-        times = np.interp(np.linspace(0, share[-1], 2 * _SAMPLES + 1), share, times)
-        points = along(system, loop, times, start)
-    return times, points
-
-
-def extremes(
-    system: System, loop: Loop, times: Floats, points: Floats, start: float = 0.0
-) -> tuple[Floats, Floats]:
-    """The least and greatest logarithm of each state, by a closer look around the samples'."""
-    places = np.unique([points[:-1].argmin(axis=0), points[:-1].argmax(axis=0)])
-    intervals = np.unique([places, (places - 1) % (len(times) - 1)])
-    closer = np.linspace(times[intervals], times[intervals + 1], 32, endpoint=False).T.ravel()
-    points = np.vstack([points, along(system, loop, closer, start)])
-    return points.min(axis=0), points.max(axis=0)

@@ -7,14 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.attractors.cycles import floquet
-from stoichrisk.deterministic.attractors.shooting import (
-    Loop,
-    along,
-    cut,
-    extremes,
-    sample_orbit,
-    shoot,
-)
+from stoichrisk.deterministic.attractors.shooting import Loop, cut, shoot
 from stoichrisk.deterministic.integrate.system import Floats, System
 from stoichrisk.deterministic.newton import max_norm, newton
 from stoichrisk.errors import ComputationError
@@ -163,8 +156,8 @@ class Arclength:
         """Measure a closed loop, and cut it afresh for the next step."""
         system, present = self.system, found.loop.present
         system.set(self.name, found.value)
-        times, points = sample_orbit(system, found.loop)
-        low, high = extremes(system, found.loop, times, points)
+        times, points = found.loop.sampled(system)
+        low, high = found.loop.extremes(system, times, points)
         segments = min(max(len(found.loop.nodes), SEGMENTS), _MOST_SEGMENTS)
         if origin is not None and origin.amplification > 200:
             segments = min(segments + 2, _MOST_SEGMENTS)
@@ -201,7 +194,7 @@ class Arclength:
 def _split(system: System, loop: Loop) -> float:
     times = np.cumsum(loop.durations) - loop.durations + loop.period / 2
     early = times < loop.period
-    opposite = along(system, loop, times[early])
+    opposite = loop.at(system, times[early])
     return float(np.abs(opposite[:, loop.present] - loop.nodes[early][:, loop.present]).max())
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from itertools import groupby, pairwise, zip_longest
 
 import numpy as np
@@ -37,6 +38,7 @@ _FINEST = 0.004  # the share of the range below which no closer look is taken
 _EVEN_SHARES = 8  # one simulation may spend about so many even shares of the budget left
 _LEAST_SHARE = 0.02  # or this share of the whole, without which chaos could not be told
 _MOST_LISTED = 4  # stretches in a warning; more are joined into one
+_ON_BRANCH = 0.01  # the share by which a simulation may miss the equilibrium of a branch
 _TRACE = 1e-6  # of its usual start, for a population that is let invade
 _NAMES = {
     "equilibrium": "an equilibrium",
@@ -67,7 +69,7 @@ class AttractorSearch:
         self.axis, self.branches = axis, branches
         self.reached: dict[float, list[Attractor]] = {}
         self._off_branch: list[tuple[float, Attractor]] = []
-        self._equilibria: dict[float, list[tuple[Face, Spectrum]]] = {}
+        self._equilibria_at = cache(lambda value: list(self._located(value)))
         self._looked: set[float] = set()
         self._least_work = 0.0
         self._random = np.random.default_rng(0)
@@ -168,7 +170,7 @@ class AttractorSearch:
             not spectrum.unstable[0]
             and set(face.absent) == set(found.lost)
             and np.allclose(
-                np.exp(spectrum.logs[0, face.present]), found.orbit[0, face.present], 0.01, 0
+                np.exp(spectrum.logs[0, face.present]), found.orbit[0, face.present], _ON_BRANCH, 0
             )
             for face, spectrum in self._equilibria_at(value)
         )
@@ -176,15 +178,13 @@ class AttractorSearch:
     def _at(self, value: float) -> dict[str, float]:
         return {**self.parameters, self.axis.name: value}
 
-    def _equilibria_at(self, value: float) -> list[tuple[Face, Spectrum]]:
-        if value not in self._equilibria:
-            place, found = self.axis.coordinate(value), self._equilibria.setdefault(value, [])
-            for branch in self.branches:
-                for pair in branch.curve.crossings(place):
-                    with suppress(ComputationError):
-                        node = locate(branch.space, *pair, lambda n: n.point[-1] - place)
-                        found.append((branch.space.face, spectrum_at(branch.space, [node])))
-        return self._equilibria[value]
+    def _located(self, value: float) -> Iterator[tuple[Face, Spectrum]]:
+        place = self.axis.coordinate(value)
+        for branch in self.branches:
+            for pair in branch.curve.crossings(place):
+                with suppress(ComputationError):
+                    node = locate(branch.space, *pair, lambda n: n.point[-1] - place)
+                    yield branch.space.face, spectrum_at(branch.space, [node])
 
     def _starts(self, value: float) -> Iterator[Task]:
         """The user's, a scattered one, and one beside each equilibrium that repels in a turn."""

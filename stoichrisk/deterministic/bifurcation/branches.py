@@ -20,11 +20,12 @@ from stoichrisk.deterministic.bifurcation.events import LocatedEvent, at_kink, s
 from stoichrisk.deterministic.bifurcation.space import Axis, Space
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import VANISHING, faces
-from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
+from stoichrisk.deterministic.steady.field import Floats, field_of
 from stoichrisk.errors import ComputationError
 from stoichrisk.model.model import Model
 
 _MOST_BRANCHES = 12  # on one face
+_MOSTLY_ISOLATED = 0.9  # of the roots: a few singular ones are bifurcations, not a continuum
 # The logs of the shares of its typical density at which an invader's branch is sought. On a narrow
 # branch the parameter hardly moves until the invader is common.
 _RARE = (-12.0, -8.0, -4.0, -1.0)
@@ -64,7 +65,7 @@ def _curves(space: Space, invasions: list[Floats], starts: int, warnings: list[s
     parameters = space.parameters(np.column_stack([np.zeros((len(places), space.size)), places]))
     found, rows = roots.search(face, parameters)
     regular = roots.isolated(face, found, parameters[rows])
-    if len(found) and regular.mean() < 0.9:
+    if len(found) and regular.mean() < _MOSTLY_ISOLATED:
         warnings.append(
             f"Some {face.kind} equilibria are not isolated, so they form no branch and are left "
             "out."
@@ -76,7 +77,7 @@ def _curves(space: Space, invasions: list[Floats], starts: int, warnings: list[s
         if not len(points):
             return curves
         point, points = points[0], points[1:]
-        start = start_at(space, point, face.hold(space.sample(point[None], FREE).branches[0]))
+        start = start_at(space, point, space.branches_at(point[None])[0])
         if start is None:
             warnings.append(_lost(space, point, "it could not be started"))
             continue
@@ -90,23 +91,20 @@ def _curves(space: Space, invasions: list[Floats], starts: int, warnings: list[s
 def _invasions(space: Space, known: list[Branch]) -> Iterator[Floats]:
     """A point on each branch that enters this face at a transcritical point."""
     face, names = space.face, space.field.model.state_names
-    for branch in known:
-        smaller = branch.space.face
-        for found in branch.found:
-            invader = found.event.details.get("invader")
-            if not invader or set(smaller.absent) - set(invader) != set(face.absent):
-                continue
-            logs = spectrum_at(branch.space, [found.node]).logs[0]
-            arriving = np.isin(names, list(smaller.zero - face.zero))
-            normal = np.append(face.present == names.index(invader[0]), False).astype(float)
-            for rare in _RARE:
-                point = (logs + (rare - VANISHING) * arriving)[face.present]
-                guess = np.append(point, found.node.point[-1])
-                held = face.hold(space.sample(guess[None], FREE).branches[0])
-                node = correct(space, guess, normal, held, rounds=40)
-                if node and node.local.surfaces.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
-                    yield node.point
-                    break
+    for found in (found for branch in known for found in branch.found):
+        smaller, invader = found.space.face, found.event.details.get("invader")
+        if not invader or set(smaller.absent) - set(invader) != set(face.absent):
+            continue
+        logs = spectrum_at(found.space, [found.node]).logs[0]
+        arriving = np.isin(names, list(smaller.zero - face.zero))
+        normal = np.append(face.present == names.index(invader[0]), False).astype(float)
+        for rare in _RARE:
+            point = (logs + (rare - VANISHING) * arriving)[face.present]
+            guess = np.append(point, found.node.point[-1])
+            node = correct(space, guess, normal, space.branches_at(guess[None])[0], rounds=40)
+            if node and node.local.surfaces.min() > -1e-9 and abs(node.tangent[-1]) > 1e-6:
+                yield node.point
+                break
 
 
 def _examined(space: Space, curve: Curve, warnings: list[str]) -> Branch:

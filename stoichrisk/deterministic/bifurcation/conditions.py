@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from stoichrisk.deterministic.bifurcation.continuation import CurvePoint
 from stoichrisk.deterministic.bifurcation.events import hopf_type, kink_type, spectrum_at
 from stoichrisk.deterministic.bifurcation.space import Space
-from stoichrisk.deterministic.steady.field import FREE, Floats, Indices
+from stoichrisk.deterministic.steady.field import Floats, Indices
 
 Label = tuple[str | None, bool, tuple[int, ...]]  # type, attracting, unstable on each side
 
@@ -40,9 +40,8 @@ class RealEigenvalue:
     value: float
 
     def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
-        matrices = np.nan_to_num(space.jacobians(points, branches)) - self.value * np.eye(
-            space.size
-        )
+        shift = self.value * np.eye(space.size)
+        matrices = np.nan_to_num(space.jacobians(points, branches)) - shift
         return np.linalg.det(matrices / abs(matrices[-1]).max(axis=1, keepdims=True).clip(1e-6))
 
     def label(self, space: Space, node: CurvePoint) -> Label:
@@ -74,19 +73,22 @@ class ComplexPair:
 
 @dataclass(frozen=True)
 class SwitchingSurface:
-    """Two arguments of a minimum are equal."""
+    """Two arguments of a minimum are equal.
 
-    first: int
-    second: int
+    Minima can share a surface, so only the points of a curve tell it from another.
+    """
+
+    first: int = field(compare=False)
+    second: int = field(compare=False)
 
     @classmethod
     def at(cls, space: Space, node: CurvePoint) -> SwitchingSurface:
         """The tie that a node has run into."""
-        field = space.field
-        surfaces = node.local.surfaces[: len(field.owner)]
+        owner = space.field.owner
+        surfaces = node.local.surfaces[: len(owner)]
         closing = abs(node.local.normals @ node.tangent)[: len(surfaces)] > 1e-7
         surface = int(np.argmin(abs(surfaces) + ~closing))
-        return cls(surface, int((field.first + node.branches)[field.owner[surface]]))
+        return cls(surface, int((space.field.first + node.branches)[owner[surface]]))
 
     def __call__(self, space: Space, points: Floats, branches: Indices) -> Floats:
         arguments = space.sample(points, branches).arguments[:, :, 0]
@@ -94,8 +96,7 @@ class SwitchingSurface:
 
     def sides(self, space: Space, node: CurvePoint) -> Indices:
         """The branches on either side of the surface."""
-        points = node.point + 1e-7 * np.outer([-1, 1], node.local.jacobian[-1])
-        return space.face.hold(space.sample(points, FREE).branches)
+        return space.branches_at(node.point + 1e-7 * np.outer([-1, 1], node.local.jacobian[-1]))
 
     def label(self, space: Space, node: CurvePoint) -> Label:
         spectra = [space.spectrum(node.point[None], side) for side in self.sides(space, node)]

@@ -22,6 +22,7 @@ from stoichrisk.deterministic.steady.field import Floats, Indices
 from stoichrisk.errors import ComputationError
 
 _THROUGH = 1e-9  # a surface is crossed once it is this far below 0
+_PARALLEL = 1e-7  # a tangent with less than this along a normal runs along the surface
 _SHARPEST = 0.15  # radians that the tangent may turn in a step, lest it jump to another curve
 _SHORTEST, _MOST_STEPS = 1e-9, 4000  # the corrector resolves no shorter step
 FAILURES = {
@@ -200,13 +201,13 @@ def _continue(space: Space, start: CurvePoint) -> tuple[list[list[CurvePoint]], 
 def _step_to_surface(node: CurvePoint) -> float:
     """A step a little past the nearest surface ahead, so that no thin region is stepped over."""
     closing = -node.local.normals @ node.tangent
-    ahead = closing > 1e-7
+    ahead = closing > _PARALLEL
     return float(np.min(1.2 * node.local.surfaces[ahead] / closing[ahead], initial=1.0)) + 1e-4
 
 
 def _step(space: Space, node: CurvePoint, length: float) -> tuple[CurvePoint | None, int | None]:
     """The next node, or None if the step was too long; and any surface that cut it short."""
-    leaving = (node.local.surfaces < 1e-12) & (node.local.normals @ node.tangent < -1e-7)
+    leaving = (node.local.surfaces < 1e-12) & (node.local.normals @ node.tangent < -_PARALLEL)
     if leaving.any():
         return node, int(np.flatnonzero(leaving)[-1])
     guess = node.point + length * node.tangent
@@ -234,9 +235,9 @@ def _step(space: Space, node: CurvePoint, length: float) -> tuple[CurvePoint | N
 def _beyond(space: Space, node: CurvePoint, surface: int, direction: Floats) -> Indices:
     """The branches on the far side of a surface, going in a direction from a point on it."""
     field, branches = space.field, node.branches.copy()
-    slopes = (node.local.normals @ direction)[: len(field.owner)]
-    shared = np.flatnonzero((abs(node.local.surfaces[: len(slopes)]) < 1e-8) & (slopes < -1e-7))
-    for argument in [surface, *shared[np.argsort(-slopes[shared])]]:
+    rates = (node.local.normals @ direction)[: len(field.owner)]
+    shared = np.flatnonzero((abs(node.local.surfaces[: len(rates)]) < 1e-8) & (rates < -_PARALLEL))
+    for argument in [surface, *shared[np.argsort(-rates[shared])]]:
         branches[field.owner[argument]] = argument - field.first[field.owner[argument]]
     return branches
 
@@ -248,6 +249,5 @@ def _switch(space: Space, node: CurvePoint, surface: int) -> CurvePoint | None:
     if switched is None or np.linalg.norm(switched.point - node.point) > 1e-6:
         return None
     behind = field.first[field.owner[surface]] + node.branches[field.owner[surface]]
-    return (
-        switched if switched.local.normals[behind] @ switched.tangent > 0 else _reversed(switched)
-    )
+    away = switched.local.normals[behind] @ switched.tangent > 0
+    return switched if away else _reversed(switched)

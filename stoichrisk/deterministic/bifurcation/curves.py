@@ -136,7 +136,7 @@ def bifurcation_curves(
     Budget.of(effort)  # refuses a bad one before any work is done
     tracer = _Tracer(values, axes)
     with np.errstate(all="ignore"):
-        tracer.run(deque(_sliced(held, values, axes, tracer.warnings)))
+        tracer.run(held)
     for share in (np.arange(cycle_slices) + 0.5) / max(cycle_slices, 1):
         level = axes[1].low + share * (axes[1].high - axes[1].low)
         diagram = bifurcate(held, {**values, axes[1].name: level}, *first, effort=effort)
@@ -162,24 +162,8 @@ def bifurcation_curves(
     )
 
 
-def _sliced(
-    model: Model, values: dict[str, float], axes: list[Axis], warnings: list[str]
-) -> Iterator[_Seed]:
-    for k, (along, across) in enumerate([axes, axes[::-1]]):
-        for place in np.linspace(0.0013, 0.9983, _SLICES) * across.length:
-            level = float(across.value(place))
-            branches, more = equilibrium_branches(
-                model, {**values, across.name: level}, along, starts=256
-            )
-            warnings += [f"At {across.name} = {level:.6g}: {warning}" for warning in more]
-            for space, found in ((b.space, found) for b in branches for found in b.found):
-                if condition := _condition(space, found, warnings):
-                    point = np.insert(found.node.point, space.size + 1 - k, place)
-                    yield _Seed(space.face, condition, point, found.node.branches)
-
-
-def _condition(space: Space, found: LocatedEvent, warnings: list[str]) -> Condition | None:
-    event = found.event
+def _condition(found: LocatedEvent, warnings: list[str]) -> Condition | None:
+    event, space = found.event, found.space
     if "invader" in event.details:
         return Invasion(space.face.invaders.index(event.details["invader"]))
     if event.type in ("fold", "flip"):
@@ -202,16 +186,25 @@ class _Tracer:
         self.points: list[tuple[str, float, float]] = []
         self.warnings: list[str] = []
 
-    def run(self, seeds: deque[_Seed]) -> None:
+    def _sliced(self, model: Model) -> Iterator[_Seed]:
+        """The bifurcations on slices across each axis."""
+        for k, (along, across) in enumerate([self.axes, self.axes[::-1]]):
+            for place in np.linspace(0.0013, 0.9983, _SLICES) * across.length:
+                level = float(across.value(place))
+                values = {**self.values, across.name: level}
+                branches, more = equilibrium_branches(model, values, along, starts=256)
+                self.warnings += [f"At {across.name} = {level:.6g}: {text}" for text in more]
+                for found in (found for branch in branches for found in branch.found):
+                    if condition := _condition(found, self.warnings):
+                        point = np.insert(found.node.point, found.space.size + 1 - k, place)
+                        yield _Seed(found.space.face, condition, point, found.node.branches)
+
+    def run(self, model: Model) -> None:
+        seeds = deque(self._sliced(model))
         known: list[tuple[object, Curve]] = []
         while seeds and len(known) < _MOST_CURVES:
             seed = seeds.popleft()
-            family = (
-                seed.face.zero,
-                SwitchingSurface
-                if isinstance(seed.condition, SwitchingSurface)
-                else seed.condition,
-            )
+            family = seed.face.zero, seed.condition
             space = Space(seed.face, self.values, self.axes, seed.condition)
             if any(key == family and curve.holds(seed.point[None])[0] for key, curve in known):
                 continue
@@ -239,7 +232,7 @@ class _Tracer:
                     self.segments.append((name, space.face.kind, attracting, places))
             for node, (old, new) in zip(nodes[1:], pairwise(labels), strict=False):
                 if old != new:
-                    yield from self._change(space, condition, node, old, new)
+                    yield from self._change(space, node, old, new)
             for a, b in pairwise(piece if condition == RealEigenvalue(0.0) else []):
                 if a.tangent[-2:] @ b.tangent[-2:] < 0:
                     cusp = locate(space, a, b, lambda n, a=a: n.tangent[-2:] @ a.tangent[-2:])  # type: ignore[misc]
@@ -251,31 +244,24 @@ class _Tracer:
                 name = condition.label(space, node)[0] or ""
                 if name == "fold" or name.startswith("hopf"):
                     self._mark("nonsmooth_cusp" if name == "fold" else "hopf_corner", space, node)
-                yield _Seed(
-                    space.face, SwitchingSurface.at(space, node), node.point, node.branches, True
-                )
+                surface = SwitchingSurface.at(space, node)
+                yield _Seed(space.face, surface, node.point, node.branches, True)
 
-    def _change(
-        self, space: Space, condition: Condition, node: CurvePoint, old: Label, new: Label
-    ) -> Iterator[_Seed]:
-        names = {old[0], new[0]}
+    def _change(self, space: Space, node: CurvePoint, old: Label, new: Label) -> Iterator[_Seed]:
+        condition, names = space.condition, {old[0], new[0]}
         if isinstance(condition, SwitchingSurface) and old[2] != new[2]:
             others: list[Condition] = [RealEigenvalue(0.0), *[ComplexPair()] * (space.size > 1)]
             for side in condition.sides(space, node):
                 yield from (_Seed(space.face, other, node.point, side, True) for other in others)
-        elif (
-            isinstance(condition, ComplexPair) and len(names) > 1 and "neimark_sacker" not in names
-        ):
+        elif condition == ComplexPair() and len(names) > 1 and "neimark_sacker" not in names:
             if None in names:
                 self._mark("bogdanov_takens", space, node)
             elif "hopf" not in names:
                 self._mark("generalised_hopf", space, node)
 
     def _mark(self, name: str, space: Space, node: CurvePoint) -> None:
-        first, second = space.values(node.point)
-        if not any(
-            n == name and np.allclose(at, (first, second), 1e-6, 0) for n, *at in self.points
-        ):
+        first, second = place = space.values(node.point)
+        if not any(n == name and np.allclose(at, place, 1e-6, 0) for n, *at in self.points):
             self.points.append((name, first, second))
 
     def _warn(self, space: Space, point: Floats, reason: str) -> None:

@@ -279,12 +279,6 @@ def _joined(back: HalfBranch, forth: HalfBranch, size: int) -> CycleBranch:
             continue
         rows = [*rows, row] if place else [row, *rows]
     value, period, low, high, stable = (np.array([row[i] for row in rows]) for i in range(5))
-    return CycleBranch(
-        value,
-        period,
-        low.reshape(-1, size),
-        high.reshape(-1, size),
-        stable.astype(bool),
-        (*back.events[::-1], *forth.events),
-        (back.end, forth.end),
-    )
+    low, high = low.reshape(-1, size), high.reshape(-1, size)
+    events, ends = (*back.events[::-1], *forth.events), (back.end, forth.end)
+    return CycleBranch(value, period, low, high, stable.astype(bool), events, ends)

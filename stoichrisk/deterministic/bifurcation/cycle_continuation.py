@@ -15,6 +15,11 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.25, 1e-6  # in arclength; the corrector resolv
 _NEARLY_LEVEL = 0.1  # the parameter's share of the squared length of the tangent
 _VANISHED = 2e-3  # the relative size at which a shrinking cycle counts as an equilibrium
 _MERGED = 0.01  # the share of its size within which the halves of a cycle count as one
+_NEAR_UNIT, _NEAR_DOUBLING = 5e-3, 0.2  # from 1, a multiplier at a Hopf point and at a doubling
+_COMPLEX = 1e-3  # a critical multiplier with a smaller imaginary part is real but for rounding
+_GONE = 12.0  # e-folds by which a population's peak has fallen when it has left the cycle
+_STALLED = 1e-3  # the least speed over the greatest, on a cycle that passes by an equilibrium
+_ALIKE = 0.02  # in logarithms: what a cycle may lie off the chord between two of its branch
 
 Reason = Literal[
     "range",
@@ -163,7 +168,7 @@ def _event(
         return None  # a multiplier was drowned by a larger one, and crossed nothing
     turned = here.tangent[-1] * there.tangent[-1] < 0
     kind: EventType = "transcritical_of_cycles"
-    if abs(critical.imag) > 1e-3:
+    if abs(critical.imag) > _COMPLEX:
         kind = "torus"
     elif critical.real < 0:
         kind = "period_doubling"
@@ -190,19 +195,19 @@ def _end(arclength: Arclength, cycles: list[CyclePoint]) -> CycleEnd | None:
     if here.size < _VANISHED and here.size < last[1].size < last[0].size:
         sizes = [cycle.size / here.size for cycle in last]
         value, period = np.polyfit(sizes, [(s.value, s.loop.period) for s in last], 2)[-1].tolist()
-        smooth = np.abs(here.multipliers - 1).min() < 5e-3
+        smooth = np.abs(here.multipliers - 1).min() < _NEAR_UNIT
         centre = named((here.low + here.high) / 2)
         return CycleEnd(value, "hopf" if smooth else "nonsmooth_fold", period, centre)
     if here.split < _MERGED * here.size and here.split < last[1].split < last[0].split:
         squares = [(cycle.split / here.split) ** 2 for cycle in last[1:]]
         value = float(np.polyfit(squares, [cycle.value for cycle in last[1:]], 1)[-1])
-        if abs(here.multipliers - 1).min() < 0.2:
+        if abs(here.multipliers - 1).min() < _NEAR_DOUBLING:
             return CycleEnd(value, "period_doubling", period, named(here.loop.nodes[0]))
     if (limit := _stalling(cycles)) is not None:
         return CycleEnd(limit, "period_diverged", period, named(here.slowest))
     present = here.loop.present
     fallen = np.max([s.high[present] for s in cycles], axis=0) - here.high[present]
-    if fallen.max() > 12 and abs(here.tangent[-1]) < 1e-5 and here.high[present].max() > -12:
+    if fallen.max() > _GONE and abs(here.tangent[-1]) < 1e-5 and here.high[present].max() > -_GONE:
         name = np.array(arclength.system.model.state_names)[present][fallen.argmax()]
         return CycleEnd(value, "pool_lost", period, note=f"{name} leaves the cycle.")
     if (
@@ -223,7 +228,7 @@ def _stuck(arclength: Arclength, cycles: list[CyclePoint]) -> CycleEnd:
     here, period = cycles[-1], cycles[-1].loop.period
     grown = period / min(cycle.loop.period for cycle in cycles)
     slope = abs(here.tangent[-1]) / here.lengthening if here.lengthening > 0 else math.inf
-    if grown > 3 and here.slowness < 1e-3 and slope < 2e-3:
+    if grown > 3 and here.slowness < _STALLED and slope < 2e-3:
         note = "This is the last cycle found, very near the end."
         return CycleEnd(
             here.value, "period_diverged", period, arclength.system.named(here.slowest), note
@@ -237,21 +242,20 @@ def _stalling(cycles: list[CyclePoint]) -> float | None:
     here, period = cycles[-1], cycles[-1].loop.period
     since = next((i for i in range(len(cycles))[::-1] if cycles[i].loop.period < period / 1.3), 0)
     recent = cycles[since:]
-    if recent[0].loop.period >= period / 1.3 or here.slowness > 1e-3:
+    if recent[0].loop.period >= period / 1.3 or here.slowness > _STALLED:
         return None
     if min(cycle.lengthening for cycle in recent) <= 0:
         return None
-    slopes = np.array([s.tangent[-1] * s.unit / s.lengthening for s in recent])
+    drifts = np.array([s.tangent[-1] * s.unit / s.lengthening for s in recent])
     grown = period / min(cycle.loop.period for cycle in cycles)
     allowed = (1e-5 if grown < 20 else 1e-3 if grown < 100 else 2e-2) * here.unit
-    if np.abs(slopes[-2:]).max() > allowed:
+    if np.abs(drifts[-2:]).max() > allowed:
         return None
-    if abs(slopes[-1]) < 1e-7 * here.unit:
+    if abs(drifts[-1]) < 1e-7 * here.unit:
         return here.value
-    power = math.log(abs(slopes[0] / slopes[-1]) + 1e-300) / math.log(
-        period / recent[0].loop.period
-    )
-    return float(here.value + slopes[-1] / power) if power > 0.5 else None
+    growth = math.log(period / recent[0].loop.period)
+    power = math.log(abs(drifts[0] / drifts[-1]) + 1e-300) / growth
+    return float(here.value + drifts[-1] / power) if power > 0.5 else None
 
 
 def covers(
@@ -266,6 +270,6 @@ def covers(
         return np.concatenate([[math.log(period)], np.maximum(low[present], -700), high[present]])
 
     one, other = (logs(s.loop.period, s.low, s.high) for s in (a, b))
-    slack = np.abs(one - other) + 0.02 * max(a.size, 0.1)
-    slack[0] = abs(one[0] - other[0]) + 0.02
+    slack = np.abs(one - other) + _ALIKE * max(a.size, 0.1)
+    slack[0] = abs(one[0] - other[0]) + _ALIKE
     return bool((np.abs(logs(period, low, high) - (one + other) / 2) <= slack).all())

@@ -19,6 +19,9 @@ from stoichrisk.model.model import Model
 # Where a cycle first touches a kink its branch often makes a tiny S. Whether the steps meet one
 # this narrow is chance, so it is kept apart from the bifurcations that every run finds.
 _NARROW = 1e-3
+# A cycle stalls at a fold, or at a saddle, if its slowest point is within this share of it. The
+# saddle is only interpolated between two points of its branch.
+_AT_FOLD, _AT_SADDLE = 0.05, 0.1
 
 
 def cycle_events(
@@ -119,7 +122,7 @@ def _stalled(
         if (
             event.type in ("fold", "nonsmooth_fold")
             and abs(axis.coordinate(event.value) - place) < 1e-3
-            and near(np.array(list(event.state.values())), 0.05)
+            and near(np.array(list(event.state.values())), _AT_FOLD)
             and event.details.get("global_type", "snic")
         ):
             marked = replace(event, details=event.details | {"global_type": "snic"})
@@ -130,7 +133,8 @@ def _stalled(
             point = a.point + (b.point - a.point) * (place - a.point[-1]) / (b.point - a.point)[-1]
             states = face.states(face.embed(point[None, :-1])[0])
             vanished = (slowest < 1e-3 * np.exp(face.typical))[states == 0].all()
-            if vanished and near(states * np.isin(np.arange(len(states)), face.present), 0.1):
+            present = np.isin(np.arange(len(states)), face.present)
+            if vanished and near(states * present, _AT_SADDLE):
                 name = "heteroclinic" if (slowest[states == 0] > 0).any() else "homoclinic"
                 return [*events, Event(name, end.value, end.state, "cycle", stable)]
     return None

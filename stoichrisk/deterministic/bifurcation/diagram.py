@@ -14,7 +14,7 @@ from stoichrisk.deterministic.bifurcation.attractor_search import AttractorSearc
 from stoichrisk.deterministic.bifurcation.branches import equilibrium_branches
 from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
 from stoichrisk.deterministic.bifurcation.events import MINOR, Event, LocatedEvent
-from stoichrisk.deterministic.bifurcation.space import Axis, Space, checked_ranges
+from stoichrisk.deterministic.bifurcation.space import Axis, checked_ranges
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.errors import ComputationError, InputError
@@ -22,6 +22,9 @@ from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.model import Model
 
 _FOLD_SHARE = 0.1  # of the budget left
+# Two events of one type are one if they are so near along the axis, and so alike in their states.
+# Those of cycles are located only by bisection, and those of equilibria by Newton's method.
+_SAME_OF_CYCLES, _SAME_OF_EQUILIBRIA = (1e-3, 0.05), (1e-6, 1e-4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,19 +124,19 @@ def bifurcate(
     if taken := sorted({*model.state_names} & diagram_tables.RESERVED):
         raise InputError(f"model: a diagram's tables need the name {taken[0]!r}; rename the state.")
     branches, warnings = equilibrium_branches(held, values, axis)
-    found = [(branch.space, item) for branch in branches for item in branch.found]
-    events = [_with_global_type(space, item, values, budget, warnings) for space, item in found]
-    hopfs = [(space, item) for space, item in found if item.event.type.startswith("hopf")]
+    found = [item for branch in branches for item in branch.found]
+    events = [_with_global_type(item, budget, warnings) for item in found]
+    hopfs = [item for item in found if item.event.type.startswith("hopf")]
     warnings += [
         f"At the Hopf point {name} = {item.event.value:.6g} the first Lyapunov coefficient cannot "
         "be told from 0, so it is not typed as super- or subcritical."
-        for _, item in hopfs
+        for item in hopfs
         if item.event.type == "hopf"
     ]
     search = AttractorSearch(held, values, initial or {}, axis, branches)
     if cycles:
         marks = [event.value for event in events if event.type not in MINOR]
-        search.run(marks, [orbits.hopf_seed(*hopf) for hopf in hopfs], budget)
+        search.run(marks, [orbits.hopf_seed(item) for item in hopfs], budget)
         events, more = cycle_events(model, search.cycles, axis, events, branches)
         warnings += [*search.warnings(), *more]
     events = _distinct(events, axis)
@@ -153,18 +156,12 @@ def bifurcate(
     )
 
 
-def _with_global_type(
-    space: Space,
-    found: LocatedEvent,
-    values: Mapping[str, float],
-    budget: Budget,
-    warnings: list[str],
-) -> Event:
+def _with_global_type(found: LocatedEvent, budget: Budget, warnings: list[str]) -> Event:
     event = found.event
-    if event.type != "fold" or not event.attracting or space.field.model.discrete:
+    if event.type != "fold" or not event.attracting or found.space.field.model.discrete:
         return event
     try:
-        snic = orbits.lies_on_cycle(space, found, values, budget.part(_FOLD_SHARE))
+        snic = orbits.lies_on_cycle(found, budget.part(_FOLD_SHARE))
     except (ComputationError, ExhaustedError) as error:
         warnings.append(f"Whether the fold at {event.value:.6g} lies on a cycle is open. {error}")
         return event
@@ -175,7 +172,7 @@ def _distinct(events: list[Event], axis: Axis) -> list[Event]:
     """The events in order of value. One that was met on two branches counts once."""
     kept: list[Event] = []
     for event in sorted(events, key=lambda event: (event.value, event.type)):
-        apart, unlike = (1e-3, 0.05) if event.kind == "cycle" else (1e-6, 1e-4)
+        apart, unlike = _SAME_OF_CYCLES if event.kind == "cycle" else _SAME_OF_EQUILIBRIA
         if event.type == "transcritical" and "invader" not in event.details:
             apart = 1e-4  # two branches cross on one face, where neither is well conditioned
         state = np.array(list(event.state.values()))

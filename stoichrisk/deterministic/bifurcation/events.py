@@ -57,9 +57,10 @@ class Event:
 
 @dataclass(frozen=True)
 class LocatedEvent:
-    """An event at a node."""
+    """An event at a node of a curve in this space."""
 
     event: Event
+    space: Space
     node: CurvePoint
 
 
@@ -89,18 +90,21 @@ def scan(space: Space, piece: list[CurvePoint]) -> tuple[list[CurvePoint], list[
             if j == i + 1:
                 node = _zero(space, nodes[i], nodes[j], column)
             turns = nodes[i].tangent[-1] * nodes[j].tangent[-1] < 0
-            if event := _classify(space, node, column, turns):
-                found.append(LocatedEvent(event, node))
-                if j == i + 1 and event.type not in MINOR:
-                    inserted[i + _share(nodes[i], nodes[j], node)] = node
+            if located := _classify(space, node, column, turns):
+                found.append(located)
+                if j == i + 1 and located.event.type not in MINOR:
+                    inserted[int(i) + _share(nodes[i], nodes[j], node)] = node
     for end, inner in ((0, 1), (-1, -2)) if len(nodes) > 1 else ():
         for column in range(spectrum.growth.shape[1], spectrum.rates.shape[1]):
             edge = space.values(nodes[end].point)[0] in (space.axes[0].low, space.axes[0].high)
             if edge and signs[end, column] == 0 != signs[inner, column]:
-                event = _classify(space, nodes[end], column, False)
-                found += [LocatedEvent(event, nodes[end])] if event else []
-    merged = sorted([*enumerate(nodes), *inserted.items()], key=lambda item: item[0])
-    return [node for _, node in merged], found
+                found += filter(None, [_classify(space, nodes[end], column, False)])
+    return _with_inserted(nodes, inserted), found
+
+
+def _with_inserted(nodes: list[CurvePoint], more: dict[float, CurvePoint]) -> list[CurvePoint]:
+    """``more`` are by their place among the nodes, as 0.5 between the first two."""
+    return [node for _, node in sorted([*enumerate(nodes), *more.items()], key=lambda e: e[0])]
 
 
 def _zero(space: Space, first: CurvePoint, second: CurvePoint, column: int) -> CurvePoint:
@@ -122,7 +126,7 @@ def _refined(space: Space, nodes: list[CurvePoint]) -> list[CurvePoint]:
         if not split:
             break
         added = {i + 0.5: between(space, nodes[i], nodes[i + 1], 0.5) for i in split}
-        nodes = [n for _, n in sorted([*enumerate(nodes), *added.items()], key=lambda e: e[0])]
+        nodes = _with_inserted(nodes, added)
     return nodes
 
 
@@ -135,14 +139,13 @@ def _close_calls(rates: Floats, noise: Floats) -> Iterator[int]:
 
 def _event(
     space: Space, node: CurvePoint, spectrum: Spectrum, name: str, attracting: bool, **details: Any
-) -> Event:
-    states = space.face.states(spectrum.logs[0]).tolist()
-    state = dict(zip(space.field.model.state_names, states, strict=True))
-    value = space.values(node.point)[0]
-    return Event(name, value, state, space.face.kind, bool(attracting), details)
+) -> LocatedEvent:
+    state, value = space.face.named(spectrum.logs[0]), space.values(node.point)[0]
+    event = Event(name, value, state, space.face.kind, bool(attracting), details)
+    return LocatedEvent(event, space, node)
 
 
-def _classify(space: Space, node: CurvePoint, column: int, turns: bool) -> Event | None:
+def _classify(space: Space, node: CurvePoint, column: int, turns: bool) -> LocatedEvent | None:
     """The event where a test vanishes. None for the second of a complex pair, or a repeat."""
     spectrum = spectrum_at(space, [node])
     rates, discrete = spectrum.rates[0], space.field.model.discrete
@@ -164,7 +167,7 @@ def _classify(space: Space, node: CurvePoint, column: int, turns: bool) -> Event
         name = "flip" if discrete and critical.real < 0 else "fold" if turns else "transcritical"
         return _event(space, node, spectrum, name, attracting)
     name, details = hopf_type(space, node, critical.imag)
-    period = float(2 * np.pi / (np.angle(critical) if discrete else critical.imag))
+    period = space.field.model.time.period(critical)
     return _event(space, node, spectrum, name, attracting, period=period, **details)
 
 
@@ -205,6 +208,4 @@ def at_kink(space: Space, before: list[CurvePoint], after: list[CurvePoint]) -> 
     order = 1 if nodes[0].tangent[-1] > 0 else -1
     changes = {pool: [old[pool], new[pool]][::order] for pool in old if old[pool] != new[pool]}
     attracting = any(spectrum.stable[0] for spectrum in spectra)
-    return LocatedEvent(
-        _event(space, nodes[0], spectra[0], name, attracting, limiting=changes), nodes[0]
-    )
+    return _event(space, nodes[0], spectra[0], name, attracting, limiting=changes)

@@ -9,7 +9,6 @@ import numpy as np
 from stoichrisk.deterministic.bifurcation.cycle_branch import HopfSeed
 from stoichrisk.deterministic.bifurcation.events import LocatedEvent, spectrum_at
 from stoichrisk.deterministic.bifurcation.normal_form import fold_departure
-from stoichrisk.deterministic.bifurcation.space import Space
 from stoichrisk.deterministic.integrate.budget import Budget
 from stoichrisk.deterministic.integrate.system import System
 from stoichrisk.deterministic.steady.faces import VANISHING, Face
@@ -52,8 +51,8 @@ def perturbed(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, f
     return dict(zip(names, (traces if invaded else face.states(logs)).tolist(), strict=True))
 
 
-def hopf_seed(space: Space, found: LocatedEvent) -> HopfSeed:
-    spectrum = spectrum_at(space, [found.node])
+def hopf_seed(found: LocatedEvent) -> HopfSeed:
+    space, spectrum = found.space, spectrum_at(found.space, [found.node])
     values, vectors = np.linalg.eig(space.face.system(spectrum.sample)[1][0])
     frequency = 2 * np.pi / found.event.details["period"]
     mode = np.zeros(space.field.size, complex)
@@ -62,21 +61,17 @@ def hopf_seed(space: Space, found: LocatedEvent) -> HopfSeed:
     return HopfSeed(found.event.value, state, frequency, mode * list(state.values()))
 
 
-def lies_on_cycle(
-    space: Space, found: LocatedEvent, parameters: Mapping[str, float], budget: Budget
-) -> bool:
+def lies_on_cycle(found: LocatedEvent, budget: Budget) -> bool:
     """Whether the one orbit that leaves an otherwise attracting fold comes back to it."""
-    model, face = space.field.model, space.face
+    space, face = found.space, found.space.face
     direction, speed = fold_departure(space, found.node)
     centre = found.node.point[:-1]
     logs = spectrum_at(space, [found.node]).logs[0]
     logs[face.present] += _PERTURBATION * direction
-    start = dict(zip(model.state_names, face.states(logs).tolist(), strict=True))
     times = np.linspace(0, min(4 / (speed * _PERTURBATION + 1e-12) + 2000, 1e6), 400)
-    system = System(model, {**parameters, space.axes[0].name: found.event.value})
+    system = System(space.field.model, {**space.fixed, space.axes[0].name: found.event.value})
     system.budget = budget
-    offsets = (
-        np.maximum(system.trajectory(system.point(start), times)[:, face.present], -700) - centre
-    )
+    path = system.trajectory(system.point(face.named(logs)), times)
+    offsets = np.maximum(path[:, face.present], -700) - centre
     distances = np.linalg.norm(offsets, axis=1)
     return bool(distances[-1] < _PERTURBATION and offsets[-1] @ direction < 0 < distances.argmax())

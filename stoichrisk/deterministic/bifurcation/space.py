@@ -12,7 +12,7 @@ import numpy as np
 
 from stoichrisk.deterministic.conserved import at_start_totals
 from stoichrisk.deterministic.steady.faces import Face, Spectrum
-from stoichrisk.deterministic.steady.field import DIRECTIONS, Floats, Indices, Sample
+from stoichrisk.deterministic.steady.field import DIRECTIONS, FREE, Floats, Indices, Sample
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import check_parameter, initial_state, parameter_values
@@ -70,9 +70,6 @@ def checked_ranges(
     The model must allow each corner of the ranges. It must allow the start at one of them, or at
     the parameters' values.
     """
-    for label, given in zip(("first", "second"), ranges, strict=False):
-        if not isinstance(given, tuple | list) or len(given) != 3:
-            raise InputError(f"{label} = {given!r} is not allowed: it must be (name, low, high).")
     axes = [Axis(model, *given) for given in ranges]
     names = [axis.name for axis in axes]
     if len(set(names)) < len(names):
@@ -115,7 +112,7 @@ class Space:
         condition: Callable[[Space, Floats, Indices], Floats] | None = None,
     ) -> None:
         self.face, self.field, self.axes, self.condition = face, face.field, axes, condition
-        self.size = len(face.present)
+        self.size, self.fixed = len(face.present), parameters
         self._base = np.array(list(parameters.values()))
         self._columns = 1 + np.concatenate([face.present, self.field.size + np.arange(len(axes))])
         ends = np.eye(self.size + len(axes))[self.size :]
@@ -144,6 +141,10 @@ class Space:
         logs = self.face.embed(points[:, : self.size])
         return self.field(logs, self.parameters(points), branches, directions)
 
+    def branches_at(self, points: Floats) -> Indices:
+        """The branch that each minimum takes at each point, where it can be held."""
+        return self.face.hold(self.sample(points, FREE).branches)
+
     def jacobians(self, points: Floats, branches: Indices) -> Floats:
         """Of the per-capita rates on the face, in its log states."""
         return self.face.system(self.sample(points, branches))[1]
@@ -155,9 +156,8 @@ class Space:
         jacobian[:, : self.size] -= np.diag(residual)
         if self.condition:
             shifts = _DIFFERENCE * np.eye(len(point))
-            found = self.condition(
-                self, np.vstack([point + shifts, point - shifts, point]), branches
-            )
+            around = np.vstack([point + shifts, point - shifts, point])
+            found = self.condition(self, around, branches)
             gradient = (found[: len(point)] - found[len(point) : -1]) / (2 * _DIFFERENCE)
             residual, jacobian = np.append(residual, found[-1]), np.vstack([jacobian, gradient])
         scale = abs(jacobian).max(axis=1, initial=0.0) + 1e-18

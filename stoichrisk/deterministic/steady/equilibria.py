@@ -66,11 +66,7 @@ def equilibria(
     values = parameter_values(model, parameters)
     model = at_start_totals(model, values, initial)
     vector = np.array(list(values.values()))
-    found = [
-        equilibrium
-        for face in faces(field_of(model), values)
-        for equilibrium in _on_face(face, vector)
-    ]
+    found = [each for face in faces(field_of(model), values) for each in _on_face(face, vector)]
     return sorted(found, key=lambda e: (-len(e.absent), [round(v, 9) for v in e.state.values()]))
 
 
@@ -118,9 +114,8 @@ def _describe(face: Face, point: Floats, parameters: Floats, *, isolated: bool) 
         repels = (invasions > noise).all(axis=0).any() or (spectrum.growth > noise).any()
         if not (repels or (invasions < -noise).all()):
             stability = "undetermined"
-    states = face.states(spectrum.logs[0]).tolist()
     return Equilibrium(
-        state=dict(zip(face.field.model.state_names, states, strict=True)),
+        state=face.named(spectrum.logs[0]),
         kind=face.kind,
         absent=face.absent,
         eigenvalues=eigenvalues,

@@ -123,6 +123,9 @@ class Face:
         states[..., self._vanishing] = 0.0
         return states
 
+    def named(self, logs: Floats) -> dict[str, float]:
+        return dict(zip(self.field.model.state_names, self.states(logs).tolist(), strict=True))
+
     def hold(self, branches: Indices) -> Indices:
         """These branches, but free where a minimum depends on an absent population's quota."""
         return np.where(self.holdable, branches, FREE)
@@ -135,15 +138,9 @@ class Face:
         derivatives[:, diagonal, diagonal] -= rates[:, :, 0]
         return rates[:, :, 0], derivatives
 
-    def settle(self, logs: Floats, parameters: Floats, branches: Indices | int) -> Floats:
-        """Let the quotas of absent populations run to rest."""
-        if not len(self._quotas):
-            return logs
-        weights, moving = self._quota_rates, self._quotas
-        return relax(self.field, logs, parameters, branches, moving, weights, 80)
-
     def spectrum(self, unknowns: Floats, parameters: Floats, branches: Indices | int) -> Spectrum:
-        logs = self.settle(self.embed(unknowns), parameters, branches)
+        logs = self.embed(unknowns)  # then the quotas of absent populations run to rest
+        logs = relax(self.field, logs, parameters, branches, self._quotas, self._quota_rates, 80)
         sample = self.field(logs, parameters, branches)
         matrix = sample.rates[:, :, 1 : 1 + self.field.size]
         inner = matrix[:, self.present][:, :, self.present]
@@ -159,8 +156,7 @@ class Face:
         else:
             invasion = np.einsum("kpk->pk", self.invasions(logs, parameters, branches))
         growth = self.field.model.time.growth_rates(within)
-        if self.field.model.discrete:  # a map reports multipliers
-            within, across = within + 1.0, np.exp(across)
+        within, across = self.field.model.time.reported(within, across)
         order = np.argsort(-growth, axis=1, kind="stable")
         within, growth = np.take_along_axis(within, order, 1), np.take_along_axis(growth, order, 1)
         noise = 1e-12 + 1e-14 * abs(inner).sum(axis=(1, 2))
@@ -230,7 +226,7 @@ def relax(
     logs = logs.copy()
     everything, diagonal = np.arange(field.size), np.arange(len(moving))
     radius, last = np.ones((len(logs), 1)), np.zeros((len(logs), len(moving)))
-    for done in range(rounds):
+    for done in range(rounds if len(moving) else 0):
         sample = field(logs, parameters, branches)
         table, left = sample.rates, np.maximum(sample.shares[:, :, 0], 1e-12)
         table[:, everything, 1 + everything] -= table[:, :, 0]
@@ -246,8 +242,8 @@ def relax(
         radius = np.where(turned, radius, np.minimum(1.5 * radius, 1.0))
         last = step * np.minimum(1.0, radius / (length + 1e-300))
         drawn = -(sample.shares[:, :, 1 + moving] @ np.expm1(last)[:, :, None])[:, :, 0]
-        room = np.where(drawn > left, 0.9 * left / np.maximum(drawn, 1e-300), 1.0)
-        last *= room.min(axis=1, initial=1.0, keepdims=True)
+        affordable = np.where(drawn > left, 0.9 * left / np.maximum(drawn, 1e-300), 1.0)
+        last *= affordable.min(axis=1, initial=1.0, keepdims=True)
         logs[:, moving] += last
     return logs
 

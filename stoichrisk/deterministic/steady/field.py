@@ -6,7 +6,6 @@ are taken in ``log(state)``. No scale has to be guessed, and states stay positiv
 
 from __future__ import annotations
 
-import operator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -25,6 +24,7 @@ from stoichrisk.model.symbolic import TIME, Least
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Derivatives = dict[int, Value]
+Dual = tuple[Value, Derivatives]  # a dual number
 
 FREE = -1  # the branch of a minimum that is not held
 DIRECTIONS = 2  # derivatives are also taken along so many directions in parameter space
@@ -137,7 +137,9 @@ class Field:
                 derivatives = {size + k: inputs[place + known * (k + 1)] for k in range(DIRECTIONS)}
                 seeds[sp.Symbol(parameter.name)] = (inputs[place], derivatives)
             places = {node: row * len(self.minima) + i for i, node in enumerate(self.minima)}
-            dual = _Dual(program, seeds, {node: chosen[place] for node, place in places.items()})
+            dual = _Differentiator(
+                program, seeds, {node: chosen[place] for node, place in places.items()}
+            )
             for i, output in enumerate(outputs):
                 value, derivatives = dual(output)
                 for column, item in {-1: value, **derivatives}.items():
@@ -148,29 +150,26 @@ class Field:
         return program
 
 
-class _Dual:
+class _Differentiator:
     """Records values with their derivatives, by forward differentiation."""
 
     def __init__(
-        self,
-        program: Program,
-        seeds: dict[sp.Basic, tuple[Value, Derivatives]],
-        branches: dict[sp.Basic, Value],
+        self, program: Program, seeds: dict[sp.Basic, Dual], branches: dict[sp.Basic, Value]
     ) -> None:
         self.program, self.branches, self._known = program, branches, dict(seeds)
 
-    def __call__(self, node: sp.Basic) -> tuple[Value, Derivatives]:
+    def __call__(self, node: sp.Basic) -> Dual:
         if node not in self._known:
             self._known[node] = self._record(node)
         return self._known[node]
 
-    def _record(self, node: sp.Basic) -> tuple[Value, Derivatives]:
+    def _record(self, node: sp.Basic) -> Dual:
         if not node.free_symbols and not node.has(Least):
             return Evaluator(self.program, {})(node), {}
         if isinstance(node, Least):
             return self._minimum(node)
         if isinstance(node, sp.Piecewise):
-            result: tuple[Value, Derivatives] = self.program.constant(float("nan")), {}
+            result: Dual = self.program.constant(float("nan")), {}
             for value, condition in reversed(node.args):
                 plain = {item: self(item)[0] for item in condition.free_symbols}
                 result = _choose(Evaluator(self.program, plain)(condition), self(value), result)
@@ -188,7 +187,7 @@ class _Dual:
             result = result[0], _merge(result[1], part)
         return result
 
-    def _minimum(self, node: Least) -> tuple[Value, Derivatives]:
+    def _minimum(self, node: Least) -> Dual:
         parts = [self(arg) for arg in node.args]
         least, branch = parts[0][0], self.program.constant(0.0)
         for i, (value, _) in enumerate(parts[1:], 1):
@@ -212,26 +211,19 @@ def _partial(local: sp.Expr, argument: sp.Dummy) -> sp.Expr:
 
 
 def _merge(first: Derivatives, second: Derivatives) -> Derivatives:
-    return {
-        k: reduce(operator.add, [part[k] for part in (first, second) if k in part])
-        for k in first | second
-    }
+    return first | second | {k: first[k] + second[k] for k in first if k in second}
 
 
-def _add(a: tuple[Value, Derivatives], b: tuple[Value, Derivatives]) -> tuple[Value, Derivatives]:
+def _add(a: Dual, b: Dual) -> Dual:
     return a[0] + b[0], _merge(a[1], b[1])
 
 
-def _multiply(
-    a: tuple[Value, Derivatives], b: tuple[Value, Derivatives]
-) -> tuple[Value, Derivatives]:
+def _multiply(a: Dual, b: Dual) -> Dual:
     left, right = {k: s * b[0] for k, s in a[1].items()}, {k: s * a[0] for k, s in b[1].items()}
     return a[0] * b[0], _merge(left, right)
 
 
-def _choose(
-    mask: Value, a: tuple[Value, Derivatives], b: tuple[Value, Derivatives]
-) -> tuple[Value, Derivatives]:
+def _choose(mask: Value, a: Dual, b: Dual) -> Dual:
     derivatives = {k: where(mask, a[1].get(k, 0.0), b[1].get(k, 0.0)) for k in a[1] | b[1]}
     return where(mask, a[0], b[0]), derivatives
 

@@ -79,9 +79,8 @@ def isolated(face: Face, roots: Floats, parameters: Floats) -> NDArray[np.bool_]
     """Whether the Jacobian within the face is regular at each root."""
     if not roots.size:
         return np.ones(len(roots), bool)
-    derivatives = face.field(face.embed(roots), parameters).rates[:, face.present][
-        ..., 1 + face.present
-    ]
+    rates = face.field(face.embed(roots), parameters).rates
+    derivatives = rates[:, face.present][..., 1 + face.present]
     derivatives = derivatives / (abs(derivatives).max(axis=2, keepdims=True) + 1e-15)
     derivatives = derivatives / (abs(derivatives).max(axis=1, keepdims=True) + 1e-3)
     return np.linalg.svd(np.nan_to_num(derivatives), compute_uv=False)[:, -1] > 1e-10
@@ -99,13 +98,10 @@ def _starts(face: Face, parameters: Floats, random: np.random.Generator) -> Floa
             break
         draws = ((shares[:, :, 1 + face.present] < -0.1) & overdrawn[:, :, None]).any(axis=1)
         unknowns -= draws * random.uniform(0, 1, unknowns.shape)
-    moving = face.present[~face.living]
-    if len(moving):
-        some = np.arange(count) % 8 >= 2
-        weights = np.eye(face.field.size)[moving]
-        logs = face.embed(unknowns[some])
-        logs = relax(face.field, logs, parameters[some], FREE, moving, weights, 8)
-        unknowns[some] = logs[:, face.present]
+    some, moving = np.arange(count) % 8 >= 2, face.present[~face.living]
+    logs, weights = face.embed(unknowns[some]), np.eye(face.field.size)[moving]
+    logs = relax(face.field, logs, parameters[some], FREE, moving, weights, 8)
+    unknowns[some] = logs[:, face.present]
     return unknowns
 
 
