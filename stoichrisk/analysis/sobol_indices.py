@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -162,25 +163,19 @@ def sobol_indices(scenario: Scenario, options: SobolOptions, workers: Workers) -
     """Without ``repeats``, a first pass shows how many would put the sampling variance of a risk
     under that due to the parameters, and ``ensemble.max_replicates`` bounds the second."""
     point, samples, repeats = _checked_point(scenario), options.samples, options.repeats
-    control = controlled(point, workers)
-    found = _indices(
-        point, control, samples, repeats or _FIRST_REPEATS, workers, 1.0 if repeats else 0.1
-    )
+    indices = partial(_indices, point, controlled(point, workers), samples, workers)
+    found = indices(repeats or _FIRST_REPEATS, 1.0 if repeats else 0.1)
     if repeats is not None:
         return found
     affordable = point.settings.ensemble.max_replicates * found.repeats // found.replicates
     noise = found.risk * (1 - found.risk)
     wanted = 8 * noise / found.risk_sd**2 if found.risk_sd and not found.note else math.inf
     repeats = 2 * int(min(wanted, affordable, MOST_REPEATS) / 2)
-    return (
-        _indices(point, control, samples, repeats, workers, 0.9)
-        if repeats > found.repeats
-        else found
-    )
+    return indices(repeats, 0.9) if repeats > found.repeats else found
 
 
 def _indices(
-    point: Point, control: Controlled, samples: int, repeats: int, workers: Workers, share: float
+    point: Point, control: Controlled, samples: int, workers: Workers, repeats: int, share: float
 ) -> SobolIndices:
     from scipy.stats import qmc
 

@@ -87,13 +87,18 @@ def survey(microcosm: Microcosm) -> Survey:
 
 def natural_step(microcosm: Microcosm, seen: Survey) -> float:
     """The longest power of two, in days, that resolves the feedback and the environment."""
-    if microcosm.model.discrete:
-        return 1.0
+    if generation := microcosm.model.time.step:
+        return generation
     limits = [1.0, microcosm.days / 32, _TURN / max(seen.pace, 1e-300)]
     limits += [noise.correlation_time / 8 for noise in microcosm.environment.fluctuations]
     if microcosm.model.forcing_period is not None:
         limits.append(value_of(microcosm.model.forcing_period, microcosm.parameters) / 12)
-    return 2.0 ** math.floor(math.log2(min(limits)))
+    return power_of_two(min(limits))
+
+
+def power_of_two(most: float, slack: float = 0.0) -> float:
+    """The greatest one up to ``most``, or over it by the ``slack`` in its exponent."""
+    return 2.0 ** math.floor(math.log2(most) + slack)
 
 
 def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | None = None) -> Plan:

@@ -11,7 +11,7 @@ import stoichrisk as sr
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.errors import ComputationError, InputError, StoichriskWarning
 from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
-from stoichrisk.stochastic.master.transient import course
+from stoichrisk.stochastic.master.transient import uniformised
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "risk.json").read_text())
 QUIET = {"progress": False, "workers": 1, "analysis": {"troughs": False, "attractors": False}}
@@ -102,7 +102,7 @@ def test_a_box_that_is_too_small_brackets_the_risk(box):
     fine = master("lke", master={"tolerance": 1e-10, "long_run": False}, **SMALL).survival
     microcosm = point_of(sr.scenario("lke", **SMALL), 0).microcosm
     problem = Problem(microcosm, np.array([[n] for n in microcosm.start.values()]))
-    coarse = course(Lattice(problem, box), fine["time"].to_numpy())
+    coarse = uniformised(Lattice(problem, box), fine["time"].to_numpy())
     assert coarse.risk[-1] < fine["risk"].iloc[-1] * (1 - 1e-4)
     assert coarse.escape[-1] < 0.9
     assert (coarse.risk <= fine["risk"] * (1 + 1e-9)).all()

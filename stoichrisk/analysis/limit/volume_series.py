@@ -141,7 +141,7 @@ def volume_series(scenario: Scenario, options: LimitOptions) -> VolumeSeries:
 def _horizons(scenario: Scenario) -> Iterator[float]:
     """The scenario's own, and then ever shorter powers of two."""
     horizon = min(settings_of(scenario).days, _LONGEST)
-    shortest = min(horizon, 1.0) if model_of(scenario).discrete else max(horizon / 2**20, 1e-6)
+    shortest = min(horizon, model_of(scenario).time.step) or max(horizon / 2**20, 1e-6)
     while horizon >= shortest:
         yield horizon
         horizon = 2.0 ** (math.ceil(math.log2(horizon / 1.2)) - 1)
@@ -178,9 +178,8 @@ def _at(scenario: Scenario, volume: float) -> Point:
 
 def _step(point: Point) -> float:
     """A quarter of a run's own, since variances show the step more than risks do."""
-    if point.model.discrete or point.settings.ensemble.step:
-        return point.settings.ensemble.step or 1.0
-    return natural_step(point.microcosm, point.survey) / 4
+    given = point.settings.ensemble.step or point.model.time.step
+    return given or natural_step(point.microcosm, point.survey) / 4
 
 
 def _volumes(litre: Point, theory: Theory, rarest: str, individuals: float) -> list[float]:

@@ -48,11 +48,8 @@ def viable_volume(point: Point, target: float, largest: float, workers: Workers)
     risks.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
     start, habitat, settings = point.microcosm.initial, point.habitat, point.settings
     per_litre = {name: start[name] / habitat.mass[name] for name in habitat.counted}
-    rounded = (
-        []
-        if point.random_phase and point.attractor.period
-        else [n for n in per_litre.values() if n > 0]
-    )
+    spread_start = point.random_phase and point.attractor.period  # which rounds no one count
+    rounded = [] if spread_start else [n for n in per_litre.values() if n > 0]
     search = Search(risks.measure, target, rounded)
     most_growth = 100.0 if risks.sampled and not method_of(point).per_event else 2.0
     numbers: dict[str, Any] = dict.fromkeys(_VOLUMES + _RISKS)

@@ -48,10 +48,8 @@ def bands_note(point: Point, plan: Plan, bands: pd.DataFrame) -> str | None:
 
 def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
     """For each state, the share of the times at which its band over the survivors is too wide."""
-    trajectory, rows = (
-        trajectory_of(point, point.settings.days),
-        bands[bands["over"] == "surviving"],
-    )
+    trajectory = trajectory_of(point, point.settings.days)
+    rows = bands[bands["over"] == "surviving"]
     shape = len(trajectory.states), -1
     widths = (rows["q95"] - rows["q05"]).to_numpy().reshape(shape)
     days, survivors = (rows[name].to_numpy().reshape(shape)[0] for name in ("time", "replicates"))
@@ -60,12 +58,7 @@ def _shares_too_wide(point: Point, plan: Plan, bands: pd.DataFrame) -> Floats:
         return np.zeros(len(widths))
     sampled = sampled[:: math.ceil(len(sampled) / _MOST_TIMES)]
     nearest = np.rint(days[sampled] / trajectory.times[1]).astype(int)
-    microcosm, states, times = point.microcosm, trajectory.states[:, nearest], days[sampled]
-    amounts = microcosm.process.amounts(states, microcosm.habitat)
-    with np.errstate(all="ignore"):
-        jacobian = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
-    excess = _excess_variances(microcosm, plan, states, amounts, jacobian, times)
-    excess += _solver_errors(microcosm, plan, amounts, jacobian) ** 2
+    excess = _excess_variances(point.microcosm, plan, trajectory.states[:, nearest], days[sampled])
     variance = (widths[:, sampled] / _NORMAL_WIDTH) ** 2
     return (excess > (1 - _TOO_WIDE**-2) * variance).mean(axis=1)
 
@@ -88,19 +81,14 @@ def _solver_errors(microcosm: Microcosm, plan: Plan, rows: Floats, jacobian: Flo
     return errors
 
 
-def _excess_variances(
-    microcosm: Microcosm,
-    plan: Plan,
-    states: Floats,
-    amounts: Floats,
-    jacobian: Floats,
-    times: Floats,
-) -> Floats:
+def _excess_variances(microcosm: Microcosm, plan: Plan, states: Floats, times: Floats) -> Floats:
     """By state and column of ``states``: how much more variance one leap adds than the process.
 
     A leap puts the noise at the two ends of the step. It is compared with the same in the middle.
+    The error of the solver is added.
     """
     process, habitat, half = microcosm.process, microcosm.habitat, plan.step / 2
+    amounts = process.amounts(states, habitat)
     rates = rates_at(microcosm, amounts, times)
     events = np.abs(rates.guarded) * half
     events[events < _RARE] = 0.0
@@ -109,6 +97,7 @@ def _excess_variances(
         for row, channel in zip(events, process.channels, strict=True):
             row *= np.min([counts[name] for name in channel.steps], axis=0) > FEW
     with np.errstate(all="ignore"):
+        jacobian = np.nan_to_num(jacobians(microcosm, amounts, times), posinf=0.0, neginf=0.0)
         identity = np.eye(len(amounts))
         # Four implicit Euler steps, which are stable however fast a pool relaxes.
         kept = np.linalg.matrix_power(np.linalg.inv(identity - jacobian * (half / 4)), 4)
@@ -119,4 +108,5 @@ def _excess_variances(
             changes = process.states(shifted, habitat) - states[:, :, None]
             return np.nansum((changes / _DIFFERENCE_STEP) ** 2, axis=2)
 
-        return variance(last) - 2 * variance(kept @ last) + variance(kept @ kept @ last)
+        excess = variance(last) - 2 * variance(kept @ last) + variance(kept @ kept @ last)
+    return excess + _solver_errors(microcosm, plan, amounts, jacobian) ** 2

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import lru_cache
 
 import numpy as np
@@ -56,7 +55,7 @@ def _search(
         return {}, f"The search for attractors failed: {error}"
     kinds = [reached.kind.replace("_", " ") for reached in found.attractors]
     names = [
-        f"{kind} {kinds[: place + 1].count(kind)}" if Counter(kinds)[kind] > 1 else kind
+        f"{kind} {kinds[: place + 1].count(kind)}" if kinds.count(kind) > 1 else kind
         for place, kind in enumerate(kinds)
     ]
     unsettled = f"{found.undetermined} of {found.tried} starts reached no known attractor."

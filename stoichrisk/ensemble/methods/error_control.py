@@ -19,7 +19,7 @@ from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.stochastic.outcomes import Outcomes
-from stoichrisk.stochastic.planning import natural_step
+from stoichrisk.stochastic.planning import natural_step, power_of_two
 from stoichrisk.stochastic.solver_error import solver_bias
 from stoichrisk.stochastic.streams import stream_key
 
@@ -29,6 +29,7 @@ _PILOT_BUDGET = 0.1  # of a replicate's: one that stalls at a long step is given
 _VISIBLE = 0.01  # the least relative bias that a pilot run can tell from none
 _BIAS_A_DEPTH = 0.012  # at the natural step in the usual case, for each e-fold of rarity
 _FINEST = 1 / 64  # of the natural step
+_ROUNDING = 1e-9  # a step that is a power of two but for rounding is not halved
 _TIGHTEST = 1e-10  # solver tolerance
 _OUT_OF_REACH = 7.0  # standard deviations of the root of the least count: a risk under 1e-6
 _SLOWEST_EXACT = 0.02  # CPU seconds for a replicate, where the leap fails or misses its aim
@@ -144,7 +145,7 @@ class _Pilot:
         lost = np.isfinite(first.lost[point.pool]).sum()
         failing = self.failures > len(first) / 10
         if failing or (risk is None and _out_of_reach(point, least, lost)):
-            step = _power_of_two(self.usual.step * min(aim / _VISIBLE, 1) ** 0.5)
+            step = power_of_two(self.usual.step * min(aim / _VISIBLE, 1) ** 0.5, _ROUNDING)
             unchecked = _unmeasured("step", f"{self.failures} of {len(first)} pilot runs failed")
             return Controlled(self.sampler(step), None, [unchecked] * failing)
         rough = risk or (lost + 0.5) / (len(first) + 1)
@@ -152,12 +153,12 @@ class _Pilot:
         wanted = aim * min(DEEPEST / depth, 1.0)
         visible = max(wanted, _VISIBLE)
         step = self.natural * math.sqrt(visible / (_BIAS_A_DEPTH * min(depth, DEEPEST)))
-        step = _power_of_two(min(step, self.natural))
+        step = power_of_two(min(step, self.natural), _ROUNDING)
         solver = self._tighten(step, _elasticity(least, rough), aim / 2)
         while (bias := self._bias(step, risk)).exceeds(visible) and self._can_halve(step):
             step /= 2
         # What a pilot cannot see falls with the square of the step.
-        shortened = _power_of_two((wanted / visible) ** 0.5)
+        shortened = power_of_two((wanted / visible) ** 0.5, _ROUNDING)
         missed = bias.exceeds(visible) or solver > aim or bias.se > 4 * visible
         step, bias = step * shortened, bias.scaled(shortened**2)
         warnings = [missed_aim(point, step, bias.bound + max(0.0, solver))] if missed else []
@@ -177,15 +178,14 @@ class _Pilot:
             return Controlled(given, refined.bias.scaled((step / chosen.step) ** 2), warnings)
         coarse = _run(self.point, given, _PILOT, self.workers)
         bias = step_bias(self.point, coarse, self.outcomes(chosen.step))
+        aim = self.point.settings.ensemble.bias
         warning = (
             f"ensemble.step = {step:g} is longer than the {chosen.step:g} that keeps the bias "
-            f"under {self.point.settings.ensemble.bias:.2g} of the risk, and may move it by "
+            f"under {aim:.2g} of the risk, and may move it by "
             f"{bias.bound:.0%} of its value. Leave it out, or raise ensemble.bias."
         )
         expected = abs(refined.bias.value) * (step / chosen.step) ** 2
-        harmful = (
-            max(abs(bias.value) - 2 * bias.se, expected) > 2 * self.point.settings.ensemble.bias
-        )
+        harmful = max(abs(bias.value) - 2 * bias.se, expected) > 2 * aim
         return Controlled(given, bias, [warning] if harmful else [])
 
     def _tighten(self, step: float, elasticity: float, aim: float) -> float:
@@ -211,10 +211,6 @@ class _Pilot:
     def _can_halve(self, step: float) -> bool:
         affordable = self.sampler(step).seconds * _FIRST_LOOK < _PILOT_SECONDS
         return step > self.natural * _FINEST and affordable
-
-
-def _power_of_two(most: float) -> float:
-    return 2.0 ** math.floor(math.log2(most) + 1e-9)
 
 
 def _out_of_reach(point: Point, least: np.ndarray, lost: int) -> bool:

@@ -17,7 +17,12 @@ from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.master.lattice import Box, Problem
 from stoichrisk.stochastic.master.transient import NEGLIGIBLE
-from stoichrisk.stochastic.master.truncation import Limits, first_box, solve_course, solve_long_run
+from stoichrisk.stochastic.master.truncation import (
+    Limits,
+    first_box,
+    solve_long_run,
+    solve_transient,
+)
 
 _INSTEAD = METHODS["master"].advice
 _USELESS = 0.1  # a truncation error over this share of the risk leaves no answer
@@ -77,7 +82,7 @@ def estimate(point: Point, workers: Workers) -> MasterEstimate:
 def _solved(point: Point) -> MasterEstimate:
     began = clock()
     problem, times = _problem(point), point.output_times(point.output_interval)
-    solved, box, obstacle = solve_course(problem, times, _limits(point))
+    solved, box, obstacle = solve_transient(problem, times, _limits(point))
     unresolved = solved.risk < NEGLIGIBLE
     low = np.where(unresolved, 0.0, solved.risk)
     errors = solved.escape + np.where(unresolved & (times > 0), NEGLIGIBLE, 0.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import field
+from functools import partial
 
 import numpy as np
 
@@ -117,13 +118,8 @@ def _relative_error(risk: dict[str, float]) -> float:
 def _sample_enough(point: Point, sampler: Sampler, workers: Workers) -> Outcomes:
     """The replicates asked for, and then more until ``target_error`` is met."""
     ensemble = point.settings.ensemble
-
-    def run(replicates: range, share: float) -> Outcomes:
-        return sample(
-            point, sampler, point.key(), replicates, workers, recorded=point.recorded, share=share
-        )
-
-    outcomes = run(range(ensemble.replicates), 1.0)
+    run = partial(sample, point, sampler, point.key(), workers=workers, recorded=point.recorded)
+    outcomes = run(range(ensemble.replicates))
     while ensemble.target_error and len(outcomes) < ensemble.max_replicates:
         risk, size = risk_of(outcomes, point.pool), len(outcomes)
         error = _relative_error(risk)
@@ -133,7 +129,7 @@ def _sample_enough(point: Point, sampler: Sampler, workers: Workers) -> Outcomes
             break
         growth = min(1.1 * (error / ensemble.target_error) ** 2, 10.0)
         wanted = min(math.ceil(size * growth), ensemble.max_replicates)
-        outcomes = Outcomes.joined([outcomes, run(range(size, wanted), 0.0)])
+        outcomes = Outcomes.joined([outcomes, run(range(size, wanted), share=0.0)])
     return outcomes
 
 

@@ -14,12 +14,13 @@ from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
 from stoichrisk.ensemble.scenario.draws import draw, drawn_batch, quantiles
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.stochastic.batch import Plan
-from stoichrisk.stochastic.planning import natural_step
+from stoichrisk.stochastic.planning import natural_step, power_of_two
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.splitting.repeat import Tally, run_repeat
 from stoichrisk.stochastic.splitting.strategy import Strategy, natural_interval, strategy_for
 from stoichrisk.stochastic.streams import uniforms
 
+LEAST_RISK, MOST_RISK = 1e-30, 0.2  # outside these, paths are not split
 LOOSEST = 1 / 3  # with a larger relative error, a few repeats hold all of the estimate
 _LOOSE_FACTOR = 40  # an unbiased estimate is this much too high at most 2.5% of the time
 _SKEW = 3.0  # about the Edgeworth term of lognormal repeats that the logarithm leaves over
@@ -28,12 +29,14 @@ _PATHS_A_DEPTH = 100  # for each e-fold of rarity, so that every level keeps eno
 
 @dataclass(frozen=True)
 class Design:
-    """One repeat has so many ``paths``, and takes about so many CPU ``seconds``."""
+    """One repeat has so many ``paths``, and takes about so many CPU ``seconds``. No effort goes
+    into paths that are rarer than ``floor``."""
 
     sampler: Sampler
     strategy: Strategy
     paths: int
     seconds: float
+    floor: float = LEAST_RISK
 
 
 def design_for(point: Point, depth: float, leap: Plan | None = None) -> Design:
@@ -49,9 +52,7 @@ def design_for(point: Point, depth: float, leap: Plan | None = None) -> Design:
         strategy = strategy_for(microcosm, seen, sampler.plan, interval, given.look_ahead)
         return Design(sampler, strategy, paths, paths * strategy.seconds(microcosm, seen))
 
-    step = ensemble.step or 2.0 ** math.floor(
-        math.log2(min(natural_step(microcosm, seen), interval))
-    )
+    step = ensemble.step or power_of_two(min(natural_step(microcosm, seen), interval))
     if leap:
         return design(kernel_sampler(point, "leap", leap.scaled(min(step / leap.step, 1.0))))
     if given.sampler == "exact":

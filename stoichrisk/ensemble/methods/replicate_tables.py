@@ -86,12 +86,9 @@ def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
     alive = outcomes.lost[point.pool][: paths.shape[2]] > times[:, None]
     rows = max(_BAND_NUMBERS // max(paths.shape[2], 1), 1)
     spans = [slice(first, first + rows) for first in range(0, len(times), rows)]
-    bands = [statistics.band(path[span]) for path in paths for span in spans]
-    bands += [
-        statistics.band(np.where(alive[span], path[span], np.nan))
-        for path in paths
-        for span in spans
-    ]
+    blocks = [(path[span], alive[span]) for path in paths for span in spans]
+    bands = [statistics.band(values) for values, _ in blocks]
+    bands += [statistics.band(np.where(kept, values, np.nan)) for values, kept in blocks]
     return pd.DataFrame(
         {
             "over": np.repeat(["all", "surviving"], len(names) * len(times)),
@@ -104,12 +101,6 @@ def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
 
 def _paths(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
     paths = outcomes.paths[:, :, : point.settings.output.paths]
-    kept = paths.shape[2]
+    replicate, time = np.meshgrid(np.arange(paths.shape[2]), times, indexing="ij")
     states = {n: path.T.ravel() for n, path in zip(point.model.state_names, paths, strict=True)}
-    return pd.DataFrame(
-        {
-            "replicate": np.repeat(np.arange(kept), len(times)),
-            "time": np.tile(times, kept),
-            **states,
-        }
-    )
+    return pd.DataFrame({"replicate": replicate.ravel(), "time": time.ravel(), **states})

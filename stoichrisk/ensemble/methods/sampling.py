@@ -78,14 +78,9 @@ def sample(
     size = min(_CHUNK_SECONDS / sampler.seconds, len(replicates) / workers.count)
     size = math.ceil(size / sampler.lanes) * sampler.lanes
     split = min(max(recorded, replicates.start), replicates.stop)
-    tasks = [
-        (sampler, point, key, range(first, min(first + size, stop)), record)
-        for start, stop, record in (
-            (replicates.start, split, True),
-            (split, replicates.stop, False),
-        )
-        for first in range(start, stop, size)
-    ]
+    parts = range(replicates.start, split), range(split, replicates.stop)
+    chunks = [part[first : first + size] for part in parts for first in range(0, len(part), size)]
+    tasks = [(sampler, point, key, chunk, chunk.start < split) for chunk in chunks]
     return Outcomes.joined(list(workers.map(_chunk, tasks, share)))
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from stoichrisk.ensemble.methods import repeats, statistics
 from stoichrisk.ensemble.methods.error_control import Controlled, StepError, controlled, missed_aim
 from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings, final_risk
-from stoichrisk.ensemble.methods.repeats import Design, design_for
+from stoichrisk.ensemble.methods.repeats import LEAST_RISK, MOST_RISK, Design, design_for
 from stoichrisk.ensemble.methods.replicate_tables import fate_counts
 from stoichrisk.ensemble.methods.sampling import sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
@@ -25,7 +25,6 @@ from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.splitting.repeat import Tally
 
-LEAST_RISK, MOST_RISK = 1e-30, 0.2  # outside these, paths are not split
 _SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths: minus the logarithm of a risk
 _FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rarer
 _AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and the most effort
@@ -72,10 +71,10 @@ def estimate(point: Point, workers: Workers) -> SplittingEstimate:
     design = design_for(point, _USUAL)
     design.sampler.prepare()
     began = clock()
-    (pilot,) = _run(point, design, "pilot", range(1), LEAST_RISK, workers, 0.05)
+    (pilot,) = _run(point, design, "pilot", range(1), workers, 0.05)
     if pilot.lost[-1] < math.exp(-2 * _USUAL) and pilot.unknown <= statistics.MOST_UNKNOWN:
         deep = design_for(point, _DEEP)
-        (pilot,) = _run(point, deep, "deep pilot", range(1), LEAST_RISK, workers, 0.05)
+        (pilot,) = _run(point, deep, "deep pilot", range(1), workers, 0.05)
     rough = float(pilot.lost[-1])
     splits = LEAST_RISK <= rough <= MOST_RISK and pilot.unknown <= statistics.MOST_UNKNOWN
     control = Controlled(design.sampler)
@@ -108,15 +107,10 @@ def _estimate(
 
 
 def _run(
-    point: Point,
-    design: Design,
-    purpose: str,
-    numbers: range,
-    floor: float,
-    workers: Workers,
-    share: float,
+    point: Point, design: Design, purpose: str, numbers: range, workers: Workers, share: float
 ) -> list[Tally]:
-    tasks = [(point, design.strategy, design.paths, point.key(purpose, n), floor) for n in numbers]
+    keys = (point.key(purpose, number) for number in numbers)
+    tasks = [(point, design.strategy, design.paths, key, design.floor) for key in keys]
     return list(workers.map(repeats.repeat, tasks, share))
 
 
@@ -130,7 +124,7 @@ def _split_within_bias(
         return _measured(point, Controlled(design.sampler), design, tallies)
     for halvings in range(1 if ensemble.step else _MOST_HALVINGS + 1):
         design, tallies = _split(point, rough, control.sampler.plan.scaled(0.5**halvings), workers)
-        bias = _step_bias(point, design, tallies, rough, workers)
+        bias = _step_bias(point, design, tallies, workers)
         if not (shows := bias.exceeds(ensemble.bias + bias.se)):
             break
     warnings = [missed_aim(point, design.sampler.plan.step, bias.bound)] if shows else []
@@ -138,18 +132,14 @@ def _split_within_bias(
     return _measured(point, control, design, tallies)
 
 
-def _step_bias(
-    point: Point, design: Design, tallies: list[Tally], rough: float, workers: Workers
-) -> Bias:
+def _step_bias(point: Point, design: Design, tallies: list[Tally], workers: Workers) -> Bias:
     """From further repeats at a longer step, whose second-order error is easier to see."""
     strategy = design.strategy
     longer = replace(
         strategy, plan=strategy.plan.scaled(COARSER), every=max(strategy.every // COARSER, 1)
     )
     numbers = range(point.settings.splitting.repeats)
-    coarse = _run(
-        point, replace(design, strategy=longer), "step", numbers, rough * _FLOOR, workers, 0.0
-    )
+    coarse = _run(point, replace(design, strategy=longer), "step", numbers, workers, 0.0)
     risks = [max(np.mean([t.lost[-1] for t in found]), LEAST_RISK) for found in (coarse, tallies)]
     error = math.hypot(*(min(repeats.relative_error(found), 1.0) for found in (coarse, tallies)))
     return Bias(math.log(risks[0] / risks[1]), error).scaled(1 / (COARSER**2 - 1))
@@ -162,22 +152,23 @@ def _split(
 
     Repeats that scatter widely are skewed too. They are set aside, once, for a finer design.
     """
-    ensemble, floor = point.settings.ensemble, rough * _FLOOR
+    ensemble = point.settings.ensemble
     depth, budget = min(max(-math.log(rough), _SHALLOW), _DEEP), ensemble.max_hours * 3600
     design, finer = design_for(point, depth, leap), design_for(point, min(2 * depth, _DEEP), leap)
+    design, finer = (replace(each, floor=rough * _FLOOR) for each in (design, finer))
     least = _least_repeats(point, design)
-    tallies = _run(point, design, "repeat", range(least), floor, workers, 0.85)
+    tallies = _run(point, design, "repeat", range(least), workers, 0.85)
     scattered = repeats.relative_error(tallies) * math.sqrt(least) > _MOST_SCATTER
     if scattered and design.seconds < finer.seconds < budget / least:
         design, least = finer, _least_repeats(point, finer)
-        tallies = _run(point, design, "finer repeat", range(least), floor, workers, 0.0)
+        tallies = _run(point, design, "finer repeat", range(least), workers, 0.0)
     aim = ensemble.target_error or _AIM
     most = min(ensemble.max_replicates // design.paths, budget / design.seconds)
     most = int(most if ensemble.target_error else min(most, _MOST_GROWTH * least))
     while len(tallies) < most and (error := repeats.relative_error(tallies)) > aim:
         wanted = math.ceil(len(tallies) * min(1.3 * (error / aim) ** 2, 4))
         more = range(len(tallies), min(wanted, most))
-        tallies += _run(point, design, "repeat", more, floor, workers, 0.0)
+        tallies += _run(point, design, "repeat", more, workers, 0.0)
     return design, tallies
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from stoichrisk.errors import ComputationError
-from stoichrisk.stochastic.master.lattice import Integers, Lattice, reachable
+from stoichrisk.stochastic.master.lattice import Lattice, reachable
 from stoichrisk.stochastic.process import Floats
 
 _MOST_EVENTS = 1e8  # between anchors; times the rounding unit, this bounds the relative error
@@ -41,7 +41,7 @@ def long_run(lattice: Lattice) -> LongRun:
     if not losses.any() or not reachable(inner.T, np.flatnonzero(ends)).all():
         raise ComputationError("the loss may never happen, so the mean time is infinite")
     with np.errstate(all="ignore"):
-        inverse = _anchored(inner, ends)
+        inverse = _Inverse(inner, ends)
         start = lattice.start[lattice.live]
         stays, waits = inverse.left(start), inverse.right(np.ones(len(start)))
     if not waits.max() < _LONGEST:
@@ -84,32 +84,25 @@ def _quasi_stationary(inverse: _Inverse, shares: Floats) -> tuple[Floats, bool]:
     return shares, False
 
 
-def _anchored(inner: sparse.csr_array, ends: Floats) -> _Inverse:
-    total = inner.sum(axis=1) + ends
-    generator = (sparse.diags_array(total) - inner).tocsr()
-    anchors = np.zeros(0, int)
-    for _ in range(_MOST_ANCHORS):
-        free = np.setdiff1d(np.arange(len(total)), anchors)
-        # With so slight a leak the factors always exist, and still show where paths linger.
-        factors = _factors(generator[free][:, free] + sparse.diags_array(total[free] * 1e-15))
-        if np.abs(factors.solve(total[free])).max(initial=0.0) < _MOST_EVENTS:
-            return _Inverse(inner, ends, anchors, free, factors)
-        visits = np.abs(factors.solve(np.ones(len(free)), "T")) * total[free]
-        anchors = np.append(anchors, free[visits.argmax()])
-    raise ComputationError("the system wanders too widely, or has too many long-lived regions")
-
-
 class _Inverse:
     """The mean time spent in each state from each, as a product with vectors on either side."""
 
-    def __init__(
-        self,
-        inner: sparse.csr_array,
-        ends: Floats,
-        anchors: Integers,
-        free: Integers,
-        factors: SuperLU,
-    ) -> None:
+    def __init__(self, inner: sparse.csr_array, ends: Floats) -> None:
+        total = inner.sum(axis=1) + ends
+        generator = (sparse.diags_array(total) - inner).tocsr()
+        anchors = np.zeros(0, int)
+        for _ in range(_MOST_ANCHORS):
+            free = np.setdiff1d(np.arange(len(total)), anchors)
+            # With so slight a leak the factors always exist, and still show where paths linger.
+            factors = _factors(generator[free][:, free] + sparse.diags_array(total[free] * 1e-15))
+            if np.abs(factors.solve(total[free])).max(initial=0.0) < _MOST_EVENTS:
+                break
+            visits = np.abs(factors.solve(np.ones(len(free)), "T")) * total[free]
+            anchors = np.append(anchors, free[visits.argmax()])
+        else:
+            raise ComputationError(
+                "the system wanders too widely, or has too many long-lived regions"
+            )
         self.anchors, self.free, self.factors = anchors, free, factors
         self.leaving = inner[anchors][:, free]
         self.arriving = factors.solve(inner[free][:, anchors].toarray())

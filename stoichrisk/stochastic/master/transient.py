@@ -16,7 +16,7 @@ from scipy.special import gammaln, xlogy
 from stoichrisk.compiler.lanes import INTEGER, where
 from stoichrisk.compiler.machine import Library
 from stoichrisk.compiler.program import Program
-from stoichrisk.stochastic.master.lattice import Lattice
+from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
 from stoichrisk.stochastic.process import Floats
 
 NEGLIGIBLE = 1e-250  # smaller risks are not resolved
@@ -27,7 +27,7 @@ _SECONDS_A_TERM = 2e-10
 
 
 @dataclass(frozen=True)
-class Course:
+class Transient:
     """By each time, the chance of a loss inside the box and a bound on that of having left it.
 
     ``exits`` is the chance of leaving by each face in the whole time.
@@ -38,12 +38,13 @@ class Course:
     exits: Floats
 
 
-def seconds(states: int, channels: int, pace: float, days: float) -> float:
-    """A rough CPU time for ``course``."""
-    return states * (channels + 1) * _span(pace * days)[1] * _SECONDS_A_TERM
+def seconds(problem: Problem, box: Box) -> float:
+    """A rough CPU time for ``uniformised``."""
+    terms = box.size(problem) * (len(problem.microcosm.process.channels) + 1)
+    return terms * _span(box.pace * problem.microcosm.days)[1] * _SECONDS_A_TERM
 
 
-def course(lattice: Lattice, times: Floats) -> Course:
+def uniformised(lattice: Lattice, times: Floats) -> Transient:
     pace = 1.02 * lattice.rates.sum(axis=0).max(initial=1 / times[-1])
     chain = _Chain(lattice, pace)
     lost, exits = [np.array([lattice.start[lattice.lost].sum()])], [chain.exits()]
@@ -64,7 +65,7 @@ def course(lattice: Lattice, times: Floats) -> Course:
         risk[index] = weights @ by_step[steps] + further * loss_rate
         left[index] = weights @ by_round[-(-steps // _STEPS)] + further * exit_rates
     risk = np.minimum(np.maximum.accumulate(risk), 1.0)
-    return Course(risk, np.minimum(left.sum(axis=1), 1 - risk), left[-1])
+    return Transient(risk, np.minimum(left.sum(axis=1), 1 - risk), left[-1])
 
 
 def _span(mean: float) -> tuple[int, int]:
@@ -74,7 +75,7 @@ def _span(mean: float) -> tuple[int, int]:
 
 
 def _poisson(mean: float) -> tuple[np.ndarray, Floats]:
-    """Counts and their chances. A very wide law is sampled evenly."""
+    """Counts and their probabilities. A very wide law is sampled evenly."""
     steps = np.arange(*_span(mean), max(int(math.sqrt(mean) / 200), 1))
     logs = xlogy(steps, mean) - gammaln(steps + 1.0)
     weights = np.exp(logs - logs.max())
@@ -94,8 +95,8 @@ class _Chain:
             row[lattice.live + offset] = rates / pace
         self._arrivals = np.ascontiguousarray(arrivals.reshape(-1, blocks, _LANES).swapaxes(0, 1))
         self._halves = np.zeros((2, blocks * _LANES + 2 * margin))
-        self.chances = self._halves[0, margin : margin + lattice.size]
-        self.chances[:] = lattice.start
+        self.distribution = self._halves[0, margin : margin + lattice.size]
+        self.distribution[:] = lattice.start
         self._is_lost = np.zeros((lattice.lost[-1] // _LANES + 1) * _LANES)
         self._is_lost[lattice.lost] = 1.0
         sizes = blocks, len(self._is_lost) // _LANES, margin, self._halves.shape[1]
@@ -103,21 +104,21 @@ class _Chain:
 
     def advance(self) -> Floats:
         """Take a round of steps, and return the chance of a loss by each."""
-        before, lost = self.chances[self.lattice.live], np.empty((_STEPS, _LANES))
+        before, lost = self.distribution[self.lattice.live], np.empty((_STEPS, _LANES))
         arrays = self._halves, self._arrivals, self._is_lost, lost, self._numbers
         _kernel(len(self.lattice.offsets)).call("advance", *arrays)
-        after = self.chances[self.lattice.live]
+        after = self.distribution[self.lattice.live]
         seen = np.maximum(before, after) > NEGLIGIBLE
         with np.errstate(divide="ignore"):
             self.settled = not seen.any() or np.ptp(after[seen] / before[seen]) < _SETTLED
         return lost.sum(axis=1)
 
     def exits(self) -> Floats:
-        return self.lattice.by_face(self.chances[self.lattice.beyond])
+        return self.lattice.by_face(self.distribution[self.lattice.beyond])
 
     def outflow(self) -> tuple[float, float, Floats]:
         """The chance that is still live, and the shares of it that a step loses and lets out."""
-        lattice, live = self.lattice, self.chances[self.lattice.live]
+        lattice, live = self.lattice, self.distribution[self.lattice.live]
         flow = (live / max(live.sum(), _DROPPED)) @ lattice.moves() / self.pace
         return live.sum(), flow[lattice.lost].sum(), lattice.by_face(flow[lattice.beyond])
 

@@ -10,7 +10,7 @@ import numpy as np
 from stoichrisk.errors import ComputationError
 from stoichrisk.stochastic.master.first_passage import LongRun, long_run, stays_within
 from stoichrisk.stochastic.master.lattice import Box, Lattice, Problem
-from stoichrisk.stochastic.master.transient import NEGLIGIBLE, Course, course, seconds
+from stoichrisk.stochastic.master.transient import NEGLIGIBLE, Transient, seconds, uniformised
 from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.propensities import rates_at
@@ -39,15 +39,10 @@ class Limits:
         if box.pace == math.inf:
             wide = box.section(problem) > MOST_SECTION
             return f"{space}, too many to factorise" if wide else None
-        hours = _seconds(problem, box) / 3600
+        hours = seconds(problem, box) / 3600
         if hours > self.hours:
             return f"{space} and up to {hours:.2g} hours, and ensemble.max_hours is {self.hours:g}"
         return None
-
-
-def _seconds(problem: Problem, box: Box) -> float:
-    microcosm = problem.microcosm
-    return seconds(box.size(problem), len(microcosm.process.channels), box.pace, microcosm.days)
 
 
 def _count(number: int) -> str:
@@ -55,7 +50,7 @@ def _count(number: int) -> str:
 
 
 def first_box(problem: Problem) -> Box:
-    """Room for the ODE solution and several Poisson standard deviations more."""
+    """A box that holds the ODE solution, and several Poisson standard deviations more."""
     microcosm = problem.microcosm
     counts = np.hstack([_ode_counts(microcosm, microcosm.days), problem.starts])
     watched = np.isin(microcosm.process.pools, microcosm.watched.pools)
@@ -67,14 +62,16 @@ def first_box(problem: Problem) -> Box:
     return Box(tuple(map(int, most)), float(pace))
 
 
-def solve_course(problem: Problem, times: Floats, limits: Limits) -> tuple[Course, Box, str | None]:
+def solve_transient(
+    problem: Problem, times: Floats, limits: Limits
+) -> tuple[Transient, Box, str | None]:
     """The risk over time, its box, and what stood in the way if the tolerance was not met."""
     box = first_box(problem)
-    if _seconds(problem, box) > _WORTH_FITTING:
+    if seconds(problem, box) > _WORTH_FITTING:
         box = _fitted(problem, box, limits) or box
     while True:
         lattice = Lattice(problem, box)
-        found = course(lattice, times)
+        found = uniformised(lattice, times)
         possible = found.risk[-1] > 0 or lattice.moves()[:, lattice.lost].nnz
         allowed = max(limits.tolerance * (found.risk[-1] if possible else 1e-6), NEGLIGIBLE)
         if found.exits.sum() <= allowed:

@@ -36,17 +36,15 @@ def _passage(
     """The chance of having touched ``threshold`` by each time.
 
     To be at or under it now, the count must have touched it first at some earlier time. That is a
-    triangular system for the chances of a first touch in each interval.
+    triangular system for the probabilities of a first passage in each interval.
     """
     if exposure[-1] == 0:
         return np.zeros(len(times))
     weight = np.maximum(counts, threshold)  # close nodes where a first touch is likely
     clock = np.r_[0.0, np.cumsum(np.diff(times) * (weight.min() / weight[1:]) ** 0.75)]
     nodes = np.interp(np.linspace(0, clock[-1], 2 * _NODES + 1), clock, times)
-    size, exposed = (
-        np.exp(np.interp(nodes, times, np.log(counts))),
-        np.interp(nodes, times, exposure),
-    )
+    size = np.exp(np.interp(nodes, times, np.log(counts)))
+    exposed = np.interp(nodes, times, exposure)
     ends, middles = np.arange(2, len(nodes), 2), np.arange(1, len(nodes), 2)
 
     def under(number: float, first: np.ndarray | int, last: np.ndarray) -> Floats:

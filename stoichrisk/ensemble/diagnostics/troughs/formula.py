@@ -10,7 +10,7 @@ import pandas as pd
 
 from stoichrisk.deterministic.attractors.attractor import attractor
 from stoichrisk.deterministic.integrate.limitation import limiting_factors
-from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRESHOLD, log_risk
+from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRESHOLD
 from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import (
     MOST_STEPS,
     Trajectory,
@@ -140,15 +140,6 @@ def _random_phase(point: Point) -> bool:
     return point.random_phase and len(point.attractor.orbit) > 1
 
 
-def _log_risk(
-    trajectory: Trajectory, pool: str, part: slice, threshold: int, whole: bool
-) -> Floats:
-    """A run starts from a ``whole`` number of individuals, and a later trough from the mean."""
-    counts = trajectory.amounts[pool][part]
-    start = round(counts[0]) if whole else counts[0]
-    return log_risk(trajectory.times[part], counts, trajectory.deaths[pool][part], start, threshold)
-
-
 def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
     rows, steepest = [], []
     times, last = trajectory.times, len(trajectory.times) - 1
@@ -160,7 +151,7 @@ def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
             amounts = np.maximum(trajectory.amounts[pool][part], FEWEST)
             bottom, logarithm = int(amounts.argmin()), math.nan
             if pool in trajectory.deaths and threshold <= MOST_THRESHOLD:
-                logarithm = _log_risk(trajectory, pool, part, threshold, number == 1)[-1]
+                logarithm = trajectory.log_risk(pool, part, threshold, number == 1)[-1]
             depth = trajectory.amounts[pool][part][bottom]
             falls = np.diff(np.log(amounts[: bottom + 1]), prepend=np.inf)
             falls[0] = np.inf
@@ -188,14 +179,12 @@ def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
 
 def _limits(point: Point, pools: list[str], times: list[float]) -> pd.Series:
     """What limits each of these pools at its time."""
-    found: list[object] = [None] * len(pools)
+    days, rows = np.unique(times, return_inverse=True)
+    factors = {}
     if point.model.limits:
-        days, places = np.unique(times, return_inverse=True)
-        factors = limiting_factors(point.model, point.parameters, point.microcosm.initial, days)
-        columns = {name: factors[name].tolist() for name in factors if name.endswith("_limit")}
-        for row, pool in enumerate(pools):
-            if f"{pool}_limit" in columns:
-                found[row] = columns[f"{pool}_limit"][places[row]]
+        table = limiting_factors(point.model, point.parameters, point.microcosm.initial, days)
+        factors = {limit.pool: table[f"{limit.pool}_limit"].array for limit in point.model.limits}
+    found = [factors[n][row] if n in factors else None for n, row in zip(pools, rows, strict=True)]
     return pd.Series(found, dtype="string")
 
 
@@ -214,9 +203,7 @@ def formula_risk(point: Point, threshold: int) -> float:
 
     def hazards(pool: str) -> Floats:
         level = threshold if pool == point.pool else 0
-        return np.array(
-            [_hazard(trajectory, pool, first, first + steps, level) for first in firsts]
-        )
+        return np.array([trajectory.hazard(pool, first, first + steps, level) for first in firsts])
 
     total = hazards(point.pool)[:, -1]
     for other in (name for name in trajectory.deaths if name != point.pool):
@@ -229,17 +216,6 @@ def formula_risk(point: Point, threshold: int) -> float:
     return float(np.mean(-np.expm1(-total)))
 
 
-def _hazard(trajectory: Trajectory, pool: str, first: int, last: int, threshold: int) -> Floats:
-    """The cumulative hazard at each time, as the troughs follow one another."""
-    hazard = np.zeros(last - first + 1)
-    for part in trajectory.troughs(pool, first, last):
-        risk = np.exp(_log_risk(trajectory, pool, part, threshold, part.start == first))
-        before = hazard[part.start - first]
-        with np.errstate(divide="ignore"):
-            hazard[part.start - first : part.stop - first] = before - np.log1p(-risk)
-    return hazard
-
-
 def _following(
     point: Point, trajectory: Trajectory, gone: str, steps: int, threshold: int
 ) -> Floats:
@@ -248,13 +224,11 @@ def _following(
     It is 0 unless the ODE, with that one taken out at its lowest, loses the pool at risk too.
     """
     model, pool, times = point.model, point.pool, trajectory.times[: steps + 1]
-    state = dict(
-        zip(model.state_names, trajectory.states[:, trajectory.amounts[gone].argmin()], strict=True)
-    )
-    held = [p.name for p in model.pools if gone in (p.name, p.carrier) and p.name in state]
-    state |= dict.fromkeys(held, 0.0)
+    lowest = trajectory.states[:, trajectory.amounts[gone].argmin()]
+    state = dict(zip(model.state_names, lowest, strict=True))
+    state |= {p.name: 0.0 for p in model.pools if gone in (p.name, p.carrier) and p.name in state}
     if pool not in attractor(model, point.parameters, state).lost:
         return np.zeros(len(times))
     without = replace(point.microcosm, initial=state)
     decline = Trajectory(without, times, without.solution(times))
-    return np.exp(_log_risk(decline, pool, slice(None), threshold, False))
+    return np.exp(decline.log_risk(pool, slice(None), threshold, False))

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST
+from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, log_risk
 from stoichrisk.ensemble.diagnostics.troughs.peaks import Indices, solution_peaks
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.model.breaks import breaks
@@ -65,6 +65,22 @@ class Trajectory:
         peaks = self.peaks[pool]
         edges = [first, *peaks[(peaks > first) & (peaks < last)].tolist(), last]
         return [slice(edges[i], edges[i + 1] + 1) for i in range(len(edges) - 1)]
+
+    def log_risk(self, pool: str, part: slice, threshold: int, whole: bool) -> Floats:
+        """A run starts from a ``whole`` number of individuals, and a later trough from the mean."""
+        counts = self.amounts[pool][part]
+        start = round(counts[0]) if whole else counts[0]
+        return log_risk(self.times[part], counts, self.deaths[pool][part], start, threshold)
+
+    def hazard(self, pool: str, first: int, last: int, threshold: int) -> Floats:
+        """The cumulative hazard at each time, as the troughs follow one another."""
+        hazard = np.zeros(last - first + 1)
+        for part in self.troughs(pool, first, last):
+            risk = np.exp(self.log_risk(pool, part, threshold, part.start == first))
+            before = hazard[part.start - first]
+            with np.errstate(divide="ignore"):
+                hazard[part.start - first : part.stop - first] = before - np.log1p(-risk)
+        return hazard
 
 
 @lru_cache(maxsize=4)
