@@ -44,14 +44,14 @@ def test_attractors_and_basins_display_as_tables():
     name = "rosenzweig_macarthur"
     found = sr.attractors(name, starts=2)
     (cycle,) = found.attractors
-    row = f"| cycle | {cycle.period:.4g} | {cycle.min['x']:.4g} to {cycle.max['x']:.4g} |"
-    assert row in cycle._repr_markdown_() and row in found._repr_markdown_()
-    assert repr(found).endswith("x = 0.5, y = 0.25")
+    rows = f"| Period | {cycle.period:.4g} |\n| x | {cycle.min['x']:.4g} to {cycle.max['x']:.4g} |"
+    assert rows in cycle._repr_markdown_() and rows in found._repr_markdown_()
+    assert repr(found).endswith("- 0 is reached from x = 0.5, y = 0.25")
     assert "a &lt; b" in replace(cycle, note="a < b")._repr_markdown_()
     assert "2 undetermined" in repr(replace(found, attractors=(), starts=(), undetermined=2))
     plane = sr.basins(name, {"x": [0.4, 0.5], "y": [0, 0.25, 0.3]})
-    assert "| grazer extinction |  | 0.75 | 0 | 0 | 2 |" in plane._repr_markdown_()
-    assert repr(plane).splitlines()[4].split()[-2:] == ["1", "4"]
+    assert "| Kind | grazer extinction | cycle |" in plane._repr_markdown_()
+    assert ["Starts", "2", "4"] in map(str.split, repr(plane).splitlines())
 
 
 @pytest.mark.parametrize(

@@ -88,14 +88,14 @@ class Attractor(Displayed):
         return {name: copy(getattr(self, name)) for name in names} | {"lost": list(self.lost)}
 
 
-def attractor_table(markup: Markup, found: Sequence[Attractor], **more: Sequence[str]) -> str:
-    """A row for each attractor, with the range of each state and any ``more`` columns."""
-    names, rows = list(found[0].min) if found else [], []
-    for each, *others in zip(found, *more.values(), strict=True):
-        ends = (dict.fromkeys(f"{end[n]:.4g}" for end in (each.min, each.max)) for n in names)
-        period = f"{each.period:.4g}" if each.period else ""
-        rows.append([each.kind.replace("_", " "), period, *map(" to ".join, ends), *others])
-    return markup.table(["Attractor", "Period", *map(markup.text, names), *more], rows)
+def attractor_table(markup: Markup, found: Sequence[Attractor], *more: list[str]) -> str:
+    """A column for each attractor, with the range of each state and any ``more`` rows."""
+    rows = [["Kind", *(each.kind.replace("_", " ") for each in found)]]
+    rows.append(["Period", *(f"{each.period:.4g}" if each.period else "-" for each in found)])
+    for name in found[0].min if found else ():
+        ends = (dict.fromkeys(f"{end[name]:.4g}" for end in (e.min, e.max)) for e in found)
+        rows.append([markup.text(name), *map(" to ".join, ends)])
+    return markup.table(["Attractor", *map(str, range(len(found)))], [*rows, *more])
 
 
 def attractor(

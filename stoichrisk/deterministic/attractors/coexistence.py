@@ -52,11 +52,12 @@ class Coexistence(Displayed):
     undetermined: int
 
     def _blocks(self, markup: Markup) -> list[str]:
-        starts = [markup.text(brief(start, digits=4)) for start in self.starts]
+        starts = [f"{n} is reached from {brief(at, digits=4)}" for n, at in enumerate(self.starts)]
+        cycles = [f"An unstable cycle has period {c.period:.4g}" for c in self.unstable_cycles]
         return [
             markup.heading(f"Attractors of {self.tried} starts, {self.undetermined} undetermined"),
-            attractor_table(markup, self.attractors, Start=starts),
-            markup.bullets(f"Unstable cycle, period {c.period:.4g}" for c in self.unstable_cycles),
+            attractor_table(markup, self.attractors),
+            markup.bullets([*starts, *cycles]),
         ]
 
 
@@ -88,11 +89,11 @@ class Basins(Displayed):
     attractors: tuple[Attractor, ...]
 
     def _blocks(self, markup: Markup) -> list[str]:
-        count, labels = Counter(self.labels.ravel().tolist()), range(len(self.attractors))
-        columns = {"Label": [*map(str, labels)], "Starts": [str(count[n]) for n in labels]}
+        count = Counter(self.labels.ravel().tolist())
+        starts = ["Starts", *(str(count[label]) for label in range(len(self.attractors)))]
         return [
             markup.heading(f"Basins in {' and '.join(self.names)}, of {self.labels.size} starts"),
-            attractor_table(markup, self.attractors, **columns),
+            attractor_table(markup, self.attractors, starts),
             f"Undetermined: {count[UNDETERMINED]}. Infeasible: {count[INFEASIBLE]}.",
         ]
 

@@ -48,7 +48,7 @@ def perturbed(face: Face, logs: Floats, *, invaded: bool = False) -> dict[str, f
     logs[living] -= _PERTURBATION * np.linspace(1, 2, len(living))
     names = face.field.model.state_names
     traces = np.exp(logs + (_TRACE - VANISHING) * np.isin(names, list(face.zero)))
-    return dict(zip(names, (traces if invaded else face.states(logs)).tolist(), strict=True))
+    return dict(zip(names, traces.tolist(), strict=True)) if invaded else face.named(logs)
 
 
 def hopf_seed(found: LocatedEvent) -> HopfSeed:

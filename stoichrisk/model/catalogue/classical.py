@@ -4,25 +4,15 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.knife_edge import LKE
+from stoichrisk.model.catalogue.knife_edge import LKE, grazer_flows
 from stoichrisk.model.catalogue.shared import GRAZER, PRODUCER, START, chosen, without
 from stoichrisk.model.model import Flow, Limit, Model, Parameter, Response
 from stoichrisk.model.symbolic import Least
 
-x, y, b, K, e, d, c, a, P, theta = sp.symbols("x y b K e d c a P theta")
+x, b, K, e, c, a, P, theta = sp.symbols("x b K e c a P theta")
 
 f = c * x / (a + x)
-
-
-def _logistic_food(growth: sp.Expr) -> tuple[Flow, ...]:
-    return (
-        Flow("producer birth", b * x, {"x": 1}),
-        Flow("crowding", b * x**2 / K, {"x": -1}),
-        Flow("grazing", f * y, {"x": -1}),
-        Flow("grazer birth", growth * y, {"y": 1}),
-        Flow("grazer death", d * y, {"y": -1}),
-    )
-
+BIRTH, CROWDING = Flow("producer birth", b * x, {"x": 1}), Flow("crowding", b * x**2 / K, {"x": -1})
 
 LOTKA_VOLTERRA = Model(
     id="lotka_volterra",
@@ -35,12 +25,7 @@ LOTKA_VOLTERRA = Model(
         LKE.parameter("d"),
     ),
     pools=(PRODUCER, GRAZER),
-    flows=(
-        Flow("producer birth", b * x, {"x": 1}),
-        Flow("grazing", a * x * y, {"x": -1}),
-        Flow("grazer birth", c * x * y, {"y": 1}),
-        Flow("grazer death", d * y, {"y": -1}),
-    ),
+    flows=(BIRTH, *grazer_flows(a * x, c * x, None)),
     states=START,
 )
 
@@ -50,7 +35,7 @@ ROSENZWEIG_MACARTHUR = Model(
     citation="Rosenzweig and MacArthur (1963), as in Peace (2014) eq 1.1",
     parameters=chosen(*without(LKE.parameters, "P", "theta", "q")),
     pools=(PRODUCER, GRAZER),
-    flows=_logistic_food(e * f),
+    flows=(BIRTH, CROWDING, *grazer_flows(f, e * f, None)),
     states=START,
     responses=(Response("c", a + x),),
 )
@@ -62,7 +47,7 @@ STECH = replace(
     title="A fixed stock of nutrient, diluted as the producer grows",
     citation="Stech et al. (2012), as in Peace (2014) eq 2.4",
     parameters=chosen(*without(LKE.parameters, "q"), K=0.5),
-    flows=_logistic_food(e * Least(*quality.values()) * f),
+    flows=(BIRTH, CROWDING, *grazer_flows(f, e * Least(*quality.values()) * f, None)),
     limits=(Limit("y", quality),),
     notes="The source leaves g and mu general. We take g = b (1 - x/K) and "
     "mu = min(1, P/(theta x)).",

@@ -43,11 +43,10 @@ class _Feeder:
     def birth_and_death(self, pool: sp.Symbol) -> tuple[Flow, Flow]:
         """Those of a grazer of the LKE model."""
         growth = self.e * Least(*self.limit(pool).factors.values()) * self.f
-        birth = Flow(f"{self.name} birth", growth * pool, {pool.name: 1, "p": -self.theta})
-        return birth, self.death(pool)
-
-    def death(self, pool: sp.Symbol) -> Flow:
-        return Flow(f"{self.name} death", self.d * pool, {pool.name: -1, "p": self.theta})
+        return (
+            Flow(f"{self.name} birth", growth * pool, {pool.name: 1, "p": -self.theta}),
+            Flow(f"{self.name} death", self.d * pool, {pool.name: -1, "p": self.theta}),
+        )
 
     def flows(self, pool: sp.Symbol) -> tuple[Flow, ...]:
         grazing = Flow(f"grazing by the {self.name}", self.f * pool, {"x": -1})
@@ -111,8 +110,8 @@ STAGE_STRUCTURED = Model(
             {"J": -1, "A": 1, "p": young.theta - adult.theta},
             kind="transition",
         ),
-        young.death(J),
-        adult.death(A),
+        Flow("juvenile death", young.d * J, {"J": -1, "p": young.theta}),
+        Flow("adult death", adult.d * A, {"A": -1, "p": adult.theta}),
     ),
     states=(State("x", 0.5), State("J", 0.25), State("A", 0.25)),
     balances=(replace(BALANCE, content={"p": 1, "J": young.theta, "A": adult.theta}),),

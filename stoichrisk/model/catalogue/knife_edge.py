@@ -48,12 +48,15 @@ def _parameters(light: float, phosphorus: float) -> tuple[Parameter, ...]:
     )
 
 
-def grazer_flows(ingestion: sp.Expr, growth: sp.Expr, release: str = "p") -> tuple[Flow, ...]:
-    """The grazer's flows. Its deaths return phosphorus to the pool ``release``."""
+def grazer_flows(
+    ingestion: sp.Expr, growth: sp.Expr, release: str | None = "p", loss: sp.Expr = d
+) -> tuple[Flow, ...]:
+    """The grazer's deaths return phosphorus to the pool ``release``; without one it holds none."""
+    paid, returned = ({"p": -theta}, {release: theta}) if release else ({}, {})
     return (
         Flow("grazing", ingestion * y, {"x": -1}),
-        Flow("grazer birth", growth * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, release: theta}),
+        Flow("grazer birth", growth * y, {"y": 1, **paid}),
+        Flow("grazer death", loss * y, {"y": -1, **returned}),
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stoichrisk.model.catalogue.knife_edge import KNIFE_EDGE_FULL
+from stoichrisk.model.catalogue.knife_edge import KNIFE_EDGE_FULL, grazer_flows
 from stoichrisk.model.catalogue.shared import CARBON, PHOSPHORUS, without
 from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least
@@ -26,9 +26,7 @@ def _flows(capacities: dict[str, sp.Expr], respiration: sp.Expr) -> tuple[Flow, 
         Flow("producer birth", r * x, {"x": 1}),
         Flow("crowding", r * x**2 / Least(*capacities.values()), {"x": -1}),
         Flow("producer respiration", respiration * x, {"x": -1}),
-        Flow("grazing", f * y, {"x": -1}),
-        Flow("grazer birth", g * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d_hat * y, {"y": -1, "P_f": theta}),
+        *grazer_flows(f, g, "P_f", d_hat),
         Flow("uptake", c_hat * P_f / (a_hat + P_f) * x, {"p": 1, "P_f": -1}),
         Flow("leakage", d * p, {"p": -1, "P_f": 1}),
         Flow("recycling", p / x * f * y - theta * g * y, {"p": -1, "P_f": 1}),
