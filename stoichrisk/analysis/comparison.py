@@ -1,7 +1,5 @@
 """Several methods on one scenario: risk, interval and cost side by side."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import Any

@@ -6,8 +6,6 @@ twice, with independent replicates. Each square in the usual estimators becomes 
 two measures, so that sampling noise adds nothing to any variance.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial

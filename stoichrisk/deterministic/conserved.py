@@ -5,8 +5,6 @@ total can be reached. So flows are added that vanish at that total and lead back
 The states stay the same, and what lies on the total becomes isolated.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping

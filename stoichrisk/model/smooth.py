@@ -1,7 +1,5 @@
 """The smooth minimum of Peace (2014) eq A.2, and its derivatives of any order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache, reduce
 

@@ -1,7 +1,5 @@
 """Replicates that start on the attractor: how near they stay to it, and how their phases part."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The check of the deterministic limit, and its verdict."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Turns any scenario into one that has a deterministic limit, and says what that took."""
 
-from __future__ import annotations
-
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, settings_of
 from stoichrisk.ensemble.support import costs_per_event, require_paths
 from stoichrisk.errors import InputError

@@ -1,7 +1,5 @@
 """Runs the levels of a volume series, and measures their paths against the ODE and the theory."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

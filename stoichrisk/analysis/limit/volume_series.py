@@ -4,8 +4,6 @@ Nothing random enters: the linear-noise approximation says how large the smalles
 and the samplers say what a replicate costs.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -4,8 +4,6 @@ The simulations also check the branches: whatever they reach that lies on no sta
 for drawing, and named in a warning.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache

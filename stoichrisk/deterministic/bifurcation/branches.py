@@ -1,7 +1,5 @@
 """Every branch of equilibria over a range of one parameter."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise

@@ -5,8 +5,6 @@ become the least, the crossing is located on the smooth piece, and the curve goe
 with every minimum that shares the surface switched.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace

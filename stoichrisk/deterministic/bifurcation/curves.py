@@ -1,7 +1,5 @@
 """Bifurcation curves in a plane of two parameters."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The bifurcations of cycles, and the global ones at which a branch of cycles ends."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from dataclasses import replace

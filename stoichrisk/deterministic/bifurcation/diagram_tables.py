@@ -1,7 +1,5 @@
 """The tables of a diagram: its equilibria, cycles and simulated attractors."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import groupby, pairwise
 from typing import Any

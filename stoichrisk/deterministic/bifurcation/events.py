@@ -1,7 +1,5 @@
 """Finds and types what happens along a branch of equilibria."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise

@@ -3,8 +3,6 @@
 Higher derivatives are differences of the exact Jacobian, on the held branch of each minimum.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

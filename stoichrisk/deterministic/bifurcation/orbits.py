@@ -1,7 +1,5 @@
 """Where orbits are started, and whether a fold lies on a cycle."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

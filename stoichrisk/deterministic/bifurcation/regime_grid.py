@@ -1,7 +1,5 @@
 """The attractors of a model on a grid of two parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any

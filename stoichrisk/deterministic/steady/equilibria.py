@@ -1,7 +1,5 @@
 """Every feasible equilibrium of a model, with its stability and what limits each population."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -6,8 +6,6 @@ would. That gives the rate at which it can invade. Where that rate depends on ho
 population is, as under ratio-dependent predation, each invader is taken to come alone.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ Everything is per capita and in logarithms: the rates are ``d log(state) / dt``,
 are taken in ``log(state)``. No scale has to be guessed, and states stay positive.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 

@@ -1,7 +1,5 @@
 """Finds the equilibria on a face by Newton's method from many starts at once."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

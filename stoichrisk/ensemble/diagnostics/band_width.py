@@ -5,8 +5,6 @@ that relaxes faster than the step would have absorbed most of that noise as it c
 solver's own error scatters such a pool too, if it is nearly empty.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The attractors that coexist at a point, and how replicates move between them."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -3,8 +3,6 @@
 The choice rests on pilot runs of a fixed size and seed, so no replicate depends on the others.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, replace
 

@@ -1,7 +1,5 @@
 """The master equation: the risk without sampling, for small systems with every pool counted."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Plain Monte Carlo: run replicates, and count those that are lost."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import field

@@ -1,7 +1,5 @@
 """Independent repeats of splitting at one point: their design, their run and their interval."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Reduces the outcomes of a point's replicates to their fates and tables."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Runs a point's replicates in chunks on the workers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

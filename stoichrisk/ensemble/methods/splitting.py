@@ -1,7 +1,5 @@
 """Multilevel splitting: a pilot run finds the order of the risk, and repeats then measure it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import replace

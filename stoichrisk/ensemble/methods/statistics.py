@@ -1,7 +1,5 @@
 """Risks, intervals and bands from the outcomes of replicates."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -13,8 +13,6 @@ The result is that of the plain kernel to the last bit. All replicates must shar
 and thresholds, and the leap must have no environment and no breaks.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from typing import cast

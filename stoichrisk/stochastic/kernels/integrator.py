@@ -7,8 +7,6 @@ the way. An exact channel fires when the integral of the exact rates has used up
 variate, the row ``clock``. Each lane adapts its own ``substep``.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Sequence

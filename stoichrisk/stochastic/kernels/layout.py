@@ -1,7 +1,5 @@
 """Which numbers describe a replicate, and which of them a kernel is told about the run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum

@@ -12,8 +12,6 @@ fixed stages. The mean path is therefore right at any step, and stiff nutrients 
 Very small and very large pools have other noise: see ``partition``. The scheme ``flow`` has none.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """A box of head counts, and the rates between those of its states that can be reached."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

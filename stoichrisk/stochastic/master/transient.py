@@ -4,8 +4,6 @@ Events are proposed at one constant rate, so the state at a time is a Poisson mi
 of a chain after whole numbers of steps. Nothing is subtracted, so tiny risks keep their digits.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import lru_cache

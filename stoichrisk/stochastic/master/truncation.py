@@ -1,7 +1,5 @@
 """Chooses the box of states, and widens it wherever too much of the chance gets out."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """One repeat: weighted paths run side by side, and are split and thinned at checkpoints."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

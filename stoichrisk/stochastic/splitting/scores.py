@@ -6,8 +6,6 @@ A threshold ``h`` multiplies the exponent by ``(1 - sqrt(h / N))**2``, as in the
 The distance is the least such exponent on the way. Only the order of the distances is used.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

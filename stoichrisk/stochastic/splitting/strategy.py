@@ -1,7 +1,5 @@
 """Chooses when to split, and how far to look ahead."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

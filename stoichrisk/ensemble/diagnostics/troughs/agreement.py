@@ -1,7 +1,5 @@
 """Checks the trough formula against the risk that was measured at the same point."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

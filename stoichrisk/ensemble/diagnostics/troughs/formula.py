@@ -1,7 +1,5 @@
 """Each trough of the ODE's solution with its risk, and the risk that they add up to."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

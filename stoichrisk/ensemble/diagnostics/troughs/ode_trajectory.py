@@ -1,7 +1,5 @@
 """The ODE's solution at a point, in head counts and fine enough to integrate over its troughs."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

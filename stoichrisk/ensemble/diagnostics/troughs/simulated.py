@@ -1,7 +1,5 @@
 """The troughs of the recorded replicates, each measured from that replicate's own last peak."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
