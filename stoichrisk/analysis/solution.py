@@ -1,7 +1,5 @@
 """A solution of the ODE, with its attractor."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from stoichrisk.deterministic.integrate.limitation import limiting_factors

@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -65,7 +64,7 @@ def test_every_model_has_true_equilibria_and_stays_at_the_stable_ones(name):
     model = MODELS[name]
     found = equilibria(model)
     assert of_kind(found, "no_life") and of_kind(found, "coexistence")
-    json.dumps([point.to_json() for point in found], allow_nan=False)
+    assert all(np.isfinite([*point.state.values(), *point.eigenvalues]).all() for point in found)
     for point in of_kind(found, "coexistence"):
         state = np.array(list(point.state.values()))
         assert abs(rates(model, model.defaults, state) / state).max() < 1e-9

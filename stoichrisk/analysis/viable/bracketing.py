@@ -5,8 +5,6 @@ from the last volume before any that is not clearly above, to the first after an
 clearly under. So it assumes no shape for the curve, and takes in every crossing that was seen.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

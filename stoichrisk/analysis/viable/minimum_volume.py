@@ -1,7 +1,5 @@
 """The viable volume at one point of a scenario."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import fields
 from typing import Any

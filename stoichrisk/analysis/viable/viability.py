@@ -1,7 +1,5 @@
 """The viable volume at every point of a scenario."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

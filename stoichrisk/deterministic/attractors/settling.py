@@ -188,8 +188,7 @@ def _on_cycle(
     system: System, loop: Loop, multipliers: NDArray[np.complex128], start: float
 ) -> Motion | None:
     """Describe a closed loop, unless it goes round a shorter cycle several times."""
-    times, points = loop.sampled(system, start)
-    low, high = loop.extremes(system, times, points, start)
+    low, high = loop.extremes(system, *loop.sampled(system, start), start)
     shorter = loop.at(system, loop.period / np.arange(32, 1, -1), start)[:, loop.present]
     size = np.max(high[loop.present] - low[loop.present])
     repeats = np.abs(shorter - loop.nodes[0, loop.present]).max(axis=1) < _SAME * size

@@ -149,15 +149,11 @@ def bifurcation_curves(
         for number, (*label, places) in enumerate(tracer.segments)
         for place in places
     ]
-    return Curves(
-        model,
-        values,
-        (axes[0].name, axes[0].low, axes[0].high),
-        (axes[1].name, axes[1].low, axes[1].high),
-        pd.DataFrame(rows, columns=["segment", "type", "kind", "attracting", "first", "second"]),
-        pd.DataFrame(sorted(tracer.points), columns=["type", "first", "second"]),
-        tuple(dict.fromkeys(tracer.warnings)),
-    )
+    table = pd.DataFrame(rows, columns=["segment", "type", "kind", "attracting", "first", "second"])
+    points = pd.DataFrame(sorted(tracer.points), columns=["type", "first", "second"])
+    first, second = ((axis.name, axis.low, axis.high) for axis in axes)
+    warnings = tuple(dict.fromkeys(tracer.warnings))
+    return Curves(model, values, first, second, table, points, warnings)
 
 
 def _condition(found: LocatedEvent, warnings: list[str]) -> Condition | None:

@@ -84,9 +84,7 @@ def scan(space: Space, piece: list[CurvePoint]) -> tuple[list[CurvePoint], list[
         for i, j in pairwise(np.flatnonzero(abs(signs[:, column]) == 1)):
             if signs[i, column] == signs[j, column]:
                 continue
-            node = nodes[i + 1]
-            if j == i + 1:
-                node = _zero(space, nodes[i], nodes[j], column)
+            node = _zero(space, nodes[i], nodes[j], column) if j == i + 1 else nodes[i + 1]
             turns = nodes[i].tangent[-1] * nodes[j].tangent[-1] < 0
             if located := _classify(space, node, column, turns):
                 found.append(located)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,10 +45,6 @@ class Equilibrium:
     @property
     def stable(self) -> bool:
         return self.stability == "stable"
-
-    def to_json(self) -> dict[str, Any]:
-        pairs = [[value.real, value.imag] for value in self.eigenvalues]
-        return {**vars(self), "absent": list(self.absent), "eigenvalues": pairs}
 
 
 def equilibria(

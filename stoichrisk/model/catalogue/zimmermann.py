@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from stoichrisk.model.catalogue.knife_edge import grazer_flows
 from stoichrisk.model.catalogue.shared import GRAZER, PRODUCER
 from stoichrisk.model.channels import net_growth
 from stoichrisk.model.model import (
@@ -20,8 +21,8 @@ from stoichrisk.model.model import (
 )
 from stoichrisk.model.symbolic import greatest
 
-x, y, P, C, S, p, c, s = sp.symbols("x y P C S p c s")
-r, b, e, d, k, k2, d1, d2, d3, d4, e1, mu, IN = sp.symbols("r b e d k k2 d1 d2 d3 d4 e1 mu IN")
+x, P, C, S, p, c, s = sp.symbols("x P C S p c s")
+r, b, e, k, k2, d1, d2, d3, d4, e1, mu, IN = sp.symbols("r b e k k2 d1 d2 d3 d4 e1 mu IN")
 m1, m2, m3, m4, theta1, theta3, theta4 = sp.symbols("m1:5 theta1 theta3 theta4")
 
 SOURCE = "Zimmermann, A Producer-Consumer Model With Stoichiometry,"
@@ -47,6 +48,7 @@ def _growth(producer: sp.Symbol) -> tuple[Flow, ...]:
     )
 
 
+f = k * x / (1 + k2 * x)
 PREDATOR_PREY = Model(
     id="zimmermann_predator_prey",
     title="Predator and prey, with growth and crowding as separate parameters",
@@ -59,12 +61,7 @@ PREDATOR_PREY = Model(
         *INGESTION,
     ),
     pools=(replace(PRODUCER, unit=""), replace(GRAZER, unit="")),
-    flows=(
-        *_growth(x),
-        Flow("grazing", k * x / (1 + k2 * x) * y, {"x": -1}),
-        Flow("grazer birth", e * k * x / (1 + k2 * x) * y, {"y": 1}),
-        Flow("grazer death", d * y, {"y": -1}),
-    ),
+    flows=(*_growth(x), *grazer_flows(f, e * f, None)),
     states=(State("x", 1.0), State("y", 1.0)),
     responses=(Response("k", 1 + k2 * x),),
     notes=NO_UNITS,
