@@ -71,7 +71,7 @@ KINDS = {
     "rates": partial(sampler, "rates"),
     "between steps": between_steps._compiled.__wrapped__,
     "agents": lambda: agents.Kernel(Design(BIRTH_DEATH, ("n",), (), False, False, ()), False),
-    "splitting": lambda: scores._kernel.__wrapped__(layout("flow")),
+    "splitting": lambda: Library(build.record(layout("flow"), scores._look_ahead)),
     "master": lambda: transient._kernel.__wrapped__(2),
     "ODE": lambda: dormand_prince._compile.__wrapped__(SEASONAL),
     "equilibria": lambda: field.Field(BIRTH_DEATH),
@@ -141,5 +141,5 @@ def test_a_call_into_the_c_library_would_be_found(name):
 def test_every_module_that_compiles_is_among_the_kinds():
     paths = Path(sr.__file__).parent.rglob("*.py")
     compiling = {path for path in paths if "Library(" in path.read_text("utf-8")}
-    covered = (between_steps, build, agents, scores, transient, dormand_prince, field, breaks)
+    covered = (between_steps, build, agents, transient, dormand_prince, field, breaks)
     assert compiling == {Path(module.__file__) for module in covered}

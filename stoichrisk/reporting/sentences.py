@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from stoichrisk.analysis.number_formats import chance, interval
-from stoichrisk.ensemble.display import head_counts
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import (
     model_of,
@@ -17,6 +16,7 @@ from stoichrisk.ensemble.scenario.scenario import (
 )
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.breaks import last_break
+from stoichrisk.model.markup import head_counts
 from stoichrisk.reporting.selection import swept_axes
 from stoichrisk.units import with_unit
 

@@ -1,10 +1,7 @@
 """Every feasible equilibrium of a model, with its stability and what limits each population."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -50,10 +47,6 @@ class Equilibrium:
     def stable(self) -> bool:
         return self.stability == "stable"
 
-    def to_json(self) -> dict[str, Any]:
-        pairs = [[value.real, value.imag] for value in self.eigenvalues]
-        return {**vars(self), "absent": list(self.absent), "eigenvalues": pairs}
-
 
 def equilibria(
     model: Model,
@@ -72,11 +65,7 @@ def equilibria(
             for e in equilibria(form.model, values, form.start)
         ]
     vector = np.array(list(values.values()))
-    found = [
-        equilibrium
-        for face in faces(field_of(model), values)
-        for equilibrium in _on_face(face, vector)
-    ]
+    found = [each for face in faces(field_of(model), values) for each in _on_face(face, vector)]
     return sorted(found, key=lambda e: (-len(e.absent), [round(v, 9) for v in e.state.values()]))
 
 
@@ -124,9 +113,8 @@ def _describe(face: Face, point: Floats, parameters: Floats, *, isolated: bool) 
         repels = (invasions > noise).all(axis=0).any() or (spectrum.growth > noise).any()
         if not (repels or (invasions < -noise).all()):
             stability = "undetermined"
-    states = face.states(spectrum.logs[0]).tolist()
     return Equilibrium(
-        state=dict(zip(face.field.model.state_names, states, strict=True)),
+        state=face.named(spectrum.logs[0]),
         kind=face.kind,
         absent=face.absent,
         eigenvalues=eigenvalues,

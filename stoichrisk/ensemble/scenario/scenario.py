@@ -14,7 +14,6 @@ from typing import Any
 import sympy as sp
 import tomli_w
 
-from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario import sources, sweeps
 from stoichrisk.ensemble.scenario.doubts import input_warnings
 from stoichrisk.ensemble.scenario.keys import with_value
@@ -25,6 +24,7 @@ from stoichrisk.ensemble.scenario.resolving import Resolved, resolve
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.ensemble.scenario.settings.sweep import MOST_POINTS
 from stoichrisk.errors import InputError
+from stoichrisk.model.markup import Html, Markup, brief, head_counts, with_units
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
 from stoichrisk.stochastic.habitat import mass_unit
@@ -126,36 +126,36 @@ class Scenario:
         tables = self.to_dict()
         heading = f"Scenario of {tables['model']}, {len(self):,} point{'s' * (len(self) > 1)}"
         hidden = ("format", "model", "model_text")
-        lines = {key: display.brief(tables[key]) for key in tables if key not in hidden}
+        lines = {key: brief(tables[key]) for key in tables if key not in hidden}
         lines["days"] += f" {self._model.time_unit}s" * (self._model.time_unit != "day")
         if values := tables.get("parameters"):
             units = {name: self._model.parameter(name).unit for name in values}
-            lines["parameters"] = display.with_units(values, units)
+            lines["parameters"] = with_units(values, units)
         if values := tables.get("initial"):
             units = {
                 n: self._model.describe(n)[1] * (not isinstance(v, str)) for n, v in values.items()
             }
-            lines["initial"] = display.with_units(values, units)
+            lines["initial"] = with_units(values, units)
         lines["habitat"] = self._habitat_line()
         with suppress(InputError):  # a start that cannot be is refused when it is used
             if self._settings.start.on == "initial" and (counts := point_of(self, 0).founders):
                 first = " in each patch" * (self._settings.patches.count > 1)
                 first += " at the first point" * (len(self) > 1)
-                lines["founders"] = f"{display.head_counts(counts)}{first}"
+                lines["founders"] = f"{head_counts(counts)}{first}"
         return heading, lines
 
     def _habitat_line(self) -> str:
         habitat, model = self._settings.habitat, self._model
         mass = {n: m for n, m in habitat.mass.items() if not counts_individuals(model.pool(n).unit)}
         units = {name: mass_unit(model.pool(name)) for name in mass}
-        masses = f", mass = {{{display.with_units(mass, units)}}}" * bool(mass)
+        masses = f", mass = {{{with_units(mass, units)}}}" * bool(mass)
         return f"volume = {habitat.volume:.12g} L{masses}"
 
     def __repr__(self) -> str:
-        return display.as_text(*self._outline())
+        return Markup().outline(*self._outline())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._outline())
+        return Html().outline(*self._outline())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (json.dumps(self._as_given()),)

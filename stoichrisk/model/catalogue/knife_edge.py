@@ -14,19 +14,10 @@ from stoichrisk.model.catalogue.shared import (
     START,
     UPTAKE,
     chosen,
+    quota_range,
     without,
 )
-from stoichrisk.model.model import (
-    Balance,
-    Constraint,
-    Flow,
-    Limit,
-    Model,
-    Parameter,
-    Pool,
-    Response,
-    State,
-)
+from stoichrisk.model.model import Balance, Flow, Limit, Model, Parameter, Pool, Response, State
 from stoichrisk.model.symbolic import Least, greatest
 
 x, y, p, P_f = sp.symbols("x y p P_f")
@@ -57,12 +48,15 @@ def _parameters(light: float, phosphorus: float) -> tuple[Parameter, ...]:
     )
 
 
-def grazer_flows(ingestion: sp.Expr, growth: sp.Expr, release: str = "p") -> tuple[Flow, ...]:
-    """The grazer's flows. Its deaths return phosphorus to the pool ``release``."""
+def grazer_flows(
+    ingestion: sp.Expr, growth: sp.Expr, release: str | None = "p", loss: sp.Expr = d
+) -> tuple[Flow, ...]:
+    """The grazer's deaths return phosphorus to the pool ``release``; without one it holds none."""
+    paid, returned = ({"p": -theta}, {release: theta}) if release else ({}, {})
     return (
         Flow("grazing", ingestion * y, {"x": -1}),
-        Flow("grazer birth", growth * y, {"y": 1, "p": -theta}),
-        Flow("grazer death", d * y, {"y": -1, release: theta}),
+        Flow("grazer birth", growth * y, {"y": 1, **paid}),
+        Flow("grazer death", loss * y, {"y": -1, **returned}),
     )
 
 
@@ -112,7 +106,7 @@ KNIFE_EDGE_CAPPED = replace(
     ),
     flows=(*PRODUCER_GROWTH, *grazer_flows(u_capped, g_capped)),
     limits=(producer_limit, capped_limit),
-    constraints=(Constraint(q, Q_max, "the producer's P:C ratio needs a range"),),
+    constraints=(quota_range("the producer's P:C ratio", q, Q_max),),
 )
 
 v = c_hat * P_f / (a_hat + P_f) * (Q_max - p / x) / (Q_max - q)

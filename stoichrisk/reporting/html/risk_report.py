@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from stoichrisk.analysis.number_formats import chance, interval
-from stoichrisk.ensemble.display import head_counts
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import StoichriskError
 from stoichrisk.model.description import CHOSEN
+from stoichrisk.model.markup import head_counts
 from stoichrisk.reporting import overlays, selection, sentences
 from stoichrisk.reporting.figures import paths, survival_curves, sweeps, trough_hazards
 from stoichrisk.reporting.html.template import Section, page

@@ -1,7 +1,5 @@
 """Which numbers describe a replicate, and which of them a kernel is told about the run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -53,6 +51,20 @@ class Layout:
     summed: tuple[str, ...] = ()
     breaks: bool = False
     tallied: tuple[str, ...] = ()
+
+    @property
+    def tau_leaping(self) -> bool:
+        """Whether modest populations move by Poisson events, and so stay whole numbers."""
+        return self.scheme == "leap"
+
+    @property
+    def all_exact(self) -> bool:
+        """Whether every event fires at its own jump time along the ODE."""
+        return self.scheme == "exact"
+
+    @property
+    def demographic_noise(self) -> bool:
+        return self.scheme != "flow"
 
     @cached_property
     def counts(self) -> dict[str, tuple[str, ...]]:
