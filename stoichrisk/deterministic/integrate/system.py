@@ -210,7 +210,7 @@ class System:
         for time, number in calendar(self.model, self.parameters, start, end):
             if time > start:
                 self._flow(start, time, times, out)
-            first = times.searchsorted(time / SAME_TIME)
+            first = int(times.searchsorted(time / SAME_TIME))
             self._mark_empty(out[marked:first])  # before the event can refill a pool
             self._act(number, time)
             self._control[Control.WRITTEN] = last = times.searchsorted(time * SAME_TIME, "right")

@@ -72,7 +72,7 @@ def ode_prediction(point: Point) -> OdePrediction:
         },
         attractors=[{"name": name, **found.to_json()} for name, found in known.items()],
         attractors_note=note,
-        synchronous=point.synchrony and asdict(point.synchrony),
+        synchronous=asdict(point.synchrony) if point.synchrony else None,
         events_chosen=chosen_events(point.model),
         tables=tables,
         warnings=warnings,

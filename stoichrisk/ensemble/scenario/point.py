@@ -145,7 +145,7 @@ class Point:
     @cached_property
     def synchrony(self) -> Synchrony | None:
         patches = self.settings.patches.linked
-        return patches and synchrony(self.model, patches, self.parameters, self.attractor)
+        return synchrony(self.model, patches, self.parameters, self.attractor) if patches else None
 
     @cached_property
     def survey(self) -> Survey:
