@@ -22,7 +22,7 @@ from tests.deterministic.sampling import path
 from tools import model_keys
 
 PAGE = (Path(__file__).parents[2] / "docs/own-models.md").read_text()
-PARASITE = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
+PARASITE = re.search(r'```toml\n(name = "parasite".*?)```', PAGE, re.DOTALL)[1]
 NAMES = {name: sp.Symbol(name) for name in ("x", "lambda", "E")}
 
 

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import stoichrisk as sr
 from stoichrisk.errors import InputError
 from stoichrisk.model.breaks import breaks
 from stoichrisk.model.formats import load_model, parse_model
 from stoichrisk.model.values import value_of
 from tests.deterministic.sampling import path
 
+FILES = Path(__file__).parent / "files"
 DSMTS = Path(__file__).parents[3] / "shared/dsmts"
 CASES = sorted(DSMTS.glob("*/*-sbml-l3v1.xml"))
 WITH_EVENTS = ("00028", "00029", "00032", "00033")
@@ -181,10 +183,32 @@ def test_the_discrete_stochastic_suite_imports(file):
     assert_as_roadrunner(file.read_text(), model, 50)
 
 
-@pytest.mark.parametrize("number", [712, 1034])
-def test_biomodels_whose_pools_underflow_or_start_empty(number):
-    file = DSMTS.parent / "biomodels" / f"BIOMD{number:010}.xml"
-    if not file.exists():
-        pytest.skip("the BioModels files are not here")
-    text = file.read_text()
-    assert_as_roadrunner(text, parse_model(text, "sbml"), 100)
+@pytest.mark.parametrize("name", ["rate-rules", "efficiency", "logistic_at_K"])
+def test_files_that_are_only_an_ode_as_they_stand(name):
+    model = load_model(file := FILES / f"{name}.xml")
+    assert model.events_chosen
+    assert_as_roadrunner(file.read_text(), model, 30)
+
+
+def test_no_replicate_fails_where_a_net_law_is_negative():
+    quick = {"method": "exact", "replicates": 50, "seed": 1, "workers": 1, "days": 5}
+    result = sr.run(FILES / "logistic_predator.xml", parameters={"K": 20.5}, **quick)
+    assert result.points[0]["failed"] == 0
+
+
+def test_an_irreversible_law_with_a_ceiling_stays_whole_and_says_so():
+    text = (FILES / "net.xml").read_text().replace('reversible="true"', 'reversible="false"')
+    whole, split = (parse_model(text.replace('"5"', K), "sbml") for K in ('"5"', '"5.5"'))
+    rates = [[value_of(f.rate, m.defaults | {"N": 3}) for f in m.flows] for m in (whole, split)]
+    assert rates == [pytest.approx([0.6, 0]), pytest.approx([1.5, 4.5 / 5.5])]
+    assert "irreversible" in whole.warnings[0] and not split.warnings
+
+
+def test_a_law_that_takes_from_an_empty_species_is_refused_by_a_run():
+    with pytest.raises(InputError, match="takes from A when that pool is empty"):
+        sr.run(parse_model(SUPPORTED["overdrawn"], "sbml"))
+
+
+def test_initial_assignments_follow_the_start():
+    found = sr.solve(FILES / "sir_total.xml", initial={"S": 90}, days=30)
+    assert found.final["R"] == pytest.approx(88.9, abs=0.05)

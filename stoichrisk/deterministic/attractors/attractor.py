@@ -14,7 +14,13 @@ from stoichrisk.deterministic.attractors.lyapunov import BLOCKS, lyapunov_estima
 from stoichrisk.deterministic.attractors.settling import SAMPLES, Motion
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
 from stoichrisk.deterministic.integrate.exhaustion import with_remainders
-from stoichrisk.deterministic.integrate.system import Floats, RemainderLostError, System
+from stoichrisk.deterministic.integrate.sliding import has_thresholds, with_ramps
+from stoichrisk.deterministic.integrate.system import (
+    Floats,
+    RemainderLostError,
+    SolutionEndsError,
+    System,
+)
 from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.errors import ComputationError
 from stoichrisk.model.acting import common_period
@@ -121,6 +127,8 @@ def attractor(
         low, high = ({name: side[name] for name in names} for side in (whole.min, whole.max))
         return replace(whole, min=low, max=high, orbit=whole.orbit[:, : len(names)])
     except (ComputationError, ExhaustedError) as error:
+        if isinstance(error, SolutionEndsError) and has_thresholds(model):
+            return attractor(with_ramps(model), parameters, initial, budget=budget)
         motion = search.undetermined(str(error))
     empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
     lost = tuple(pool.name for pool in model.living if pool.name in empty)
@@ -222,6 +230,7 @@ class _Settling:
         system, times, start = self.system, self.times, self.start
         earlier, later = (half.max(axis=0) for half in np.array_split(self.points, 2))
         fading = (later < self.peak + _FADED) & (later < earlier) | (self.points[-1] == -np.inf)
+        fading &= [name not in system.model.never_empty for name in system.model.state_names]
         points = np.where(fading, -np.inf, self.points)
         if not np.isfinite(points[:, ~fading]).all():
             return None

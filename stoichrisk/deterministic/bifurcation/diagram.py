@@ -14,6 +14,7 @@ from stoichrisk.deterministic.bifurcation.cycle_events import cycle_events
 from stoichrisk.deterministic.bifurcation.events import MINOR, Event, LocatedEvent
 from stoichrisk.deterministic.bifurcation.space import Axis, checked_ranges
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
+from stoichrisk.deterministic.integrate.sliding import has_thresholds
 from stoichrisk.deterministic.signed import PositiveForm, positive_form
 from stoichrisk.deterministic.steady.field import held_totals
 from stoichrisk.errors import ComputationError, InputError
@@ -126,6 +127,8 @@ def bifurcate(
         chosen: dict[str, Any] = {"initial": form.start, "cycles": cycles, "effort": effort}
         return _signed(bifurcate(form.model, values, name, low, high, **chosen), form, model)
     branches, warnings = equilibrium_branches(held, values, axis)
+    if has_thresholds(model):
+        warnings.append("A rate jumps at a threshold. Equilibria that lie on it are left out.")
     found = [item for branch in branches for item in branch.found]
     events = [_with_global_type(item, budget, warnings) for item in found]
     hopfs = [item for item in found if item.event.type.startswith("hopf")]

@@ -24,6 +24,7 @@ from stoichrisk.deterministic.integrate.dormand_prince import (
 from stoichrisk.deterministic.integrate.exhaustion import GONE, exhaustion, least_remainder
 from stoichrisk.deterministic.integrate.jumps import jumped
 from stoichrisk.deterministic.integrate.lsoda import solve_stiff
+from stoichrisk.deterministic.integrate.sliding import has_thresholds
 from stoichrisk.errors import ComputationError
 from stoichrisk.model.acting import calendar
 from stoichrisk.model.breaks import AFTER, BEFORE, breaks
@@ -70,7 +71,8 @@ class System:
 
     One stretch between breaks may take ``most_steps``. All work is spent from ``budget``.
     No step exceeds ``longest_step``, and steps stop at the breaks of any quicker change in time.
-    If ``stops_at_lost_remainder``, it gives up as soon as a tiny remainder slows it down.
+    If ``stops_at_lost_remainder``, it gives up as soon as a tiny remainder or a threshold slows
+    it down.
     """
 
     def __init__(
@@ -271,6 +273,8 @@ class System:
             if not self.model.discrete and (left > 0 or (worthwhile and self._stiff(time, chunk))):
                 if self.stops_at_lost_remainder:
                     self._check_remainders(self._state[:, 0], time, 1e-10)
+                    if has_thresholds(self.model):  # the caller tries again, with ramps
+                        raise self._failure(time, "it may slide along a threshold")
                 self._implicit_segment(time, end, times, out)
                 self._empty_spent_pools(end)
                 self._check(end)
@@ -371,6 +375,8 @@ class System:
                 raise self._failure(time, f"the rate of {name} is undefined")
             if value > (1 / FLOOR if linear else -LOG_FLOOR):
                 raise self._failure(time, f"{name} grows without bound")
+            if name in self.model.never_empty and value < _EMPTY:
+                raise self._failure(time, f"{name} falls without bound")
             if linear and value < -1e-100 and not self._overdrawn(name, value, time):
                 self._state[self.model.state_names.index(name)] = 0.0
             elif value < (-1e-100 if linear else -math.inf if self.model.discrete else -1e30):

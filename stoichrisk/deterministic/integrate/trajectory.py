@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.integrate.exhaustion import with_remainders
+from stoichrisk.deterministic.integrate.sliding import has_thresholds, with_ramps
 from stoichrisk.deterministic.integrate.system import (
     Floats,
     RemainderLostError,
@@ -91,6 +92,8 @@ def _states(
     except RemainderLostError:
         raise
     except SolutionEndsError as ending:
+        if has_thresholds(model):
+            return _states(with_ramps(model), parameters, initial, times, tolerance)
         raise _earliest(system, system.point(initial), ending) from None
 
 
