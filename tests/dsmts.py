@@ -14,8 +14,8 @@ import sympy as sp
 import stoichrisk as sr
 
 FOLDER = Path(__file__).parents[2] / "shared" / "dsmts"
-WITH_EVENTS = (28, 29, 32, 33)
-CASES = [case for case in range(1, 40) if case not in WITH_EVENTS]
+TRIGGERED = 33  # its event is triggered by the state, which only the ODE follows
+CASES = [case for case in range(1, 40) if case != TRIGGERED]
 REPLICATES = 10_000
 
 

@@ -19,6 +19,7 @@ import sympy as sp
 
 from stoichrisk.model.model import Flow, Model, State
 from stoichrisk.model.signs import signed_states
+from stoichrisk.model.transforms.events import scheduled
 from stoichrisk.model.values import initial_state
 
 Orbit = TypeVar("Orbit")
@@ -27,11 +28,14 @@ Numbers = Mapping[str, float]
 
 @dataclass(frozen=True)
 class PositiveForm:
-    """The ``model`` in w, its ``start``, and the scale of each state that was rewritten."""
+    """The ``model`` in w, and its ``start``. Its events stay written in the signed states."""
 
     model: Model
     start: dict[str, float]
-    scales: Mapping[str, float]
+
+    @property
+    def scales(self) -> Mapping[str, float]:
+        return self.model.never_empty
 
     def positive(self, name: str, values: Any) -> Any:
         return np.exp(np.arcsinh(values / self.scales[name])) if name in self.scales else values
@@ -84,8 +88,8 @@ def positive_form(
     )
     if not names:
         return None
-    rewritten, scales = _rewritten(model, names, resolution)
-    form = PositiveForm(rewritten, start, scales)
+    rewritten = _rewritten(model.between_events, names, resolution)
+    form = PositiveForm(scheduled(rewritten, model.events), start)
     return replace(form, start={name: float(form.positive(name, x)) for name, x in start.items()})
 
 
@@ -104,9 +108,7 @@ def _sizes(model: Model) -> dict[str, float]:
 
 
 @lru_cache(maxsize=32)
-def _rewritten(
-    model: Model, names: frozenset[str], resolution: float
-) -> tuple[Model, dict[str, float]]:
+def _rewritten(model: Model, names: frozenset[str], resolution: float) -> Model:
     sizes = _sizes(model)
     scales = {name: sizes[name] * resolution for name in model.state_names if name in names}
     symbols = {name: sp.Symbol(name) for name in scales}
@@ -127,5 +129,5 @@ def _rewritten(
             for limit in model.limits
         ),
         signed=frozenset(),
-        never_empty=names,
-    ), scales
+        never_empty=scales,
+    )

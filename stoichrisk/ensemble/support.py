@@ -32,7 +32,7 @@ def _continuous_pools(point: Point) -> str:
 def _no_jump_process(point: Point) -> str:
     """An ODE may do what no jump process can."""
     model = point.model
-    if not (model.needs_check or model.signed):
+    if model.triggered or not (model.needs_check or model.signed):
         return ""
     from stoichrisk.model.formats import event_fault
 
@@ -53,6 +53,10 @@ FEATURES: dict[str, Callable[[Point], str]] = {
     "forcing": _forcing,
     "events": lambda point: "with events" * bool(point.model.events),
     "patches": lambda point: "with patches" * (point.settings.patches.count > 1),
+    "triggered events": lambda point: (
+        f"for {point.model.id}, whose events are triggered by its state, or are not at set times"
+        * bool(point.model.triggered)
+    ),
     "no demographic noise": lambda point: (
         "with ensemble.demographic_noise = false" * (not point.settings.ensemble.demographic_noise)
     ),
@@ -141,9 +145,9 @@ METHODS = {
 SUPPORT: dict[str, Support] = {
     **METHODS,
     # The analyses of the ODE accept the random features by leaving them out.
-    "solve": Support(_USUAL | _LINKED | _ODE_ONLY),
+    "solve": Support(_USUAL | _LINKED | _ODE_ONLY | {"triggered events"}),
     **dict.fromkeys(("attractors", "basins", "sensitivity"), Support(_USUAL | _ODE_ONLY)),
-    "export": Support(_USUAL - {"events"} | _ODE_ONLY),
+    "export": Support(_USUAL | _ODE_ONLY | {"triggered events"}),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
     **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL | _LINKED)),
     "sobol": Support(_USUAL - {"sweep"} | _LINKED, advice="Drop it, with --set sweep={}."),

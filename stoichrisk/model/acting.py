@@ -2,20 +2,38 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
-from stoichrisk.model.schedule import SAME_TIME, Action
+from stoichrisk.model.schedule import SAME_TIME, Action, ScheduledEvent
 from stoichrisk.model.values import value_of, values_of
 
 _TRACE = 1e-300  # formulas see this in place of an empty pool, whose quota is then 0
+_SHORTEST_PERIOD = 1e-3  # as for a forcing; a shorter one makes too many events to list
 _MOST_PERIODS = 400  # of the longest, in a period that all the schedules and the forcing share
 
 Draw = Callable[[Action, Any, Any], Any]
+
+
+def _in_numbers(model: Model, parameters: Mapping[str, float]) -> Iterator[ScheduledEvent]:
+    """The events, with their periodic schedules at these parameters."""
+    for event in model.events:
+        if isinstance(event.every, sp.Expr):
+            schedule = (event.every, event.first, event.last)
+            every, first, last = (value_of(part, parameters) for part in schedule)
+            if not every > _SHORTEST_PERIOD:
+                raise InputError(
+                    f"parameters: the period of an event, {event.every}, is {every:g}, but it must "
+                    f"be above {_SHORTEST_PERIOD:g}."
+                )
+            event = replace(event, every=every, first=first, last=last)
+        yield event
 
 
 def calendar(
@@ -27,7 +45,7 @@ def calendar(
     """
     due = [
         (time, number)
-        for number, event in enumerate(model.events)
+        for number, event in enumerate(_in_numbers(model, parameters))
         for time in (*(value_of(at, parameters) for at in event.at), *event.repeats(start, end))
         if (time > start * SAME_TIME or time == start == 0) and time <= end * SAME_TIME
     ]
@@ -38,7 +56,7 @@ def calendar(
 def last_irregular_event(model: Model, parameters: Mapping[str, float]) -> float:
     """The time after which the events only repeat, or 0."""
     times = [value_of(at, parameters) for event in model.events for at in event.at]
-    for event in model.events:
+    for event in _in_numbers(model, parameters):
         if event.every is not None:
             times.append(event.last if event.last < math.inf else event.first - event.every)
     return max([0.0, *times])
@@ -47,7 +65,8 @@ def last_irregular_event(model: Model, parameters: Mapping[str, float]) -> float
 def common_period(model: Model, parameters: Mapping[str, float]) -> float | None:
     """That of the forcing and the endless schedules: None if there are none, and 0 if they have
     no period in common."""
-    periods = [event.every for event in model.events if event.every and event.last == math.inf]
+    events = _in_numbers(model, parameters)
+    periods = [event.every for event in events if event.every and event.last == math.inf]
     if model.forcing_period is not None and not model.between_events.autonomous:
         periods.append(value_of(model.forcing_period, parameters))
     if not periods or not min(periods) > 0:

@@ -4,12 +4,14 @@
 """
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import sympy as sp
 
 from stoichrisk.model.lookup import Lookup
 from stoichrisk.model.markup import Markdown, Markup
+from stoichrisk.model.schedule import assignments
 from stoichrisk.model.smooth import Soft
 from stoichrisk.model.symbolic import Least
 
@@ -72,6 +74,7 @@ def describe_model(model: Any, markup: Markup) -> list[str]:
     facts += [
         f"- {code(x.pool)} is limited by {text(' or '.join(x.factors))}." for x in model.limits
     ]
+    facts += [f"- {line}." for line in _own_events(model, formula, code)]
     if model.events_chosen:
         facts.append(f"- {CHOSEN} Each flow of a living pool above is one kind of event.")
     facts += [f"- Warning: {text(warning)}" for warning in model.warnings]
@@ -87,6 +90,30 @@ def describe_model(model: Any, markup: Markup) -> list[str]:
         markup.table(["Flow", "Kind", "Rate", "Changes"], flows),
         "\n".join(facts),
     ]
+
+
+def _own_events(
+    model: Any, formula: Callable[[Any], str], code: Callable[[str], str]
+) -> Iterator[str]:
+    """Times are given at the default parameters."""
+
+    def setting(pairs: Iterable[tuple[str, sp.Expr]]) -> str:
+        return ", ".join(f"{code(name)} becomes {formula(value)}" for name, value in pairs)
+
+    def number(time: sp.Expr | float) -> float:
+        return float(sp.S(time).subs(model.defaults))
+
+    for event in model.events:
+        times = [f"{time:.8g}" for time in map(number, event.at) if time >= 0]
+        when = f"At time {', '.join(times)}" if times else "At other parameters"
+        if event.every is not None:
+            every, first, last = map(number, (event.every, event.first, event.last))
+            when = f"Every {every:g} from time {first:.8g}" + f" to {last:.8g}" * (last < math.inf)
+        if pairs := assignments([event], ()):
+            yield f"{when}, {setting(pairs)}"
+    for event in model.triggered:
+        later = f" and {formula(event.delay)} has passed" * (event.delay != 0)
+        yield f"When {formula(event.trigger)} turns true{later}, {setting(event.values.items())}"
 
 
 def formula_text(expression: sp.Expr | float) -> str:

@@ -12,7 +12,7 @@ import sympy as sp
 
 from stoichrisk.model.description import describe_model
 from stoichrisk.model.markup import Displayed, Markup
-from stoichrisk.model.schedule import ScheduledEvent, refilled
+from stoichrisk.model.schedule import ScheduledEvent, TriggeredEvent, refilled
 from stoichrisk.model.symbolic import TIME, Least
 from stoichrisk.model.time_domain import CONTINUOUS, DISCRETE, TimeDomain
 
@@ -196,6 +196,8 @@ class Model(Displayed):
         Further quantities to report, by name.
     events
         What happens at set times, apart from the flows.
+    triggered
+        The SBML events whose times depend on the state. Only the ODE honours them.
     origin
         The text that a user's model was read from, and its kind: "toml" or "sbml".
     events_chosen
@@ -207,9 +209,9 @@ class Model(Displayed):
     signed
         The states that the ODE can take below 0.
     never_empty
-        The pools that stand for signed states while the ODE is solved.
+        The pools that stand for signed states while the ODE is solved, with their scales.
     followed
-        The states on whose starts its SBML initial assignments depend.
+        The states on whose starts its SBML initial assignments or schedules depend.
     default_pool
         The pool whose loss counts, if the roles do not tell it.
 
@@ -242,10 +244,11 @@ class Model(Displayed):
     warnings: tuple[str, ...] = ()
     needs_check: bool = False
     signed: frozenset[str] = frozenset()
-    never_empty: frozenset[str] = frozenset()
+    never_empty: Mapping[str, float] = field(default_factory=dict)
     followed: frozenset[str] = frozenset()
     default_pool: str | None = None
     events: tuple[ScheduledEvent, ...] = ()
+    triggered: tuple[TriggeredEvent, ...] = ()
 
     def _blocks(self, markup: Markup) -> list[str]:
         return describe_model(self, markup)

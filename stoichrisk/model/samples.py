@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from stoichrisk.compiler.expressions import TRACE, compared_with_zero
 from stoichrisk.model.model import Balance, Model
+from stoichrisk.model.schedule import assignments
 from stoichrisk.model.symbolic import TIME, Least
-from stoichrisk.model.values import pool_values
+from stoichrisk.model.values import pool_values, values_of
 
 SAMPLES = 4000
 USUAL = np.arange(SAMPLES) < SAMPLES // 2  # the points that keep the given parameters
@@ -68,6 +69,8 @@ class Points:
         if isinstance(node, sp.Piecewise):
             values, conditions = ([self(pair[i]) for pair in node.args] for i in (0, 1))
             return np.select([c.astype(bool) for c in conditions], values, np.nan)
+        if not (node.is_Add or type(node) in _FUNCTIONS):  # a forcing table or a smooth minimum
+            return np.asarray(values_of(node, self.values), float)
         parts = [self(argument) for argument in node.args]
         if compared_with_zero(node):
             parts = [np.where(abs(part) < TRACE, 0.0, part) for part in parts]
@@ -107,7 +110,19 @@ def scattered(
     for balance in model.balances:
         if balance.remainder:
             values = filled(values, balance, rng.uniform(0, 1, SAMPLES), only_down=True)
-    return values
+    return values | _levels(model, values, start)
+
+
+def _levels(model: Model, values: Values, start: Mapping[str, float]) -> Values:
+    """A constant that events switch, as a lockdown does a contact rate, has only those values."""
+    assigned, found = assignments(model.events, model.triggered), {}
+    pools, points = [sp.Symbol(pool.name) for pool in model.pools], Points(values)
+    for name in {name for name, _ in assigned}.difference(*(f.changes for f in model.flows)):
+        formulas = [value for target, value in assigned if target == name]
+        if not (model.pool(name).living or sp.Tuple(*formulas).has(*pools)):
+            levels, places = np.array([*map(points, [start[name], *formulas])]), np.arange(SAMPLES)
+            found[name] = np.maximum(abs(levels[places % len(levels), places]), TRACE / 10)
+    return found
 
 
 def _parameters(

@@ -6,6 +6,7 @@ import numpy as np
 
 from stoichrisk.model.model import Model
 from stoichrisk.model.samples import SAMPLES, Points, scattered
+from stoichrisk.model.schedule import assignments
 
 _TRACES = 1e-70, 1e-100  # a rate of change that is alike at both does not fade with its state
 
@@ -13,7 +14,7 @@ _TRACES = 1e-70, 1e-100  # a rate of change that is alike at both does not fade 
 def signed_states(
     model: Model, parameters: Mapping[str, float], start: Mapping[str, float], *, varied: bool
 ) -> frozenset[str]:
-    """Those that start below 0, or that can still fall at 0, perhaps once others are negative.
+    """Those that start below 0, that an event can set so, or that can still fall at 0.
 
     If ``varied``, other parameter values are tried too. The pools of a map, and of a model that
     accounts for its elements, are amounts and never negative.
@@ -24,9 +25,12 @@ def signed_states(
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(model.states), SAMPLES))
     flips = dict(zip(model.state_names, signs, strict=True))
     found = {name for name, value in start.items() if value < 0}
+    assigned = assignments(model.events, model.triggered)
     while True:
         values = positive | {name: positive[name] * flips[name] for name in found}
         falling = {name for name in flips.keys() - found if _falls_at_zero(model, name, values)}
+        points = Points(values)
+        falling |= {name for name, value in assigned if (points(value) < 0).any()} - found
         if not falling:
             return frozenset(found)
         found |= falling

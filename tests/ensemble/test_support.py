@@ -13,6 +13,8 @@ import stoichrisk as sr
 from stoichrisk.ensemble import support
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.scenario.settings import MethodName
+from stoichrisk.model.formats import parse_model
+from tests.model.test_sbml_events import CULL, with_events
 
 OVERDRAWN = sr.define_model(
     "overdrawn",
@@ -27,6 +29,7 @@ HAVING = {
     "forcing": {"forcing": {"K": {"kind": "seasonal", "amplitude": 0.1}}},
     "events": {"events": [{"every": 7, "kill": {"y": 0.1}}]},
     "patches": {"patches": {"count": 2}},
+    "triggered events": {"model": parse_model(with_events(CULL), "sbml")},
     "no demographic noise": {"ensemble": {"demographic_noise": False}},
     "environmental noise": {"noise": {"K": {"sd": 0.1, "correlation_time": 1}}},
     "catastrophes": {"catastrophes": [{"pool": "y", "rate": 1, "share": 0.5}]},

@@ -9,8 +9,8 @@ import stoichrisk as sr
 from tests.deterministic.sampling import path
 
 FILES = sorted((Path(__file__).parents[3] / "shared/biomodels").glob("*.xml"))
-# Fractional stoichiometry, rate rules, pools that start empty, go negative, are minute or underflow.
-QUICK = {463, 670, 712, 758, 876, 1034}
+# Fractional stoichiometry, rate rules, events, and pools that are minute or go negative.
+QUICK = {463, 670, 712, 721, 758, 876, 976, 1034}
 DAYS = 32
 
 
@@ -26,8 +26,6 @@ def test_the_solution_is_that_of_roadrunner(file):
     runner = pytest.importorskip("roadrunner").RoadRunner(str(file))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-20
     runner.integrator.maximum_num_steps = 1_000_000
-    if "<event " in file.read_text("utf-8"):
-        pytest.skip("it has events")
     ours = path(sr.load_model(file), DAYS)
     theirs = np.array(runner.simulate(0, DAYS, DAYS + 1, list(ours)))
     for (name, found), expected in zip(ours.items(), theirs.T, strict=True):

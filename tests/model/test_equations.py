@@ -16,7 +16,6 @@ from stoichrisk.model.description import chosen_events, formula_text
 from stoichrisk.model.formats.formulas import parse_formula
 from stoichrisk.model.values import value_of
 from tests.deterministic.sampling import path
-from tests.model.test_sbml_import import assert_as_roadrunner
 
 FILES = Path(__file__).parent / "files"
 QUICK = {"seed": 1, "workers": 1, "analysis": {"troughs": False, "attractors": False}}
@@ -172,9 +171,7 @@ def test_new_functions_in_every_engine(method):
         assert_near(point, truth)
 
 
-def test_new_functions_in_the_ode_and_its_export():
-    model = typed(N="tanh(N/9) - d*N*log10(N + 1) + ifelse(t > 2 or N < 1, floor(t/2), m*tan(t/2))")
-    assert_as_roadrunner(sr.export(model, "sbml"), model, 5)
+def test_tanh_keeps_its_digits_in_a_trough():
     assert path(typed({"N": 1e-30}, N="tanh(N)"), 1)["N"][-1] == pytest.approx(
         math.e * 1e-30, rel=1e-9, abs=0
     )

@@ -44,6 +44,13 @@ def awkward():
     )
 
 
+def typed():
+    """Every further function of a formula, and a state that goes below 0."""
+    x = "tanh(x/9) - 0.2*x*log10(x + 1) + piecewise(floor(t/30), t > 20 and x > 0.1, tan(0.001*t))"
+    equations = {"x": x, "u": "(not x < 1 or t < 3) - 3 - u"}
+    return define_model("typed", pools={"x": 3, "u": 1}, equations=equations)
+
+
 CASES = {name: (lambda name=name: MODELS[name], {}) for name in MODELS} | {
     "stiff": (lambda: MODELS["co2_open"], {"alpha": 1e6}),
     "rich": (lambda: MODELS["knife_edge_full"], {"P": 0.07, "K": 1.2}),
@@ -60,6 +67,7 @@ CASES = {name: (lambda name=name: MODELS[name], {}) for name in MODELS} | {
     "stiff ramp": (lambda: forced(MODELS["co2_open"], "beta", Ramp(40, 60, 10)), {"alpha": 1e6}),
     "pulse": (lambda: forced(MODELS["stech"], "d", PULSE), {"K": 0.3}),
     "awkward": (awkward, {}),
+    "typed": (typed, {}),
 }
 ODES = [name for name in CASES if not name.endswith("_map")]
 

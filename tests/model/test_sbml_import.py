@@ -14,7 +14,6 @@ from tests.deterministic.sampling import path
 FILES = Path(__file__).parent / "files"
 DSMTS = Path(__file__).parents[3] / "shared/dsmts"
 CASES = sorted(DSMTS.glob("*/*-sbml-l3v1.xml"))
-WITH_EVENTS = ("00028", "00029", "00032", "00033")
 CSYMBOL = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/{}">s</csymbol>'
 FLAGS = 'hasOnlySubstanceUnits="false" constant="false" compartment="cell"'
 
@@ -140,7 +139,9 @@ PACKAGE = (
     'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:required="true" level='
 )
 REFUSED = {
-    "<event> 'cull'": network(more='<listOfEvents><event id="cull"/></listOfEvents>'),
+    "<event> 'cull' has no <trigger>": network(
+        more='<listOfEvents><event id="cull"/></listOfEvents>'
+    ),
     "<algebraicRule>": network(more=rule("algebraicRule", "w", "<cn>1</cn>")),
     "<constraint>": network(more="<listOfConstraints><constraint/></listOfConstraints>"),
     "<reaction> 'r': the MathML <delay>": network(apply(CSYMBOL.format("delay"), "A", 1)),
@@ -172,10 +173,6 @@ def test_anything_else_is_refused_by_name(message):
 @pytest.mark.parametrize("file", CASES, ids=lambda file: file.parent.name)
 def test_the_discrete_stochastic_suite_imports(file):
     case = file.parent.name
-    if case in WITH_EVENTS:
-        with pytest.raises(InputError, match="<event>"):
-            load_model(file)
-        return
     model = load_model(file)
     header = (file.parent / f"{case}-results.csv").read_text().split()[0].split(",")
     reported = {name.removesuffix("-mean") for name in header if name.endswith("-mean")}

@@ -35,7 +35,6 @@ def test_one_undefined_replicate_fails_a_case(monkeypatch):
         dsmts.scores(1, "exact")
 
 
-@pytest.mark.parametrize("case", dsmts.WITH_EVENTS)
-def test_events_are_refused_by_name(case):
-    with pytest.raises(sr.InputError, match="event"):
-        dsmts.model_of(case)
+def test_an_event_triggered_by_the_state_is_refused_by_name():
+    with pytest.raises(sr.InputError, match="events are triggered by its state"):
+        sr.run(dsmts.model_of(dsmts.TRIGGERED))

@@ -113,6 +113,12 @@ def attractor(
     budget: Budget | None = None,
 ) -> Attractor:
     """The attractor reached from ``initial``; ``undetermined``, with the reason, if none is."""
+    if model.triggered:
+        unknown, rows = dict.fromkeys(model.state_names, math.nan), np.empty((0, len(model.states)))
+        note = "It is not sought where events are triggered by the state."
+        return Attractor(
+            "undetermined", None, unknown, unknown, np.empty(0), rows, note, "undetermined"
+        )
     if form := positive_form(model, parameters, initial):
         return form.orbit(attractor(form.model, parameters, form.start, budget=budget))
     system = System(model, parameters)

@@ -13,6 +13,7 @@ from stoichrisk.deterministic.integrate.system import (
     SolutionEndsError,
     System,
 )
+from stoichrisk.deterministic.integrate.triggers import triggered_trajectory
 from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.errors import InputError
 from stoichrisk.model.acting import calendar
@@ -56,7 +57,7 @@ def trajectory(
     except RemainderLostError:
         opened, start = with_remainders(model, parameters, initial)
         states = _states(opened, parameters, start, times, tolerance)[:, : len(model.states)]
-    if not calendar(model, {**model.defaults, **parameters}, 0.0, 0.0):
+    if not model.triggered and not calendar(model, {**model.defaults, **parameters}, 0.0, 0.0):
         states[times == 0] = [initial[name] for name in model.state_names]
     return states
 
@@ -83,10 +84,14 @@ def _states(
     times: Floats,
     tolerance: float,
 ) -> Floats:
+    if model.triggered and has_thresholds(model):
+        model = with_ramps(model)
     system = System(model, parameters, tolerance)
     system.stops_at_lost_remainder = True
     if not model.between_events.autonomous and times[-1] > 0:
         system.longest_step = min(system.longest_step, times[-1] / _FORCED_STEPS)
+    if model.triggered:
+        return np.exp(triggered_trajectory(system, system.point(initial), times))
     try:
         return np.exp(system.trajectory(system.point(initial), times))
     except RemainderLostError:

@@ -260,7 +260,7 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
     probes = typical + np.random.default_rng(0).uniform(-4, 1, (16, field.size))
     names = np.array(model.state_names)
     nutrients = {s.name for s in model.states if not s.quota and s.name not in living}
-    nutrients -= model.never_empty
+    nutrients -= model.never_empty.keys()
 
     def refilled(zero: set[str]) -> set[str]:
         vanishing = np.isin(names, list(zero))

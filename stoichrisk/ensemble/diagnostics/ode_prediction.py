@@ -56,11 +56,6 @@ def ode_prediction(point: Point) -> OdePrediction:
         )
     elif reached.kind == "undetermined":
         warnings.append(f"The attractor was not found: {reached.note}")
-    for name, forcing in point.settings.forcing.items():
-        if forcing.times and forcing.times[-1] < point.settings.days:
-            warnings.append(
-                f"The table of {name} ends on day {forcing.times[-1]:g}; its last value then holds."
-            )
     return OdePrediction(
         attractor=reached.to_json(),
         ode={
@@ -83,6 +78,9 @@ def _cannot_fall(point: Point) -> list[str]:
     """A warning if no event lowers the watched head count."""
     settings, model = point.settings, point.model
     if model.discrete or any(item.pool in point.pools for item in settings.catastrophes):
+        return []
+    actions = [action for e in model.events for action in e.actions if action.pool in point.pools]
+    if any(action.verb != "add" or not action.size.is_Symbol for action in actions):
         return []
     fixed = point.parameters.keys() - {*settings.uncertainty, *settings.noise}
     zeros = {sp.Symbol(name): sp.S.Zero for name in fixed if point.parameters[name] == 0}

@@ -15,6 +15,7 @@ MOST_NODES = 20_000
 MOST_EXPONENT = 1000
 _MOST_COMPARED_PIECES = 4  # each at least doubles the size of the comparison
 _MOST = {"pools": 200, "species": 200, "flows": 1000, "reactions": 1000, "parameters": 2000}
+_MOST["events"] = 1000
 _RELATIONS = {"lt": sp.Lt, "leq": sp.Le, "gt": sp.Gt, "geq": sp.Ge, "eq": sp.Eq, "neq": sp.Ne}
 RELATIONS = frozenset(_RELATIONS)
 LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not}
@@ -122,6 +123,13 @@ def compared(relation: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
 def as_number(node: sp.Basic) -> sp.Expr:
     """A condition counts as 1 where it holds, and as 0 elsewhere."""
     return node if isinstance(node, sp.Expr) else sp.Piecewise((1, node), (0, True))
+
+
+def as_condition(node: sp.Basic) -> sp.Basic:
+    """A number holds unless it is 0."""
+    if isinstance(node, sp.Piecewise) and [value for value, _ in node.args] == [1, 0]:
+        return node.args[0][1]
+    return compared("neq", node, sp.S.Zero) if isinstance(node, sp.Expr) else node
 
 
 def checked(expression: sp.Basic) -> sp.Basic:

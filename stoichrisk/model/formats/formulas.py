@@ -12,6 +12,7 @@ import sympy as sp
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.formats.algebra import (
     LOGIC,
+    as_condition,
     as_number,
     build,
     checked,
@@ -148,7 +149,7 @@ def _walk(node: ast.expr, names: Mapping[str, sp.Expr], depth: int) -> sp.Basic:
 def _condition(node: sp.Basic) -> sp.Basic:
     """A comparison, also one that a named term has turned into 1 or 0."""
     if isinstance(node, sp.Piecewise) and {value for value, _ in node.args} == {0, 1}:
-        return compared("eq", node, sp.S.One)
+        return as_condition(node)
     if isinstance(node, sp.Expr):
         raise InputError(
             f"{plain(node)!s:.60} stands where a comparison must, as in piecewise(a, t < 10, b) "

@@ -12,6 +12,7 @@ from stoichrisk.model.formats.algebra import (
     LOGIC,
     OPERATIONS,
     RELATIONS,
+    as_condition,
     as_number,
     build,
     checked,
@@ -58,8 +59,7 @@ class Reader:
         return as_number(self._read(element, resolve))
 
     def _condition(self, element: Element, resolve: Resolver) -> sp.Basic:
-        node = self._read(element, resolve)
-        return compared("neq", node, sp.S.Zero) if isinstance(node, sp.Expr) else node
+        return as_condition(self._read(element, resolve))
 
     def _read(self, element: Element, resolve: Resolver) -> sp.Basic:
         self._effort += 1

@@ -29,13 +29,18 @@ _CHILDREN = {
     "listOfLocalParameters": {"localParameter"},
     "listOfInitialAssignments": {"initialAssignment"},
     "listOfRules": {"assignmentRule", "rateRule"},
+    "listOfEvents": {"event"},
+    "event": {"trigger", "delay", "priority", "listOfEventAssignments"},
+    "listOfEventAssignments": {"eventAssignment"},
     "listOfReactions": {"reaction"},
     "reaction": {"listOfReactants", "listOfProducts", "kineticLaw"},
     "listOfReactants": {"speciesReference"},
     "listOfProducts": {"speciesReference"},
     "kineticLaw": {"listOfParameters", "listOfLocalParameters"},
 }
-_WITH_MATH = {"functionDefinition", "initialAssignment", "assignmentRule", "rateRule", "kineticLaw"}
+_WITH_MATH = {"functionDefinition", "initialAssignment", "assignmentRule", "rateRule"}
+_PARTS = ("kineticLaw", "trigger", "delay", "priority")  # named by the element that holds them
+_WITH_MATH |= {*_PARTS, "eventAssignment"}
 _WITHOUT_EFFECT = {
     "notes",
     "annotation",
@@ -82,7 +87,7 @@ def model_element(text: str) -> Element:
 def _prune(element: Element, core: str, optional: tuple[str, ...], place: str) -> None:
     """Remove what has no effect on the mathematics. A package declares so by being optional."""
     kind = element.tag = tag(element)
-    place = place if kind.startswith(("listOf", "kineticLaw")) else label(element)
+    place = place if kind.startswith(("listOf", *_PARTS)) else label(element)
     if "conversionFactor" in element.attrib:
         raise InputError(f"{place}: conversionFactor is not supported.")
     if is_set(element, "fast"):

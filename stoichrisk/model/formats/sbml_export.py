@@ -9,8 +9,10 @@ import sympy as sp
 from stoichrisk.errors import InputError
 from stoichrisk.model.channels import split_flow
 from stoichrisk.model.formats.lowering import SOFT_ARGUMENTS, SOFT_BODY, Tree, lower
+from stoichrisk.model.formats.sbml_events import as_triggered
 from stoichrisk.model.lookup import Lookup
 from stoichrisk.model.model import Flow, Model
+from stoichrisk.model.schedule import TriggeredEvent
 from stoichrisk.model.smooth import Soft
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.values import initial_state, parameter_values, value_of
@@ -25,8 +27,10 @@ _ORDER = (
     "Compartments",
     "Species",
     "Parameters",
+    "InitialAssignments",
     "Rules",
     "Reactions",
+    "Events",
 )
 
 
@@ -48,7 +52,13 @@ def to_sbml(
         sizes = {flow.changes[pool.name] for pool in model.living if pool.name in flow.changes}
         for part in [flow] if sizes == {-1, 1} else split_flow(model, flow):
             document.add_reaction(part)
+    for event, counters in as_triggered(model):
+        document.add_event(event, counters)
     return document.text()
+
+
+def _flag(value: bool) -> str:
+    return "true" if value else "false"
 
 
 def _words(text: str, unit: str = "") -> str:
@@ -206,6 +216,29 @@ class _Document:
             for name in modifiers:
                 SubElement(group, "modifierSpeciesReference", species=name)
         self._math(SubElement(reaction, "kineticLaw"), rate)
+
+    def add_event(self, event: TriggeredEvent, counters: Mapping[str, sp.Expr]) -> None:
+        """``counters`` are further variables that it needs, with their starts."""
+        names = {name: self._fresh(name) for name in counters}
+        for name, start in counters.items():
+            self._add("Parameters", "parameter", id=names[name], constant="false")
+            self._math(
+                self._add("InitialAssignments", "initialAssignment", symbol=names[name]), start
+            )
+        symbols = {sp.Symbol(old): sp.Symbol(new) for old, new in names.items()}
+        early = _flag(event.values_when_triggered)
+        element = self._add(
+            "Events", "event", useValuesFromTriggerTime=early, name=_words(event.name)
+        )
+        flags = {"initialValue": _flag(event.initially), "persistent": _flag(event.persistent)}
+        self._math(SubElement(element, "trigger", flags), event.trigger.xreplace(symbols))
+        if event.delay != 0:
+            self._math(SubElement(element, "delay"), event.delay)
+        self._math(SubElement(element, "priority"), event.priority)
+        settings = SubElement(element, "listOfEventAssignments")
+        for name, value in event.values.items():
+            setting = SubElement(settings, "eventAssignment", variable=names.get(name, name))
+            self._math(setting, value.xreplace(symbols))
 
     def text(self) -> str:
         root = Element("sbml", xmlns=_SBML, level="3", version="2")

@@ -17,7 +17,9 @@ from stoichrisk.model.formats.flow_checks import check_network, fault
 from stoichrisk.model.formats.mathml import Reader, Resolver
 from stoichrisk.model.formats.net_rates import Expander
 from stoichrisk.model.formats.sbml_document import is_set, label, model_element
+from stoichrisk.model.formats.sbml_events import at_set_times
 from stoichrisk.model.model import Flow, Model, Parameter, Pool, State
+from stoichrisk.model.schedule import TriggeredEvent
 from stoichrisk.model.signs import signed_states
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.values import initial_state, value_of
@@ -74,9 +76,24 @@ class _Network:
                 )
             if target.tag == "compartment" and rule.tag != "initialAssignment":
                 raise InputError(f"{label(rule)}: a compartment of varying size is not supported.")
+        self.assigned = self._assigned()
         self.pools = [name for name in self.declared if self._is_pool(name)]
         algebra.check_count("species", len(self.pools))
         algebra.check_count("reactions", len(root.findall("listOfReactions/*")))
+
+    def _assigned(self) -> set[str]:
+        """What events set."""
+        names = set()
+        for setting in self.root.iterfind("listOfEvents/*/listOfEventAssignments/*"):
+            names.add(name := setting.get("variable", ""))
+            target, rule = self.declared.get(name), self.rules.get(name)
+            if target is None or target.tag not in ("species", "parameter"):
+                raise InputError(
+                    f"{label(setting)} is not supported: it must set a species or a parameter."
+                )
+            if rule is not None and rule.tag == "assignmentRule":
+                raise InputError(f"{label(setting)} sets what a rule sets too.")
+        return names
 
     def _fresh(self, name: str) -> str:
         while name in self.taken:
@@ -88,7 +105,7 @@ class _Network:
         element = self.declared[name]
         if name in self.rules:
             return self.rules[name].tag == "rateRule"
-        return element.tag == "species" and not _fixed(element)
+        return name in self.assigned or _reacts(element)
 
     def model(self) -> Model:
         reactions = [(e, self._flow(e)) for e in self.root.iterfind("listOfReactions/*")]
@@ -101,6 +118,9 @@ class _Network:
             states.append(State(self.names[name], algebra.plain(self._amount(name, at_start=True))))
         if not (reactions or rates):
             raise InputError("no reaction or rate rule changes anything.")
+        events = [self._event(*item) for item in enumerate(self.root.iterfind("listOfEvents/*"), 1)]
+        events = [event for event in events if event.values]
+        algebra.check_count("events", len(events))
         observables = {
             self.names[name]: algebra.plain(self._amount(name, at_start=False))
             for name, element in self.declared.items()
@@ -111,35 +131,65 @@ class _Network:
             re.sub(r"\W", "_", self.root.get("id") or "sbml_model"),
             self.root.get("timeUnits"),
         )
+        pools = tuple(self._pools(states, rates, reacting=bool(reactions)))
+        reacting = [
+            pool.name for pool in pools if reactions and pool.living and pool.name not in rates
+        ]
         model = Model(
             id=name[:80],
             title=self.root.get("name") or name,
             citation="imported from SBML",
             parameters=tuple(self.parameters.values()),
-            pools=tuple(self._pools(states, reacting=bool(reactions))),
+            pools=pools,
             flows=(),
             states=tuple(states),
             time_unit=unit if unit in _TIME_UNITS else "time unit",
             observables=observables,
+            triggered=tuple(events),
             signed=frozenset(state.name for state in states),
             followed=frozenset(self.followed),
-            default_pool=next((s.name for s in states[::-1] if s.name not in rates), None),
+            default_pool=reacting[-1] if reacting else None,
         )
-        return _with_flows(model, reactions, rates)
+        return at_set_times(_with_flows(model, reactions, rates), self.starts)
 
-    def _pools(self, states: list[State], *, reacting: bool) -> Iterator[Pool]:
+    def _event(self, number: int, element: Element) -> TriggeredEvent:
+        def formula(holder: Element | None) -> sp.Expr:
+            return (
+                sp.S.Zero
+                if holder is None
+                else algebra.plain(self._math(holder, self._now, element))
+            )
+
+        if (trigger := element.find("trigger")) is None:
+            raise InputError(f"{label(element)} has no <trigger>.")
+        settings = _by("variable", element.findall("listOfEventAssignments/*"))
+        return TriggeredEvent(
+            element.get("id") or f"event {number}",
+            algebra.as_condition(formula(trigger)),
+            {self.names[n]: formula(x) * self._size(self.declared[n]) for n, x in settings.items()},
+            formula(element.find("delay")),
+            formula(element.find("priority")),
+            initially=is_set(trigger, "initialValue", "true"),
+            persistent=is_set(trigger, "persistent", "true"),
+            values_when_triggered=is_set(element, "useValuesFromTriggerTime", "true"),
+        )
+
+    def _pools(
+        self, states: list[State], rates: Mapping[str, sp.Expr], *, reacting: bool
+    ) -> Iterator[Pool]:
         """A species is counted, and so is any variable if there are none.
 
         Beside reactions, a species with a rate rule may be a nutrient or a quota. It is counted
         only if it starts as a whole number above 0.
         """
         defaults = {name: parameter.default for name, parameter in self.parameters.items()}
-        species = any(self.declared[name].tag == "species" for name in self.pools)
+        steady = {n for n in self.assigned if n not in self.rules and not _reacts(self.declared[n])}
+        species = any(self.declared[n].tag == "species" for n in self.pools if n not in steady)
         for name, state in zip(self.pools, states, strict=True):
             element, start = self.declared[name], value_of(state.start, defaults)
-            counted = element.tag == "species" or not species
+            counted = name not in steady and (element.tag == "species" or not species)
             if reacting and name in self.rules:
-                counted &= start >= 1 and start % 1 == 0
+                counted &= start >= 1 and start % 1 == 0 and rates[state.name] != 0
             pool = Pool(state.name, element.get("name") or name, "")
             yield replace(pool, role="species", mass=1.0) if counted else pool
 
@@ -271,7 +321,8 @@ def _with_flows(
 ) -> Model:
     """The model with its net kinetic laws and its rate rules expanded into gains and losses."""
     start = initial_state(model, model.defaults)
-    expander, flows, warnings = Expander(model, start), [], []
+    ruled = tuple(Flow(name, rate, {name: 1}) for name, rate in rates.items() if rate != 0)
+    expander, flows, warnings = Expander(replace(model, flows=ruled), start), [], []
     chosen = any(pool.name in rates for pool in model.living)
     for element, flow in reactions:
         others = [other for _, other in reactions if other is not flow]
@@ -330,6 +381,10 @@ def _by(key: str, elements: list[Element]) -> dict[str, Element]:
             raise _Placed(f"{label(element)}: the {key} is used twice.")
         found[name] = element
     return found
+
+
+def _reacts(element: Element) -> bool:
+    return element.tag == "species" and not _fixed(element)
 
 
 def _fixed(species: Element) -> bool:

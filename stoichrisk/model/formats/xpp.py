@@ -54,6 +54,10 @@ def to_xpp(
 
     XPPAUT ignores letter case and has short names, so some are changed; comments list those.
     """
+    if model.events or model.triggered:
+        raise InputError(
+            f"export to xpp is not allowed for {model.id} with events. Export to sbml."
+        )
     if not 0 < finite_number("days", days) <= MOST_ROWS:
         raise InputError(f"days = {days!r} is not allowed: it must be above 0, up to {MOST_ROWS}.")
     values = parameter_values(model, parameters)

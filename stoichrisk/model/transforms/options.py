@@ -24,9 +24,23 @@ RESPIRED = Parameter(
 
 
 def rewritten(model: Model, change: Callable[[sp.Expr], sp.Expr]) -> Model:
-    """The model with ``change`` applied to its rates, totals, floors, limits and observables."""
+    """With ``change`` applied to its rates, totals, floors, limits, events and observables."""
+    if any(change(event.timing) != event.timing for event in model.events):
+        raise InputError("forcing: a parameter that sets the time of an event cannot be forced.")
     return replace(
         model,
+        events=tuple(
+            replace(event, actions=tuple(replace(a, size=change(a.size)) for a in event.actions))
+            for event in model.events
+        ),
+        triggered=tuple(
+            replace(
+                event,
+                values={name: change(value) for name, value in event.values.items()},
+                **{key: change(getattr(event, key)) for key in ("trigger", "delay", "priority")},
+            )
+            for event in model.triggered
+        ),
         flows=tuple(replace(flow, rate=change(flow.rate)) for flow in model.flows),
         pools=tuple(replace(pool, floor=change(pool.floor)) for pool in model.pools),
         balances=tuple(

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from stoichrisk.errors import InputError
 from stoichrisk.model.model import Balance, Flow, Model, Parameter, State
 from stoichrisk.model.schedule import Action
 from stoichrisk.model.transforms import events
@@ -81,6 +82,8 @@ def dispersal_rates(patches: Patches) -> dict[str, float]:
 
 def network(model: Model, patches: Patches) -> Model:
     """The ODE of all the patches, patch by patch, for a model ``with_moving_totals``."""
+    if model.triggered:
+        raise InputError(f"patches are not allowed for {model.id}, whose state triggers events.")
     steady = _network(model.between_events, patches.count, patches.links, (*patches.dispersal,))
     copies = [_Copy(model, patch) for patch in range(patches.count)]
     everywhere = (
@@ -121,6 +124,7 @@ def _network(model: Model, count: int, links: Links, dispersing: tuple[str, ...]
         breaks=model.breaks,
         forcing_period=model.forcing_period,
         time_unit=model.time_unit,
+        signed=frozenset(copy.name(name) for copy in copies for name in model.signed),
     )
 
 
