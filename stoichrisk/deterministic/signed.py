@@ -55,7 +55,7 @@ class PositiveForm:
         """An attractor or a cycle, in the signed states."""
         given: Any = found
         ends = {"min": self.state(given.min), "max": self.state(given.max)}
-        return replace(given, **ends, orbit=self.rows(given.orbit))  # type: ignore[no-any-return]
+        return replace(given, **ends, orbit=self.rows(given.orbit))
 
     def table(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table whose columns are states or their extremes, in the signed states."""

@@ -174,6 +174,7 @@ def test_anything_else_is_refused_by_name(message):
 def test_the_discrete_stochastic_suite_imports(file):
     case = file.parent.name
     model = load_model(file)
+    assert not (model.events_chosen or model.warnings), "its laws are propensities as they stand"
     header = (file.parent / f"{case}-results.csv").read_text().split()[0].split(",")
     reported = {name.removesuffix("-mean") for name in header if name.endswith("-mean")}
     assert reported <= {*model.state_names, *model.observables}

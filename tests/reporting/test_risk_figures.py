@@ -8,15 +8,17 @@ import pytest
 import stoichrisk as sr
 from stoichrisk.reporting import sentences
 
-# Its birth rate turns negative above K individuals, where a replicate fails.
+# Its birth rate turns negative above K individuals, where a replicate fails. It does so only at
+# whole numbers, or it would be recognised as a net rate and split.
 FRAGILE = sr.define_model(
     "fragile",
     time_unit="hour",
     parameters={"d": 0.5, "b": 2.0, "K": 1e6},
     pools={"n": {"role": "grazer", "mass": 1.0, "start": 5.0}},
+    terms={"room": "ifelse(n == floor(n), 1 - n / K, max(1 - n / K, 0))"},
     flows=[
         {"name": "death", "rate": "d * n", "changes": {"n": -1}},
-        {"name": "birth", "rate": "b * n * (1 - n / K)", "changes": {"n": 1}},
+        {"name": "birth", "rate": "b * n * room", "changes": {"n": 1}},
     ],
 )
 

@@ -204,7 +204,7 @@ class Point:
                     "or how much of it a pool holds, and noise in it would break the mass balance."
                 )
             latent_for(self.model.parameter(name), self.parameters[name], noise)
-        timing = {str(s) for e in self.model.events for at in e.at for s in sp.S(at).free_symbols}
+        timing = {str(s) for event in self.model.events for s in event.timing.free_symbols}
         if varying := sorted(timing & {*settings.noise, *settings.uncertainty}):
             raise InputError(
                 f"{varying[0]} cannot have noise or be uncertain: it sets the time of an event. "

@@ -116,12 +116,12 @@ def define_model(
         The name of the model.
     pools
         For each population or nutrient its ``role``, its ``start`` per litre and, if it is
-        living, the ``mass`` of one individual.
+        living, the ``mass`` of one individual, in mg. A number is the start of a species.
     flows
         Each has a ``rate`` per litre and day, and the ``changes`` that a unit of it makes to pools.
     equations
-        In place of ``flows``, the rate of change of each state, per day. The model displays the
-        random events that are chosen for them.
+        In place of ``flows``, the rate of change of each state, per unit of time. The model
+        displays the random events that are chosen for them.
     **more
         The other keys of a model file, such as ``parameters``, ``terms`` and ``balances``.
 

@@ -83,9 +83,9 @@ class Expander:
 
     def is_net(self, flow: Flow) -> bool:
         """Whether the rate can be negative. A law like k X (X - 1) is meant for whole numbers."""
-        negative = self._points(flow.rate) < 0
-        if flow.reaction and negative[USUAL].any():
-            negative = self._counted(flow.rate)[USUAL] < 0
+        negative = (self._counted if flow.reaction else self._points)(flow.rate) < 0
+        if flow.reaction and not all(map(self._sign, sp.Mul.make_args(flow.rate))):
+            negative = negative[USUAL]  # other parameters would move its zeros off whole numbers
         return bool(negative.any())
 
     def split(self, flow: Flow, *, expand: bool = True) -> list[Flow]:

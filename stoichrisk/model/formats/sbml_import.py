@@ -349,25 +349,23 @@ def _has_ceiling(model: Model, flow: Flow, others: list[Flow], start: Mapping[st
 
     Its law is then never negative, and the file is a complete jump process as it stands.
     """
-    pools = [name for name in start if flow.rate.has(sp.Symbol(name))]
-    if not (
-        flow.reaction and pools and flow.rate.atoms(sp.Add) and set(pools) <= set(flow.changes)
-    ):
-        return False
-    if any(other.changes.get(n, 0) * flow.changes[n] > 0 for other in others for n in pools):
+    if not (flow.reaction and flow.rate.atoms(sp.Add)):
         return False
     rate = algebra.plain(flow.rate)
 
-    def after(events: int) -> dict[str, float]:
-        return {name: x + events * int(flow.changes.get(name, 0)) for name, x in start.items()}
+    def after(events: int, first: Flow, state: Mapping[str, float]) -> dict[str, float]:
+        return {name: x + events * float(first.changes.get(name, 0)) for name, x in state.items()}
 
-    def law(events: int) -> float:
-        return value_of(rate, model.defaults | after(events))
+    def law(state: dict[str, float]) -> float:
+        return value_of(rate, model.defaults | state)
 
-    last = bisect_left(range(_MOST_EVENTS), True, key=lambda events: not law(events) > 0)
-    consumed = [after(last)[name] for name, change in flow.changes.items() if change < 0]
+    last = bisect_left(range(_MOST_EVENTS), True, key=lambda n: not law(after(n, flow, start)) > 0)
+    top = after(last, flow, start)
+    rounding = -1e-6 * law(after(1, flow, top))
     return (
-        min(consumed, default=1) > 0 and law(last + 1) < 0 and abs(law(last) / law(last + 1)) < 1e-6
+        all(top[name] > 0 for name, change in flow.changes.items() if change < 0)
+        and abs(law(top)) < rounding
+        and all(law(after(1, other, top)) > -rounding for other in others)
     )
 
 
