@@ -131,7 +131,7 @@ def test_solve_follows_a_trigger_and_the_scenario_s_events_and_the_rest_refuse()
         with pytest.raises(sr.InputError, match="triggered by its state"):
             refusing(model)
     with pytest.raises(sr.InputError, match="patches are not allowed"):
-        sr.solve(model, patches={"count": 2})
+        sr.solve(model, patches={"count": 3, "links": "chain", "dispersal": {"N": 0.1}})
     with pytest.raises(sr.InputError, match=r"xpp is not allowed .* with events"):
         sr.export(model, "xpp")
 
