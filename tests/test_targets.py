@@ -23,7 +23,9 @@ from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.kernels import build
 from stoichrisk.stochastic.kernels.layout import Layout
 from stoichrisk.stochastic.master import transient
+from stoichrisk.stochastic.patches import coupling
 from stoichrisk.stochastic.splitting import scores
+from stoichrisk.stochastic.watched import Watched
 from tests.microcosms import BIRTH_DEATH, microcosm
 
 # The triple as llvmlite loads it (ELF, even on Windows), and the processor.
@@ -50,6 +52,11 @@ def sampler(*arguments, **features):
     Library(build.record(layout(*arguments, **features)))
 
 
+def coupled():
+    patch = layout("leap", tallied=("n",))
+    return coupling.Coupling(layout("leap"), patch, ("n",), Watched(("n",)))
+
+
 def functions():
     program = Program(8)
     with program.function("f", 1) as (numbers,):
@@ -70,6 +77,7 @@ KINDS = {
     "generations": partial(sampler, "generations"),
     "rates": partial(sampler, "rates"),
     "between steps": between_steps._compiled.__wrapped__,
+    "patches": lambda: Library(coupling.record(coupled())),
     "agents": lambda: agents.Kernel(Design(BIRTH_DEATH, ("n",), (), False, False, ()), False),
     "splitting": lambda: Library(build.record(layout("flow"), scores._look_ahead)),
     "master": lambda: transient._kernel.__wrapped__(2),
@@ -141,5 +149,5 @@ def test_a_call_into_the_c_library_would_be_found(name):
 def test_every_module_that_compiles_is_among_the_kinds():
     paths = Path(sr.__file__).parent.rglob("*.py")
     compiling = {path for path in paths if "Library(" in path.read_text("utf-8")}
-    covered = (between_steps, build, agents, transient, dormand_prince, field, breaks)
+    covered = (between_steps, build, coupling, agents, transient, dormand_prince, field, breaks)
     assert compiling == {Path(module.__file__) for module in covered}

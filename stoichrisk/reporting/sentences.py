@@ -34,9 +34,9 @@ def point_label(result: Result, index: int) -> str:
     swept = swept_at(result.scenario, index)
     last = ("patches.count", "volume")
     values = [value_label(result, name, value) for name, value in swept.items() if name not in last]
-    count = point_of(result.scenario, index).habitat.patches
-    patches = f"{count} patches of " * (count > 1)
-    return ", ".join([*values, f"{patches}{result.points[index]['volume']:g} L"])
+    habitat = point_of(result.scenario, index).habitat
+    patches = f"{habitat.patches} patches of " * (habitat.patches > 1)
+    return ", ".join([*values, f"{patches}{habitat.patch.volume:g} L"])
 
 
 def value_label(result: Result, axis: str, value: float) -> str:

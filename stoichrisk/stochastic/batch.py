@@ -264,7 +264,14 @@ class Batch:
         budget = min(plan.budget, 2**24 - 2) if self.layout.single else plan.budget
         settings = self.state.shape[1], first, last, step, days, plan.leap, plan.tolerance, budget
         given = np.concatenate([settings, table])  # in the order of SETTINGS
-        kernel(replace(self.layout, **changes)).call("advance", self.state, given)
+        totals = {
+            name: self["amount", name].copy() for name in self.layout.process.model.changing_totals
+        }
+        kernel(replace(self.layout, **changes) if changes else self.layout).call(
+            "advance", self.state, given
+        )
+        for name, total in totals.items():  # no flow changes one, but single precision would
+            self["amount", name] = total
 
     @cached_property
     def breaks(self) -> Floats:
@@ -358,7 +365,7 @@ def _fits_single_precision(microcosm: Microcosm, plan: Plan) -> bool:
         and not (plan.stiff or microcosm.environment or model.origin)
         and model.autonomous
         and bool(model.remainders)
-        and process.pools == process.counted
+        and set(process.pools) == {*process.counted, *model.changing_totals}
         and all(1e-9 <= unit <= 1e2 for unit in units)
         and all(1e-4 <= value <= 1e2 for value in (*microcosm.parameters.values(), plan.step))
         and all(count <= 1e11 for count in microcosm.start.values())

@@ -15,17 +15,18 @@ MOST_INDIVIDUALS = 1e30
 class Habitat:
     """``volume`` in litres, and the carbon ``mass`` of one individual of each living pool.
 
-    Mass 0 keeps a pool continuous. With several ``patches`` of that volume, head counts are their
-    sums and densities their means.
+    Mass 0 keeps a pool continuous. With several ``patches``, head counts are their sums and
+    densities their means. Each has that volume, unless it is ``divided`` among them.
     """
 
     volume: float
     mass: Mapping[str, float]
     patches: int = 1
+    divided: bool = False
 
     @property
     def patch(self) -> "Habitat":
-        return Habitat(self.volume, self.mass)
+        return Habitat(self.volume / self.patches if self.divided else self.volume, self.mass)
 
     @property
     def counted(self) -> tuple[str, ...]:
@@ -33,12 +34,13 @@ class Habitat:
 
     def unit(self, pool: str) -> float:
         """The density of one individual; 1 for a continuous pool, which is held as a density."""
-        return self.mass[pool] / (self.volume * self.patches) if self.mass.get(pool) else 1.0
+        litres = self.volume if self.divided else self.volume * self.patches
+        return self.mass[pool] / litres if self.mass.get(pool) else 1.0
 
     def check_start(self, pool: str, density: float) -> None:
         """Refuse a starting density that rounds to no individual, or to too many."""
         exact = density / self.patch.unit(pool)
-        place = f"habitat: {pool} = {density:g} in volume = {self.volume:g} at mass.{pool} = "
+        place = f"habitat: {pool} = {density:g} in volume = {self.patch.volume:g} at mass.{pool} = "
         place += f"{self.mass[pool]:g} is {exact:.3g} individuals"
         if exact > MOST_INDIVIDUALS:
             raise InputError(f"{place}; at most {MOST_INDIVIDUALS:g} are allowed.")

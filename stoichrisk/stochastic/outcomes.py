@@ -45,7 +45,7 @@ class Outcomes:
         return Outcomes(**{name: join(name) for name in vars(parts[0])})  # type: ignore[arg-type]
 
 
-def finish(batch: Batch | PatchBatch, positions: Sequence[int], *, record: bool) -> Outcomes:
+def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
     """Run a batch to the last of these step numbers, keeping its state at each if ``record``."""
     microcosm = batch.microcosm
     process, habitat, counts = microcosm.process, microcosm.habitat, batch.layout.counts
@@ -57,7 +57,7 @@ def finish(batch: Batch | PatchBatch, positions: Sequence[int], *, record: bool)
             batch.advance(position)
             amounts[:, index] = np.where(batch["run", "status"] == 0, batch.amounts, np.nan)
             if linked:
-                occupancy[index] = linked.occupancy.share
+                occupancy[index] = linked.occupancy
     batch.advance(positions[-1])
     lowest = {name: batch["lowest", name].copy() for name in batch.layout.minima}
     lost = {name: batch["lost", name] for name in counts}  # rounding may pass the horizon
@@ -74,6 +74,6 @@ def finish(batch: Batch | PatchBatch, positions: Sequence[int], *, record: bool)
         ),
         final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
         paths=process.states(amounts, habitat),
-        extras=linked.occupancy.columns if linked else {},
+        extras=linked.columns if linked else {},
         occupancy=occupancy,
     )

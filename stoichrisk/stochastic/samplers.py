@@ -107,11 +107,10 @@ def binomial(stream: Stream, trials: Value, chance: Value, mask: Value) -> Value
     program = trials.program
     rare = minimum(chance, 1.0 - chance)
     mean = trials * rare
-    count = program.variable(
-        floor(mean + sqrt(mean * (1.0 - rare)) * normal(stream.uniform(mask)) + 0.5)
-    )
-    few = mask & (mean <= 1000.0)
-    count.set(0.0, few)
+    count, few = program.variable(0.0, wide=True), mask & (mean <= 1000.0)
+    with program.when(mask & ~few):
+        spread = sqrt(mean * (1.0 - rare)) * normal(stream.uniform(mask & ~few))
+        count.set(floor(mean + spread + 0.5), mask & ~few)
     hazard = where(rare < 1e-8, rare, -log(1.0 - rare))
     reached, going = program.variable(0.0, wide=True), program.variable(few & (mean > 0.0))
     with program.loop() as go_on:  # skips from one rare outcome to the next

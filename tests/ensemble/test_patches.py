@@ -1,7 +1,6 @@
 """Linked patches (rule 7), against references, theory, and one model of all the patches."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import stoichrisk as sr
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.model.values import value_of
-from stoichrisk.stochastic.patches.patch_batch import PatchBatch, walk_depth
+from stoichrisk.stochastic.patches.patch_batch import PatchBatch
 from tests.ensemble.test_events import BRIEF, assert_reference
 from tests.microcosms import BIRTH_DEATH, KEY
 
@@ -95,7 +94,10 @@ def test_dispersers_carry_their_nutrient(name):
     point = base_point(sr.scenario(name, patches=patches, events=events, days=5))
     batch = linked(point, 8)
     batch.advance(batch.plan.steps(5))
-    process, totals = batch.layout.process, batch.lanes["amount", "total_phosphorus"].reshape(8, 4)
+    process, totals = (
+        batch.lanes.layout.process,
+        batch.by_patch(batch.lanes["amount", "total_phosphorus"]).T,
+    )
     assert totals.mean(axis=1) == pytest.approx(point.parameters["P"], rel=1e-12)
     assert (totals[:, 0] > 1.5 * totals[:, 1:].max(axis=1)).all()  # the hub gains
     for lane in batch.lanes.amounts.T:
@@ -112,7 +114,7 @@ def test_noise_has_its_correlation_between_patches(correlation):
     patches = {"count": 2, "correlation": correlation}
     batch = linked(base_point(sr.scenario(BIRTH_DEATH, noise=noise, patches=patches)), 40_000)
     batch.advance(3)
-    values = batch.lanes["argument", "death"].reshape(-1, 2)
+    values = batch.by_patch(batch.lanes["argument", "death"]).T
     groups = np.array([np.corrcoef(part.T)[0, 1] for part in np.split(values, 20)])
     assert abs(groups.mean() - correlation) < 3.5 * groups.std() / math.sqrt(20) + 1e-3
     assert abs(values[:, 0].mean() - 0.5) < 3.5 * 0.5 / 200
@@ -127,16 +129,6 @@ def test_synchrony_runs_from_that_of_independent_patches_to_one():
     )
     assert abs(apart["patches"]["synchrony"] - 1 / 4) < 3.5 * apart["patches"]["synchrony_se"]
     assert alike["patches"]["synchrony"] > 0.9
-
-
-@pytest.mark.parametrize(("few", "gap"), [(1, 0), (2, 3), (4, 1)])
-def test_the_depth_of_a_walk_is_that_of_all_its_orders(few, gap):
-    steps = 2 * few + gap
-    falls = [np.isin(np.arange(steps), down) for down in combinations(range(steps), few)]
-    right = np.sort([-min(0, np.cumsum(np.where(down, -1, 1)).min()) for down in falls])
-    shares = (np.arange(len(right)) + 0.5) / len(right)
-    found = walk_depth(np.full(len(right), float(few)), np.full(len(right), float(gap)), shares)
-    assert list(found[::-1]) == list(right)
 
 
 def predator_and_prey(state, moves, links):
@@ -211,3 +203,19 @@ def test_a_replicate_depends_on_neither_the_others_nor_the_output():
 def test_bad_patches_are_named(patches, message):
     with pytest.raises(sr.InputError, match=message):
         sr.scenario("lke", patches=patches)
+
+
+def test_a_divided_habitat_is_patches_of_a_share_of_its_volume():
+    given = {"days": 5, "replicates": 16, "method": "exact", "mass": {"x": 0}, **BRIEF}
+    given["events"] = [{"at": 1, "add": {"y": 2}}]
+    whole = {"patches": {"count": 3, "divided": True}, "initial": {"y": "12 individuals"}}
+    each = {"patches": {"count": 3}, "initial": {"y": "4 individuals"}}
+    one, other = (
+        base_point(sr.scenario("lke", volume=volume, **tables, **given))
+        for volume, tables in ((0.75, whole), (0.25, each))
+    )
+    assert one.microcosm.start == other.microcosm.start and one.microcosm.start["y"] == 12
+    batches = [linked(point, 16, "exact") for point in (one, other)]
+    for batch in batches:
+        batch.advance_to(2.3)
+    assert batches[0].amounts == pytest.approx(batches[1].amounts)

@@ -46,7 +46,7 @@ def demographic(scenario: Scenario) -> tuple[Scenario, list[str]]:
     for event in tables.get("events", ()):  # so that what is put in grows with the volume
         for name, number in event.pop("add", {}).items():
             fed = event.setdefault("feed", {})
-            fed[name] = fed.get(name, 0.0) + number * mass[name] / settings.habitat.volume
+            fed[name] = fed.get(name, 0.0) + number * point.habitat.patch.unit(name)
     for name in mass if costs_per_event(point) else ():
         if 0 < mass[name] < _LIGHT * mass[heaviest]:
             notes.append(

@@ -13,7 +13,7 @@ from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.model.values import initial_state, parameter_values
 from stoichrisk.stochastic.batch import Batch, Plan
-from stoichrisk.stochastic.patches.patch_batch import PatchBatch, batch_of
+from stoichrisk.stochastic.patches.patch_batch import batch_of
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import uniforms
 
@@ -86,7 +86,7 @@ def draw(
 
 def drawn_batch(
     point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], draws: Draws
-) -> Batch | PatchBatch:
+) -> Batch:
     batch = batch_of(point.microcosm, plan, key, replicates)
     batch.set_parameters(draws.parameters)
     if draws.amounts:

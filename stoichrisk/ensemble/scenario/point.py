@@ -93,9 +93,9 @@ class Point:
 
     @cached_property
     def habitat(self) -> Habitat:
-        given = self.settings.habitat
+        given, patches = self.settings.habitat, self.settings.patches
         own = habitat_for(self.model, given.volume, given.mass)
-        return replace(own, patches=self.settings.patches.count)
+        return replace(own, patches=patches.count, divided=patches.divided)
 
     @property
     def founders(self) -> dict[str, int]:

@@ -93,9 +93,11 @@ class Reader:
             return number, False
         if self.settings is None:
             raise InputError(f"{field} = {given!r} is not allowed: it needs a habitat.")
-        volume = self.settings.habitat.volume
-        if key.path[0] == "extinction":  # a threshold is for all the patches together
-            volume *= self.settings.patches.count
+        volume, patches = self.settings.habitat.volume, self.settings.patches
+        if key.path[0] == "extinction" and not patches.divided:  # it is for all the patches
+            volume *= patches.count
+        elif key.path[0] == "events" and patches.divided:  # they act in each
+            volume /= patches.count
         if key.unit == AS_COUNT and unit == PER_LITRE:
             return rounded(number * volume), True
         pools = self._pools(key)

@@ -126,6 +126,7 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
     sweep = _checked_sweep(given, model)
     mass = named("habitat.mass (living pools only)", given.habitat.mass, living, model)
     habitat = habitat_for(model, given.habitat.volume, mass)
+    habitat = replace(habitat, patches=given.patches.count, divided=given.patches.divided)
     moving = named("patches.dispersal (living pools only)", given.patches.dispersal, living, model)
     events = scheduling.checked_events(given, model, habitat)
     model = scheduling.with_totals(model, events)

@@ -14,6 +14,7 @@ from stoichrisk.model.schedule import Action
 from stoichrisk.model.transforms import events
 from stoichrisk.model.values import value_of
 
+MOST_PATCHES = 25
 Links = tuple[tuple[int, int], ...]
 _LEAVING = sp.Symbol("share leaving")
 

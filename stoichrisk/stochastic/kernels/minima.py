@@ -39,15 +39,15 @@ class Minimum:
             self._note(low, possible)
 
     def of_bridge(self, integrals: Sequence[Value], mask: Value) -> None:
-        """Of a Brownian bridge over a leap with these integrals of the rates.
-
-        A bridge that moves over 20 standard deviations is taken to be lowest at an end.
-        """
-        frame, pool, start, steps = self.frame, self.pool, self.start, self.frame.steps(self.pool)
+        """Of a Brownian bridge over a leap with these integrals of the rates."""
+        steps = self.frame.steps(self.pool)
         terms = [part * float(step**2) for step, part in zip(steps, integrals, strict=True) if step]
-        if not terms:
-            return
-        variance = sum(terms[1:], terms[0])
+        if terms:
+            self.of_variance(sum(terms[1:], terms[0]), mask)
+
+    def of_variance(self, variance: Value, mask: Value) -> None:
+        """A bridge that moves over 20 standard deviations is taken to be lowest at an end."""
+        frame, pool, start = self.frame, self.pool, self.start
         program, end, lowest = frame.program, frame.total(pool), frame.rows["lowest", pool]
         # Beyond this, a new lowest count has a chance under exp(-20).
         possible = mask & ((end < lowest) | ((start - lowest) * (end - lowest) < variance * 10.0))
@@ -56,11 +56,13 @@ class Minimum:
             level = possible & (gap * gap < variance * 400.0)
             with program.when(level, seldom=True):
                 spread = variance * 2.0 * exponential(self._uniform())
-                if frame.layout.tau_leaping:  # the limit of ``of_walk``, in whole individuals
+                if (
+                    frame.layout.scheme != "langevin"
+                ):  # the limit of ``of_walk``, in whole individuals
                     gap = log_positive((variance + gap) / maximum(variance - gap, variance * 1e-6))
                     gap *= variance * 0.5
                 depth = (sqrt(gap * gap + spread) - gap) * 0.5
-                depth = floor(depth) if frame.layout.tau_leaping else depth
+                depth = depth if frame.layout.scheme == "langevin" else floor(depth)
                 low.set(maximum(minimum(start, end) - depth, 0.0), level)
             self._note(low, possible)
 

@@ -25,12 +25,7 @@ class Tally:
 
 
 def run_repeat(
-    batch: Batch | PatchBatch,
-    weights: Floats,
-    strategy: Strategy,
-    key: bytes,
-    times: Floats,
-    floor: float,
+    batch: Batch, weights: Floats, strategy: Strategy, key: bytes, times: Floats, floor: float
 ) -> Tally:
     """Take a batch to the horizon. No effort goes into paths that are rarer than ``floor``."""
     steps, random = batch.plan.steps(batch.microcosm.days), generator(stream_key(key, "copies"))
@@ -56,9 +51,7 @@ def run_repeat(
     return Tally(np.cumsum(lost), unknown)
 
 
-def _hasten_catastrophes(
-    whole: Batch | PatchBatch, position: int, random: np.random.Generator
-) -> Floats:
+def _hasten_catastrophes(whole: Batch, position: int, random: np.random.Generator) -> Floats:
     """Let each kind of catastrophe strike about once in the horizon at least, so that none is too
     rare to be seen. Returns the factors that make up for this in the weights."""
     batch = whole.lanes if isinstance(whole, PatchBatch) else whole
@@ -75,4 +68,4 @@ def _hasten_catastrophes(
             waits = -np.log1p(-np.minimum(shares, 1) * true) / catastrophe.rate
             batch["strike", number] = np.where(struck, now + waits, math.inf)
             factors *= np.where(struck, true / used, (1 - true) / (1 - used))
-    return np.asarray(factors.reshape(whole.size, -1).prod(axis=1))
+    return whole.by_patch(factors).prod(axis=0) if isinstance(whole, PatchBatch) else factors

@@ -24,15 +24,14 @@ from stoichrisk.stochastic.process import Floats
 _NEAR = 2  # steps of the look-ahead
 
 
-def distances(batch: Batch | PatchBatch, plan: Plan, days: float) -> Floats:
+def distances(batch: Batch, plan: Plan, days: float) -> Floats:
     """Rows of distances: of the watched loss, looking so many days ahead by ``plan``, and then of
     every head count over the first few steps.
 
     The first row sees a trough coming. The others see a sudden fall, which may bring the loss.
     """
     if isinstance(batch, PatchBatch):  # every patch must be lost, so the exponents add up
-        each = distances(batch.lanes, plan, days)
-        return np.asarray(each.reshape(len(each), batch.size, -1).sum(axis=2))
+        return np.asarray(batch.by_patch(distances(batch.lanes, plan, days)).sum(axis=1))
     now, rows, table = batch.position * batch.plan.step, batch.layout.rows, batch.breaks
     state = batch.state.copy()
     state[:, batch.size :] = state[:, batch.size - 1 : batch.size]

@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from stoichrisk.model.transforms.patches import Links, Patches
+from stoichrisk.model.transforms.patches import MOST_PATCHES, Links, Patches
 from stoichrisk.model.validation import PER_TIME, Number, Section, Share, Whole
 
-MOST_PATCHES = 25
 _GRAPHS = ("all", "ring", "chain")
 
 
@@ -25,6 +24,8 @@ def _links(value: Any) -> Any:
 class PatchSettings(Section):
     count: Whole = Field(default=1, ge=1, le=MOST_PATCHES)
     """The number of patches, up to 25. Each has `habitat.volume`, and the same start."""
+    divided: bool = False
+    """`true` divides `habitat.volume` equally among them instead."""
     links: Annotated[Literal["all", "ring", "chain"] | Links, BeforeValidator(_links)] = "all"
     """`"all"`, `"ring"`, `"chain"`, or a list of pairs of patches, numbered from 1. A link works
     both ways."""
