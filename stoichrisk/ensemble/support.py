@@ -51,7 +51,7 @@ def _no_jump_process(point: Point) -> str:
 FEATURES: dict[str, Callable[[Point], str]] = {
     "map": lambda point: f"for {point.model.id}, a map" * point.model.discrete,
     "forcing": _forcing,
-    "events": lambda point: "with events" * bool(point.model.events),
+    "events": lambda point: "with events" * bool(point.model.events or point.settings.events),
     "patches": lambda point: "with patches" * (point.settings.patches.count > 1),
     "triggered events": lambda point: (
         f"for {point.model.id}, whose events are triggered by its state, or are not at set times"

@@ -263,3 +263,14 @@ def test_each_event_comes_once_however_the_time_is_cut(every, first, cuts):
     edges = sorted({0.0, 400.0, *(first + every * cut for cut in cuts)})
     parts = [calendar(model, {}, a, b) for a, b in pairwise(edges)]
     assert sum(map(len, parts)) == len(calendar(model, {}, 0.0, 400.0))
+
+
+def test_an_event_that_does_nothing_leaves_the_attractor_alone():
+    idle = sr.solve("knife_edge", events=[{"every": 3.5, "exchange": 0}]).attractor
+    assert idle.period == pytest.approx(sr.solve("knife_edge").attractor.period, rel=1e-6)
+
+
+def test_an_event_after_the_horizon_is_warned_of():
+    late = [{"every": 7, "kill": {"n": 0.1}}]
+    with pytest.warns(sr.StoichriskWarning, match="events.0 first comes at 7, after days = 5"):
+        sr.run(BIRTH_DEATH, events=late, days=5, replicates=16, **BRIEF)

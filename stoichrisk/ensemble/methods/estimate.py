@@ -9,7 +9,7 @@ import pandas as pd
 from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.model.acting import calendar
+from stoichrisk.ensemble.scenario.scheduling import late_events
 from stoichrisk.model.breaks import timing_parameters
 
 
@@ -47,13 +47,7 @@ def common_warnings(point: Point, survival: pd.DataFrame) -> list[str]:
             f"{pool} can be refilled, so the risk is that of its running out once, not of "
             "extinction."
         )
-    due = {number for _, number in calendar(point.model, point.parameters, 0.0, settings.days)}
-    first = len(point.model.events) - len(settings.events)  # the model's own come before
-    warnings += [
-        f"events.{number - first} does not come within days = {settings.days:g}."
-        for number in range(first, len(point.model.events))
-        if number not in due
-    ]
+    warnings += late_events(settings)
     if settings.agents != settings.agents_in_force:
         warnings.append(
             f"The table agents has no effect with method {settings.ensemble.method!r}: this risk "

@@ -112,6 +112,19 @@ def _with_times(event: EventSettings, model: Model, place: str) -> EventSettings
     return event.model_copy(update={"first": first, "last": last, "at": at, "origin": None})
 
 
+def late_events(settings: Settings) -> list[str]:
+    """Warnings of those that first come after the horizon."""
+    firsts = (
+        min(_listed(event.at) or _listed(event.first) or _listed(event.every))
+        for event in settings.events
+    )
+    return [
+        f"events.{number} first comes at {first:g}, after days = {settings.days:g}."
+        for number, first in enumerate(firsts)
+        if first > settings.days
+    ]
+
+
 def with_totals(model: Model, given: Collection[EventSettings]) -> Model:
     """The model with a state for each closed total that these events change."""
     moved = {name for event in given for name in (*event.remove, *event.add, *event.feed)}
@@ -136,6 +149,8 @@ def with_schedule(model: Model, settings: Settings, habitat: Habitat) -> Model:
         numbers = {f"{k} {n}": value for k in _TABLES for n, value in getattr(event, k).items()}
         numbers |= {f"add {name}": n * habitat.patch.unit(name) for name, n in event.add.items()}
         numbers |= {} if event.exchange is None else {"exchange medium": event.exchange}
+        if not any(size for name, size in numbers.items() if not name.startswith("medium")):
+            continue  # or the control of a sweep would be taken to be forced
         first = event.every or 0.0 if event.first is None else float(event.first)
         last = math.inf if event.last is None else float(event.last)
         actions = _actions(model, tuple(numbers), given, present)
