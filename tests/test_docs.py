@@ -64,7 +64,7 @@ def run_command(words, smaller):
 
 def check_toml(text):
     tables = tomllib.loads(text)
-    if "flows" in tables:
+    if "pools" in tables:
         sr.define_model(**{"name": "unnamed", **tables})
     else:
         sr.scenario({"model": "knife_edge", **tables})

@@ -12,6 +12,7 @@ import sympy as sp
 
 import stoichrisk as sr
 from stoichrisk.deterministic.integrate.trajectory import trajectory
+from stoichrisk.deterministic.steady.equilibria import equilibria
 from stoichrisk.model.formats import parse_model
 from stoichrisk.model.formats.formulas import parse_formula
 from stoichrisk.model.formats.sbml_export import _Document
@@ -132,6 +133,8 @@ def test_solve_follows_a_trigger_and_the_scenario_s_events_and_the_rest_refuse()
             refusing(model)
     with pytest.raises(sr.InputError, match="patches are not allowed"):
         sr.solve(model, patches={"count": 3, "links": "chain", "dispersal": {"N": 0.1}})
+    with pytest.raises(sr.InputError, match="state triggers events"):
+        equilibria(model)  # on which a phase plane rests
     with pytest.raises(sr.InputError, match=r"xpp is not allowed .* with events"):
         sr.export(model, "xpp")
 

@@ -10,6 +10,7 @@ from stoichrisk.deterministic.signed import positive_form
 from stoichrisk.deterministic.steady import roots
 from stoichrisk.deterministic.steady.faces import Face, faces
 from stoichrisk.deterministic.steady.field import FREE, Floats, field_of
+from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import parameter_values
 
@@ -57,6 +58,8 @@ def equilibria(
 
     Any total that the model conserves is that of the start, ``initial``.
     """
+    if model.triggered:
+        raise InputError(f"model: {model.id} has no equilibria, as its state triggers events.")
     values = parameter_values(model, parameters)
     model = at_start_totals(model, values, initial)
     if form := positive_form(model, values, initial):
