@@ -115,7 +115,7 @@ def written(name: str, folder: Path) -> str:
 def drawn_case(random: np.random.Generator, folder: Path) -> tuple[str, Diagram, float]:
     """A model's name, a diagram of it, and the CPU seconds that took."""
     own = random.random() < 0.3
-    name = str(random.choice(list(OWN) if own else list(sr.models().index)))
+    name = str(random.choice(list(OWN) if own else list(sr.models().index.drop("stage_delay"))))
     source = written(name, folder) if own else name
     model = model_of(sr.scenario(source))
     free = [parameter for parameter in model.parameters if parameter.default > 0]

@@ -69,7 +69,7 @@ OWN = [
     ),
 ]
 # A map has no step: each of its generations is drawn exactly.
-POOL = [model for model in MODELS.values() if not model.discrete] + OWN
+POOL = [model for model in MODELS.values() if not (model.discrete or model.delay)] + OWN
 
 
 def case(seed: int, number: int) -> sr.Scenario:

@@ -106,7 +106,7 @@ class ScenarioOptions(OptionsButReplicates, total=False):
         Any numeric key can be swept by its dotted name, as ``"habitat.mass.y"``.
     options
         Changes to the equations: ``responses``, ``smoothing``, ``respired_fraction``,
-        ``temperature``.
+        ``stages``, ``temperature``.
     start
         ``{"on": "attractor"}`` starts there, at a ``phase``, and not at ``initial``.
     habitat

@@ -24,7 +24,7 @@ def ceil(x: Value) -> Value:
     return x.intrinsic("ceil")
 
 
-def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+def polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
     """The polynomial with these coefficients, constant term first.
 
     Estrin's scheme pairs the terms, which the processor can then work on at the same time.

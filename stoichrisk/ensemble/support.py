@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from stoichrisk.deterministic.integrate.trajectory import negative_states
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
+from stoichrisk.model.symbolic import GIVE_STAGES
 
 
 def _forcing(point: Point) -> str:
@@ -57,6 +58,7 @@ FEATURES: dict[str, Callable[[Point], str]] = {
         f"for {point.model.id}, whose events are triggered by its state, or are not at set times"
         * bool(point.model.triggered)
     ),
+    "delay": lambda point: f"for {point.model.id}, which has a delay" * bool(point.model.delay),
     "no demographic noise": lambda point: (
         "with ensemble.demographic_noise = false" * (not point.settings.ensemble.demographic_noise)
     ),
@@ -101,6 +103,7 @@ _ANY_SIZE = frozenset({"continuous pools", "sweep"})
 _JUMPS = _ENVIRONMENT | _ANY_SIZE
 _USUAL = _JUMPS | {"map", "no demographic noise"}
 _LINKED = {"patches"}
+_DELAYED = {"delay"}
 _ODE_ONLY = {"no jump process"}
 _UNFORCED = _USUAL - {"forcing", "events"}
 
@@ -116,9 +119,9 @@ _STEADY = Support(
 )
 
 METHODS = {
-    "auto": Method(_USUAL | _LINKED),
-    "exact": Method(_JUMPS | _LINKED | {"map"}, _INDIVIDUALS, per_event=True),
-    "leap": Method(_USUAL | _LINKED),
+    "auto": Method(_USUAL | _LINKED | _DELAYED),
+    "exact": Method(_JUMPS | _LINKED | _DELAYED | {"map"}, _INDIVIDUALS, per_event=True),
+    "leap": Method(_USUAL | _LINKED | _DELAYED),
     "langevin": Method(_USUAL - {"map"} | _LINKED, _GENERATIONS),
     "agents": Method(_JUMPS, _GENERATIONS | _INDIVIDUALS, batched=False, per_event=True),
     "splitting": Method(
@@ -145,12 +148,15 @@ METHODS = {
 SUPPORT: dict[str, Support] = {
     **METHODS,
     # The analyses of the ODE accept the random features by leaving them out.
-    "solve": Support(_USUAL | _LINKED | _ODE_ONLY | {"triggered events"}),
-    **dict.fromkeys(("attractors", "basins", "sensitivity"), Support(_USUAL | _ODE_ONLY)),
+    "solve": Support(_USUAL | _LINKED | _DELAYED | _ODE_ONLY | {"triggered events"}),
+    "sensitivity": Support(_USUAL | _DELAYED | _ODE_ONLY),
+    **dict.fromkeys(("attractors", "basins"), Support(_USUAL | _ODE_ONLY)),
     "export": Support(_USUAL | _ODE_ONLY | {"triggered events"}),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
-    **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL | _LINKED)),
-    "sobol": Support(_USUAL - {"sweep"} | _LINKED, advice="Drop it, with --set sweep={}."),
+    **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL | _LINKED | _DELAYED)),
+    "sobol": Support(
+        _USUAL - {"sweep"} | _LINKED | _DELAYED, advice="Drop it, with --set sweep={}."
+    ),
     # A diagnostic refuses no run: its reason becomes a note in the result.
     "trough formula": Support(
         _ANY_SIZE | {"forcing"},
@@ -158,6 +164,7 @@ SUPPORT: dict[str, Support] = {
             "map": "A map has generations, not the births and deaths that the formula needs.",
             "no demographic noise": "The formula is for demographic noise, which is switched off.",
             "events": "The formula knows nothing of events.",
+            "delay": "The formula is for individuals without ages.",
             "patches": "The formula is for one habitat, and patches drift apart.",
             "uncertainty": "The formula follows one solution, and uncertain parameters give many.",
             **dict.fromkeys(
@@ -193,6 +200,8 @@ def require(name: str, point: Point) -> None:
         advice = SUPPORT[name].advice
         if name in METHODS and not _refused("auto", point):
             advice = advice or 'Use method "auto".'
+        if point.model.delay and "delay" in why:
+            advice = GIVE_STAGES
         raise InputError(f"{subject} is not allowed {why}. {advice}".rstrip())
 
 

@@ -13,7 +13,7 @@ import sympy as sp
 from stoichrisk.model.description import describe_model
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.model.schedule import ScheduledEvent, TriggeredEvent, refilled
-from stoichrisk.model.symbolic import TIME, Least
+from stoichrisk.model.symbolic import TIME, Least, Maturing
 from stoichrisk.model.time_domain import CONTINUOUS, DISCRETE, TimeDomain
 
 Role = Literal["producer", "grazer", "predator", "species", "nutrient"]
@@ -153,6 +153,32 @@ class Response:
 
     rate: str
     saturation: sp.Expr
+
+
+@dataclass(frozen=True)
+class Delay:
+    """A transition ``flow`` at the rate ``Maturing(development) * source``.
+
+    The ``births`` into the source, and its ``losses``, are the same for juveniles of any age. A
+    model has at most one delay, and then no quotas.
+    """
+
+    flow: Flow
+    source: str
+    target: str
+    development: sp.Expr
+    births: tuple[Flow, ...]
+    losses: tuple[Flow, ...]
+
+    @property
+    def recruitment(self) -> sp.Expr:
+        return sp.Add(*(flow.changes[self.source] * flow.rate for flow in self.births))
+
+    @property
+    def hazard(self) -> sp.Expr:
+        """The per-capita rate of the losses."""
+        juveniles = sp.Symbol(self.source)
+        return sp.Add(*(-f.changes[self.source] * f.rate / juveniles for f in self.losses))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -321,6 +347,21 @@ class Model(Displayed):
     def between_events(self) -> Model:
         """The model without its events, which is what the engines compile."""
         return replace(self, events=()) if self.events else self
+
+    @cached_property
+    def delay(self) -> Delay | None:
+        """The maturation delay, if a flow has one."""
+        flow = next((flow for flow in self.flows if flow.rate.has(Maturing)), None)
+        if flow is None:
+            return None
+        (maturing,) = flow.rate.atoms(Maturing)
+        source, target = sorted(
+            (p.name for p in self.living if p.name in flow.changes), key=flow.changes.__getitem__
+        )
+        others = [other for other in self.flows if source in other.changes and other is not flow]
+        births = tuple(other for other in others if other.kind == "birth")
+        losses = tuple(other for other in others if other.kind != "birth")
+        return Delay(flow, source, target, maturing.args[0], births, losses)
 
     @cached_property
     def autonomous(self) -> bool:

@@ -5,8 +5,10 @@ from collections.abc import Callable
 import sympy as sp
 
 from stoichrisk.compiler.lanes import Value, minimum, where
+from stoichrisk.errors import InputError
 
 TIME = sp.Symbol("t")
+GIVE_STAGES = "For an approximation without the delay, give options.stages, such as 10."
 
 
 class Least(sp.Function):
@@ -50,6 +52,14 @@ class Active(sp.Function):
         for argument, choice in reversed(list(zip(least.args, choices, strict=True))[:-1]):
             result = where(evaluate(argument).equals(evaluate(least)), evaluate(choice), result)
         return result
+
+
+class Maturing(sp.Function):
+    """The per-capita rate at which a pool's individuals leave it, if each does so when the integral
+    of the argument since its birth reaches 1. It depends on the past, so it cannot be compiled."""
+
+    def record(self, evaluate: Callable[[sp.Basic], Value]) -> Value:
+        raise InputError(f"this is not allowed for a model that has a delay. {GIVE_STAGES}")
 
 
 def greatest(*args: sp.Expr) -> sp.Expr:

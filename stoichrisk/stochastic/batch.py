@@ -17,13 +17,14 @@ from stoichrisk.model.acting import act, calendar, expected
 from stoichrisk.model.breaks import breaks, timing_parameters
 from stoichrisk.model.schedule import SAME_TIME, Action
 from stoichrisk.model.symbolic import TIME
+from stoichrisk.model.transforms.delay import with_tallies
 from stoichrisk.stochastic.between_steps import Lanes, draw
 from stoichrisk.stochastic.environment import latent_for
 from stoichrisk.stochastic.kernels import compaction
 from stoichrisk.stochastic.kernels.build import LANES, kernel
 from stoichrisk.stochastic.kernels.layout import Layout, Row, Scheme, Status
 from stoichrisk.stochastic.microcosm import Microcosm
-from stoichrisk.stochastic.process import Floats, unit_symbol
+from stoichrisk.stochastic.process import Floats, process_of, unit_symbol
 from stoichrisk.stochastic.streams import WORDS, seed_words
 
 _ALL = slice(None)
@@ -66,7 +67,11 @@ def steps_in(days: float, step: float) -> int:
 class Batch:
     """Replicates side by side: the kernel's whole state, ready to be advanced."""
 
+    knows_delay = False
+
     def __init__(self, microcosm: Microcosm, plan: Plan, key: bytes, replicates: ArrayLike) -> None:
+        if microcosm.model.delay and not (self.knows_delay or plan.scheme == "rates"):
+            raise InputError(f"this is not allowed for {microcosm.model.id}, which has a delay.")
         numbers = np.asarray(replicates)
         self.microcosm, self.plan, self.size, self.position = microcosm, plan, len(numbers), 0
         self.layout, self.time = layout_of(microcosm, plan), 0.0
@@ -336,8 +341,12 @@ def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
     stopping = plan.scheme != "rates" and len(_breaks(microcosm, plan)) > 0
     compactable = plan.scheme == "leap" and not (environment or stopping)
     compactable &= len(microcosm.process.pools) <= compaction.MOST_POOLS
+    process = microcosm.process
+    if microcosm.model.delay and plan.scheme != "rates":
+        process = process_of(with_tallies(microcosm.model.between_events), process.counted)
+        compactable = False
     return Layout(
-        microcosm.process,
+        process,
         plan.scheme,
         plan.stiff,
         tuple(noise.parameter for noise in environment.fluctuations),
@@ -362,7 +371,7 @@ def _fits_single_precision(microcosm: Microcosm, plan: Plan) -> bool:
         plan.scheme == "leap"
         and plan.tolerance >= 1e-4
         and plan.steps(microcosm.days) <= 500_000
-        and not (plan.stiff or microcosm.environment or model.origin)
+        and not (plan.stiff or microcosm.environment or model.origin or model.delay)
         and model.autonomous
         and bool(model.remainders)
         and set(process.pools) == {*process.counted, *model.changing_totals}

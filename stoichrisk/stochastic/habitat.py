@@ -113,4 +113,10 @@ def habitat_for(model: Model, volume: object, mass: Mapping[str, object] | None 
                 f"habitat.mass: the reaction {flow.name!r} moves whole individuals of "
                 f"{', '.join(flow.changes)} together, so these need one and the same mass."
             )
+    if (delay := model.delay) and masses[delay.source] != masses[delay.target]:
+        raise InputError(
+            f"habitat.mass: {delay.source} = {masses[delay.source]:g} and {delay.target} = "
+            f"{masses[delay.target]:g} is not allowed: in {model.id} one juvenile becomes one "
+            "adult with the same carbon, so both need one mass."
+        )
     return Habitat(litres, masses)

@@ -31,6 +31,7 @@ _STIFF = 40.0  # step times the fastest rate, above which the implicit solver is
 _ONE_SUBSTEP = 2.0  # the same, under which a step may take one substep, so that a fast path pays
 _SECONDS_AN_EVENT = {"gillespie": 8e-9, "exact": 6e-8}
 _SECONDS_A_STEP = 1.5e-7
+_DELAY_COST = 3  # for the tallies, the cohorts and the want of a fast path
 
 
 @dataclass(frozen=True)
@@ -135,14 +136,14 @@ def plan_for(microcosm: Microcosm, seen: Survey, scheme: Scheme, step: float | N
 def exact_scheme(microcosm: Microcosm) -> Scheme:
     """Gillespie's method where it applies, and otherwise jump times along the flow."""
     steady = microcosm.process.only_jumps and not (microcosm.environment or microcosm.patches)
-    return "gillespie" if steady else "exact"
+    return "gillespie" if steady and not microcosm.model.delay else "exact"
 
 
 def seconds(microcosm: Microcosm, seen: Survey, plan: Plan) -> float:
     """A rough CPU time for one replicate on a current processor."""
     steps = 0 if plan.scheme == "gillespie" else plan.steps(microcosm.days)
     steps *= microcosm.habitat.patches
-    size = len(microcosm.process.pools) / 2
+    size = len(microcosm.process.pools) / 2 * (_DELAY_COST if microcosm.model.delay else 1)
     return 1e-6 + size * (
         steps * _SECONDS_A_STEP + seen.events * _SECONDS_AN_EVENT.get(plan.scheme, 0)
     )

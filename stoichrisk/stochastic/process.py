@@ -17,6 +17,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.channels import split_flow
 from stoichrisk.model.model import Flow, Model
 from stoichrisk.model.symbolic import Least, greatest
+from stoichrisk.model.transforms.delay import memoryless
 from stoichrisk.model.values import pool_values, value_of
 from stoichrisk.stochastic.habitat import Habitat
 
@@ -274,5 +275,8 @@ def transition_rates(flow: Flow, source: str, target: str) -> tuple[sp.Expr, sp.
 
 @lru_cache(maxsize=128)
 def process_of(model: Model, counted: tuple[str, ...]) -> Process:
-    """The one process for these counted pools, so that its kernels are compiled once."""
-    return Process(model, counted)
+    """The one process for these counted pools, so that its kernels are compiled once.
+
+    Of a model with a delay, it tells only the pools and the time scales.
+    """
+    return Process(memoryless(model), counted)

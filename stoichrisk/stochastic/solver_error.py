@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stoichrisk.stochastic.batch import Batch, Plan
+from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.environment import Environment
 from stoichrisk.stochastic.kernels.build import LANES
 from stoichrisk.stochastic.microcosm import Microcosm
+from stoichrisk.stochastic.patches.patch_batch import batch_of
 from stoichrisk.stochastic.process import Floats
 
 _WINDOWS = 4  # each has its own minimum, or an early trough would hide the drift of later ones
@@ -25,8 +26,9 @@ def solver_bias(microcosm: Microcosm, plan: Plan, elasticity: float) -> float:
 
     Paths count as far as they go. It is NaN if none gets through its first window.
     """
-    finer = replace(plan, step=plan.step / 2, tolerance=max(plan.tolerance / _FINER, 1e-12))
-    found, accurate = _troughs(microcosm, plan, 1), _troughs(microcosm, finer, 2)
+    cuts = 1 if microcosm.model.delay else 2  # the error in the times of maturation is the step's
+    finer = replace(plan, step=plan.step / cuts, tolerance=max(plan.tolerance / _FINER, 1e-12))
+    found, accurate = _troughs(microcosm, plan, 1), _troughs(microcosm, finer, cuts)
     usable = np.isfinite(found + accurate)
     if not (begun := usable[0]).any():
         return np.nan
@@ -44,7 +46,7 @@ def _troughs(microcosm: Microcosm, plan: Plan, substeps: int) -> Floats:
     habitat = replace(microcosm.habitat, volume=microcosm.habitat.volume * _MAGNIFIED)
     large = replace(microcosm, habitat=habitat, environment=Environment(), tallied=())
     mean_path = replace(plan, scheme="flow", leap=np.inf, numerous=None, budget=plan.budget / 5)
-    batch = Batch(large, mean_path, bytes(32), np.arange(LANES))
+    batch = batch_of(large, mean_path, bytes(32), np.arange(LANES))
     living = [pool.name for pool in large.model.pools if pool.living or pool.carrier]
     shares = 1 - _SPREAD * np.arange(LANES) / LANES
     batch.restart({name: start * shares for name, start in large.start.items() if name in living})

@@ -4,7 +4,12 @@ import numpy as np
 
 from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import InputError
+from stoichrisk.model.catalogue import MODELS
+from stoichrisk.model.transforms.delay import in_stages
 from stoichrisk.model.values import initial_state, parameter_values, pool_values
+
+# For the tests of every ODE, a short chain of stages stands in for a delay.
+ORDINARY = {name: in_stages(model, 2) if model.delay else model for name, model in MODELS.items()}
 
 
 def feasible_points(model, count, seed=0):

@@ -17,6 +17,7 @@ from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.transforms.options import linear_responses, smoothed
 from stoichrisk.model.values import initial_state, value_of
 from tests.deterministic.known_systems import network
+from tests.deterministic.sampling import ORDINARY
 
 LINEAR = linear_responses(MODELS["co2_closed"])
 SMOOTH = smoothed(MODELS["knife_edge"], 12)
@@ -31,7 +32,7 @@ def of_kind(found, kind):
     return [point for point in found if point.kind == kind]
 
 
-@pytest.mark.parametrize("model", [*MODELS.values(), LINEAR, SMOOTH], ids=lambda model: model.id)
+@pytest.mark.parametrize("model", [*ORDINARY.values(), LINEAR, SMOOTH], ids=lambda model: model.id)
 def test_the_field_has_the_slopes_of_the_equations(model):
     random = np.random.default_rng(1)
     start = np.array(list(initial_state(model, model.defaults).values()))
@@ -61,7 +62,7 @@ def test_a_held_branch_is_kept_where_it_is_not_the_least():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_has_true_equilibria_and_stays_at_the_stable_ones(name):
-    model = MODELS[name]
+    model = ORDINARY[name]
     found = equilibria(model)
     assert of_kind(found, "no_life") and of_kind(found, "coexistence")
     assert all(np.isfinite([*point.state.values(), *point.eigenvalues]).all() for point in found)

@@ -18,6 +18,7 @@ from stoichrisk.model.symbolic import greatest
 from stoichrisk.model.transforms.forcing import Ramp, Seasonal, Step, Table, forced
 from stoichrisk.model.values import initial_state, parameter_values
 from tests.deterministic.known_systems import RICKER, in_logarithms, mu, network, x, y, z
+from tests.deterministic.sampling import ORDINARY
 from tests.model import published_equations
 
 FLOWS = [name for name, model in MODELS.items() if not model.discrete]
@@ -53,7 +54,8 @@ def by_scipy(model, parameters, start, times, method="DOP853"):
 @pytest.mark.parametrize("count", [1, pytest.param(20, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", FLOWS)
 def test_solutions_match_scipy_at_random_parameters(name, count):
-    model, times, cases = MODELS[name], np.linspace(10, 150, 41), random_cases(MODELS[name], count)
+    model, times = ORDINARY[name], np.linspace(10, 150, 41)
+    cases = random_cases(model, count)
     for _ in range(count):
         parameters, start = next(cases)
         expected = by_scipy(model, parameters, start, times)

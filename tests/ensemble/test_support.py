@@ -30,6 +30,7 @@ HAVING = {
     "events": {"events": [{"every": 7, "kill": {"y": 0.1}}]},
     "patches": {"patches": {"count": 2}},
     "triggered events": {"model": parse_model(with_events(CULL), "sbml")},
+    "delay": {"model": "stage_delay"},
     "no demographic noise": {"ensemble": {"demographic_noise": False}},
     "environmental noise": {"noise": {"K": {"sd": 0.1, "correlation_time": 1}}},
     "catastrophes": {"catastrophes": [{"pool": "y", "rate": 1, "share": 0.5}]},

@@ -190,7 +190,8 @@ def test_every_model_has_an_estimate_or_a_reason(model):
     found, ode = formula(model), ode_prediction(base_point(sr.scenario(model)))
     summary = json.loads(json.dumps(plain(ode.to_json() | found.to_json())))
     assert summary["risk_estimate_note"] or 0 <= summary["risk_estimate"] <= 1
-    assert set(found.tables["troughs"]["pool"]) == {pool.name for pool in MODELS[model].living}
+    pools = {"+".join(MODELS[model].stages), *(pool.name for pool in MODELS[model].living)}
+    assert set(found.tables["troughs"]["pool"]) == pools
 
 
 def test_a_bump_does_not_split_a_deep_trough():

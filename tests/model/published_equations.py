@@ -189,6 +189,37 @@ def stage_structured(v):
     ]
 
 
+def stage_delay_by_growth(v, now, past):
+    """The changes of x, J, A and t for a unit of a juvenile's growth. ``past`` has the four as they
+    were ``omega`` of growth earlier, if that was after day 0."""
+
+    def growth_and_births(x, J, A, t):
+        Q = (v.P - v.theta_j * J - v.theta_a * A) / x
+        R = v.chi / v.gamma * min(v.e_a, Q / v.theta_a) * holling(v.c_a, v.a, x) * A
+        return min(v.e_j, Q / v.theta_j) * holling(v.c_j, v.a, x), R
+
+    (x, J, A, t), (g, R), M = now, growth_and_births(*now), 0
+    if past is not None:
+        g_past, R_past = growth_and_births(*past)
+        M = R_past * exp(-v.d_j * (t - past[3])) * g / g_past
+    capacity = min(v.K, (v.P - v.theta_j * J - v.theta_a * A) / v.q)
+    dx = v.b * x * (1 - x / capacity) - holling(v.c_j, v.a, x) * J - holling(v.c_a, v.a, x) * A
+    return [rate / g for rate in (dx, R - M - v.d_j * J, M - v.d_a * A, 1)]
+
+
+def stage_delay_in_2_stages(v):
+    p = v.P - v.theta_j * (v.J1 + v.J2) - v.theta_a * v.A
+    U_j, U_a = holling(v.c_j, v.a, v.x), holling(v.c_a, v.a, v.x)
+    R = v.chi / v.gamma * min(v.e_a, p / v.x / v.theta_a) * U_a * v.A
+    onward = 2 * min(v.e_j, p / v.x / v.theta_j) * U_j / v.omega
+    return [
+        v.b * v.x * (1 - v.x / min(v.K, p / v.q)) - U_j * (v.J1 + v.J2) - U_a * v.A,
+        R - (onward + v.d_j) * v.J1,
+        onward * v.J1 - (onward + v.d_j) * v.J2,
+        onward * v.J2 - v.d_a * v.A,
+    ]
+
+
 def food_chain(v):
     f, g = holling(v.c_y, v.a_y, v.x), holling(v.c_z, v.a_z, v.y)
     p = v.P - v.theta_y * v.y - v.theta_z * v.z

@@ -13,14 +13,14 @@ from stoichrisk.deterministic.integrate.trajectory import trajectory
 from stoichrisk.errors import InputError
 from stoichrisk.model.catalogue import MODELS, find_model
 from stoichrisk.model.values import initial_state, parameter_values, value_of
-from tests.deterministic.sampling import feasible_points, path, with_pools
+from tests.deterministic.sampling import ORDINARY, feasible_points, path, with_pools
 from tests.model import published_equations
 from tools.catalogue_page import catalogue_page
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = json.loads((ROOT / "tests/reference/published.json").read_text())
 
-every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+every_model = pytest.mark.parametrize("model", ORDINARY.values(), ids=MODELS)
 
 
 @every_model
@@ -82,7 +82,7 @@ def test_flows_have_the_shape_that_the_jump_process_needs(model):
         point = with_pools(model, point)
         if all(point[pool.name] >= value_of(pool.floor, point) for pool in model.pools):
             assert all(value_of(flow.rate, point) >= 0 for flow in channels)
-    refilled = {"J", "A"} if model.id == "stage_structured" else set()
+    refilled = set(model.stages) if model.id.startswith("stage_") else set()
     assert model.absorbing == {pool.name for pool in model.living} - refilled
 
 
@@ -94,7 +94,7 @@ def test_along_the_default_solution_no_flow_is_negative_and_no_floor_binds(model
         assert min(value_of(flow.rate, point) for flow in model.flows) > -1e-12
         assert all(point[pool.name] > value_of(pool.floor, point) - 1e-12 for pool in model.pools)
     if all(parameter.own for parameter in model.parameters):
-        assert min(states[pool.name].min() for pool in model.living) > 0.015
+        assert min(states[p.name].min() for p in model.living if states[p.name][0]) > 0.015
 
 
 @every_model
@@ -104,7 +104,8 @@ def test_a_model_survives_pickling_and_a_start_without_producers(model):
     absent = {pool.name: 0 for pool in model.living if pool.role == "producer"}
     states = path(model, 40, absent)
     assert all((states[name] == 0).all() for name in absent)
-    assert states[model.grazer][-1] < states[model.grazer][0] / 10
+    grazers = sum(states[name] for name in model.stages)
+    assert grazers[-1] < grazers[0] / 10
 
 
 @pytest.mark.parametrize(

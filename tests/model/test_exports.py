@@ -15,6 +15,7 @@ from stoichrisk.model.formats import define_model, parse_model, to_sbml, to_xpp
 from stoichrisk.model.transforms.forcing import Ramp, Seasonal, Step, Table, forced
 from stoichrisk.model.transforms.options import linear_responses, respiring, smoothed
 from stoichrisk.model.values import initial_state, parameter_values
+from tests.deterministic.sampling import ORDINARY
 
 DAYS = 100
 TIMES = np.arange(DAYS + 1.0)
@@ -51,7 +52,7 @@ def typed():
     return define_model("typed", pools={"x": 3, "u": 1}, equations=equations)
 
 
-CASES = {name: (lambda name=name: MODELS[name], {}) for name in MODELS} | {
+CASES = {name: (lambda name=name: ORDINARY[name], {}) for name in MODELS} | {
     "stiff": (lambda: MODELS["co2_open"], {"alpha": 1e6}),
     "rich": (lambda: MODELS["knife_edge_full"], {"P": 0.07, "K": 1.2}),
     "declining": (lambda: MODELS["zimmermann_predator_prey"], {"r": -0.02}),

@@ -110,7 +110,7 @@ def test_smoothed_rates_are_never_negative(name):
         assert min(value_of(flow.rate, point) for flow in model.flows) > -1e-15
 
 
-FITS = [name for name, m in MODELS.items() if not m.discrete and name != "stage_structured"]
+FITS = [name for name, m in MODELS.items() if not m.discrete and not name.startswith("stage_")]
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -51,7 +51,8 @@ def test_compaction_changes_no_bit(scenario):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [n for n, m in MODELS.items() if not m.discrete and len(m.pools) <= MOST_POOLS]
+    "name",
+    [n for n, m in MODELS.items() if not (m.discrete or m.delay) and len(m.pools) <= MOST_POOLS],
 )
 def test_compaction_changes_no_bit_in_any_model(name):
     system = microcosm(name, volume=1, days=60)

@@ -26,6 +26,8 @@ def why_no_distance(point: Point) -> str:
     reached = point.attractor
     if point.model.events:
         return "events make the attractor jump"
+    if point.model.delay:
+        return "a start on it would need the juveniles' ages"
     if last_break(point.model, point.parameters):
         return "the forcing does not repeat, so no start lies on the attractor"
     if reached.motion not in ("equilibrium", "cycle"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.analysis.keywords import LimitOptions
-from stoichrisk.analysis.limit import attraction, measures
+from stoichrisk.analysis.limit import attraction, delayed, measures
 from stoichrisk.analysis.limit.demographic import demographic
 from stoichrisk.analysis.limit.volume_series import LINEAR, volume_series
 from stoichrisk.ensemble.runner import seeded
@@ -77,7 +77,7 @@ class Limit:
         ]
         self.method, self.horizon = first.sampler.method, first.point.settings.days
         self.seed = settings_of(scenario).ensemble.seed
-        self.notes = [*notes, *series.notes]
+        self.notes = [*notes, *series.notes, *[delayed.UNJUDGED] * bool(first.point.model.delay)]
         self.warnings = list(first.sampler.remarks.warnings)
         volumes = np.array([level.point.habitat.volume for level in levels])
         errors = [found.error for found in self._measures]
@@ -132,6 +132,8 @@ class Limit:
             return []
         allowed = _BIAS_ALLOWED + _STANDARD_ERRORS / math.sqrt(top.replicates)
         checks = [("bias of the mean path", self._measures[-1].bias, 0.0, allowed)]
+        if top.point.model.delay:
+            return checks
         if top.point.settings.agents_in_force.life_history:
             self.notes.append(
                 "The variance is not judged: individuals with a life history are not the jump "

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stoichrisk.analysis.keywords import LimitOptions
+from stoichrisk.analysis.limit.delayed import chain_covariances
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.sampling import Sampler
 from stoichrisk.ensemble.scenario.point import Point
@@ -31,6 +32,7 @@ _LONGEST, _MOST_STEPS = 1024.0, 8192  # days and steps in a horizon that nobody 
 _LEAST_INDIVIDUALS, _LEAST_EVENTS = 40, 40  # with fewer, rounding rivals the noise
 _MOST_INDIVIDUALS = 1e13  # beyond this the noise nears the solver's tightest tolerance
 _LEAST_REPLICATES, _MOST_REPLICATES = 64, 1024  # in one volume
+_DELAY_CUTS = 16  # of the natural step: with a delay, the mean path errs with the step too
 _SECONDS_A_SUBSTEP = 2e-8  # for each pool
 
 
@@ -151,7 +153,12 @@ def _series(scenario: Scenario, options: LimitOptions) -> VolumeSeries:
     if litre.settings.days > _MOST_STEPS * step and not options.horizon:
         raise ComputationError(f"a longer one needs over {_MOST_STEPS:,} steps")
     times = litre.output_times(step)
-    theory = Theory(times, litre.microcosm.solution(times), covariances(litre.microcosm, times))
+    noise = (
+        chain_covariances(litre, times)
+        if litre.model.delay
+        else covariances(litre.microcosm, times)
+    )
+    theory = Theory(times, litre.microcosm.solution(times), noise)
     if not theory.spread(1.0) > 1e-30:
         raise InputError(
             "nothing is random in this scenario: no individual is born or dies by the horizon. "
@@ -177,7 +184,8 @@ def _at(scenario: Scenario, volume: float) -> Point:
 def _step(point: Point) -> float:
     """A quarter of a run's own, since variances show the step more than risks do."""
     given = point.settings.ensemble.step or point.model.time.step
-    return given or natural_step(point.microcosm, point.survey) / 4
+    cuts = _DELAY_CUTS if point.model.delay else 4
+    return given or natural_step(point.microcosm, point.survey) / cuts
 
 
 def _volumes(litre: Point, theory: Theory, rarest: str, individuals: float) -> list[float]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichrisk.deterministic.attractors import settling
+from stoichrisk.deterministic.attractors.delayed import delayed_motion
 from stoichrisk.deterministic.attractors.lyapunov import BLOCKS, lyapunov_estimates
 from stoichrisk.deterministic.attractors.settling import SAMPLES, Motion
 from stoichrisk.deterministic.integrate.budget import Budget, ExhaustedError
@@ -119,6 +120,8 @@ def attractor(
         return Attractor(
             "undetermined", None, unknown, unknown, np.empty(0), rows, note, "undetermined"
         )
+    if model.delay:
+        return _described(model, delayed_motion(model, parameters, initial))
     if form := positive_form(model, parameters, initial):
         return form.orbit(attractor(form.model, parameters, form.start, budget=budget))
     system = System(model, parameters)
@@ -136,6 +139,10 @@ def attractor(
         if isinstance(error, SolutionEndsError) and has_thresholds(model):
             return attractor(with_ramps(model), parameters, initial, budget=budget)
         motion = search.undetermined(str(error))
+    return _described(model, motion)
+
+
+def _described(model: Model, motion: Motion) -> Attractor:
     empty = {n for n, high in zip(model.state_names, motion.high, strict=True) if high == -np.inf}
     lost = tuple(pool.name for pool in model.living if pool.name in empty)
     grazers = {pool.name for pool in model.living if pool.role == "grazer"}
@@ -148,8 +155,8 @@ def attractor(
     return Attractor(
         kind=kind,
         period=float(motion.period) if motion.period and kind == "cycle" else None,
-        min=system.named(motion.low),
-        max=system.named(motion.high),
+        min=dict(zip(model.state_names, np.exp(motion.low).tolist(), strict=True)),
+        max=dict(zip(model.state_names, np.exp(motion.high).tolist(), strict=True)),
         times=motion.times,
         orbit=np.exp(motion.points),
         note=motion.note,

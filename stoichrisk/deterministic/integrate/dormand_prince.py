@@ -29,11 +29,11 @@ LOG_FLOOR = float(np.log(FLOOR))
 NEGLIGIBLE = 1e-140  # the absolute tolerance of states that are not in logarithms
 _ROUNDING = 4e-15  # relative: what rounding may do to a rate, or to the time
 _MOST_ROUNDING = 1e-6  # the error in a logarithm that the rounding of the time can excuse
-_OVERDRAWN = 1e-6  # a forced total is overdrawn once its remainder is this share of it below 0
+OVERDRAWN = 1e-6  # a forced total is overdrawn once its remainder is this share of it below 0
 
 # Dormand and Prince (1980), with the interpolant of Hairer, Norsett and Wanner (1993).
-_NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
-_STAGES = (
+NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
+STAGES = (
     (),
     (1 / 5,),
     (3 / 40, 9 / 40),
@@ -42,8 +42,8 @@ _STAGES = (
     (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
-_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
-_DENSE = (
+ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+DENSE = (
     -12715105075 / 11282082432,
     0,
     87487479700 / 32700410799,
@@ -170,7 +170,7 @@ class _Recorder:
         rates = [evaluate(equation).widened() for equation in self.equations]
         for share in model.remainder_shares.values():
             if share.has(TIME) and not model.discrete:
-                overdrawn = evaluate(share).widened() < -_OVERDRAWN
+                overdrawn = evaluate(share).widened() < -OVERDRAWN
                 rates = [where(overdrawn, np.nan, rate) for rate in rates]
         return [where(moving[i] > 0.0, rate, 0.0) for i, rate in enumerate(rates)]
 
@@ -230,7 +230,7 @@ class _Recorder:
     ) -> None:
         """Fill the slopes of one step from stage ``first`` on, and its trial state."""
         program, row = self.program, self.row
-        weights = program.table([w for stage in _STAGES for w in (*stage, *[0] * 7)[:7]])
+        weights = program.table([w for stage in STAGES for w in (*stage, *[0] * 7)[:7]])
         with program.repeat(7 - first) as count:
             stage = count + first
             sums = [program.variable(0.0, wide=True) for _ in range(self.size)]
@@ -238,7 +238,7 @@ class _Recorder:
                 for i, total in enumerate(sums):
                     total.set(total + weights[stage * 7 + j] * work.lanes(j * row + i * COPIES))
             point = [state.lanes(i * COPIES) + step * total for i, total in enumerate(sums)]
-            t = control[Control.TIME] + step * program.table(_NODES)[stage]
+            t = control[Control.TIME] + step * program.table(NODES)[stage]
             t = minimum(maximum(t, control[Control.EARLIEST]), control[Control.LATEST])
             evaluate = self.at(point, constants, t)
             for i, rate in enumerate(self.rates(evaluate, moving)):
@@ -262,7 +262,7 @@ class _Recorder:
         squares, travel = program.variable(0.0, wide=True), program.variable(0.0, wide=True)
         with program.repeat(self.size) as i:
             old, new = state.lanes(i * COPIES), work.lanes(i * COPIES + 7 * row)
-            error = sum(w * work.lanes(i * COPIES + j * row) for j, w in enumerate(_ERROR) if w)
+            error = sum(w * work.lanes(i * COPIES + j * row) for j, w in enumerate(ERROR) if w)
             size = maximum(abs(new), abs(old)) + NEGLIGIBLE / tolerance
             logarithmic = program.table(self.logarithmic)[i] > 0.0
             scale = 1.0 / where(logarithmic, 1.0, size)
@@ -292,7 +292,7 @@ class _Recorder:
                 slopes = [step * work[i * COPIES + j * row] for j in range(7)]
                 change = work[i * COPIES + 7 * row] - state[i * COPIES]
                 bend = slopes[0] - change
-                rest = sum(w * slope for w, slope in zip(_DENSE, slopes, strict=True) if w)
+                rest = sum(w * slope for w, slope in zip(DENSE, slopes, strict=True) if w)
                 rest = change - slopes[6] - bend + (1.0 - share) * rest
                 rest = change + (1.0 - share) * (bend + share * rest)
                 out[written * self.size + i] = state[i * COPIES] + share * rest

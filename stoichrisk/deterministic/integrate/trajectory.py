@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stoichrisk.deterministic.integrate.delay_system import DelaySystem
 from stoichrisk.deterministic.integrate.exhaustion import with_remainders
 from stoichrisk.deterministic.integrate.sliding import has_thresholds, with_ramps
 from stoichrisk.deterministic.integrate.system import (
@@ -50,7 +51,9 @@ def trajectory(
         return np.empty((0, len(model.states)))
     form = positive_form(model, parameters, initial, resolution=_RESOLUTION) if signed else None
     try:
-        if form:
+        if model.delay:
+            states = np.exp(DelaySystem(model, parameters, initial, tolerance).advance(times))
+        elif form:
             states = form.rows(_states(form.model, parameters, form.start, times, tolerance))
         else:
             states = _states(model, parameters, initial, times, tolerance)

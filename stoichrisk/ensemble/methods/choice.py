@@ -10,6 +10,7 @@ from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.planning import exact_scheme, natural_step, plan_for
 
 _BETWEEN_DISPERSALS = 0.25  # of the natural step; see docs/patches.md for the error left
+_BETWEEN_MATURATIONS = 0.125  # of the natural step, where no pilot run controls the error
 _EXACT_SECONDS = 1e-4  # auto takes the exact method when a replicate costs no more than this
 
 
@@ -30,14 +31,16 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
         _check_map(point, step)
         return kernel("exact", "generations", 1.0)
     if not ensemble.demographic_noise:
-        return kernel("ode", "flow")
+        if point.model.delay and step is None:
+            step = natural_step(point.microcosm, point.survey) * _BETWEEN_MATURATIONS
+        return kernel("ode", "flow", step)
     if method == "agents":
         from stoichrisk.ensemble.methods.agent_sampler import agents_sampler
 
         return agents_sampler(point, step)
     if method == "langevin":
         return kernel(method, "langevin")
-    if method == "exact" or (method == "auto" and step is None):
+    if method == "exact" or (method == "auto" and step is None and not point.model.delay):
         scheme = exact_scheme(point.microcosm)
         if point.microcosm.patches and step is None:
             step = natural_step(point.microcosm, point.survey) * _BETWEEN_DISPERSALS

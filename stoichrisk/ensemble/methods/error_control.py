@@ -60,12 +60,14 @@ def controlled(
     """For the point's own method, or another. A ``risk`` too rare for a pilot may be given."""
     ensemble = point.settings.ensemble
     method = method or ensemble.method
-    planned, free = sampler_for(point, method), method == "auto" and ensemble.step is None
+    delayed = point.model.delay is not None  # then even exact events leave an error of the step
+    planned = sampler_for(point, method)
+    free = method == "auto" and ensemble.step is None and not delayed
     if free and planned.plan.scheme in ("exact", "gillespie"):
         if _finishes(point, planned, workers):
             return Controlled(planned)
         planned = sampler_for(point, "leap")
-    if planned.plan.scheme not in ("leap", "langevin"):
+    if planned.plan.scheme not in ("leap", "langevin", *["exact"] * delayed):
         return Controlled(planned)
     pilot = _Pilot(point, planned.method, workers)
     found = pilot.refined(risk)

@@ -19,6 +19,7 @@ from stoichrisk.stochastic.planning import seconds
 
 _CHUNK_SECONDS = 0.15  # long beside the cost of handing out a task, and short for an interrupt
 _PATCH_BLOCKS = 256  # of lanes in a chunk, so that the Python between its steps costs little
+_DELAY_BLOCKS = 64  # the same, between whose steps juveniles mature
 Simulate = Callable[[Point, Plan, bytes, NDArray[np.integer], bool], Outcomes]
 
 
@@ -41,9 +42,8 @@ class Sampler:
 
     def reported_step(self, point: Point) -> float | None:
         """The step, or None if it has no bearing on the law of the replicates."""
-        stepped = (
-            self.method != "exact" or point.environment.fluctuations or point.microcosm.patches
-        )
+        between_steps = point.environment.fluctuations, point.microcosm.patches, point.model.delay
+        stepped = self.method != "exact" or any(between_steps)
         return self.plan.step if stepped else None
 
 
@@ -60,6 +60,7 @@ def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
     cost = seconds(point.microcosm, point.survey, plan)
     patches = point.habitat.patches
     lanes = LANES * (math.ceil(_PATCH_BLOCKS / patches) if patches > 1 else 1)
+    lanes *= _DELAY_BLOCKS if point.model.delay else 1
     return Sampler(method, plan, simulate_kernel, cost, lanes, partial(_compile, point, plan))
 
 

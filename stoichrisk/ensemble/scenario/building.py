@@ -10,7 +10,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.files import read_text
 from stoichrisk.model.catalogue import MODELS, find_model
 from stoichrisk.model.model import Model
-from stoichrisk.model.transforms import forcing, options, temperature
+from stoichrisk.model.transforms import delay, forcing, options, temperature
 
 _FORCINGS = {
     "seasonal": forcing.Seasonal,
@@ -87,6 +87,8 @@ def transformed_model(
         model = options.respiring(model, chosen.respired_fraction)
     if chosen.temperature:
         model = temperature.with_temperature(model, chosen.temperature.response)
+    if chosen.stages is not None:
+        model = delay.in_stages(model, chosen.stages)
     for name, table in forcings:
         model = forcing.forced(model, name, _forcing(table))
     return model

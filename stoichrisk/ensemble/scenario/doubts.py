@@ -9,6 +9,7 @@ from stoichrisk.ensemble.scenario.forcing_tables import table_warnings
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
+from stoichrisk.model.transforms.delay import approximation_note
 from stoichrisk.model.transforms.temperature import TEMPERATURE
 from stoichrisk.model.values import initial_state
 from stoichrisk.stochastic.habitat import holds_head_count, mass_of_unit, mass_unit
@@ -26,6 +27,8 @@ def input_warnings(point: Point) -> list[str]:
     """What may be a slip of the unit at one point, and what is doubtful in its forcing tables."""
     slips = (_parameters, _temperatures, _starts, _masses, _counts, _times)
     found = [text for doubts in slips for text in doubts(point)]
+    if stages := point.settings.options.stages:
+        found.append(approximation_note(stages))
     return found + table_warnings(point.settings, point.model)
 
 

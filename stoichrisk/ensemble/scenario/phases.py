@@ -25,6 +25,11 @@ def phase_states(
             'start.on = "attractor" is not allowed with forcing or events: the calendar sets the '
             "phase of a forced cycle. Give an initial state instead."
         )
+    if model.delay:
+        raise InputError(
+            f'start.on = "attractor" is not allowed for {model.id}, which has a delay: a state '
+            "does not tell the juveniles' ages. Give an initial state, or options.stages."
+        )
     if reached.motion == "undetermined":
         raise ComputationError(f"cannot start on the attractor: {reached.note}")
     names, shares, orbit = model.state_names, np.asarray(phases, float), reached.orbit

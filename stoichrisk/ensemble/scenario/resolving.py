@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from stoichrisk.ensemble.scenario import building, scheduling, sweeps
+from stoichrisk.ensemble.scenario import building, scheduling, staging, sweeps
 from stoichrisk.ensemble.scenario.keys import KeyPath, value_at, with_value
 from stoichrisk.ensemble.scenario.names import spelled, spelling
 from stoichrisk.ensemble.scenario.quantities import Reader, quantities_in
@@ -17,6 +17,7 @@ from stoichrisk.ensemble.scenario.settings.patch_settings import PatchSettings
 from stoichrisk.ensemble.scenario.sources import model_named, plain_tables
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
+from stoichrisk.model.symbolic import GIVE_STAGES
 from stoichrisk.model.transforms.options import RESPIRED
 from stoichrisk.model.transforms.patches import with_moving_totals
 from stoichrisk.model.transforms.temperature import is_thermal
@@ -91,6 +92,7 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
     """For tables of bare numbers: each name spelled as the model does, and its defaults added."""
     given = building.embedded_files(_with_seasons(Settings.checked(tables), folder), folder)
     base = building.base_model(given.model, given.model_text)
+    given = staging.with_stage_names(given, base)
 
     def named(
         place: str, table: Mapping[str, Item], allowed: Collection[str], model: Model
@@ -175,6 +177,10 @@ def _checked_patches(given: PatchSettings, model: Model) -> PatchSettings:
     if patches := given.linked:
         if model.discrete:
             raise InputError(f"patches are not allowed for {model.id}, a map.")
+        if model.delay:
+            raise InputError(
+                f"patches are not allowed for {model.id}, which has a delay. {GIVE_STAGES}"
+            )
         try:
             with_moving_totals(model, patches)
         except InputError as error:

@@ -13,6 +13,7 @@ _FAMILIES = {
     "zimmermann": ("zimmermann_predator_prey", "zimmermann_plain", "zimmermann"),
     "droop": ("khe", "khe_reduced", "muller", "variable_grazer_quota"),
     "food_webs": ("two_grazers", "stage_structured", "food_chain"),
+    "stage_delay": ("stage_delay",),
     "two_producers": ("two_producers",),
     "grover": ("grover",),
     "maps": ("lke_map", "khe_map", "two_grazers_map"),

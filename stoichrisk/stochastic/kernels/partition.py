@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from functools import reduce
 
 from stoichrisk.compiler.lanes import MASK, Value
+from stoichrisk.model.transforms.delay import BORN
 from stoichrisk.stochastic.kernels.frame import Frame, Moment
 from stoichrisk.stochastic.process import Channel
 
@@ -64,9 +65,15 @@ class Partition:
 
 
 def _bound(frame: Frame, channel: Channel) -> set[str]:
-    """The channel's own pools, and those that set the floors of the pools that it consumes."""
+    """The channel's own pools, and those that set the floors of the pools that it consumes.
+
+    Adults that mature between the steps have no births of their own, and go with their juveniles.
+    """
     floors = (frame.model.pool(name).floor for name in channel.consumed)
-    return {*channel.steps, *(str(pool) for floor in floors for pool in floor.free_symbols)}
+    bound = {*channel.steps, *(str(pool) for floor in floors for pool in floor.free_symbols)}
+    if BORN in channel.shifts:
+        bound |= {pool.name for pool in frame.model.living if pool.role == "grazer"}
+    return bound
 
 
 def _scarce(moment: Moment, channel: Channel) -> Value:

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from stoichrisk.model.values import values_of
 from stoichrisk.stochastic.batch import Batch, Plan
+from stoichrisk.stochastic.delay_batch import DelayBatch
 from stoichrisk.stochastic.environment import latent_for, ornstein_uhlenbeck
 from stoichrisk.stochastic.kernels.build import LANES
 from stoichrisk.stochastic.microcosm import Microcosm
@@ -156,4 +157,5 @@ class PatchBatch(Batch):
 
 
 def batch_of(microcosm: Microcosm, plan: Plan, key: bytes, replicates: ArrayLike) -> Batch:
-    return (PatchBatch if microcosm.patches else Batch)(microcosm, plan, key, replicates)
+    single = DelayBatch if microcosm.model.delay else Batch
+    return (PatchBatch if microcosm.patches else single)(microcosm, plan, key, replicates)

@@ -19,6 +19,7 @@ from stoichrisk.ensemble.scenario.settings.variation import (
     ForcingSettings,
     NoiseSettings,
 )
+from stoichrisk.model.transforms.delay import MOST_STAGES
 from stoichrisk.model.validation import (
     AS_COUNT,
     AS_PARAMETER,
@@ -72,6 +73,8 @@ class OptionSettings(Section):
     """The exponent, without unit, of a smooth function in place of each minimum."""
     respired_fraction: Share | None = None
     """The share of a grazer's loss rate that is respiration, and not death."""
+    stages: Whole | None = Field(default=None, ge=1, le=MOST_STAGES)
+    """The number of juvenile stages, 1 to 40, that approximate a maturation delay."""
     temperature: TemperatureSettings | None = None
     """Scales rates with the parameter `temperature`, which it adds."""
 
