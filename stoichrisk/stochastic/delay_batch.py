@@ -14,6 +14,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from stoichrisk.errors import InputError
+from stoichrisk.model.symbolic import GIVE_STAGES, TIME
 from stoichrisk.model.transforms.delay import BORN, DEVELOPMENT, delay_of
 from stoichrisk.model.values import values_of
 from stoichrisk.stochastic.batch import Batch, Plan
@@ -29,10 +31,7 @@ _SPARE_BIRTHS = 100.0  # a tally starts so far above 0, since a leap may take bi
 
 
 class DelayBatch(Batch):
-    """Juveniles that are added from outside are newborn, and those taken are of any age.
-
-    It cannot be resampled: the cohorts are no part of the kernel's state.
-    """
+    """Juveniles that are added from outside are newborn, and those taken are of any age."""
 
     knows_delay = True
 
@@ -50,6 +49,11 @@ class DelayBatch(Batch):
         if self.delay.source in amounts:
             self._book(np.maximum(self["amount", self.delay.source] - before, 0.0))
 
+    def _refuse(self, *_: Any) -> None:
+        raise InputError(f"replicates with a delay cannot be copied. {GIVE_STAGES}")
+
+    resample = select = set_microcosms = _refuse  # the cohorts are no part of the kernel's state
+
     def _call(self, first: float, last: float, step: float, days: float, **changes: Any) -> None:
         rows, yields = self.cohorts.rows, self._yields()
         for number in first + np.arange(int(last - first)):
@@ -57,8 +61,8 @@ class DelayBatch(Batch):
             rows[Row.AHEAD] = self._pace * (span := end - self.time)
             self._update()
             self._mature(yields)
-            tally = sum(self["amount", name] for name in (self.delay.source, self.delay.target))
-            tally = (tally + _SPARE_BIRTHS * self.cohorts.whole) * self._unit
+            grazers = self["amount", self.delay.source] + self["amount", self.delay.target]
+            tally = (grazers + _SPARE_BIRTHS * self.cohorts.whole) * self._unit
             self["amount", BORN], self["amount", DEVELOPMENT] = tally, 1.0
             super()._call(number, number + 1.5, step, days, **changes)
             self.time, running = end, self["run", "status"] == Status.RUNNING
@@ -120,7 +124,7 @@ class DelayBatch(Batch):
     def _spare(self, pool: str) -> Floats:
         """How far a pool is above its floor."""
         microcosm, model = self.microcosm, self.microcosm.model
-        known = {name: self["argument", name] for name in model.defaults} | {"t": self.time}
+        known = {name: self["argument", name] for name in model.defaults} | {TIME.name: self.time}
         for name in microcosm.process.pools:
             known[name] = self["amount", name] * microcosm.habitat.unit(name)
         held = model.remainders.get(pool, sp.Symbol(pool))

@@ -116,6 +116,8 @@ def test_the_cohorts_are_the_juveniles_and_no_phosphorus_is_overdrawn(volume, th
 def test_an_engine_that_knows_no_delay_refuses_it():
     with pytest.raises(sr.InputError, match="has a delay"):
         Batch(point().microcosm, Plan("leap", 1.0), KEY, [0])
+    with pytest.raises(sr.InputError, match="cannot be copied"):
+        batch(point(), "leap", 1.0, [0]).resample([0], KEY)
 
 
 CASES = {

@@ -19,7 +19,7 @@ from stoichrisk.stochastic.planning import seconds
 
 _CHUNK_SECONDS = 0.15  # long beside the cost of handing out a task, and short for an interrupt
 _PATCH_BLOCKS = 256  # of lanes in a chunk, so that the Python between its steps costs little
-_DELAY_BLOCKS = 64  # the same, between whose steps juveniles mature
+_DELAY_SECONDS = 4e-4  # the work in a step of a chunk with a delay, for the same reason
 Simulate = Callable[[Point, Plan, bytes, NDArray[np.integer], bool], Outcomes]
 
 
@@ -60,7 +60,8 @@ def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
     cost = seconds(point.microcosm, point.survey, plan)
     patches = point.habitat.patches
     lanes = LANES * (math.ceil(_PATCH_BLOCKS / patches) if patches > 1 else 1)
-    lanes *= _DELAY_BLOCKS if point.model.delay else 1
+    if point.model.delay:
+        lanes *= math.ceil(_DELAY_SECONDS * plan.steps(point.settings.days) / (cost * LANES))
     return Sampler(method, plan, simulate_kernel, cost, lanes, partial(_compile, point, plan))
 
 

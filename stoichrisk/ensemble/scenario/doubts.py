@@ -76,7 +76,7 @@ def _temperatures(point: Point) -> Iterator[str]:
         return
     values = [settings.parameters[name]] if name in settings.parameters else []
     if (forcing := settings.forcing.get(name)) and not forcing.relative:
-        values += forcing.values or [forcing.to] * (forcing.to is not None)
+        values += forcing.values or ([] if forcing.to is None else [forcing.to])
     if law := settings.uncertainty.get(name):
         values += [value for value in (law.low, law.mean, law.high) if value is not None]
     farthest = max(values, key=lambda value: abs(value - option.reference))

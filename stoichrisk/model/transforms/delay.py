@@ -11,8 +11,6 @@ from stoichrisk.model.model import Delay, Flow, Model, Pool, State
 from stoichrisk.model.symbolic import Maturing
 from stoichrisk.model.transforms.options import rewritten
 
-Share = sp.Expr | float
-
 MOST_STAGES = 40
 # The spaces keep them apart from users' names.
 DEVELOPMENT, BORN = "development done", "juveniles born"
@@ -109,7 +107,7 @@ def _stage_pools(pool: Pool, names: list[str]) -> list[Pool]:
     ]
 
 
-def _renamed(shares: Mapping[str, Share], source: str, names: list[str]) -> dict[str, Share]:
+def _renamed(shares: Mapping[str, sp.Expr], source: str, names: list[str]) -> dict[str, sp.Expr]:
     return {new: x for old, x in shares.items() for new in (names if old == source else [old])}
 
 
