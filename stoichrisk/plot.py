@@ -18,9 +18,11 @@ from stoichrisk.reporting.figures import sweeps
 from stoichrisk.reporting.figures.attractor_maps import basins_figure, regimes
 from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure as bifurcation
 from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
+from stoichrisk.reporting.figures.individuals import individuals
 from stoichrisk.reporting.figures.kaplan_meier import observed
 from stoichrisk.reporting.figures.limit_errors import limit
 from stoichrisk.reporting.figures.method_costs import comparison
+from stoichrisk.reporting.figures.occupancy import occupancy
 from stoichrisk.reporting.figures.paths import paths, phase
 from stoichrisk.reporting.figures.phase_plane import phase_plane_figure
 from stoichrisk.reporting.figures.sobol_bars import sobol
@@ -35,8 +37,10 @@ __all__ = [
     "bifurcation",
     "comparison",
     "growth_curve",
+    "individuals",
     "limit",
     "observed",
+    "occupancy",
     "paths",
     "phase",
     "phase_plane",

@@ -14,6 +14,7 @@ from stoichrisk._version import __version__
 from stoichrisk.cli import analysis_commands as analysis_commands
 from stoichrisk.cli import data_commands as data_commands
 from stoichrisk.cli import listings, ode_commands, risk_commands
+from stoichrisk.cli.common import say
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
 
 _INTERRUPTED = 130  # the exit code after Ctrl-C
@@ -73,7 +74,7 @@ def main() -> None:
         with warnings.catch_warnings(action="ignore", category=StoichriskWarning):
             app()
     except StoichriskError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as exit:
         if exit.code == _INTERRUPTED and threading.active_count() > 1:

@@ -10,6 +10,7 @@ import typer
 import stoichrisk as sr
 from stoichrisk.cli import common
 from stoichrisk.cli.csv_output import CsvFolder, save_csv
+from stoichrisk.cli.figure_output import FigureFolder, FigureFormat, Format, save_figures
 
 
 def viable(
@@ -28,18 +29,37 @@ def viable(
     """Find the minimum viable population: the smallest volume that keeps the risk low."""
     given = common.scenario_from(source, assignments)
     found = sr.viable(given, risk=risk, max_volume=max_volume, workers=workers, scheduler=scheduler)
-    if len(found.table) > 1 and not as_json:
-        shown = found.table.loc[:, :"individuals"].astype(float)
-        rows = [[f"{value:.6g}".replace("nan", "none") for value in row] for row in shown.values]
-        print(
-            common.table(list(shown.columns), rows),
-            "\nThe point that needs the most water:",
-            sep="\n",
-        )
-    common.show(found, repr(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
+    text = repr(found)
+    if len(found.table) > 1:
+        text = f"This point needs the most water. {text}\n\n{_volumes(found)}"
+    common.show(found, text, as_json, [] if as_json else [f"Seed: {found.seed}"])
     save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.viable(found), figure)
+
+
+def _volumes(found: sr.Viability) -> str:
+    from stoichrisk.ensemble.scenario.scenario import settings_of
+    from stoichrisk.reporting.naming import axis_of
+    from stoichrisk.reporting.selection import evenly_spaced
+    from stoichrisk.reporting.terminal import MOST_ROWS
+
+    axes = [axis_of(found.scenario, key) for key in settings_of(found.scenario).sweep]
+    points = found.to_json()["points"]
+
+    def cells(point: dict[str, Any]) -> list[str]:
+        swept = [axis.number(point["swept"][axis.key]) for axis in axes]
+        if point["volume"] is None:
+            return [*swept, "none", "", ""]
+        ends = f"{point['volume_low']:.3g} to {point['volume_high']:.3g}"
+        return [*swept, f"{point['volume']:.3g}", ends, f"{point['individuals']:,}"]
+
+    rows = [cells(point) for point in evenly_spaced(points, MOST_ROWS)]
+    headings = [*(axis.heading for axis in axes), "volume (L)", "95% interval", "individuals"]
+    key = {axis.heading: axis.label for axis in axes}
+    key |= {"volume": "the least that is safe enough", "individuals": "how many start in it"}
+    rest = f"\nThese are {len(rows)} of the {len(points)} points; --csv and --json give them all."
+    return common.table(headings, rows, key) + rest * (len(rows) < len(points))
 
 
 def sobol(
@@ -58,10 +78,31 @@ def sobol(
     """Find which of the uncertain parameters the risk depends on: its Sobol indices."""
     given = common.scenario_from(source, assignments)
     found = sr.sobol(given, samples=samples, repeats=repeats, workers=workers, scheduler=scheduler)
-    common.show(found, repr(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
+    common.show(found, _indices(found), as_json, [] if as_json else [f"Seed: {found.seed}"])
     save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.sobol(found), figure)
+
+
+def _indices(found: sr.SobolIndices) -> str:
+    if found.note:
+        return repr(found)
+    headings = ["parameter", "first order", "95% interval", "total", "95% interval"]
+    rows = [
+        [name, *_index_cells(row, "first"), *_index_cells(row, "total")]
+        for name, row in found.table.iterrows()
+    ]
+    key = {
+        "first order": "the share of the risk's variance that the parameter explains alone",
+        "total": "the same, with its interactions with the others",
+    }
+    spread = repr(found).partition("\n")[0]
+    answer = f"The risk depends most on {found.table['total'].idxmax()}. {spread}"
+    return f"{answer}\n\n{common.table(headings, rows, key)}"
+
+
+def _index_cells(row: Any, name: str) -> list[str]:
+    return [f"{row[name]:.2f}", f"{row[f'{name}_low']:.2f} to {row[f'{name}_high']:.2f}"]
 
 
 def compare(
@@ -88,22 +129,46 @@ def compare(
     if len(reasons) == len(rows):
         raise sr.InputError("\n".join(["no method gave a risk.", *reasons]))
     headings = ["method", "replicates", "risk", "95% interval", "seconds", "seconds for 1%"]
-    table = common.table(headings, [_method_cells(row) for row in rows if not row["reason"]])
-    common.show(found, "\n".join([table, "", *reasons, f"Seed {found.seed}."]), as_json)
+    key = {"seconds for 1%": "the time that a standard error of 1% of the risk would take"}
+    done = [row for row in rows if not row["reason"]]
+    table = common.table(headings, [_method_cells(row) for row in done], key)
+    lines = [_comparison(done), "", table, "", *reasons, f"Seed {found.seed}."]
+    common.show(found, "\n".join(lines), as_json)
     save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.comparison(found), figure)
 
 
+def _comparison(rows: list[dict[str, Any]]) -> str:
+    from stoichrisk.reporting import digits
+
+    known = [row for row in rows if row["risk"] is not None] or rows
+    best = min(known, key=lambda row: row["risk_high"] - row["risk_low"])
+    text = f"The risk is {digits.risk(best)} ({digits.interval(best)}) by {best['method']}"
+    if len(known) == 1:
+        return f"{text}."
+    apart = [
+        row["method"]
+        for row in known
+        if row["risk_low"] > best["risk_high"] or row["risk_high"] < best["risk_low"]
+    ]
+    others = (
+        f"That of {' and of '.join(apart)} misses it." if apart else "All the others overlap it."
+    )
+    return f"{text}, whose interval is the narrowest. {others}"
+
+
 def _method_cells(row: dict[str, Any]) -> list[str]:
+    from stoichrisk.reporting import digits
+
     needed = row["seconds_for_1_percent"]
     return [
         row["method"],
         f"{row['replicates']:,}" if row["replicates"] else "",
-        "unknown" if row["risk"] is None else f"{row['risk']:.4g}",
-        f"{row['risk_low']:.3g} to {row['risk_high']:.3g}",
-        f"{row['seconds']:.3g}",
-        "" if needed is None else f"{needed:.3g}",
+        digits.risk(row),
+        digits.interval(row),
+        digits.amount(float(f"{row['seconds']:.2g}")),
+        "" if needed is None else digits.amount(float(f"{needed:.2g}")),
     ]
 
 
@@ -127,6 +192,8 @@ def limit(
     ] = 30.0,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for report.html.")] = None,
     figure: common.FigurePath = None,
+    figures: FigureFolder = None,
+    form: FigureFormat = Format.png,
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
     csv: CsvFolder = None,
@@ -146,11 +213,20 @@ def limit(
         workers=workers,
         scheduler=scheduler,
     )
-    tables = [common.table(*rows(found)) for rows in (volume_rows, check_rows)]
+    key = {
+        "error": "how far paths stray from the ODE, as a share of each state's peak",
+        "theory": "the same by the linear-noise approximation",
+        "distance": "that of paths that start on the attractor, from its nearest point",
+    }
+    tables = [common.table(*volume_rows(found), key), common.table(*check_rows(found))]
     verdict = f"{found.answer} Horizon {found.horizon:g}, seed {found.seed}."
-    common.show(found, "\n\n".join([*tables, verdict]), as_json, found.notes)
+    common.show(found, "\n\n".join([verdict, *tables]), as_json, found.notes)
     if out:
         common.say(f"Report: {out / 'report.html'}")
     save_csv(found, csv)
     if figure:
         common.save_figure(sr.plot.limit(found), figure)
+    if figures:
+        from stoichrisk.reporting.html.limit_report import named_figures
+
+        save_figures(((name, own[0]) for name, own in named_figures(found).items()), figures, form)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from stoichrisk.errors import InputError
+from stoichrisk.text_layout import explained, fitted_table, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from stoichrisk.ensemble.scenario.scenario import Scenario
 
 
-def _figure_path(path: Path | None) -> Path | None:
+def figure_path(path: Path | None) -> Path | None:
     """Refuse a figure that could not be saved, before the work that it shows."""
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--figure {path} is not allowed: it must end in .png, .pdf or .svg.")
@@ -46,7 +47,7 @@ Scheduler = Annotated[
 FigurePath = Annotated[
     Path | None,
     typer.Option(
-        "--figure", metavar="FILE", callback=_figure_path, help="Save a figure: .png, .pdf or .svg."
+        "--figure", metavar="FILE", callback=figure_path, help="Save a figure: .png, .pdf or .svg."
     ),
 ]
 
@@ -75,8 +76,8 @@ def scenario_from(source: str, assignments: list[str] | None) -> Scenario:
 
 
 def say(text: str) -> None:
-    """Progress and warnings go to standard error."""
-    print(text, file=sys.stderr)
+    """Progress and warnings go to standard error. In a log, each keeps to one line."""
+    print(wrapped(text) if sys.stderr.isatty() else text, file=sys.stderr)
 
 
 def show(
@@ -88,7 +89,7 @@ def show(
     if as_json:
         document = found if isinstance(found, dict) else found.to_json()
         text = json.dumps(plain(document), indent=2, allow_nan=False)
-    print(text, flush=True)
+    print(text if as_json else wrapped(text), flush=True)
     for note in notes:
         say(note)
     for warning in warnings or getattr(found, "warnings", ()):
@@ -97,11 +98,11 @@ def show(
     _said.clear()
 
 
-def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Plain columns, so that no number is ever cut to fit the terminal."""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    lines = (headings, ["-" * width for width in widths], *rows)
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+def table(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], key: Mapping[str, str] | None = None
+) -> str:
+    """Plain columns that fit a terminal, above the ``key`` to their meanings."""
+    return "\n\n".join(filter(None, (fitted_table(headings, rows), explained(key or {}))))
 
 
 def save_figure(figure: Figure, path: Path) -> None:

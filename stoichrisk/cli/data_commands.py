@@ -67,7 +67,15 @@ def observed(
         common.save_figure(sr.plot.observed(found, simulated, point=point), figure)
     headings = ["group", "populations", "extinct", "censored", "median time", "last survival"]
     rows = [_cells(row, found.time_unit or "day") for row in found.to_json()["groups"]]
-    common.show(found, common.table(headings, rows), as_json, found.notes)
+    key = {
+        "censored": "still alive when last seen",
+        "median time": "by which half have died out",
+        "last survival": "the share alive at the end, allowing for the censored",
+    }
+    groups = found.to_json()["groups"]
+    lost, total = (sum(row[name] for row in groups) for name in ("extinct", "populations"))
+    text = f"{lost:,} of {total:,} populations died out.\n\n{common.table(headings, rows, key)}"
+    common.show(found, text, as_json, found.notes)
     save_csv(found, csv)
 
 

@@ -12,8 +12,17 @@ import stoichrisk as sr
 from stoichrisk.cli import common
 from stoichrisk.cli.common import AsJson, Assignments, Scheduler, Source, Threads, say
 from stoichrisk.cli.csv_output import CsvFolder, save_csv
+from stoichrisk.cli.figure_output import FigureFolder, FigureFormat, Format, save_figures
 
-_MOST_ROWS = 100
+MainFigure = Annotated[
+    Path | None,
+    typer.Option(
+        "--figure",
+        metavar="FILE",
+        callback=common.figure_path,
+        help="Save the report's main figure: .png, .pdf or .svg.",
+    ),
+]
 
 
 def run(
@@ -29,10 +38,15 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the results that DIR holds.")
     ] = False,
+    figure: MainFigure = None,
+    figures: FigureFolder = None,
+    form: FigureFormat = Format.png,
     csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the extinction risk beside the ODE's attractor. Repeat the command to resume."""
+    from stoichrisk.reporting.terminal import echo
+
     scenario = common.scenario_from(source, assignments)
     if out is None:
         out, overwrite = _default_folder(Path(source).stem, scenario, overwrite)
@@ -44,7 +58,7 @@ def run(
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
-            on_start=lambda seeded: say(f"{seeded!r}\n"),
+            on_start=lambda seeded: say(f"{echo(seeded)}\n"),
         )
     except KeyboardInterrupt:
         say(f"Interrupted. Finished points are kept in {out}: repeat the command to go on.")
@@ -53,6 +67,7 @@ def run(
         say(f"{out} already held this run, so nothing was simulated.")
     _show(result, as_json)
     save_csv(result, csv)
+    _save_figures(result, None, figure, figures, form)
     say(f"Results: {out}")
     if not no_report:
         say(f"Report: {sr.report(result, out / 'report.html')}")
@@ -62,13 +77,20 @@ def run(
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    point: Annotated[
+        int | None, typer.Option(metavar="N", help="Print and draw this point of the sweep.")
+    ] = None,
+    figure: MainFigure = None,
+    figures: FigureFolder = None,
+    form: FigureFormat = Format.png,
     csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Print stored results and write their report.html again, without simulating."""
     result = sr.load(folder)
-    _show(result, as_json)
+    _show(result, as_json, point)
     save_csv(result, csv)
+    _save_figures(result, point, figure, figures, form)
     say(f"Report: {sr.report(result, folder / 'report.html')}")
 
 
@@ -89,16 +111,22 @@ def _default_folder(name: str, scenario: sr.Scenario, overwrite: bool) -> tuple[
     raise AssertionError
 
 
-def _show(result: sr.Result, as_json: bool) -> None:
-    from stoichrisk.model.description import CHOSEN
-    from stoichrisk.reporting import sentences
+def _show(result: sr.Result, as_json: bool, point: int | None = None) -> None:
+    from stoichrisk.reporting import sentences, terminal
 
-    lines = [common.table(*sentences.summary_rows(result, _MOST_ROWS))]
-    if len(result.points) > _MOST_ROWS:
-        lines.append(f"... and {len(result.points) - _MOST_ROWS:,} more points in summary.csv")
-    lines += ["", sentences.answer(result), sentences.start(result)]
-    if len(result.points) == 1 and result.points[0].get("note"):
-        lines.append(result.points[0]["note"])
-    if events := result.points[0].get("events_chosen"):
-        lines += ["", CHOSEN, *(f"  {line}" for line in events)]
-    common.show(result, "\n".join(lines), as_json, warnings=sentences.warnings_of(result))
+    text = terminal.summary(result, point)
+    common.show(result, text, as_json, warnings=sentences.warnings_of(result))
+
+
+def _save_figures(
+    result: sr.Result, point: int | None, main: Path | None, folder: Path | None, form: Format
+) -> None:
+    if main or folder:
+        from stoichrisk.reporting.figures.gallery import figures
+
+        if main:
+            common.save_figure(next(figures(result, point)).figure, main)
+        if folder:
+            save_figures(
+                ((each.name, each.figure) for each in figures(result, point)), folder, form
+            )

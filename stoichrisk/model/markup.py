@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 
+from stoichrisk.text_layout import fitted_table, wrapped
 from stoichrisk.units import INDIVIDUALS, with_unit
 
 _LONGEST_COUNT = 1e12  # that is written out in full
@@ -49,8 +50,7 @@ class Markup:
         return self.text(text)
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *rows])
+        return fitted_table(header, rows, rule=False)
 
     def bullets(self, lines: Iterable[str]) -> str:
         return "\n".join(f"- {self.text(line)}" for line in lines)
@@ -98,7 +98,7 @@ class Displayed(ABC):
     def _blocks(self, markup: Markup) -> list[str]: ...
 
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, self._blocks(Markup())))
+        return wrapped("\n\n".join(filter(None, self._blocks(Markup()))))
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(filter(None, self._blocks(Markdown())))

@@ -1,6 +1,5 @@
 """Picks the points of a sweep that are worth a closer look."""
 
-import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -12,7 +11,6 @@ from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.values import whole_number
 
 MOST_CURVES = 6
-_CLEAREST_RISK = 0.25  # enough losses to show their pattern, and most paths still go on
 Item = TypeVar("Item")
 
 
@@ -34,25 +32,36 @@ def swept_values(result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows)[swept_axes(result)]
 
 
+def kept_by_ode(result: Result) -> list[int]:
+    """The points at which the ODE stays above the threshold, so that any loss is one of chance."""
+    return [index for index, point in enumerate(result.points) if point["ode"]["cause"] == "noise"]
+
+
 def featured_point(result: Result, point: int | None = None) -> int:
-    """The given point, or else the one at which both losses and survivors are plainest to see."""
+    """The given point, or else that of the headline: the riskiest that the ODE keeps, if any."""
     if point is not None:
         return whole_number("point", point, 0, len(result.points) - 1)
 
-    def interest(index: int) -> tuple[bool, bool, float]:
+    def rank(index: int) -> tuple[bool, bool, float, float]:
         found = result.points[index]
-        risk = found["risk"] or 0.0
-        mixed = 0 < risk < 1 and found["ode"]["cause"] != "deterministic"
-        nearness = -abs(math.log(risk / _CLEAREST_RISK)) if risk else -1e3 - found["ode"]["lowest"]
-        return mixed, mixed and found["attractor"]["motion"] == "cycle", nearness
+        risk, ode = found["risk"], found["ode"]
+        # Of certain losses, the most surprising; of points without a loss, the nearest to one.
+        return (
+            risk is not None,
+            ode["cause"] == "noise",
+            risk or 0,
+            ode["lowest"] * (1 if risk else -1),
+        )
 
-    return max(range(len(result.points)), key=interest)
+    return max(range(len(result.points)), key=rank)
 
 
 def slice_through(result: Result, point: int, free: list[str]) -> list[int]:
     """The points that differ from this one in the ``free`` axes only."""
-    held = swept_values(result).drop(columns=free)
-    return list(held.index[(held == held.iloc[point]).all(axis=1)])
+    sweep = settings_of(result.scenario).sweep
+    grid = np.arange(len(result.points)).reshape([len(axis) for axis in sweep.values()])
+    places = zip(sweep, np.unravel_index(point, grid.shape) if sweep else (), strict=True)
+    return np.ravel(grid[tuple(slice(None) if n in free else i for n, i in places)]).tolist()
 
 
 def table_or_empty(result: Result, name: str, point: int) -> pd.DataFrame:
@@ -60,7 +69,13 @@ def table_or_empty(result: Result, name: str, point: int) -> pd.DataFrame:
     return result.table(name, point) if name in result.tables else pd.DataFrame()
 
 
-def evenly_spaced(items: Sequence[Item]) -> list[Item]:
-    """As many as one figure has room for, evenly spread from the first to the last."""
-    places = np.unique(np.linspace(0, len(items) - 1, MOST_CURVES).round().astype(int))
+def along(result: Result, point: int, axis: str) -> dict[float, int]:
+    """The points of the line through this one, by their rising value on the axis."""
+    indices = slice_through(result, point, [axis])
+    return dict(sorted((swept_at(result.scenario, index)[axis], index) for index in indices))
+
+
+def evenly_spaced(items: Sequence[Item], most: int = MOST_CURVES) -> list[Item]:
+    """As many as there is room for, evenly spread from the first to the last."""
+    places = np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))
     return [items[place] for place in places]

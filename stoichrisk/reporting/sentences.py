@@ -1,57 +1,24 @@
-"""Results in plain words, for the terminal and the report."""
+"""The answer of a run in plain words, for the terminal and the report."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from itertools import groupby
 
-from stoichrisk.analysis.number_formats import chance, interval
-from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.scenario import (
-    model_of,
-    point_of,
-    settings_of,
-    swept_at,
-    unit_of,
-)
+from stoichrisk.ensemble.scenario.scenario import point_of, swept_at
 from stoichrisk.ensemble.storage.results import Result
-from stoichrisk.model.breaks import last_break
-from stoichrisk.model.markup import head_counts
-from stoichrisk.reporting.selection import swept_axes
-from stoichrisk.units import with_unit
+from stoichrisk.reporting import digits, naming, selection
+from stoichrisk.reporting.ode_words import fate, ode_outcome
 
 _MOST_WARNINGS = 8
-_PERSISTENCE = {
-    "equilibrium": "persists at an equilibrium",
-    "cycle": "persists on a cycle",
-    "quasi_periodic": "persists, oscillating quasi-periodically",
-    "chaotic": "persists, oscillating chaotically",
-}
+_LOW_RISK = 0.05  # the usual criterion of a viable population
+_LOW = f"clearly under {_LOW_RISK:.0%}"  # the whole interval is
+_MOST_STRETCHES = 3  # of low risk along an axis, that a sentence lists
+_MOST_FATES = 6  # changes in what the ODE does along an axis, that a sentence lists
+_MOST_LINES = 4  # values of a second axis, that each get a sentence
 
 
-def point_label(result: Result, index: int) -> str:
-    """The swept values and the volume of a point."""
-    swept = swept_at(result.scenario, index)
-    last = ("patches.count", "volume")
-    values = [value_label(result, name, value) for name, value in swept.items() if name not in last]
-    habitat = point_of(result.scenario, index).habitat
-    patches = f"{habitat.patches} patches of " * (habitat.patches > 1)
-    return ", ".join([*values, f"{patches}{habitat.patch.volume:g} L"])
-
-
-def value_label(result: Result, axis: str, value: float) -> str:
-    """One swept value. The unit of a parameter stands in the table of parameters."""
-    if axis == "volume":
-        return f"{value:g} L"
-    return f"{axis} = {with_unit(f'{value:g}', _axis_unit(result, axis))}"
-
-
-def _axis_unit(result: Result, axis: str) -> str:
-    scenario = result.scenario
-    unit = "" if axis in model_of(scenario).defaults else unit_of(scenario, axis)
-    if unit == model_of(scenario).time_unit:
-        return "" if (axis, unit) == ("days", "day") else f"{unit}s"
-    return unit
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def start(result: Result, index: int | None = None) -> str:
@@ -63,7 +30,7 @@ def start(result: Result, index: int | None = None) -> str:
     ordered = sorted(
         (point.founders for point in points), key=lambda counts: [*counts.values()][::-1]
     )
-    least, most = map(head_counts, (ordered[0], ordered[-1]))
+    least, most = (naming.head_counts(points[0].model, ordered[end]) for end in (0, -1))
     each = " in each patch" * any(point.habitat.patches > 1 for point in points)
     if least == most:
         return f"Replicates start with {least}{each}."
@@ -73,91 +40,187 @@ def start(result: Result, index: int | None = None) -> str:
 def _claim(result: Result, index: int | None) -> str:
     """What the risk is that of, at one point or at any."""
     point = point_of(result.scenario, index or 0)
-    settings, varying = point.settings, () if index is not None else swept_axes(result)
+    settings, varying = point.settings, () if index is not None else selection.swept_axes(result)
     threshold = settings.extinction.threshold
     event = f"falls to {threshold:g} or fewer" if threshold >= 1 else "dies out"
     event = "falls to its threshold" if "extinction.threshold" in varying else event
-    horizon = with_unit(f"{settings.days:g}", f"{point.model.time_unit}s")
-    horizon = "its horizon" if "days" in varying else horizon
-    return f"{_subject(point)} {event} within {horizon}"
+    horizon = "its horizon" if "days" in varying else naming.duration(point.model, settings.days)
+    everywhere = " in all patches together" * (point.habitat.patches > 1)
+    return f"the chance that {naming.subject(point)} {event}{everywhere} within {horizon}"
+
+
+def size(point: dict) -> str:
+    if point["risk"] == 0:
+        return f"under {digits.bound(point['risk_high'])}"
+    return digits.risk(point)
+
+
+def _estimate(point: dict) -> str:
+    sampled = point["replicates"] and point["risk"]
+    return size(point) + (f" (95% interval {digits.interval(point)})" if sampled else "")
+
+
+def point_answer(result: Result, index: int) -> str:
+    """The risk at one point, what the ODE says there, and how long the replicates last."""
+    where = capital(naming.point_words(result.scenario, index))
+    risk = f"{_claim(result, index)} is {_estimate(result.points[index])}"
+    text = f"{where}{',' * (',' in where)} {risk}. {ode_outcome(result, index)}"
+    return f"{text} {_timing(result, index)}".strip()
 
 
 def answer(result: Result) -> str:
-    """The risk in one sentence, and what the ODE says in another."""
+    """The headline: where the risk is low, how high it gets, and what the ODE says there."""
     points, claim = result.points, _claim(result, None)
-    known = [index for index, point in enumerate(points) if point["risk"] is not None]
-    if not known:
-        return f"No replicate could be finished, so the chance that {claim} is unknown."
-    kept = [index for index, point in enumerate(points) if point["ode"]["cause"] == "noise"]
-    worst = max([i for i in kept if i in known] or known, key=lambda index: points[index]["risk"])
-    point, where = points[worst], point_label(result, worst)
-    ode = ode_outcome(result, worst)
-    if point["risk"] == 0 and len(points) > 1:
+    worst = selection.featured_point(result)
+    if points[worst]["risk"] is None:
+        return f"No replicate could be finished, so {claim} is unknown."
+    if not selection.swept_axes(result):
+        return point_answer(result, worst)
+    if not any(point["risk"] for point in points):
         # A point of unknown risk counts too, with its upper bound of 1.
-        bound = chance(max(points[index]["risk_high"] for index in kept or range(len(points))))
-        scope = " where the ODE stays above the threshold" * (0 < len(kept) < len(points))
-        return f"At every point{scope}, the chance that {claim} is under {bound}."
-    claim = _claim(result, worst)
-    if point["risk"] == 0:
-        return f"In {where} the chance that {claim} is under {chance(point['risk_high'])}. {ode}"
-    size = chance(point["risk"])
-    bounds = f" (95% interval {interval(point)})" if point["replicates"] else ""
-    if len(points) == 1:
-        return f"In {where} the chance that {claim} is {size}{bounds}. {ode}"
-    scope = "Where the ODE stays above the threshold, the" if 0 < len(kept) < len(points) else "The"
-    return f"{scope} chance that {claim} reaches {size}{bounds}, at {where}. {ode}"
-
-
-def _subject(point: Point) -> str:
-    watched = point.watched
-    pools = map(point.model.pool, watched.pools)
-    *others, last = (
-        p.name if p.role == "species" or p.meaning == p.name else f"the {p.meaning}" for p in pools
-    )
-    if not others:
-        return last
-    listed = f"{', '.join(others)} and {last}"
-    return f"the sum of {listed}" if watched.when == "all" else f"the scarcest of {listed}"
-
-
-def ode_outcome(result: Result, index: int) -> str:
-    """What the ODE does to the abundance within the horizon, and then what it does later."""
-    point = point_of(result.scenario, index)
-    settings, model = point.settings, point.model
-    ode, reached = result.points[index]["ode"], result.points[index]["attractor"]
-    threshold, unit = settings.extinction.threshold, model.time_unit
-    if ode["lost_on"] is not None:
-        level = f"to {threshold:g} or fewer" if threshold >= 1 else "below half an individual"
-        text = f"In the ODE it falls {level} on {unit} {_rounded(ode['lost_on'])}"
-        if ode["cause"] == "deterministic":
-            return f"{text}, on its way to extinction."
-        return f"{text}, and as low as {_rounded(ode['lowest'])} within the horizon."
-    if ode["cause"] != "noise":
-        return f"The ODE's attractor takes it down to {_individuals(ode['trough'])}."
-    lowest = f"no lower than {_individuals(ode['lowest'])}"
-    if ode.get("ends_on") is not None:
         return (
-            f"In the ODE it falls {lowest} until the solution ends, on {unit} {ode['ends_on']:.3g}."
+            f"At every point, {claim} is under {digits.bound(max(p['risk_high'] for p in points))}."
         )
-    text = f"In the ODE it falls {lowest} in that time"
-    if reached["motion"] not in _PERSISTENCE:
-        return f"{text}."
-    if (last := last_break(model, result.points[index]["parameters"])) >= settings.days:
-        later = "events that come" if model.events else "forcing that comes"
-        return f"{text}; its attractor reflects {later} later, up to {unit} {last:g}."
-    if ode["trough"] == 0:
-        return f"{text}, and dies out only later."
-    if ode["trough"] < math.floor(threshold) + 1:
-        return f"{text}, and to {_rounded(ode['trough'])} in the long run."
-    return f"{text}, and {_PERSISTENCE[reached['motion']]}."
+    low = _where_low(result)
+    opening = f"{capital(claim)} is {low}. It" if low else capital(claim)
+    where = naming.point_words(result.scenario, worst)
+    peak = f"{_estimate(points[worst])}, {where}. {ode_outcome(result, worst)}"
+    kept = set(selection.kept_by_ode(result))
+    others = [p for i, p in enumerate(points) if i not in kept and p["risk"] is not None]
+    if worst not in kept or not others:
+        return f"{opening} reaches {peak}"
+    return (
+        f"{opening} is {_range(others)} at the {len(others):,} of {len(points):,} points where the "
+        f"ODE itself falls to the threshold. Where the ODE stays above it, the chance "
+        f"{'reaches' if points[worst]['risk'] else 'is'} {peak}"
+    )
 
 
-def _individuals(count: float) -> str:
-    return f"{_rounded(count)} individual{'s' * (_rounded(count) != '1')}"
+def _range(points: list[dict]) -> str:
+    least, most = (end(points, key=lambda point: point["risk"]) for end in (min, max))
+    if most["risk"] == 0:
+        return size(max(points, key=lambda point: point["risk_high"]))
+    if least["risk"] == 0:
+        return f"up to {size(most)}"
+    return " to ".join(dict.fromkeys(map(size, (least, most))))
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+def _is_low(point: dict) -> bool:
+    return bool(point["risk_high"] < _LOW_RISK)
+
+
+def _where_low(result: Result) -> str | None:
+    """None if the risk is low nowhere, or everywhere."""
+    count, axes = sum(map(_is_low, result.points)), selection.swept_axes(result)
+    if count in (0, len(result.points)):
+        return None
+    stretches = _low_stretches(result, 0, axes[0]) if len(axes) == 1 else None
+    return f"{_LOW} {stretches or f'at {count:,} of {len(result.points):,} points'}"
+
+
+def _low_stretches(result: Result, index: int, key: str) -> str | None:
+    """The values on the line through a point at which the whole interval is under the criterion."""
+    axis, line = naming.axis_of(result.scenario, key), selection.along(result, index, key)
+    runs = groupby(line, lambda value: _is_low(result.points[line[value]]))
+    spans = [axis.span(values[0], values[-1]) for low, run in runs if low and (values := [*run])]
+    if len(spans) > _MOST_STRETCHES:
+        return None
+    if not spans:
+        return f"at no value of {axis.meaning}"
+    return f"with {axis.meaning} {naming.listed(spans)}"
+
+
+def findings(result: Result) -> list[str]:
+    """How the risk changes along each axis of the sweep, through the headline's point."""
+    axes, worst = selection.swept_axes(result), selection.featured_point(result)
+    if not axes or not any(point["risk"] for point in result.points):
+        return []
+    texts = [_by_fate(result, worst, axes[0]) or _trend(result, worst, axes[0])]
+    texts += [_trend(result, worst, key) for key in axes[1:]]
+    if len(axes) > 1 and any(map(_is_low, result.points)):
+        lines = selection.along(result, worst, axes[1]).values()
+        for index in lines if len(lines) <= _MOST_LINES else ():
+            if stretches := _low_stretches(result, index, axes[0]):
+                low = f"the risk is {_LOW} {stretches}"
+                texts.append(capital(f"{_held(result, index, axes[0])}{low}."))
+    return [text for text in texts if text]
+
+
+def _held(result: Result, index: int, free: str) -> str:
+    swept = swept_at(result.scenario, index)
+    held = {key: swept[key] for key in selection.swept_axes(result) if key != free}
+    return f"{naming.conditions(result.scenario, held)}, " if held else ""
+
+
+def _known_along(result: Result, index: int, key: str) -> dict[float, int]:
+    line = selection.along(result, index, key)
+    return {value: i for value, i in line.items() if result.points[i]["risk"] is not None}
+
+
+def _trend(result: Result, index: int, key: str) -> str | None:
+    """The risk at both ends of a line, and at its least and greatest between them."""
+    axis = naming.axis_of(result.scenario, key)
+    line = {value: result.points[i] for value, i in _known_along(result, index, key).items()}
+    if len(line) < 2:
+        return None
+    ends = [min(line), max(line)]
+    turns = [end(line, key=lambda value: line[value]["risk"]) for end in (min, max)]
+
+    def differs(one: dict, other: dict) -> bool:
+        return bool(one["risk_low"] > other["risk_high"] or one["risk_high"] < other["risk_low"])
+
+    turns = [value for value in turns if all(differs(line[value], line[end]) for end in ends)]
+    values = sorted({*ends, *turns})
+    risks = naming.listed(f"{size(line[value])} at {axis.quantity(value)}" for value in values)
+    return capital(f"{_held(result, index, key)}as {axis.meaning} rises, the risk is {risks}.")
+
+
+def _by_fate(result: Result, index: int, key: str) -> str | None:
+    """The risk in each stretch of a line in which the ODE does one thing, if there are several."""
+    axis, line = naming.axis_of(result.scenario, key), _known_along(result, index, key)
+    parts = []
+    for words, run in groupby(line, lambda value: fate(result, line[value])):
+        values = list(run)
+        risks = _range([result.points[line[value]] for value in values])
+        parts.append(f"{words} {axis.span(values[0], values[-1])} (risk {risks})")
+    if not 1 < len(parts) <= _MOST_FATES:
+        return None
+    held = _held(result, index, key)
+    return capital(f"{held}as {axis.meaning} rises, the ODE {naming.listed(parts)}.")
+
+
+def _timing(result: Result, index: int) -> str:
+    """How long the replicates of a point last."""
+    found, model = result.points[index], point_of(result.scenario, index).model
+    texts = []
+    if found.get("switched"):
+        share = digits.share(found["switched"])
+        texts.append(f"Noise carries {share} of the replicates to another attractor.")
+    if found.get("lost") and (median := found.get("median_time")) is not None:
+        day = f"{median:,.0f}" if median >= 10 else f"{median:.2g}"
+        texts.append(f"Half of the replicates are lost by {model.time_unit} {day}.")
+    if mean := found.get("mean_time"):
+        texts.append(f"The mean time to loss is {naming.duration(model, mean, '.5g')}.")
+    return " ".join(texts)
+
+
+def losses(result: Result, index: int) -> str:
+    """How the replicates of a point were lost."""
+    found, model = result.points[index], point_of(result.scenario, index).model
+    texts = []
+    firsts = {name: count for name, count in (found.get("first_lost") or {}).items() if count}
+    if found.get("lost") and firsts.keys() - set(point_of(result.scenario, index).pools[:1]):
+        parts = [
+            f"{naming.named(model, name)} {count:,} time{'s' * (count > 1)}"
+            for name, count in firsts.items()
+        ]
+        texts.append(
+            f"In {found['replicates']:,} replicates, the first to go is {naming.listed(parts)}."
+        )
+    causes = found.get("lost_by") or {}
+    if causes.get("ode"):
+        texts.append(f"The ODE foresees {causes['ode']:,} of the {found['lost']:,} losses.")
+    return " ".join(texts)
 
 
 def warnings_of(result: Result) -> list[str]:
@@ -168,57 +231,13 @@ def warnings_of(result: Result) -> list[str]:
         result.warnings
         + shared
         + [
-            f"At {point_label(result, index)}: {text}"
+            f"At {naming.point_label(result.scenario, index)}: {text}"
             for index, point in enumerate(result.points)
             for text in point["warnings"]
             if text not in shared
         ]
     )
     if len(texts) > _MOST_WARNINGS:
-        more = f"{len(texts) - _MOST_WARNINGS:,} more warnings are in the summary table."
+        more = f"{len(texts) - _MOST_WARNINGS:,} more warnings are in summary.csv."
         return [*texts[:_MOST_WARNINGS], more]
     return texts
-
-
-def _bias(point: dict[str, Any]) -> str:
-    """What the step may leave, as a share of the risk: its estimate and two standard errors."""
-    if point.get("step_error") is None or not point["risk"]:
-        return ""
-    bound = (abs(point["step_error"]) + 2 * point["step_error_se"]) / point["risk"]
-    return f"< {max(math.ceil(100 * bound), 1)}%"
-
-
-def summary_rows(result: Result, most: int) -> tuple[list[str], list[list[str]]]:
-    """The headings and rows of the summary, as text. Columns with nothing in them are left out."""
-    units = {name: _axis_unit(result, name) for name in settings_of(result.scenario).sweep}
-    swept = {n: f"{n} ({unit})" if unit else n for n, unit in units.items() if n != "volume"}
-    unit = model_of(result.scenario).time_unit
-    unit = "d" if unit == "day" else f"{unit}s"
-
-    def number(value: float | None, form: str = ".3g") -> str:
-        return "" if value is None else format(value, form)
-
-    def cells(point: dict[str, Any], values: dict[str, float]) -> dict[str, str]:
-        reached = point["attractor"]
-        persists = reached["motion"] in _PERSISTENCE
-        doubtful = point["risk_estimate"] is not None and point["risk_estimate_note"]
-        period = " " + with_unit(f"{reached['period']:.3g}", unit) if reached["period"] else ""
-        return {
-            **{heading: f"{values[name]:g}" for name, heading in swept.items()},
-            "volume (L)": f"{point['volume']:g}",
-            "risk": number(point["risk"], ".4g") or "unknown",
-            "95% interval": f"{point['risk_low']:.3g} to {point['risk_high']:.3g}",
-            "bias": _bias(point),
-            "formula": number(point["risk_estimate"], ".2g") + ("?" if doubtful else ""),
-            f"mean time ({unit})": number(point.get("mean_time"), ".5g"),
-            "ODE's lowest (N)": number(point["ode"]["lowest"]),
-            "attractor": reached["kind"].replace("_", " ") + period,
-            "trough (N)": number(point["ode"]["trough"]) if persists else "",
-            "local losses": number(point.get("patches", {}).get("local_extinctions")),
-            "synchrony": number(point.get("patches", {}).get("synchrony"), ".2f"),
-            "method": point["method"],
-        }
-
-    rows = [cells(p, swept_at(result.scenario, i)) for i, p in enumerate(result.points[:most])]
-    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
-    return headings, [[row[heading] for heading in headings] for row in rows]

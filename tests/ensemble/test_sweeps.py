@@ -103,9 +103,10 @@ def test_a_swept_point_is_the_run_with_its_values_typed():
     assert 0 < alone["risk"] == swept.points[1]["risk"] != swept.points[0]["risk"]
     assert swept.points[1]["swept"] == {"initial.y": 1, "days": 5}
     assert swept.summary[["initial.y", "days"]].to_numpy().tolist()[2] == [4, 2]
-    assert "within 5 days" in sentences.answer(swept)
-    assert "initial.y = 1 individual, days = 5, 0.1 L" in sentences.answer(swept)
-    assert "and 1 of y" in sentences.start(swept) and "and 4 of y" in sentences.start(swept)
+    assert "within its horizon" in sentences.answer(swept)
+    place = "with the start of the grazer at 1 individual and the horizon at 5 days, in 0.1 L"
+    assert place in sentences.answer(swept)
+    assert all(f"and {count} of the grazer" in sentences.start(swept) for count in (1, 4))
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ def test_a_report_needs_no_split_of_the_losses_by_cause(tmp_path):
     result = run("knife_edge", volume=0.2, uncertainty=drawn)
     assert result.points[0]["lost"] and result.points[0]["lost_by"]["ode"] is None
     text = sr.report(result, tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "A closer look" in text and "The ODE foresees" not in text
+    assert "Paths and survival" in text and "The ODE foresees" not in text
 
 
 def test_a_report_says_which_bands_are_too_wide(tmp_path):

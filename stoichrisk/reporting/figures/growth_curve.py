@@ -14,6 +14,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model, Pool
 from stoichrisk.model.validation import Positive, Section
 from stoichrisk.model.values import parameter_values, value_of
+from stoichrisk.reporting.colours import factor_colour
 from stoichrisk.reporting.figures import style
 
 _HIGHEST_QUOTA = 0.15  # mg P/mg C: five times a Daphnia's, so that the fall by excess shows
@@ -51,8 +52,8 @@ def growth_curve_figure(
         limiting = np.argmin([[value_of(f, row) for row in rows] for f in factors.values()], axis=0)
         for k in np.unique(limiting):
             part = np.ma.masked_where((limiting != k) & np.append(True, limiting[:-1] != k), growth)
-            label = style.as_text(list(factors)[k])
-            ax.plot(quotas, part, color=style.PALETTE[k % 10], lw=2.2, label=label)
+            name = list(factors)[k]
+            ax.plot(quotas, part, c=factor_colour(model, name), lw=2.2, label=style.as_text(name))
         top = growth >= np.nanmax(growth) - 1e-12
         ax.annotate(
             style.as_text(f"{producer.name} = {density:g} {producer.unit}"),

@@ -9,32 +9,20 @@ from matplotlib.figure import Figure
 
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.reporting import colours, timeline
 from stoichrisk.reporting.figures import style
+from stoichrisk.reporting.naming import point_label
 from stoichrisk.reporting.selection import featured_point, table_or_empty
-from stoichrisk.reporting.sentences import point_label
 
-_MOST_PATHS, _MOST_PANELS = 8, 4
 _BANDS = {"90% of survivors": ("q05", "q95", 0.16), "50% of survivors": ("q25", "q75", 0.3)}
 
 
 def _samples(result: Result, point: int) -> list[pd.DataFrame]:
     if "paths" not in result.tables:
         return []
-    return [rows for _, rows in result.table("paths", point).groupby("replicate")][:_MOST_PATHS]
-
-
-def _density_of_one(result: Result, point: int, name: str) -> float:
-    return (
-        point_of(result.scenario, point).habitat.mass.get(name, 0) / result.points[point]["volume"]
-    )
-
-
-def _log_floor(result: Result, point: int, name: str, solution: pd.Series) -> float | None:
-    """Where a logarithmic axis should end, or None if the troughs do not call for one."""
-    low, high = solution.min(), solution.max()
-    if not (low > 0 and high > 20 * low):
-        return None
-    return max(low / 30, 0.6 * _density_of_one(result, point, name), high * 1e-12)
+    return [rows for _, rows in result.table("paths", point).groupby("replicate")][
+        : timeline.MOST_PATHS
+    ]
 
 
 @style.styled
@@ -46,7 +34,7 @@ def paths(result: Result, *, point: int | None = None) -> Figure:
     result
         What ``run`` or ``load`` returned.
     point
-        A row of ``result.summary``. By default one with both losses and survivors.
+        A row of ``result.summary``. By default the one that the report's headline names.
 
     Returns
     -------
@@ -60,9 +48,7 @@ def paths(result: Result, *, point: int | None = None) -> Figure:
     """
     point = featured_point(result, point)
     own = point_of(result.scenario, point)
-    model, pools = own.model, own.pools[:_MOST_PANELS]
-    others = [living.name for living in model.living if living.name not in pools]
-    names = [*others[: _MOST_PANELS - len(pools)], *pools]
+    model, names = own.model, timeline.shown_states(own)
     solution, samples = result.table("solution", point), _samples(result, point)
     bands = table_or_empty(result, "bands", point)
     figure = style.new_figure(9, 0.9 + 2.5 * len(names))
@@ -77,14 +63,23 @@ def paths(result: Result, *, point: int | None = None) -> Figure:
         for rows in samples:
             ax.plot(rows["time"], rows[name], color=colour, lw=0.7, alpha=0.8, label="replicates")
         ax.plot(solution["time"], solution[name], color=style.INK, lw=1.8, label="ODE")
-        if floor := _log_floor(result, point, name, solution[name]):
+        if floor := timeline.log_floor(solution[name], timeline.density_of_one(own, name)):
             ax.set_yscale("log")
             ax.set_ylim(floor, solution[name].max() * 2)
+        for label, times in timeline.event_marks(own).items():
+            span = {"ymin": 0, "ymax": 1, "transform": ax.get_xaxis_transform(), "zorder": 0}
+            ax.vlines(times, **span, color=colours.EVENT, lw=0.7, label=style.as_text(label))
         ax.set(ylabel=style.state_label(model, name), xlim=(0, solution["time"].max()))
-        _count_axis(ax, _density_of_one(result, point, name))
+        _count_axis(ax, timeline.density_of_one(own, name))
     panels[-1].set_xlabel(style.time_label(model))
-    figure.legend(*style.legend_entries(panels[-1]), loc="outside lower center", ncols=4)
-    panels[0].set_title(style.as_text(f"{model.id}, {point_label(result, point)}"), loc="left")
+    figure.legend(
+        *style.legend_entries(panels[-1]),
+        loc="outside lower center",
+        ncols=2 if model.events else 4,
+    )
+    panels[0].set_title(
+        style.as_text(f"{model.id}, {point_label(result.scenario, point)}"), loc="left"
+    )
     return figure
 
 
@@ -103,7 +98,7 @@ def phase(result: Result, *, point: int | None = None, ax: Axes | None = None) -
     result
         What ``run`` or ``load`` returned.
     point
-        A row of ``result.summary``. By default one with both losses and survivors.
+        A row of ``result.summary``. By default the one that the report's headline names.
     ax
         Matplotlib axes to draw in. By default a new figure is made.
 
@@ -137,10 +132,10 @@ def phase(result: Result, *, point: int | None = None, ax: Axes | None = None) -
     if (motion := result.points[point]["attractor"]["motion"]) != "undetermined":
         style.draw_attractor(ax, model, motion, orbit[[x, y]].to_numpy(), "attractor")
     for name, scale, limit in ((x, ax.set_xscale, ax.set_xlim), (y, ax.set_yscale, ax.set_ylim)):
-        if floor := _log_floor(result, point, name, solution[name]):
+        if floor := timeline.log_floor(solution[name], timeline.density_of_one(own, name)):
             scale("log")
             limit(floor, solution[name].max() * 2)
     ax.set(xlabel=style.state_label(model, x), ylabel=style.state_label(model, y))
-    ax.set_title(style.as_text(f"{model.id}, {point_label(result, point)}"), loc="left")
+    ax.set_title(style.as_text(f"{model.id}, {point_label(result.scenario, point)}"), loc="left")
     style.side_legend(ax)
     return figure

@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 
 from stoichrisk.deterministic.attractors.coexistence import coexisting
@@ -19,7 +18,9 @@ from stoichrisk.deterministic.steady.field import FREE, Floats, Sample, field_of
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.model import Model
 from stoichrisk.model.values import initial_state, parameter_values
+from stoichrisk.reporting.colours import factor_colour
 from stoichrisk.reporting.figures import style
+from stoichrisk.reporting.naming import bare, named
 
 _CELLS = 200
 _PATH_DAYS = 100
@@ -42,7 +43,7 @@ def phase_plane_figure(
     """
     values = parameter_values(model, parameters)
     start = initial_state(model, values, initial)
-    names = _names(model, states)
+    names = plane_states(model, states)
     columns = [model.state_names.index(name) for name in names]
     points = equilibria(model, values, start)
     found = coexisting(model, values, start, starts=12)
@@ -88,7 +89,8 @@ def phase_plane_figure(
     return figure
 
 
-def _names(model: Model, states: Sequence[str] | None) -> list[str]:
+def plane_states(model: Model, states: Sequence[str] | None = None) -> list[str]:
+    """The states across and up."""
     if states is None:
         others = [pool.name for pool in model.living] + list(model.state_names)
         states = [*[name for name in others if name != model.grazer][:1], model.grazer]
@@ -124,15 +126,25 @@ def _regions(ax: Axes, model: Model, grid: list[Floats], sample: Sample, valid: 
     field = field_of(model)
     if not model.limits or not valid.any():
         return
-    labels = [
-        ", ".join(f"{pool}: {factor}" for pool, factor in field.limiting(row).items())
-        for row in sample.factors[valid]
-    ]
-    names, inverse = np.unique(labels, return_inverse=True)
+    limiting = [tuple(field.limiting(row).items()) for row in sample.factors[valid]]
+    regions = sorted(set(limiting))
     codes = np.ma.masked_all(len(valid))
-    codes[valid] = inverse
-    colours = [tuple(0.55 + 0.45 * np.array(c)) for c in sns.color_palette("pastel", len(names))]
-    shades: dict[str, Any] = {"vmin": -0.5, "vmax": len(names) - 0.5, "rasterized": True}
+    codes[valid] = [regions.index(region) for region in limiting]
+    colours = [_region_colour(model, dict(region)) for region in regions]
+    shades: dict[str, Any] = {"vmin": -0.5, "vmax": len(regions) - 0.5, "rasterized": True}
     ax.pcolormesh(*grid, codes.reshape(_CELLS, _CELLS), cmap=ListedColormap(colours), **shades)
-    for name, colour in zip(names, colours, strict=True):
-        ax.fill([], [], color=colour, label=style.as_text(name))
+    for region, colour in zip(regions, colours, strict=True):
+        label = ", ".join(f"{bare(named(model, pool))}: {factor}" for pool, factor in region)
+        ax.fill([], [], color=colour, label=style.as_text(label))
+
+
+def _region_colour(model: Model, limiting: dict[str, str]) -> tuple[float, ...]:
+    """The hue is that of the grazer's limiting factor, and the others' factors set its depth."""
+    leading = model.grazer if model.grazer in limiting else next(iter(limiting))
+    depth, depths = 0, 1
+    for limit in model.limits:
+        if limit.pool != leading and limiting.get(limit.pool) in limit.factors:
+            depth += depths * list(limit.factors).index(limiting[limit.pool])
+            depths *= len(limit.factors)
+    hue = np.array(to_rgb(factor_colour(model, limiting[leading])))
+    return tuple(1 - (0.15 + 0.4 * depth / depths) * (1 - hue))

@@ -13,15 +13,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, unit_of
+from stoichrisk.ensemble.scenario.scenario import Scenario
 from stoichrisk.model.model import Model
+from stoichrisk.reporting import colours, naming
 from stoichrisk.reporting.arguments import Arguments, Returned, type_checked
 
-PALETTE = sns.color_palette("colorblind")
+PALETTE = sns.color_palette(colours.HUES)
 RISK_COLOURS = sns.blend_palette(["#ffffff", "#fde3b8", "#ee8a62", "#9c2a4a"], as_cmap=True)
-INK, FAINT = "#222222", "#8a8a8a"
+INK, FAINT, state_colour = colours.INK, colours.FAINT, colours.state_colour
 _FEW_POINTS = 100  # a longer orbit is drawn with dots, since markers would hide its shape
-_ROLES = {"producer": 2, "grazer": 3, "predator": 4}
 _RC_PARAMS: Any = {
     **sns.axes_style("ticks"),
     **sns.plotting_context("notebook", font_scale=0.95),
@@ -66,9 +66,7 @@ def as_text(text: str) -> str:
 
 
 def state_label(model: Model, state: str) -> str:
-    meaning, unit = model.describe(state)
-    name = state if meaning in ("", state) else f"{meaning} {state}"
-    return as_text(f"{name} ({unit})" if unit else name)
+    return as_text(naming.state_label(model, state))
 
 
 def parameter_label(model: Model, name: str) -> str:
@@ -81,22 +79,11 @@ def parameter_label(model: Model, name: str) -> str:
 
 def axis_label(scenario: Scenario, name: str) -> str:
     """For an axis of the sweep."""
-    if name == "volume" or name in model_of(scenario).defaults:
-        return parameter_label(model_of(scenario), name)
-    unit = unit_of(scenario, name)
-    unit += "s" * (unit == model_of(scenario).time_unit)
-    name = "horizon" if name == "days" else name
-    return as_text(f"{name} ({unit})" if unit else name)
+    return as_text(naming.axis_of(scenario, name).label)
 
 
 def time_label(model: Model) -> str:
     return as_text(f"time ({model.time_unit}s)")
-
-
-def state_colour(model: Model, state: str) -> Any:
-    """Green for producers, red for grazers, and blue for nutrients."""
-    role = next((pool.role for pool in model.pools if pool.name == state), "nutrient")
-    return PALETTE[_ROLES.get(role, 0)]
 
 
 def ordered_colours(count: int) -> list[Any]:

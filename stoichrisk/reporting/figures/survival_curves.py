@@ -12,8 +12,8 @@ from stoichrisk.ensemble.methods.statistics import risk_below
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting.figures import style
+from stoichrisk.reporting.naming import point_label
 from stoichrisk.reporting.selection import evenly_spaced, featured_point, slice_through, swept_axes
-from stoichrisk.reporting.sentences import point_label
 
 
 def _curves(result: Result, point: int | None) -> list[tuple[int, Any]]:
@@ -64,7 +64,7 @@ def survival(result: Result, *, point: int | None = None, ax: Axes | None = None
             middle,
             color=colour,
             lw=2,
-            label=style.as_text(point_label(result, index)),
+            label=style.as_text(point_label(result.scenario, index)),
         )
     ax.set(xlabel=style.time_label(model_of(result.scenario)), xlim=(0, horizon))
     if tiny:
@@ -111,7 +111,7 @@ def thresholds(result: Result, *, point: int | None = None, ax: Axes | None = No
         stopped = rows[f"final_{watched.pools[0]}"].isna().to_numpy()
         levels = np.unique([0, *np.quantile(lowest, np.linspace(0, 1, 500), method="lower")])
         risks = risk_below(lowest, stopped, levels)["risk"]
-        label = style.as_text(point_label(result, index))
+        label = style.as_text(point_label(result.scenario, index))
         ax.step(levels, risks, where="post", color=colour, lw=2, label=label)
         ax.axvline(result.points[index]["ode"]["lowest"], color=colour, ls=":")
     ax.plot([], [], color=style.FAINT, ls=":", label="least in the ODE")

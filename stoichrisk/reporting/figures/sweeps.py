@@ -19,6 +19,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.reporting.figures import style
 from stoichrisk.reporting.figures.attractor_maps import curves_figure
 from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure, bifurcation_style
+from stoichrisk.reporting.naming import axis_of
 from stoichrisk.reporting.selection import (
     evenly_spaced,
     featured_point,
@@ -26,7 +27,6 @@ from stoichrisk.reporting.selection import (
     swept_axes,
     swept_values,
 )
-from stoichrisk.reporting.sentences import value_label
 from stoichrisk.units import with_unit
 
 _MARKED = 40  # a curve with more points than this has no markers
@@ -59,7 +59,7 @@ def _risk_label(result: Result) -> str:
 
 
 def _value_label(result: Result, axis: str, value: float) -> str:
-    return style.as_text(value_label(result, axis, value))
+    return style.as_text(axis_of(result.scenario, axis).brief(value))
 
 
 def _held_label(result: Result, axes: list[str]) -> str:

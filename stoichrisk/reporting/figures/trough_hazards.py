@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from stoichrisk.ensemble.diagnostics.switching import UNDER_WAY
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of
 from stoichrisk.ensemble.storage.results import Result
+from stoichrisk.reporting.charts.troughs import LEAST_ENTERED
 from stoichrisk.reporting.figures import style
+from stoichrisk.reporting.naming import point_label
 from stoichrisk.reporting.selection import featured_point, table_or_empty
-from stoichrisk.reporting.sentences import point_label
 
 _COLOUR = style.PALETTE[3]
-_LEAST_ENTERED = 0.02  # the hazard of a trough that a smaller share entered is too noisy to draw
 _SHOWN_SHARE = 1e-3  # of the greatest risk of a trough, under which another adds nothing to it
 _NEGLIGIBLE = 1e-30
 
@@ -32,7 +32,7 @@ def troughs(result: Result, point: int | None = None) -> Figure | None:
     result
         What ``run`` or ``load`` returned.
     point
-        A row of ``result.summary``. By default one with both losses and survivors.
+        A row of ``result.summary``. By default the one that the report's headline names.
 
     Returns
     -------
@@ -68,7 +68,7 @@ def troughs(result: Result, point: int | None = None) -> Figure | None:
     for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
         panel(ax)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
-    figure.suptitle(style.as_text(f"Troughs at {point_label(result, point)}"))
+    figure.suptitle(style.as_text(f"Troughs: {point_label(result.scenario, point)}"))
     return figure
 
 
@@ -86,7 +86,7 @@ def _hazards(cycles: pd.DataFrame, formula: pd.DataFrame, unit: str, ax: Axes) -
     if not (len(cycles) and cycles["lost"].any()):
         _formula_alone(formula, ax)
         return
-    rows = cycles[cycles["entered"] >= _LEAST_ENTERED * cycles["entered"].max()]
+    rows = cycles[cycles["entered"] >= LEAST_ENTERED * cycles["entered"].max()]
     bars = [rows["hazard"] - rows["hazard_low"], rows["hazard_high"] - rows["hazard"]]
     ax.errorbar(rows["start"], rows["hazard"], bars, fmt="o", color=_COLOUR, label="replicates")
     _formula(formula, ax)
@@ -156,6 +156,8 @@ def attractor_shares(result: Result, point: int | None = None) -> Figure | None:
             ax.plot(own["time"], own["share"], color=colour, lw=2, label=str(name))
     ax.set(xlabel=style.time_label(model_of(result.scenario)), xlim=(0, rows["time"].max()))
     ax.set(ylabel="share of replicates", ylim=(0, 1.02))
-    ax.set_title(style.as_text(f"The attractor last visited, at {point_label(result, point)}"))
+    ax.set_title(
+        style.as_text(f"The attractor last visited: {point_label(result.scenario, point)}")
+    )
     ax.legend()
     return figure

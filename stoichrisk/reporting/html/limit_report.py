@@ -1,5 +1,7 @@
 """The report on the deterministic limit."""
 
+from matplotlib.figure import Figure
+
 from stoichrisk.analysis.limit.attraction import damping
 from stoichrisk.analysis.limit.convergence import Limit, check_rows, volume_rows
 from stoichrisk.reporting.figures import limit_errors
@@ -32,21 +34,28 @@ _DAMPING = [
 ]
 
 
-def report_html(found: Limit) -> str:
+def named_figures(found: Limit) -> dict[str, tuple[Figure, str]]:
+    """Each with its caption."""
     point = found._series.levels[0].point
-    model, why = point.model, Section("Why the mean of a cycle damps out", _DAMPING)
+    caption = "Paths about the ODE, their error against volume, and their variance against theory."
+    figures = {"limit": (limit_errors.limit(found), caption)}
     if drifting := damping(point):
         caption = (
             f"One replicate, and the mean of the {drifting.survivors} that survive, all started at "
             f"one point of the cycle in {drifting.volume:g} L, by method leap."
         )
-        why.figures.append((limit_errors.damping(model, drifting), caption))
-    caption = "Paths about the ODE, their error against volume, and their variance against theory."
+        figures["damping"] = limit_errors.damping(point.model, drifting), caption
+    return figures
+
+
+def report_html(found: Limit) -> str:
+    point = found._series.levels[0].point
+    model, (main, *damped) = point.model, named_figures(found).values()
     sections = [
-        Section("Convergence", [_ERROR, _DISTANCE], [(limit_errors.limit(found), caption)]),
+        Section("Convergence", [_ERROR, _DISTANCE], [main]),
         Section("Checks", [_CHECKS], table=check_rows(found)),
         Section("The volume series", found.notes, table=volume_rows(found)),
-        why,
+        Section("Why the mean of a cycle damps out", _DAMPING, damped),
         Section("The scenario of the smallest volume", listing=point.scenario.to_toml()),
     ]
     return page(

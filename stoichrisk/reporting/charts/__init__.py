@@ -1,0 +1,1 @@
+"""What the report shows of each point, as data that the browser draws."""
