@@ -54,7 +54,7 @@ _SHARES = {
 
 
 def listed(parts: Iterable[str]) -> str:
-    *others, last = parts
+    *others, last = [*parts] or [""]
     return f"{', '.join(others)} and {last}" if others else last
 
 
@@ -193,16 +193,17 @@ def conditions(scenario: Scenario, values: Mapping[str, float]) -> str:
     own = {key: value for key, value in values.items() if key not in ("volume", "patches.count")}
     axes = [(axis_of(scenario, key), value) for key, value in own.items()]
     parts = [f"with {listed(f'{a.meaning} at {a.quantity(v)}' for a, v in axes)}"] if axes else []
-    if place := _habitat(values):
+    if place := _habitat(scenario, values):
         parts.append(f"in {place}")
     return ", ".join(parts)
 
 
-def _habitat(values: Mapping[str, float]) -> str:
+def _habitat(scenario: Scenario, values: Mapping[str, float]) -> str:
     volume = f"{values['volume']:g} L" if "volume" in values else ""
     if (count := values.get("patches.count")) is None or (count == 1 and volume):
         return volume
-    return f"{count:g} patch{'es' * (count > 1)}" + f" of {volume}" * bool(volume)
+    link = "that share" if settings_of(scenario).patches.divided else "of"
+    return f"{count:g} patch{'es' * (count > 1)}" + f" {link} {volume}" * bool(volume)
 
 
 def _whereabouts(scenario: Scenario, index: int) -> dict[str, float]:
@@ -221,21 +222,24 @@ def point_label(scenario: Scenario, index: int) -> str:
     values = _whereabouts(scenario, index)
     own = [key for key in values if key not in ("volume", "patches.count")]
     return ", ".join(
-        [*(axis_of(scenario, key).brief(values[key]) for key in own), _habitat(values)]
+        [*(axis_of(scenario, key).brief(values[key]) for key in own), _habitat(scenario, values)]
     )
 
 
 def event_words(model: Model, event: EventSettings) -> str:
-    """What an event does, as "20% of the grazer removed"."""
+    """What an event does, as "20% of the grazer removed"; or nothing, if it does nothing."""
     parts = [
         f"{100 * share:g}% of {named(model, pool)} {verb}"
         for verb, shares in (("killed", event.kill), ("removed", event.remove))
         for pool, share in shares.items()
+        if share
     ]
-    if event.exchange is not None:
+    if event.exchange:
         parts.append(f"{100 * event.exchange:g}% of the medium replaced")
-    parts += [f"{count:g} of {named(model, pool)} added" for pool, count in event.add.items()]
-    parts += [f"a feed of {named(model, pool)}" for pool in event.feed]
+    parts += [
+        f"{count:g} of {named(model, pool)} added" for pool, count in event.add.items() if count
+    ]
+    parts += [f"a feed of {named(model, pool)}" for pool, fed in event.feed.items() if fed]
     return listed(parts)
 
 

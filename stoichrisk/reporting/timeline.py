@@ -40,8 +40,9 @@ def event_marks(point: Point) -> dict[str, list[float]]:
     model, given = point.model, point.settings.events
     if not model.events:
         return {}
-    own = len(model.events) - len(given)  # a model's own events come before the scenario's
-    labels = ["an event of the model"] * own + [naming.event_words(model, e) for e in given]
+    # A model's own events come before the scenario's, of which it has those that do something.
+    labels = [words for event in given if (words := naming.event_words(model, event))]
+    labels = ["an event of the model"] * (len(model.events) - len(labels)) + labels
     marks: dict[str, list[float]] = {}
     for time, number in calendar(model, point.parameters, 0.0, point.settings.days):
         marks.setdefault(labels[number], []).append(time)

@@ -95,7 +95,8 @@ def _inputs(result: Result, index: int) -> Section:
             )
     texts = [f"At the headline's point, number {index}."] * (len(result.points) > 1)
     for event in point.settings.events:
-        texts.append(f"{naming.event_times(model, event)}: {naming.event_words(model, event)}.")
+        action = naming.event_words(model, event) or "nothing"
+        texts.append(f"{naming.event_times(model, event)}: {action}.")
     return Section("Parameters and start", texts, table=(["what", "key", "value", "unit"], rows))
 
 
