@@ -123,6 +123,11 @@ class ScenarioOptions(OptionsButReplicates, total=False):
         Environmental stochasticity: a parameter's ``sd`` and ``correlation_time`` (days).
     catastrophes
         Each kills a ``share`` of a ``pool``, at a ``rate`` per day.
+    events
+        Each comes ``every`` so many days or ``at`` set ones, to ``kill``, ``remove``, ``exchange``,
+        ``add`` or ``feed``.
+    patches
+        Their ``count``, their ``links``, and each pool's rate of ``dispersal`` per day.
     uncertainty
         For each uncertain parameter, the distribution that replicates draw it from.
     analysis

@@ -92,8 +92,14 @@ class Batch:
         return _read_only(self.state[self.layout.rows[row], : self.size])
 
     def __setitem__(self, row: Row, value: ArrayLike) -> None:
-        if row[0] in compaction.SHARED and np.ndim(value):
-            self.layout = replace(self.layout, numerous=None)
+        layout = self.layout
+        if row[0] in compaction.CONSTANTS and np.ndim(value) and row not in layout.varying:
+            compacted = (
+                layout.numerous is not None and len(layout.varying) < compaction.MOST_VARYING
+            )
+            varying = layout.varying | {row} if compacted else frozenset()
+            numerous = layout.numerous if compacted else None
+            self.layout = replace(layout, numerous=numerous, varying=varying)
         self.state[self.layout.rows[row], : self.size] = value
 
     def set_parameters(self, parameters: Mapping[str, ArrayLike]) -> None:
@@ -110,7 +116,8 @@ class Batch:
         """Start each replicate as its ``chosen`` one of these, which differ only in numbers."""
         constants = [_constants(microcosm, self.layout) for microcosm in microcosms]
         for row in constants[0]:
-            self[row] = np.array([each[row] for each in constants])[chosen]
+            values = np.array([each[row] for each in constants])
+            self[row] = values[0] if (values == values[0]).all() else values[chosen]
         if self.layout.single and not all(_fits_single_precision(m, self.plan) for m in microcosms):
             self.layout = replace(self.layout, single=False)
         vars(self).pop("breaks", None)
@@ -339,7 +346,7 @@ def _breaks(microcosm: Microcosm, plan: Plan, drawn: Iterable[tuple[str, float]]
 def layout_of(microcosm: Microcosm, plan: Plan) -> Layout:
     environment = microcosm.environment
     stopping = plan.scheme != "rates" and len(_breaks(microcosm, plan)) > 0
-    compactable = plan.scheme == "leap" and not (environment or stopping)
+    compactable = plan.scheme == "leap" and not (environment.catastrophes or stopping)
     compactable &= len(microcosm.process.pools) <= compaction.MOST_POOLS
     process = microcosm.process
     if microcosm.model.delay and plan.scheme != "rates":
@@ -371,7 +378,7 @@ def _fits_single_precision(microcosm: Microcosm, plan: Plan) -> bool:
         plan.scheme == "leap"
         and plan.tolerance >= 1e-4
         and plan.steps(microcosm.days) <= 500_000
-        and not (plan.stiff or microcosm.environment or model.origin or model.delay)
+        and not (plan.stiff or microcosm.environment.catastrophes or model.origin or model.delay)
         and model.autonomous
         and bool(model.remainders)
         and set(process.pools) == {*process.counted, *model.changing_totals}

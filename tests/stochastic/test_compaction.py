@@ -8,7 +8,7 @@ import pytest
 import stoichrisk as sr
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.batch import Batch
-from stoichrisk.stochastic.kernels.compaction import MOST_POOLS
+from stoichrisk.stochastic.kernels.compaction import CONSTANTS, MOST_POOLS
 from stoichrisk.stochastic.kernels.layout import Status
 from stoichrisk.stochastic.planning import plan_for, survey
 from tests.microcosms import BIRTH_DEATH, KEY, finished, microcosm, reference
@@ -26,7 +26,7 @@ def assert_same_bits(system, plan):
     plain = finished(system, replace(plan, numerous=None), REPLICATES)
     assert compacted.layout.numerous is not None and plain.layout.numerous is None
     for row in plain.layout.rows:
-        if row[0] != "argument":  # which the plain kernel stores back in its own precision
+        if row[0] not in CONSTANTS:  # which the plain kernel stores back in its own precision
             assert compacted[row].tobytes() == plain[row].tobytes(), row
     return compacted
 
@@ -41,6 +41,7 @@ def assert_same_bits(system, plan):
         reference("real", threshold=12, days=40.2),
         reference("full-1L", days=30, mass={"x": 1e-5}),  # nutrient pools
         sr.scenario(BIRTH_DEATH, days=30),
+        reference("real", mass={"x": 2e-8}, noise={"d": {"sd": 0.05, "correlation_time": 5}}),
     ],
 )
 def test_compaction_changes_no_bit(scenario):
@@ -81,4 +82,4 @@ def test_replicates_with_their_own_parameters_keep_them():
     batch.set_parameters({"d": np.repeat([system.parameters["d"], 3.0], 32)})
     batch.advance(plan.steps(system.days))
     np.testing.assert_array_equal(batch.amounts[:, :32], finished(system, plan, 32).amounts)
-    assert not batch["amount", "y"][32:].any()
+    assert batch.layout.numerous is not None and not batch["amount", "y"][32:].any()

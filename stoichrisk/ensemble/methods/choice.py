@@ -1,7 +1,5 @@
 """Turns the name of a sampling method into a way to run one point."""
 
-from dataclasses import replace
-
 from stoichrisk.ensemble.methods.sampling import Sampler, kernel_sampler
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import require
@@ -23,8 +21,6 @@ def sampler_for(point: Point, method: str | None = None, step: float | None = No
 
     def kernel(name: str, scheme: Scheme, step: float | None = step) -> Sampler:
         plan = plan_for(point.microcosm, point.survey, scheme, step)
-        if point.settings.uncertainty:  # or a compacted kernel would be compiled, and not used
-            plan = replace(plan, numerous=None)
         return kernel_sampler(point, name, plan)
 
     if point.model.discrete:

@@ -16,12 +16,14 @@ from stoichrisk.ensemble.methods.step_bias import COARSER, DEEPEST, Bias, step_b
 from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
+from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.planning import natural_step, power_of_two
 from stoichrisk.stochastic.solver_error import solver_bias
 from stoichrisk.stochastic.streams import stream_key
 
 _FIRST_LOOK, _PILOT, _LEAST_PILOT = 512, 2048, 32  # replicates
+_FULL_DEPTH = 2.4  # e-folds of rarity: for a commoner loss, fewer replicates see a bias of 0.6%
 _PILOT_SECONDS = 10.0  # of CPU time, by the planner's estimate, for one pilot run
 _PILOT_BUDGET = 0.1  # of a replicate's: one that stalls at a long step is given up sooner
 _VISIBLE = 0.01  # the least relative bias that a pilot run can tell from none
@@ -103,13 +105,18 @@ def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
     return not unknown_fates(_run(point, brief, _FIRST_LOOK, workers), point.pool)
 
 
-def _run(point: Point, sampler: Sampler, replicates: int, workers: Workers) -> Outcomes:
-    """A looser aim needs fewer replicates."""
+def _run(
+    point: Point, sampler: Sampler, replicates: int, workers: Workers, begun: Outcomes | None = None
+) -> Outcomes:
+    """So many, those ``begun`` among them. A looser aim needs fewer."""
     wanted = replicates * min(_VISIBLE / point.settings.ensemble.bias, 1.0)
     replicates = max(round(min(wanted, _PILOT_SECONDS / sampler.seconds)), _LEAST_PILOT)
-    key = stream_key("pilot", sampler.plan.step, replicates)
+    if begun and len(begun) >= replicates:
+        return begun
+    key, numbers = stream_key("pilot", sampler.plan.step), range(len(begun or ()), replicates)
     sampler.prepare()
-    return sample(point, sampler, key, range(replicates), workers, share=0.0)
+    found = sample(point, sampler, key, numbers, workers, share=0.0)
+    return Outcomes.joined([begun, found]) if begun else found
 
 
 class _Pilot:
@@ -120,7 +127,7 @@ class _Pilot:
         self.natural = natural_step(point.microcosm, point.survey)
         self.usual = sampler_for(point, method, self.natural / 2).plan
         self.tightening, self.failures = 1.0, 0
-        self.runs: dict[float, Outcomes] = {}
+        self.runs: dict[Plan, Outcomes] = {}
 
     def sampler(self, step: float) -> Sampler:
         plan = sampler_for(self.point, self.method, step).plan
@@ -130,17 +137,19 @@ class _Pilot:
         )
         return kernel_sampler(self.point, self.method, plan)
 
-    def outcomes(self, step: float) -> Outcomes:
-        if step not in self.runs:
-            sampler = self.sampler(step)
-            brief = replace(sampler.plan, budget=sampler.plan.budget * _PILOT_BUDGET)
-            self.runs[step] = _run(self.point, replace(sampler, plan=brief), _PILOT, self.workers)
-        return self.runs[step]
+    def outcomes(self, step: float, replicates: int) -> Outcomes:
+        """At least so many: an earlier run of the same plan goes on."""
+        sampler = self.sampler(step)
+        brief = replace(sampler.plan, budget=sampler.plan.budget * _PILOT_BUDGET)
+        self.runs[brief] = _run(
+            self.point, replace(sampler, plan=brief), replicates, self.workers, self.runs.get(brief)
+        )
+        return self.runs[brief]
 
     def refined(self, risk: float | None) -> Controlled:
         """Start from a step that suits the rarity, and halve it while a pilot shows a bias."""
         point, aim = self.point, self.point.settings.ensemble.bias
-        first = _run(point, self.sampler(self.usual.step), _FIRST_LOOK, self.workers)
+        first = self.outcomes(self.usual.step, _FIRST_LOOK)
         self.failures, least = unknown_fates(first, point.pool), first.lowest[point.pool]
         lost = np.isfinite(first.lost[point.pool]).sum()
         failing = self.failures > len(first) / 10
@@ -155,8 +164,12 @@ class _Pilot:
         step = self.natural * math.sqrt(visible / (_BIAS_A_DEPTH * min(depth, DEEPEST)))
         step = power_of_two(min(step, self.natural), _ROUNDING)
         solver = self._tighten(step, _elasticity(least, rough), aim / 2)
-        while (bias := self._bias(step, risk)).exceeds(visible) and self._can_halve(step):
-            step /= 2
+        size = min(max(round(_PILOT * (depth / _FULL_DEPTH) ** 2), _FIRST_LOOK), _PILOT)
+        bias = self._bias(step, size, risk)
+        while bias.exceeds(visible) and self._can_halve(step):
+            step, bias = step / 2, bias.scaled(1 / 4)
+            if bias.bound > visible:  # so large an error may not fall with the square of the step
+                bias = self._bias(step, size, risk)
         # What a pilot cannot see falls with the square of the step.
         shortened = power_of_two((wanted / visible) ** 0.5, _ROUNDING)
         missed = bias.exceeds(visible) or solver > aim or bias.se > 4 * visible
@@ -177,7 +190,7 @@ class _Pilot:
             warnings = refined.warnings if step > chosen.step / COARSER else []
             return Controlled(given, refined.bias.scaled((step / chosen.step) ** 2), warnings)
         coarse = _run(self.point, given, _PILOT, self.workers)
-        bias = step_bias(self.point, coarse, self.outcomes(chosen.step))
+        bias = step_bias(self.point, coarse, self.outcomes(chosen.step, _PILOT))
         aim = self.point.settings.ensemble.bias
         warning = (
             f"ensemble.step = {step:g} is longer than the {chosen.step:g} that keeps the bias "
@@ -197,14 +210,14 @@ class _Pilot:
                 return bias
             self.tightening /= 4
 
-    def _bias(self, step: float, risk: float | None) -> Bias:
+    def _bias(self, step: float, size: int, risk: float | None) -> Bias:
         """The error of a second-order method is 16 times larger, and easier to see, at 4 times the
         step. Twice the step shows an error that does not grow so."""
-        fine = self.outcomes(step)
+        fine = self.outcomes(step, size)
         self.failures = unknown_fates(fine, self.point.pool)
         far, near = (
-            step_bias(self.point, self.outcomes(step * k), fine, risk).scaled(1 / (k * k - 1))
-            for k in (COARSER, 2)
+            step_bias(self.point, self.outcomes(step * k, n), fine, risk).scaled(1 / (k * k - 1))
+            for k, n in ((COARSER, size), (2, _FIRST_LOOK))
         )
         return near if abs(near.value) > max(3 * near.se, abs(far.value)) else far
 

@@ -66,7 +66,9 @@ def kernel_sampler(point: Point, method: str, plan: Plan) -> Sampler:
 
 
 def _compile(point: Point, plan: Plan) -> None:
-    kernel(layout_of(point.microcosm.patch, plan))
+    layout = layout_of(point.microcosm.patch, plan)
+    drawn = frozenset(("argument", name) for name in point.settings.uncertainty)
+    kernel(layout if layout.numerous is None else replace(layout, varying=drawn))
 
 
 def sample(

@@ -9,8 +9,8 @@ pass is left out.
 The fast path stores its streams as soon as it has drawn, which frees many registers. It draws as
 often in every lane, so the second pass can rewind them.
 
-The result is that of the plain kernel to the last bit. All replicates must share their arguments
-and thresholds, and the leap must have no environment and no breaks.
+The result is that of the plain kernel to the last bit. The leap must have no catastrophes and no
+breaks.
 """
 
 from collections.abc import Mapping
@@ -26,9 +26,9 @@ from stoichrisk.stochastic.kernels.frame import Frame, kind_of, settings_in, ste
 from stoichrisk.stochastic.kernels.layout import Layout, Row
 from stoichrisk.stochastic.kernels.tiles import Tile
 
-SHARED = ("argument", "threshold")
+CONSTANTS = ("argument", "threshold", "centre", "spread", "memory")
 MOST_LANES = 32
-MOST_POOLS = 8  # so that a tile takes at most about half a megabyte of a thread's stack
+MOST_POOLS = MOST_VARYING = 8  # so that a tile takes well under a megabyte of a thread's stack
 _TILE = 2048
 _CROWD = 0.4  # the share of held replicates from which the fast path does not pay
 _LONGEST_PAUSE = 63  # steps
@@ -58,7 +58,12 @@ class _Passes:
         self.program, self.layout, self.settings = program, layout, settings_in(given)
         self.replicates = self.settings["replicates"].to(INTEGER)
         self.starts = {row: self.replicates * index for row, index in layout.rows.items()}
-        self.shared = {row: state[self.starts.pop(row)] for row in layout.rows if row[0] in SHARED}
+        self.noisy: list[Row] = [(r, n) for n in layout.fluctuating for r in ("argument", "latent")]
+        shared = {row for row in layout.rows if row[0] in CONSTANTS} - {
+            *layout.varying,
+            *self.noisy,
+        }
+        self.shared = {row: state[self.starts.pop(row)] for row in layout.rows if row in shared}
         # Two registers to a value hide the processor's latencies; more would spill.
         self.wide = MOST_LANES if layout.single and has_avx512() else program.width
         self.tile = Tile(program, list(self.starts), _TILE + self.wide, self.wide)
@@ -82,6 +87,8 @@ class _Passes:
         program = self.program
         resume, pause = (program.variable(program.constant(0, INTEGER)) for _ in range(2))
         with program.repeat(step_count(self.settings)) as step:
+            if self.noisy:
+                self._fluctuate(size)
             fast, length = step >= resume, program.variable(size)
             with program.when(fast):
                 self._take_fast_path(step, size)
@@ -90,6 +97,13 @@ class _Passes:
                 pause.set(where(crowded, minimum(pause * 2 + 1, _LONGEST_PAUSE), 0))
                 resume.set(step + pause)
             self._take_full_path(step, length, fast)
+
+    def _fluctuate(self, size: Value) -> None:
+        with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:
+            frame = self._frame(self.tile.lanes(column))
+            stepping.draw_environment(frame)
+            changed = [*self.noisy, *(row for row in frame.rows if row[0] == "word")]
+            self.tile.put(column, {row: frame.rows[row] for row in changed})
 
     def _take_fast_path(self, step: Value, size: Value) -> None:
         with self.program.lanes(self.wide), self.program.every(self.wide, size) as column:

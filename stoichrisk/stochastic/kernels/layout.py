@@ -39,6 +39,7 @@ class Layout:
     precision, which is faster. A leap is compacted if ``numerous`` is given: it names the
     counted pools that are as a rule too large for Poisson events. With ``breaks``, replicates
     stop at the times in a table. The losses of the head counts ``tallied`` are added up.
+    A compacted leap keeps one copy of each constant, but for the rows that are ``varying``.
     """
 
     process: Process
@@ -51,6 +52,7 @@ class Layout:
     summed: tuple[str, ...] = ()
     breaks: bool = False
     tallied: tuple[str, ...] = ()
+    varying: frozenset[Row] = frozenset()
 
     @property
     def tau_leaping(self) -> bool:

@@ -24,8 +24,7 @@ def advance(frame: Frame) -> None:
     draw_first_times(frame)
     with program.repeat(step_count(frame.settings)) as index:
         began, ended = frame.enter_step(index)
-        for name in layout.fluctuating:
-            fluctuate(frame, name, samplers.normal(frame.stream.uniform(frame.running)))
+        draw_environment(frame)
         if not layout.breaks:
             cross(frame, began, ended)
             return
@@ -94,6 +93,11 @@ def draw_first_times(frame: Frame) -> None:
             latent.set(samplers.normal(stream.uniform(fresh)), ~latent.equals(latent))
         for number in range(len(frame.layout.struck)):
             _schedule_catastrophe(frame, number, now, fresh)
+
+
+def draw_environment(frame: Frame) -> None:
+    for name in frame.layout.fluctuating:
+        fluctuate(frame, name, samplers.normal(frame.stream.uniform(frame.running)))
 
 
 def fluctuate(frame: Frame, name: str, shock: Operand) -> None:
