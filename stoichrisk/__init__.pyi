@@ -2,8 +2,10 @@
 from stoichrisk import plot as plot
 from stoichrisk._version import __version__ as __version__
 from stoichrisk.analysis.comparison import Comparison as Comparison
+from stoichrisk.analysis.contrast.result import Contrast as Contrast
 from stoichrisk.analysis.limit.convergence import Limit as Limit
 from stoichrisk.analysis.logrank import LogRank as LogRank
+from stoichrisk.analysis.mean_time.result import MeanTime as MeanTime
 from stoichrisk.analysis.observations import Observations as Observations
 from stoichrisk.analysis.sobol_indices import SobolIndices as SobolIndices
 from stoichrisk.analysis.solution import Solution as Solution
@@ -12,8 +14,10 @@ from stoichrisk.api.analyses import compare as compare
 from stoichrisk.api.analyses import limit as limit
 from stoichrisk.api.analyses import sobol as sobol
 from stoichrisk.api.analyses import viable as viable
+from stoichrisk.api.contrasts import contrast as contrast
 from stoichrisk.api.extinction_times import logrank as logrank
 from stoichrisk.api.extinction_times import observed as observed
+from stoichrisk.api.mean_times import mean_time as mean_time
 from stoichrisk.api.mesa_model import agent_model as agent_model
 from stoichrisk.api.ode import attractors as attractors
 from stoichrisk.api.ode import basins as basins

@@ -21,6 +21,7 @@ from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
 from stoichrisk.reporting.figures.individuals import individuals
 from stoichrisk.reporting.figures.kaplan_meier import observed
 from stoichrisk.reporting.figures.limit_errors import limit
+from stoichrisk.reporting.figures.mean_times import mean_time
 from stoichrisk.reporting.figures.method_costs import comparison
 from stoichrisk.reporting.figures.occupancy import occupancy
 from stoichrisk.reporting.figures.paths import paths, phase
@@ -39,6 +40,7 @@ __all__ = [
     "growth_curve",
     "individuals",
     "limit",
+    "mean_time",
     "observed",
     "occupancy",
     "paths",

@@ -13,7 +13,7 @@ import typer
 from stoichrisk._version import __version__
 from stoichrisk.cli import analysis_commands as analysis_commands
 from stoichrisk.cli import data_commands as data_commands
-from stoichrisk.cli import listings, ode_commands, risk_commands
+from stoichrisk.cli import listings, ode_commands, question_commands, risk_commands
 from stoichrisk.cli.common import say
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
 
@@ -38,6 +38,8 @@ for _command in (
     analysis_commands.limit,
     analysis_commands.sobol,
     analysis_commands.compare,
+    question_commands.contrast,
+    question_commands.mean_time,
     data_commands.observed,
     listings.models,
     listings.scenarios,

@@ -154,6 +154,7 @@ SUPPORT: dict[str, Support] = {
     "export": Support(_USUAL | _ODE_ONLY | {"triggered events"}),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
     **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL | _LINKED | _DELAYED)),
+    **dict.fromkeys(("contrast", "mean_time"), Support(_USUAL | _LINKED | _DELAYED)),
     "sobol": Support(
         _USUAL - {"sweep"} | _LINKED | _DELAYED, advice="Drop it, with --set sweep={}."
     ),
@@ -172,6 +173,10 @@ SUPPORT: dict[str, Support] = {
                 "The formula knows nothing of environmental noise or catastrophes.",
             ),
         },
+    ),
+    "constant hazard": Support(
+        _USUAL - {"uncertainty"} | _LINKED | _DELAYED,
+        {"uncertainty": "With uncertain parameters the hazard falls, as the safer draws remain."},
     ),
     "list of attractors": Support(
         _UNFORCED - {"uncertainty"},

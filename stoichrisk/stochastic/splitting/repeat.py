@@ -18,16 +18,29 @@ _FLOOR = 0.1  # times the risk so far: no effort goes into paths that are rarer
 
 @dataclass(frozen=True)
 class Tally:
-    """The weight lost by each time, and that of the paths that failed or were given up."""
+    """The weight lost since the time before, and that of the paths that failed or were given up."""
 
-    lost: Floats
+    losses: Floats
     unknown: float
+
+    @property
+    def lost(self) -> Floats:
+        """The weight lost by each time."""
+        return np.cumsum(self.losses)
 
 
 def run_repeat(
-    batch: Batch, weights: Floats, strategy: Strategy, key: bytes, times: Floats, floor: float
+    batch: Batch,
+    weights: Floats,
+    strategy: Strategy,
+    key: bytes,
+    times: Floats,
+    floor: float,
+    *,
+    rising: bool = True,
 ) -> Tally:
-    """Take a batch to the horizon. No effort goes into paths that are rarer than ``floor``."""
+    """Take a batch to the horizon. No effort goes into paths that are rarer than ``floor``,
+    which is ``rising`` with the risk so far."""
     steps, random = batch.plan.steps(batch.microcosm.days), generator(stream_key(key, "copies"))
     lost, unknown = np.zeros(len(times)), 0.0
     for position in (*range(strategy.every, steps, strategy.every), steps):
@@ -44,11 +57,11 @@ def run_repeat(
             weights[going],
             distances(batch, strategy.mean_path, strategy.ahead)[:, going],
             batch.size,
-            max(floor, _FLOOR * lost.sum()),
+            max(floor, _FLOOR * lost.sum() * rising),
             random.random(),
         )
         batch.resample(going[parents], stream_key(key, position))
-    return Tally(np.cumsum(lost), unknown)
+    return Tally(lost, unknown)
 
 
 def _hasten_catastrophes(whole: Batch, position: int, random: np.random.Generator) -> Floats:
