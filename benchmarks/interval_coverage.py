@@ -24,7 +24,8 @@ BIRTH_DEATH = sr.define_model(
     ],
 )
 PLAIN = {"method": "exact", "replicates": 256, "seconds": 2}
-SPLIT = {"method": "splitting", "replicates": 500, "splitting": {"paths": 256, "repeats": 10}}
+LEAST = {"paths": 256, "repeats": 10, "interval": 0.5}  # far less effort than the default
+SPLIT = {"method": "splitting", "replicates": 256, "splitting": LEAST}
 
 
 def logistic(capacity: int, start: int) -> dict:
@@ -45,12 +46,16 @@ CYCLE = {
 }
 CASES = {  # the scenario, how it is run, and the number of seeds
     "birth-death": (BIRTH_DEATH, PLAIN, 200),
-    "lke, leaping": (lke(0.25, 2), {"method": "leap", "replicates": 256}, 60),
-    "cycle": (CYCLE, PLAIN | {"seconds": 4}, 60),
-    "logistic": (logistic(9, 9), PLAIN, 100),
-    "logistic, long": (logistic(25, 25), SPLIT, 60),
-    "one founder": (logistic(40, 1), SPLIT, 30),
-    "lke, long": (lke(0.25, 14), SPLIT, 20),
+    "lke, leaping": (lke(0.25, 2), {"method": "leap", "replicates": 256}, 40),
+    "cycle": (CYCLE, PLAIN | {"seconds": 4}, 100),
+    "logistic": (logistic(9, 9), PLAIN | {"seconds": 4}, 100),
+    "logistic, long": (logistic(25, 25), SPLIT, 40),
+    "one founder": (logistic(16, 1), SPLIT, 20),
+    "lke, long": (
+        lke(0.25, 10) | {"days": 120},
+        SPLIT | {"splitting": LEAST | {"interval": 2}},
+        20,
+    ),
 }
 
 

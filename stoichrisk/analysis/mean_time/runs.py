@@ -21,6 +21,7 @@ from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.errors import StoichriskError
+from stoichrisk.stochastic.kernels.build import LANES
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.splitting.repeat import Tally, run_repeat
 from stoichrisk.stochastic.splitting.strategy import Strategy
@@ -28,7 +29,6 @@ from stoichrisk.stochastic.splitting.strategy import Strategy
 _LOOKS = 256  # at the populations, between the start and the horizon
 _MOST_RECORDED = 4_000_000  # numbers
 _BINS = 1024  # of the times of loss in splitting
-_BLOCK = 16  # replicates that a kernel runs side by side, on a usual processor
 _FIRST_LOOK = 128  # replicates
 _FIRST_SHARE = 1 / 16  # of the budget: the most for the first horizon
 
@@ -137,7 +137,7 @@ class Runs:
         paths = {name: found.paths[row] for name, row in self._rows.items()}
         if sampler.method == "exact" and not point.model.discrete:
             heads = sum(paths[name] / point.habitat.unit(name) for name in point.habitat.counted)
-            blocks = np.nan_to_num(heads)[:, : recorded // _BLOCK * _BLOCK].reshape(-1, _BLOCK) + 1
+            blocks = np.nan_to_num(heads)[:, : recorded // LANES * LANES].reshape(-1, LANES) + 1
             self.imbalance = float(blocks.max(axis=1).mean() / blocks.mean())
         if found.occupancy.size:
             paths["the occupancy of the patches"] = found.occupancy

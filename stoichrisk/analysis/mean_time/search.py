@@ -27,6 +27,7 @@ _MOST_GROWTH = 16  # of the horizon at one go, as the hazard may yet rise
 _FEW_LOSSES = 5  # from fewer, the effort that plain sampling needs cannot be foreseen
 _SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths, as in the method "splitting"
 _FLOOR = 0.01  # times the pilot's risk in the window: no effort goes into rarer paths
+_GROSS = 100  # a change of the hazard by this factor shows in a single repeat
 _LONG_LIVED = 20  # times the mean: one such replicate in 2,000 would move it by 1%
 
 
@@ -120,7 +121,7 @@ class Search:
             self._multiply(min(1.5 * _LEAST_SURVIVORS / sampled.survivors, _MOST_GROWTH))
             return None
         if trial := self._settled(sampled):
-            return self._measure(replace(found, trial=trial))
+            return self._measure(found, trial)
         self.horizon *= 2
         return None
 
@@ -224,47 +225,55 @@ class Search:
     def _losses_in(window: Window, losses: LossTimes) -> float:
         return losses.lost(window).value * len(losses)
 
-    def _measure(self, found: Found) -> Found | None:
+    def _measure(self, found: Found, trial: Trial) -> Found | None:
         """The populations have settled. Go on in the cheaper way, until the mean is precise."""
-        assert found.trial
-        trial, aim, left = found.trial, self.target or _AIM, self.runs.left
-        seen = self._losses_in(trial.window, found.losses)
-        growth = math.inf
-        if seen >= _FEW_LOSSES:
-            growth = max(found.mean.error / aim, self._vagueness(trial, found.losses)) ** 2
-            if self._vagueness(trial, found.losses) <= 1 and not trial.hazard_changes(found.losses):
+        found, aim = replace(found, trial=trial), self.target or _AIM
+        foreseen = self._losses_in(trial.window, found.losses) >= _FEW_LOSSES
+        growth: float = _MOST_GROWTH
+        if foreseen:
+            vagueness = self._vagueness(trial, found.losses)
+            growth = max(found.mean.error / aim, vagueness) ** 2
+            if vagueness <= 1 and not trial.hazard_changes(found.losses):
                 if found.mean.error <= aim:
                     return found
                 self._rough = found
         self.doubt = f"Too few replicates are lost by {self._day(self.horizon)} to test the hazard."
-        if self._can_split():
-            point = self.runs.point(self.horizon)
-            least = design_for(point, _SHALLOW).seconds * point.settings.splitting.repeats
-            asked = point.settings.ensemble.method == "splitting" and growth > 2
-            if asked or growth * found.seconds > min(2 * least, left / 2):
-                return self._split(trial)
-        growth = max(min(1.2 * growth, _MOST_GROWTH, 0.6 * left / found.seconds), 2)
-        if found.losses.survival(self.horizon).value > 0.5:
+        if self._splitting_pays(growth, found.seconds, foreseen):
+            return self._split(trial)
+        growth = max(min(1.2 * growth, _MOST_GROWTH, 0.6 * self.runs.left / found.seconds), 2)
+        if foreseen and found.losses.survival(self.horizon).value > 0.5:
             self.horizon *= (longer := _doublings(growth / 2))
             growth /= longer
         if growth > 1:
             self._multiply(growth)
         return None
 
-    def _can_split(self) -> bool:
-        own = self.point.settings.ensemble.method
-        return own not in ("agents", "langevin") and not unsupported("splitting", self.point)
+    def _splitting_pays(self, growth: float, seconds: float, foreseen: bool) -> bool:
+        """Against a plain run of ``growth`` times the last one's ``seconds``. Unless that is
+        ``foreseen`` to be enough, it is only a further look, and must be cheap."""
+        point = self.runs.point(self.horizon)
+        method = point.settings.ensemble.method
+        if method in ("agents", "langevin") or unsupported("splitting", point):
+            return False
+        if method == "splitting" and growth > 2:
+            return True
+        least = design_for(point, _SHALLOW).seconds * point.settings.splitting.repeats
+        return growth * seconds > min(least * (2 if foreseen else 1 / 4), self.runs.left / 2)
 
     def _split(self, trial: Trial) -> Found | None:
         runs, horizon, point = self.runs, self.horizon, self.runs.point(self.horizon)
         self.doubt = f"Losses by {self._day(horizon)} are too rare for plain sampling."
-        rough = self._pilot(trial.window)
+        pilot = self._pilot(trial.window)
+        rough, ratio = pilot.lost(trial.window).value, trial.hazard_ratio(pilot).value
+        if 0 < ratio < 1 / _GROSS or ratio > _GROSS:
+            self.doubt = self._unsettled(f"it changed by a factor of about {ratio:.1g}")
+            self.horizon *= 2
+            return None
         control, design = self._design(rough)
         wanted, aim = point.settings.splitting.repeats, self.target or _SPLIT_AIM
-        if wanted > self._affordable(design):
-            if self._shorten(trial):
-                return None
-            wanted = max(self._affordable(design), _LEAST_REPEATS)
+        if self._affordable(design) < _LEAST_REPEATS and self._shorten(trial):
+            return None
+        wanted = max(min(wanted, self._affordable(design)), _LEAST_REPEATS)
 
         def run(numbers: range, factor: float = 1.0) -> list[Tally]:
             return runs.split(horizon, _rescaled(design, factor), rough * _FLOOR, "repeat", numbers)
@@ -283,10 +292,10 @@ class Search:
                 design.paths,
             )
             vagueness, self._rough = self._vagueness(trial, losses), None
+            if trial.hazard_ratio(losses).value > 0 and self._refuted(trial, losses):
+                self.horizon *= 2
+                return None
             if vagueness <= 1:
-                if self._refuted(trial, losses):
-                    self.horizon *= 2
-                    return None
                 if found.mean.error <= aim:
                     return found
                 self._rough = found
@@ -309,21 +318,22 @@ class Search:
             self.horizon = half
         return self.horizon == half
 
-    def _pilot(self, window: Window) -> float:
-        """The order of the risk within the window."""
+    def _pilot(self, window: Window) -> LossTimes:
+        """One repeat, for the order of the risk within the window."""
         point = self.runs.point(self.horizon)
         for depth in (_USUAL, _DEEP):
             design = design_for(point, depth)
             self.runs.charge(design.seconds)
             tallies = self.runs.split(self.horizon, design, LEAST_RISK, f"{depth}", range(1))
-            if (rough := pooled(self.horizon, tallies).lost(window).value) > math.exp(-2 * depth):
+            pilot = pooled(self.horizon, tallies)
+            if (rough := pilot.lost(window).value) > math.exp(-2 * depth):
                 break
         if rough < LEAST_RISK:
             raise WithheldError(
                 f"After the transient, splitting found no loss, or a risk under {LEAST_RISK:g} by "
                 f"{self._day(self.horizon)}. The mean time is too long to measure, or infinite."
             )
-        return rough
+        return pilot
 
     def _design(self, rough: float) -> tuple[Controlled, Design]:
         point = self.runs.point(self.horizon)
