@@ -24,7 +24,7 @@ BIRTH_DEATH = sr.define_model(
     ],
 )
 PLAIN = {"method": "exact", "replicates": 256, "seconds": 2}
-LEAST = {"paths": 256, "repeats": 10, "interval": 0.5}  # far less effort than the default
+LEAST = {"paths": 256, "repeats": 10}  # far less effort than the default
 SPLIT = {"method": "splitting", "replicates": 256, "splitting": LEAST}
 
 

@@ -147,10 +147,21 @@ class LongRun:
         return [other for other in found.attractors if absent <= set(other.lost)]
 
     def lifetime_on(self, refuge: Refuge, point: Point, plan: Plan) -> float:
-        """Roughly the mean time from there: infinite if none is lost by this point's horizon."""
+        """Roughly the mean time from there: infinite if none is lost within this point's days.
+
+        The replicates are put there after the last change of conditions, if that comes by then.
+        """
+        days, since = point.settings.days, self.last_change
+        if self.period and since:
+            since = math.ceil(since / self.period) * self.period
+        position = plan.steps(since) if since <= days else 0
         state = dict(zip(point.model.state_names, refuge.attractor.orbit[0].tolist(), strict=True))
-        microcosm = replace(point.microcosm, initial=state)
+        microcosm = replace(point.microcosm, initial=state, days=position * plan.step + days)
         batch = batch_of(microcosm, plan, point.key("refuge", refuge.words), np.arange(_PROBES))
-        times = finish(batch, [plan.steps(microcosm.days)], record=False).lost[point.pool]
+        if position:
+            batch.advance(position)
+            batch.restart(microcosm.start)
+        ends = finish(batch, [plan.steps(microcosm.days)], record=False).lost[point.pool]
+        times = np.maximum(ends - position * plan.step, 0.0)
         lost = np.isfinite(times).sum()
-        return np.minimum(times, microcosm.days).sum() / lost if lost else math.inf
+        return np.minimum(times, days).sum() / lost if lost else math.inf
