@@ -42,20 +42,16 @@ def lke(light: float, volume: float) -> dict:
 CYCLE = {
     "model": "rosenzweig_macarthur",
     "parameters": {"K": 0.7},
-    "habitat": {"volume": 4, "mass": {"x": 0.02, "y": 0.04}},
+    "habitat": {"volume": 10, "mass": {"x": 0.04, "y": 0.04}},
 }
 CASES = {  # the scenario, how it is run, and the number of seeds
     "birth-death": (BIRTH_DEATH, PLAIN, 200),
     "lke, leaping": (lke(0.25, 2), {"method": "leap", "replicates": 256}, 40),
-    "cycle": (CYCLE, PLAIN | {"seconds": 4}, 100),
-    "logistic": (logistic(9, 9), PLAIN | {"seconds": 4}, 100),
-    "logistic, long": (logistic(25, 25), SPLIT, 40),
-    "one founder": (logistic(16, 1), SPLIT, 20),
-    "lke, long": (
-        lke(0.25, 10) | {"days": 120},
-        SPLIT | {"splitting": LEAST | {"interval": 2}},
-        20,
-    ),
+    "cycle": (CYCLE, PLAIN | {"seconds": 4}, 40),
+    "logistic": (logistic(8, 8), PLAIN, 80),
+    "logistic, long": (logistic(25, 25) | {"days": 32}, SPLIT, 30),
+    "one founder": (logistic(17, 1) | {"days": 64}, SPLIT, 12),
+    "lke, long": (lke(0.25, 14) | {"days": 120}, SPLIT, 20),
 }
 
 

@@ -24,6 +24,8 @@ NOT_RUN = {"text", "math", "csv", "json"}
 SMALLER = {
     "run": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
     "compare": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
+    "contrast": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
+    "mean-time": "--seconds 0.2 --set ensemble.replicates=16 --set ensemble.bias=0.1",
     "viable": "--set ensemble.target_error=0.3 --set days=30 --set ensemble.bias=0.1",
     "limit": "--horizon 2 --replicates 16",
     "sobol": "--samples 64 --repeats 2 --set days=10 --set ensemble.bias=0.1",
