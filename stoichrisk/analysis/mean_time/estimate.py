@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from stoichrisk.analysis.mean_time.loss_times import LossTimes
-from stoichrisk.analysis.mean_time.runs import OutOfReachError, Runs
+from stoichrisk.analysis.mean_time.runs import OutOfReachError, Runs, has_step_error
 from stoichrisk.analysis.mean_time.search import Found, Search, WithheldError
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.methods.estimate import common_warnings
@@ -96,9 +96,9 @@ def _solved(point: Point, workers: Workers) -> PointMeanTime:
 
 
 def _within_bias(found: Found, runs: Runs) -> tuple[Found, Bias | None, list[str]]:
-    """Measure a leap's bias on the mean time itself, and halve the step while it shows."""
+    """Measure the step's bias on the mean time itself, and halve the step while it shows."""
     ensemble, sampler = runs.base.settings.ensemble, found.control.sampler
-    if sampler.plan.scheme not in ("leap", "langevin") or not found.mean.value:
+    if not has_step_error(sampler, runs.base) or not found.mean.value:
         return found, None, []
     factor, bias = 1.0, _step_bias(found, 1.0)
     for _ in range(0 if ensemble.step else _MOST_HALVINGS):
@@ -115,7 +115,7 @@ def _within_bias(found: Found, runs: Runs) -> tuple[Found, Bias | None, list[str
         bias = _step_bias(found, factor)
     plan = sampler.plan.scaled(factor)
     found = replace(found, control=replace(found.control, sampler=replace(sampler, plan=plan)))
-    advice = 'Compare with method "exact", or with a shorter ensemble.step.'
+    advice = "Compare with a shorter ensemble.step."
     if bias is None:
         return found, None, [f"The bias of the step could not be measured. {advice}"]
     missed = (

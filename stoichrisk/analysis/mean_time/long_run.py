@@ -132,10 +132,11 @@ class LongRun:
     def _coexisting(self) -> list[Attractor]:
         """Those that need a population which is absent for good are out of reach."""
         point = self.point
-        if not point.settings.analysis.attractors:
+        if point.model.delay or not point.settings.analysis.attractors:
+            why = "the model has a delay" if point.model.delay else "analysis.attractors is false"
             self.warnings.append(
-                "Other attractors were not sought, as analysis.attractors is false. One that is "
-                "seldom reached could change the mean time."
+                f"Other attractors were not sought, as {why}. One that is seldom reached could "
+                "change the mean time."
             )
             return []
         try:
@@ -154,7 +155,7 @@ class LongRun:
         days, since = point.settings.days, self.last_change
         if self.period and since:
             since = math.ceil(since / self.period) * self.period
-        position = plan.steps(since) if since <= days else 0
+        position = plan.steps(since) if since <= days and not point.model.delay else 0
         state = dict(zip(point.model.state_names, refuge.attractor.orbit[0].tolist(), strict=True))
         microcosm = replace(point.microcosm, initial=state, days=position * plan.step + days)
         batch = batch_of(microcosm, plan, point.key("refuge", refuge.words), np.arange(_PROBES))

@@ -101,7 +101,8 @@ class MeanTime:
 
     def _sentence(self, index: int) -> str:
         point, unit = self._points[index], model_of(self.scenario).time_unit
-        subject = f"{self._places[index]}The mean time to the loss of {point['pool']}"
+        opening = f"{place[:-2]}, the" if (place := self._places[index]) else "The"
+        subject = f"{opening} mean time to the loss of {point['pool']}"
         if (mean := point["mean_time"]) is None:
             return f"{subject} is withheld. {point['reason']}"
         years = f", or {_number(mean / _DAYS_A_YEAR)} years"
@@ -112,8 +113,10 @@ class MeanTime:
 
     def _outline(self) -> tuple[str, dict[str, str]]:
         if len(self._points) > 1:
-            sentences = {f"point {n}": self._sentence(n) for n in range(len(self._points))}
-            return f"{len(sentences)} points, with seed {self.seed}", sentences
+            others = (n for n in range(len(self._points)) if n != self._index)
+            return self.answer, {f"point {n}": self._sentence(n) for n in others} | {
+                "seed": f"{self.seed}"
+            }
         point, unit, lines = self._points[0], model_of(self.scenario).time_unit, {}
         if point["median_time"] is not None:
             lines["median"] = f"{_number(point['median_time'])} {unit}s"

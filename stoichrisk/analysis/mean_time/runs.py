@@ -37,6 +37,12 @@ class OutOfReachError(Exception):
     """A run cannot be made. The text completes a sentence."""
 
 
+def has_step_error(sampler: Sampler, point: Point) -> bool:
+    """Exact events leave one too, if patches, a delay or noise act between their steps."""
+    stepped = sampler.reported_step(point) is not None and not point.model.discrete
+    return stepped and sampler.method not in ("ode", "agents")
+
+
 @dataclass(frozen=True)
 class Sampled:
     """Plain replicates, and the living pools of the first ones by time and replicate."""
@@ -97,7 +103,7 @@ class Runs:
     def sampler(self, horizon: float, factor: float = 1.0) -> Sampler:
         """With the chosen step, times a ``factor``."""
         point, chosen = self.point(horizon), self.control.sampler
-        if chosen.plan.scheme not in ("leap", "langevin"):
+        if not has_step_error(chosen, point):
             return sampler_for(point, chosen.method if chosen.method != "ode" else self.method)
         budget = chosen.plan.budget * max(horizon / self._controlled_for, 1.0)
         plan = replace(chosen.plan, budget=budget).scaled(factor)
