@@ -94,14 +94,15 @@ def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
 
 
 def _features(random: np.random.Generator, model: Model) -> dict:
-    """What decides the kernel: the pool, the cells' mass, options, forcing and noise."""
+    """What decides the kernel: the pool, the cells' mass, options, forcing, noise, events, patches."""
     pool = str(random.choice([p.name for p in model.living]))
     cell = float(random.choice([2e-8, 2e-8, 1e-5, 1e-3, 0.0]))
     found: dict = {"pool": pool, "seed": int(random.integers(2**31))}
     found["mass"] = {p.name: cell for p in model.living if p.role == "producer" and p.name != pool}
     rates = [p.name for p in model.parameters if p.unit == "1/day" and p.default > 0]
     rate = str(random.choice(rates or list(model.defaults)))
-    kind = random.choice(["option", "forcing", "noise", "catastrophes", ""], p=[0.12] * 4 + [0.52])
+    kinds = ["option", "forcing", "noise", "catastrophes", "events", "patches", ""]
+    kind = random.choice(kinds, p=[0.1] * 6 + [0.4])
     if kind == "option":
         options = [{"respired_fraction": 0.75}, {"smoothing": 8}, {"responses": "linear"}]
         found["options"] = options[random.integers(3)]
@@ -113,14 +114,30 @@ def _features(random: np.random.Generator, model: Model) -> dict:
         found["noise"] = {rate: {"sd": spread, "correlation_time": _log_uniform(random, 1, 20)}}
     elif kind == "catastrophes":
         found["catastrophes"] = [{"pool": pool, "rate": 0.03, "share": 0.3}]
+    elif kind == "events":
+        share = _log_uniform(random, 0.03, 0.4)
+        actions = [{"kill": {pool: share}}, {"remove": {pool: share}}, {"exchange": share}]
+        actions.append({"remove": {pool: share}, "add": {pool: 3}})
+        found["events"] = [{"every": _log_uniform(random, 2, 15), **actions[random.integers(4)]}]
+    elif kind == "patches":
+        moving = [p.name for p in model.living if p.name == pool or random.random() < 0.3]
+        found["patches"] = {
+            "count": int(random.integers(2, 6)),
+            "links": str(random.choice(["all", "ring", "chain"])),
+            "dispersal": {name: _log_uniform(random, 0.003, 1) for name in moving},
+            "divided": True,
+        }
     return found
 
 
 def _tuned(random: np.random.Generator, model: Model, features: dict) -> sr.Scenario | None:
     """The volume, or the mass of a watched cell, is bisected until the risk is near a drawn one."""
+    source = model if model in OWN else model.id
+    kept = base_point(sr.scenario(source, options=features.get("options", {}))).model.defaults
     parameters = {
         p.name: min(float(f"{p.default * FACTOR ** random.triangular(-1, 0, 1):.3g}"), p.high)
         for p in model.parameters
+        if p.name in kept
     }
     pool, threshold = (
         features["pool"],
@@ -135,7 +152,7 @@ def _tuned(random: np.random.Generator, model: Model, features: dict) -> sr.Scen
         mass = features["mass"] | ({pool: float(f"{volume / math.exp(size):.5g}")} if cells else {})
         litres = volume if cells else float(f"{math.exp(size) * model.pool(pool).mass:.5g}")
         given = {"parameters": parameters, "days": days, "threshold": threshold, "volume": litres}
-        return sr.scenario(model if model in OWN else model.id, **features | given | {"mass": mass})
+        return sr.scenario(source, **features | given | {"mass": mass})
 
     point = base_point(scenario(0.0))
     path = point.microcosm.solution(np.linspace(0, days, 500))
