@@ -94,7 +94,7 @@ def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
 
 
 def _features(random: np.random.Generator, model: Model) -> dict:
-    """What decides the kernel: the pool, the cells' mass, options, forcing, noise, events, patches."""
+    """What decides the kernel: the pool, the cells' mass, and one further feature or none."""
     pool = str(random.choice([p.name for p in model.living]))
     cell = float(random.choice([2e-8, 2e-8, 1e-5, 1e-3, 0.0]))
     found: dict = {"pool": pool, "seed": int(random.integers(2**31))}
