@@ -3,6 +3,8 @@
 The library is imported only once a command calls it, so that ``--help`` answers at once.
 """
 
+import atexit
+import gc
 import os
 import sys
 import threading
@@ -68,6 +70,9 @@ def _root(
 def main() -> None:
     # Our own threads use the cores; BLAS threads on top of them only get in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage: look for it seldom, and not at the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

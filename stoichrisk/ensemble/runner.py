@@ -9,6 +9,7 @@ import weakref
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from stoichrisk.ensemble.methods.monte_carlo import SampledEstimate
 from stoichrisk.ensemble.point_result import PointResult
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, points_of, settings_of
+from stoichrisk.ensemble.storage.checkpoints import Checkpoint
 from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import Store, same_run
@@ -34,6 +36,9 @@ from stoichrisk.errors import ComputationError, InputError, StoichriskError
 _MOST_POINTS_AT_ONCE = 64  # each has a thread that hands its chunks to the workers
 _REPLICATES_AT_ONCE = 2_000_000  # whose outcomes are held in memory together
 _SMALL_POINT = 500  # replicates: fewer take less time than the Python around them
+_LARGE_POINT = 20_000  # replicates: with more, the Python around them hardly counts
+_POINTS_A_WORKER = 4  # with fewer, workers would wait for the last whole point
+_PYTHON_A_POINT = 0.035  # CPU seconds: the ODE's analysis, the tables and their checkpoint
 
 
 def run_scenario(
@@ -119,10 +124,33 @@ def run_point(point: Point, workers: Workers) -> PointResult:
 
 
 def _fill(store: Store, workers: Workers) -> None:
-    """Run the points that the store lacks."""
+    """Run the points that the store lacks: each on one worker, if they are many and not large."""
     scenario, size = store.scenario, len(store.scenario)
     missing = [index for index in range(size) if not store.has(index)]
     workers.advance(1 - len(missing) / size)
+    ensemble = settings_of(scenario).ensemble
+    whole = (
+        len(missing) >= _POINTS_A_WORKER * workers.count
+        and ensemble.replicates <= _LARGE_POINT
+        and settings_of(scenario).agents.agent is None  # only this process knows the class
+    )
+    if whole and workers.processes is None:
+        tasks = [(scenario, index) for index in missing]
+        finished = workers.map(_whole_point, tasks, len(missing) / size)
+        for index, packed in zip(missing, finished, strict=True):
+            store.put(index, packed)
+    else:
+        _coordinate(store, missing, workers, whole and ensemble.method != "agents")
+    store.finish()
+
+
+def _coordinate(store: Store, missing: list[int], workers: Workers, whole: bool) -> None:
+    """Threads hand the chunks of their points to the workers, or ``whole`` points to processes."""
+    scenario, size, processes = store.scenario, len(store.scenario), workers.processes
+    if whole and processes and processes.expect(len(missing) * _PYTHON_A_POINT):
+        each = replace(workers, count=1)
+    else:
+        each, processes = workers, None
 
     def work(index: int) -> None:
         done = 0.0
@@ -133,8 +161,11 @@ def _fill(store: Store, workers: Workers) -> None:
             done += share
             workers.advance(share / size)
 
-        found = run_point(point_of(scenario, index), replace(workers, advance=count))
-        store.put(index, found.to_json(), found.tables)
+        def here() -> Checkpoint | bytes:
+            return _checkpoint(point_of(scenario, index), replace(each, advance=count))
+
+        elsewhere = partial(_whole_point, scenario, index)
+        store.put(index, processes.call(elsewhere, here) if processes else here())
         count(1.0)
 
     # Some points are prepared and reduced while others simulate, as far as memory allows.
@@ -142,12 +173,23 @@ def _fill(store: Store, workers: Workers) -> None:
     ensemble = settings_of(scenario).ensemble
     fitting = _REPLICATES_AT_ONCE // ensemble.replicates
     method = METHODS[ensemble.method]
-    small = method.samples and not method.per_event and ensemble.replicates < _SMALL_POINT
-    at_once = 1 if small else max(1, min(workers.count, _MOST_POINTS_AT_ONCE, fitting))
+    at_once = max(1, min(workers.count, _MOST_POINTS_AT_ONCE, fitting))
+    if method.samples and not method.per_event and ensemble.replicates < _SMALL_POINT:
+        at_once = min(at_once, 1 + (processes.expect(0.0) if processes else 0))
     with threads(at_once) as coordinators:
         for _ in in_order(coordinators, work, ((index,) for index in missing), 4 * at_once):
             pass
-    store.finish()
+
+
+def _checkpoint(point: Point, workers: Workers) -> Checkpoint:
+    found = run_point(point, workers)
+    return Checkpoint.of(point.index, found.to_json(), found.tables)
+
+
+def _whole_point(scenario: Scenario, index: int) -> bytes:
+    """All the work of a point on one core, up to the content of its file."""
+    with threads(1) as executor:
+        return _checkpoint(point_of(scenario, index), Workers(executor, 1)).packed()
 
 
 def _placed(error: StoichriskError, point: Point) -> StoichriskError:

@@ -1,17 +1,19 @@
-"""Spreads tasks over threads, or over a Dask cluster."""
+"""Spreads tasks over threads and processes, or over a Dask cluster."""
 
 from __future__ import annotations
 
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from stoichrisk.ensemble.cluster import open_cluster
+from stoichrisk.ensemble.processes import Processes
+from stoichrisk.ensemble.progress import progress_bar
 from stoichrisk.errors import InputError
 
 MOST_WORKERS = 1024
@@ -45,16 +47,29 @@ def in_order(
 
 @dataclass
 class Workers:
-    """``count`` workers. ``advance`` is told of each share of the work that gets done."""
+    """``count`` workers. ``advance`` is told of each share of the work that gets done.
+
+    Local threads have ``processes`` to which they can pass work in Python; a cluster has none.
+    """
 
     executor: Executor
     count: int
     advance: Callable[[float], None] = lambda share: None
+    processes: Processes | None = None
 
     def map(
-        self, function: Callable[..., Value], tasks: Sequence[Sequence[Any]], share: float = 1.0
+        self,
+        function: Callable[..., Value],
+        tasks: Sequence[Sequence[Any]],
+        share: float = 1.0,
+        python_seconds: float = 0.0,
     ) -> Iterator[Value]:
-        """``function(*task)`` in order. Both must pickle, as they may go to another machine."""
+        """``function(*task)`` in order. Both must pickle, as they may go to another machine.
+
+        ``python_seconds`` is the CPU time of all the tasks, if they are worth sending to processes.
+        """
+        if python_seconds and self.processes and self.processes.expect(python_seconds):
+            function, tasks = self.processes.call, [(partial(function, *task),) for task in tasks]
         for result in in_order(self.executor, function, tasks, 4 * self.count):
             self.advance(share / len(tasks))
             yield result
@@ -71,25 +86,10 @@ def threads(count: int) -> Iterator[ThreadPoolExecutor]:
 
 
 @contextmanager
-def progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error, if that is a terminal, and what advances it by a share."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True, force_jupyter=False)
-    if not (shown and console.is_terminal and sys.stderr.isatty()):
-        yield lambda share: None  # in older releases of rich, a disabled bar still ends a line
-        return
-    with Progress(console=console, transient=True) as bar:
-        task = bar.add_task("Simulating", total=1)
-        yield lambda share: bar.advance(task, share)
-
-
-@contextmanager
 def open_workers(
     count: int | None = None, scheduler: Any = None, progress: bool = False
 ) -> Iterator[Workers]:
-    """Local threads, one for each core by default, or a Dask scheduler's address or client."""
+    """Local workers, one for each core by default, or a Dask scheduler's address or client."""
     if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_WORKERS):
         raise InputError(f"workers = {count!r} is not allowed: it must be 1 to {MOST_WORKERS}.")
     with ExitStack() as stack:
@@ -97,7 +97,8 @@ def open_workers(
         if scheduler is None:
             usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
             count = count or (len(usable) if usable else os.cpu_count() or 1)
-            yield Workers(stack.enter_context(threads(count)), count, advance)
+            processes = stack.enter_context(closing(Processes(count - 1)))
+            yield Workers(stack.enter_context(threads(count)), count, advance, processes)
             return
         cluster = stack.enter_context(open_cluster(scheduler))
         yield Workers(cluster, count or max(cluster.threads, 2), advance)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,8 @@ from stoichrisk.stochastic.process import Floats, Process, process_of
 from stoichrisk.stochastic.watched import Watched
 
 _SHORT = 0.999  # this share of the way to a singularity, the rates are still moderate
+_MOST_SHARED = 20_000  # numbers in a solution that is remembered
+Numbers = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -92,10 +94,29 @@ class Microcosm:
         return self._states(np.minimum(times, _SHORT * self.ending.time) if self.ending else times)
 
     def _states(self, times: ArrayLike) -> Floats:
-        given = self.model, self.patches, self.parameters, self.initial
-        rows = mean_trajectory(*given, times, tolerance=1e-9, signed=False)
-        return np.asarray(rows.T, float)
+        """Points that differ only in volume or mass share their solutions."""
+        days, model, patches = np.asarray(times, float), self.model, self.patches
+        if patches or days.ndim != 1 or days.size * len(model.states) > _MOST_SHARED:
+            return _solved(model, patches, self.parameters, self.initial, days)
+        given = tuple(self.parameters.items()), tuple(self.initial.items())
+        return _shared(model, *given, days.tobytes()).copy(order="K")
 
     def solved_amounts(self, times: ArrayLike) -> Floats:
         """The ODE's amounts, unrounded, by simulated pool and time."""
         return self.process.amounts(self.solution(times), self.habitat)
+
+
+def _solved(
+    model: Model,
+    patches: Patches | None,
+    parameters: Mapping[str, float],
+    initial: Mapping[str, float],
+    times: Floats,
+) -> Floats:
+    rows = mean_trajectory(model, patches, parameters, initial, times, tolerance=1e-9, signed=False)
+    return np.asarray(rows.T, float)
+
+
+@lru_cache(maxsize=128)
+def _shared(model: Model, parameters: Numbers, initial: Numbers, times: bytes) -> Floats:
+    return _solved(model, None, dict(parameters), dict(initial), np.frombuffer(times))

@@ -36,6 +36,9 @@ class Outcomes:
 
     @staticmethod
     def joined(parts: Sequence[Outcomes]) -> Outcomes:
+        if len(parts) == 1:
+            return parts[0]
+
         def join(name: str) -> object:
             values = [getattr(part, name) for part in parts]
             if isinstance(values[0], dict):
@@ -55,7 +58,9 @@ def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
     if record:
         for index, position in enumerate(positions):
             batch.advance(position)
-            amounts[:, index] = np.where(batch["run", "status"] == 0, batch.amounts, np.nan)
+            amounts[:, index] = batch.amounts
+            if (status := batch["run", "status"]).any():
+                amounts[:, index, status != 0] = np.nan
             if linked:
                 occupancy[index] = linked.occupancy
     batch.advance(positions[-1])

@@ -211,12 +211,15 @@ class Process:
 
     def states(self, amounts: Floats, habitat: Habitat) -> Floats:
         """The reverse of ``amounts``. The quota of a population that is gone is NaN."""
-        named = {n: row * habitat.unit(n) for n, row in zip(self.pools, amounts, strict=True)}
-        for state in self.model.states:
+        named = dict(zip(self.pools, amounts, strict=True))
+        states = np.empty((len(self.model.states), *np.shape(amounts)[1:]))
+        for index, state in enumerate(self.model.states):
+            row, pool = states[index, ...], state.quota or state.name
+            np.multiply(named[pool], habitat.unit(pool), out=row)
             if state.quota:
-                carrier = named[self._carrier(state.quota)]
-                named[state.name] = named[state.quota] / np.where(carrier > 0, carrier, np.nan)
-        return np.array([named[name] for name in self.model.state_names])
+                carrier = named[self._carrier(pool)] * habitat.unit(self._carrier(pool))
+                row /= np.where(carrier > 0, carrier, np.nan)
+        return states
 
     def _carrier(self, pool: str) -> str:
         return str(self.model.pool(pool).carrier)

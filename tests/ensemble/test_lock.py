@@ -77,7 +77,7 @@ def test_a_disk_without_locks_can_still_be_written(tmp_path, monkeypatch):
 
 def test_a_point_that_ends_after_its_run_is_not_stored(tmp_path):
     store = Store(tmp_path, JAR.replace(sweep={"volume": [1, 2]}), overwrite=False, resume=False)
-    store.put(0, {}, {})
+    store.put(0, b"")
     store.close()
-    store.put(1, {}, {})
+    store.put(1, b"")
     assert [store.has(0), store.has(1)] == [True, False]

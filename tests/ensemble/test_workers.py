@@ -12,6 +12,7 @@ import pytest
 
 import stoichrisk as sr
 from stoichrisk import _version
+from stoichrisk.ensemble.cluster import Cluster
 from stoichrisk.ensemble.workers import open_workers
 from tests.microcosms import BIRTH_DEATH
 
@@ -123,3 +124,30 @@ def test_a_lost_scheduler_gives_one_line_and_a_folder_that_resumes(tmp_path):
     ]
     assert "Traceback" not in done.stderr and "distributed" not in done.stderr
     assert sr.run(sweep, out=tmp_path / "out").replicates.equals(sr.run(sweep).replicates)
+
+
+def test_a_cluster_takes_whole_points_and_changes_no_result(cluster, monkeypatch):
+    sweep = sr.scenario(
+        BIRTH_DEATH, method="exact", days=5, replicates=32, seed=1, sweep={"volume": [*range(1, 9)]}
+    )
+    alone, tasks, submit = sr.run(sweep), [], Cluster.submit
+    monkeypatch.setattr(Cluster, "submit", lambda *given: tasks.append(given) or submit(*given))
+    cluster.scale(1)
+    shared = sr.run(sweep, scheduler=cluster.scheduler_address)
+    assert len(tasks) == len(sweep)
+    assert all(shared.table(name).equals(alone.table(name)) for name in alone.tables)
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_a_bar_that_moves_and_then_goes():
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    code = "import stoichrisk as sr\nsr.run('lke', days=2, replicates=10, progress={});"
+    cells = [nbformat.v4.new_code_cell(code.format(shown)) for shown in (True, False)]
+    client, seen = nbclient.NotebookClient(nbformat.v4.new_notebook(cells=cells)), []
+    handle = client.process_message
+    client.process_message = lambda message, *rest: seen.append(message) or handle(message, *rest)
+    client.execute()
+    shown = [m["content"]["data"] for m in seen if m["msg_type"].endswith("display_data")]
+    assert len(shown) > 2 and all("<progress" in data["text/html"] for data in shown[:-1])
+    assert shown[0] != shown[-2] and shown[-1] == {"text/plain": ""}
+    assert not cells[1].outputs

@@ -1,7 +1,7 @@
 """The viable volume at one point of a scenario."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -89,7 +89,7 @@ class _RiskAtVolume:
     def estimate(self, point: Point) -> Estimate:
         method = method_named(point.settings.ensemble.method)
         method.check([point])
-        found = method.estimate(point, Workers(self.workers.executor, self.workers.count))
+        found = method.estimate(point, replace(self.workers, advance=lambda share: None))
         if not 0 <= found.risk <= 1:
             raise ComputationError(f"no replicate could be finished in {point.habitat.volume:g} L.")
         return found

@@ -14,6 +14,7 @@ from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.support import unsupported
 from stoichrisk.errors import StoichriskError
 from stoichrisk.model.model import Model
+from stoichrisk.stochastic.microcosm import Numbers
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.process import Floats
 
@@ -22,7 +23,6 @@ _QUICK_STATES, _QUICK_STARTS, _STARTS = 4, 8, 48  # "auto" searches small models
 _SHOWN_TIMES = 100
 _NEARLY_GONE = 1e-4  # of its greatest density: a pool this scarce near its loss will not come back
 _PROBES, _SHRINKINGS = 8, 8  # states tried at the edge of a neighbourhood, and most rounds
-Numbers = tuple[tuple[str, float], ...]
 
 
 def attractors_at(point: Point) -> tuple[dict[str, Attractor], str | None]:

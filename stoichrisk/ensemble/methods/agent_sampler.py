@@ -42,7 +42,11 @@ class AgentRemarks(Record):
 
 
 def agents_sampler(point: Point, step: float | None) -> Sampler:
-    """Compiles no kernel of its own, and does not import Mesa."""
+    """Compiles no kernel of its own, and does not import Mesa.
+
+    A user's class is not sent to other processes unasked: what it wrote to the user's variables
+    would be lost there, and its file may have been edited since it was imported.
+    """
     agent = agent_class(point)
     biology = _biology(point, agent)
     design = design_of(_model(point), point.microcosm, biology)
@@ -50,7 +54,9 @@ def agents_sampler(point: Point, step: float | None) -> Sampler:
     cost = seconds(point.microcosm, design, biology, plan, stepping=agent is not None)
     remarks = _remarks(point, design, agent)
     simulate, prepare = partial(_simulate, agent), partial(_prepare, agent, point, plan)
-    return Sampler("agents", plan, simulate, cost, prepare=prepare, remarks=remarks)
+    return Sampler(
+        "agents", plan, simulate, cost, prepare=prepare, remarks=remarks, in_python=agent is None
+    )
 
 
 def agent_class(point: Point) -> type[Grazer] | None:

@@ -86,7 +86,8 @@ def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
     spans = [slice(first, first + rows) for first in range(0, len(times), rows)]
     blocks = [(path[span], alive[span]) for path in paths for span in spans]
     bands = [statistics.band(values) for values, _ in blocks]
-    bands += [statistics.band(np.where(kept, values, np.nan)) for values, kept in blocks]
+    for whole, (values, kept) in zip(bands.copy(), blocks, strict=True):
+        bands.append(whole if kept.all() else statistics.band(_only(values, kept)))
     return pd.DataFrame(
         {
             "over": np.repeat(["all", "surviving"], len(names) * len(times)),
@@ -95,6 +96,12 @@ def _bands(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:
             **{name: np.concatenate([band[name] for band in bands]) for name in bands[0]},
         }
     )
+
+
+def _only(values: Floats, kept: np.ndarray) -> Floats:
+    """NaN for what is not kept. Replicates that were lost before the first row need no sorting."""
+    columns = np.flatnonzero(kept[0]) if kept[0].any() else [0]
+    return np.where(kept.take(columns, axis=1), values.take(columns, axis=1), np.nan)
 
 
 def _paths(point: Point, outcomes: Outcomes, times: Floats) -> pd.DataFrame:

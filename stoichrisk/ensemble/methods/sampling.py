@@ -29,7 +29,8 @@ class Sampler:
 
     ``simulate(point, plan, key, replicates, record)`` must be a function that pickles.
     ``prepare`` compiles ahead, so that this is not timed as simulation. ``remarks`` are
-    what the method has to say of itself in the result.
+    what the method has to say of itself in the result. One that runs ``in_python`` needs processes
+    to use several cores.
     """
 
     method: str
@@ -39,6 +40,7 @@ class Sampler:
     lanes: int = 1
     prepare: Callable[[], object] = tuple
     remarks: Record = field(default_factory=Record)
+    in_python: bool = False
 
     def reported_step(self, point: Point) -> float | None:
         """The step, or None if it has no bearing on the law of the replicates."""
@@ -88,7 +90,8 @@ def sample(
     parts = range(replicates.start, split), range(split, replicates.stop)
     chunks = [part[first : first + size] for part in parts for first in range(0, len(part), size)]
     tasks = [(sampler, point, key, chunk, chunk.start < split) for chunk in chunks]
-    return Outcomes.joined(list(workers.map(_chunk, tasks, share)))
+    python_seconds = sampler.in_python * sampler.seconds * len(replicates)
+    return Outcomes.joined(list(workers.map(_chunk, tasks, share, python_seconds)))
 
 
 def _chunk(sampler: Sampler, point: Point, key: bytes, replicates: range, record: bool) -> Outcomes:

@@ -56,14 +56,25 @@ def risk_below(lowest: Floats, unfinished: np.ndarray, thresholds: ArrayLike) ->
 def band(values: Floats) -> dict[str, np.ndarray]:
     """The number, mean, standard deviation and quantiles of each row, leaving out NaN."""
     ordered = np.sort(values, axis=1)
-    count = (~np.isnan(ordered)).sum(axis=1)
+    if np.isnan(ordered[:, -1:]).any():
+        missing = np.isnan(ordered)
+        count = values.shape[1] - np.count_nonzero(missing, axis=1)
+    else:
+        missing, count = None, np.full(len(values), values.shape[1])
+    last = np.maximum(count - 1, 0)[:, None]
+    places = last * np.array([*QUANTILES.values()])
+    below, rows = places.astype(int), np.arange(len(values))[:, None]
+    lower, upper = ordered[rows, below], ordered[rows, np.minimum(below + 1, last)]
+    quantiles = lower + (upper - lower) * (places - below)
+
+    def known() -> Floats:
+        if missing is not None:
+            np.copyto(ordered, 0.0, where=missing)
+        return ordered
+
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(ordered, axis=1) / count
-        variance = np.nansum((ordered - mean[:, None]) ** 2, axis=1) / np.maximum(count - 1, 0)
-    columns = {"replicates": count, "mean": mean, "sd": np.sqrt(variance)}
-    rows, last = np.arange(len(values)), np.maximum(count - 1, 0)
-    for name, share in QUANTILES.items():
-        below = np.floor(last * share).astype(int)
-        lower, upper = ordered[rows, below], ordered[rows, np.minimum(below + 1, last)]
-        columns[name] = lower + (upper - lower) * (last * share - below)
-    return columns
+        mean = known().sum(axis=1) / count
+        ordered -= mean[:, None]
+        sd = np.sqrt(np.square(known(), out=ordered).sum(axis=1) / last[:, 0])
+    named = dict(zip(QUANTILES, quantiles.T, strict=True))
+    return {"replicates": count, "mean": mean, "sd": sd, **named}

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,19 @@ from stoichrisk.model.values import initial_state, parameter_values
 from stoichrisk.stochastic.batch import steps_in
 from stoichrisk.stochastic.environment import Catastrophe, Environment, Fluctuation, latent_for
 from stoichrisk.stochastic.habitat import Habitat, habitat_for
-from stoichrisk.stochastic.microcosm import Microcosm
+from stoichrisk.stochastic.microcosm import Microcosm, Numbers
 from stoichrisk.stochastic.planning import Survey, survey
 from stoichrisk.stochastic.streams import stream_key
 from stoichrisk.stochastic.watched import Watched
 
 MOST_OUTPUT_TIMES = 100_000
 MOST_RECORDED = 30_000_000  # numbers: replicates x times x states
+
+
+@lru_cache(maxsize=32)
+def _attractor(model: Model, parameters: Numbers, initial: Numbers) -> Attractor:
+    """Points that differ only in volume or mass share it."""
+    return attractor(model, dict(parameters), dict(initial))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +112,8 @@ class Point:
 
     @cached_property
     def attractor(self) -> Attractor:
-        return attractor(self.model, self.parameters, self.initial)
+        given = tuple(self.parameters.items()), tuple(self.initial.items())
+        return deepcopy(_attractor(self.model, *given))
 
     @cached_property
     def environment(self) -> Environment:

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -157,8 +157,12 @@ class Scenario:
     def _repr_html_(self) -> str:
         return Html().outline(*self._outline())
 
+    @cached_property
+    def _json(self) -> str:
+        return json.dumps(self._as_given())
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (json.dumps(self._as_given()),)
+        return _unpickled, (self._json,)
 
 
 def _tables(settings: Settings) -> dict[str, Any]:

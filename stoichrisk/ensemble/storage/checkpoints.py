@@ -1,5 +1,6 @@
 """The results of one finished point, while they wait for the rest of the sweep."""
 
+import io
 import json
 import zipfile
 from pathlib import Path
@@ -20,26 +21,32 @@ class Checkpoint(NamedTuple):
     def of(cls, index: int, summary: dict[str, Any], frames: Tables) -> Self:
         tables = {}
         for name, frame in frames.items():
-            table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-            point = pa.repeat(pa.scalar(index), len(table))
-            tables[name] = table.replace_schema_metadata().add_column(0, "point", point)
+            # Column by column is quicker than Table.from_pandas, which describes each.
+            columns = {n: pa.array(column.values, from_pandas=True) for n, column in frame.items()}
+            tables[name] = pa.table({"point": pa.repeat(index, len(frame)), **columns})
         return cls(summary, tables)
 
-    def save(self, path: Path) -> None:
-        with zipfile.ZipFile(path, "w") as archive:
+    def save(self, target: Path | io.BytesIO) -> None:
+        """As a ZIP archive, for the sake of its checksums."""
+        with zipfile.ZipFile(target, "w") as archive:
             archive.writestr("summary", json.dumps(self.summary))
             for name, table in self.tables.items():
                 with (
-                    archive.open(name, "w", force_zip64=True) as sink,
+                    archive.open(name, "w", force_zip64=True) as entry,
+                    pa.BufferedOutputStream(pa.PythonFile(entry, "w"), 2**16) as sink,
                     pa.ipc.new_stream(sink, table.schema) as writer,
                 ):
                     writer.write_table(table)
 
+    def packed(self) -> bytes:
+        """The content of its file, which travels faster than its many columns."""
+        self.save(content := io.BytesIO())
+        return content.getvalue()
+
     @classmethod
-    def read(cls, path: Path, only: str | None = None) -> Self:
-        """With every table, or with ``only`` one."""
+    def read(cls, path: Path) -> Self:
         with zipfile.ZipFile(path) as archive:
-            names = [name for name in archive.namelist()[1:] if only in (None, name)]
+            names = archive.namelist()[1:]
             tables = {name: pa.ipc.open_stream(archive.read(name)).read_all() for name in names}
             return cls(json.loads(archive.read("summary")), tables)
 

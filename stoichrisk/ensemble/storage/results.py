@@ -17,6 +17,7 @@ from stoichrisk.ensemble.methods import statistics
 from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of, watched_of
 from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.store import (
+    DERIVED,
     MANIFEST,
     POINTS,
     is_free,
@@ -176,7 +177,8 @@ class Result:
             self._check_unchanged()
             target.mkdir(parents=True, exist_ok=True)
             tables = [f"{name}.parquet" for name in self.tables]
-            for name in ("scenario.toml", "summary.csv", POINTS, *tables, MANIFEST):
+            derived = [name for name in DERIVED if (self.folder / name).exists()]
+            for name in ("scenario.toml", "summary.csv", POINTS, *tables, *derived, MANIFEST):
                 shutil.copyfile(self.folder / name, target / name)
 
     def _check_unchanged(self) -> None:

@@ -13,8 +13,8 @@ import os
 import platform
 import shutil
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -25,8 +25,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stoichrisk._version import __version__
-from stoichrisk.ensemble.record import Tables
-from stoichrisk.ensemble.scenario.scenario import Scenario, settings_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, has_head_counts, settings_of
 from stoichrisk.ensemble.storage.checkpoints import Checkpoint, is_whole
 from stoichrisk.ensemble.storage.summary import summary_table
 from stoichrisk.errors import ComputationError, InputError
@@ -35,18 +34,26 @@ from stoichrisk.files import parse_toml
 FORMAT = 1
 MANIFEST, POINTS = "manifest.json", "points.json"
 _FILES = ("scenario.toml", "summary.csv", POINTS, "report.html")
+ASSUMPTIONS, METHODS, BIBTEX = "assumptions.json", "methods-paragraph.txt", "methods-references.bib"
+BIFURCATIONS = "bifurcations.json"
+DERIVED = (ASSUMPTIONS, METHODS, BIBTEX, BIFURCATIONS)  # made from the results, and go with them
 _LIBRARIES = ("numpy", "scipy", "sympy", "llvmlite", "pandas", "pyarrow", "mesa")
 _ROW_GROUP = 100_000  # rows: one point is read without the rest, and groups still compress well
+_MOST_WAITING = 250  # tables in a row group: even a short one takes some kilobytes of memory
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file that takes the place of ``path`` if the block ends well."""
+def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """A temporary file that takes the place of ``path`` if the block ends well.
+
+    Unless it is ``durable``, a power cut may leave it damaged.
+    """
     temporary = path.with_name(f".{path.name}.{uuid4().hex[:8]}.tmp")
     try:
         yield temporary
-        with open(temporary, "rb+") as file:
-            os.fsync(file.fileno())
+        if durable:
+            with open(temporary, "rb+") as file:
+                os.fsync(file.fileno())
         os.replace(temporary, path)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
@@ -114,6 +121,9 @@ class Store:
         self._only: Checkpoint | None = None
         self._open, self._writing = True, threading.Lock()
         manifest = read_manifest(folder)
+        # The stored scenario has densities only.
+        given = scenario._as_given() if has_head_counts(scenario) else None
+        self._given = manifest.get("as_given") if resume and manifest else given
         if not (resume or overwrite or is_free(folder)):
             held = "the results of another scenario" if manifest else "files with our names"
             raise InputError(
@@ -138,15 +148,18 @@ class Store:
     def has(self, index: int) -> bool:
         return is_whole(self._path(index))
 
-    def put(self, index: int, summary: dict[str, Any], tables: Tables) -> None:
-        checkpoint = Checkpoint.of(index, summary, tables)
-        if len(self.scenario) == 1:
+    def put(self, index: int, checkpoint: Checkpoint | bytes) -> None:
+        """A checkpoint need not be durable: a damaged one is noticed, and its point run again."""
+        if len(self.scenario) == 1 and isinstance(checkpoint, Checkpoint):
             self._only = checkpoint
             return
         with self._writing:
             if self._open:
-                with replacing(self._path(index)) as temporary:
-                    checkpoint.save(temporary)
+                with replacing(self._path(index), durable=False) as temporary:
+                    if isinstance(checkpoint, Checkpoint):
+                        checkpoint.save(temporary)
+                    else:
+                        temporary.write_bytes(checkpoint)
 
     def close(self) -> None:
         """Take no more points. A thread may outlive an interrupted run, and by then the folder
@@ -160,10 +173,17 @@ class Store:
         for summary, tables in self._finished():
             points.append(summary)
             for name, table in tables.items():
-                both = [schemas.get(name, table.schema), table.schema]
-                schemas[name] = pa.unify_schemas(both, promote_options="permissive")
-        for name, schema in schemas.items():
-            self._merge(name, schema)
+                if not (known := schemas.setdefault(name, table.schema)).equals(table.schema):
+                    both = [known, table.schema]
+                    schemas[name] = pa.unify_schemas(both, promote_options="permissive")
+        with ExitStack() as stack:
+            append = {
+                name: stack.enter_context(_parquet(self.folder / f"{name}.parquet", schema))
+                for name, schema in schemas.items()
+            }
+            for _, tables in self._finished():
+                for name, table in tables.items():
+                    append[name](table)
         write_text(self.folder / POINTS, json.dumps(points))
         table = summary_table(self.scenario, points)
         write_text(self.folder / "summary.csv", table.to_csv(index=False, lineterminator="\n"))
@@ -180,7 +200,7 @@ class Store:
                 shutil.rmtree(self._parts)
             self._write_manifest([], complete=False)
             tables = [f"{Path(name).name}.parquet" for name in (manifest or {}).get("tables", [])]
-            for name in (*_FILES, *tables):
+            for name in (*_FILES, *DERIVED, *tables):
                 (self.folder / name).unlink(missing_ok=True)
         self._parts.mkdir(exist_ok=True)
 
@@ -191,36 +211,47 @@ class Store:
             "versions": {"stoichrisk": __version__, **_library_versions()},
             "tables": tables,
             "scenario": self.scenario.to_toml(),
+            "as_given": self._given,
         }
         write_text(self.folder / MANIFEST, json.dumps(manifest, indent=2))
 
     def _path(self, index: int) -> Path:
         return self._parts / f"{index:06}.zip"
 
-    def _finished(self, table: str | None = None) -> Iterator[Checkpoint]:
+    def _finished(self) -> Iterator[Checkpoint]:
         for index in range(len(self.scenario)):
-            yield self._only or Checkpoint.read(self._path(index), table)
+            yield self._only or Checkpoint.read(self._path(index))
 
-    def _merge(self, name: str, schema: pa.Schema) -> None:
-        numbers = pa.types.is_floating, pa.types.is_integer
-        words = [field.name for field in schema if not any(kind(field.type) for kind in numbers)]
-        with (
-            replacing(self.folder / f"{name}.parquet") as temporary,
-            open(temporary, "wb") as file,
-            pq.ParquetWriter(
-                file,
-                schema,
-                use_dictionary=["point", *words],
-                write_statistics=["point"],
-                write_batch_size=2**16,
-            ) as writer,
-        ):
-            waiting, rows = [schema.empty_table()], 0
-            for checkpoint in self._finished(name):
-                if (table := checkpoint.tables.get(name)) is not None:
-                    waiting.append(table)
-                    rows += len(table)
-                if rows >= _ROW_GROUP:
-                    writer.write_table(pa.concat_tables(waiting, promote_options="permissive"))
-                    waiting, rows = [schema.empty_table()], 0
-            writer.write_table(pa.concat_tables(waiting, promote_options="permissive"))
+
+@contextmanager
+def _parquet(path: Path, schema: pa.Schema) -> Iterator[Callable[[pa.Table], None]]:
+    """Gives what appends a table to the file, in row groups of a good size."""
+    numbers = pa.types.is_floating, pa.types.is_integer
+    words = [field.name for field in schema if not any(kind(field.type) for kind in numbers)]
+    waiting, rows = [schema.empty_table()], 0
+
+    def flush() -> None:
+        nonlocal waiting, rows
+        writer.write_table(pa.concat_tables(waiting, promote_options="permissive"))
+        waiting, rows = [schema.empty_table()], 0
+
+    def append(table: pa.Table) -> None:
+        nonlocal rows
+        waiting.append(table)
+        rows += len(table)
+        if rows >= _ROW_GROUP or len(waiting) > _MOST_WAITING:
+            flush()
+
+    with (
+        replacing(path) as temporary,
+        open(temporary, "wb") as file,
+        pq.ParquetWriter(
+            file,
+            schema,
+            use_dictionary=["point", *words],
+            write_statistics=["point"],
+            write_batch_size=2**16,
+        ) as writer,
+    ):
+        yield append
+        flush()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stoichrisk.deterministic.attractors.attractor import attractor
-from stoichrisk.deterministic.integrate.limitation import limiting_factors
+from stoichrisk.deterministic.integrate.limitation import limiting
 from stoichrisk.ensemble.diagnostics.troughs.branching import FEWEST, MOST_THRESHOLD
 from stoichrisk.ensemble.diagnostics.troughs.ode_trajectory import (
     MOST_STEPS,
@@ -139,7 +139,7 @@ def _random_phase(point: Point) -> bool:
 
 
 def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
-    rows, steepest = [], []
+    rows = []
     times, last = trajectory.times, len(trajectory.times) - 1
     for pool in trajectory.peaks:
         heads = 1.0 if pool in (*point.habitat.counted, point.pool) else math.nan
@@ -153,7 +153,7 @@ def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
             depth = trajectory.amounts[pool][part][bottom]
             falls = np.diff(np.log(amounts[: bottom + 1]), prepend=np.inf)
             falls[0] = np.inf
-            steepest.append(times[part][falls.argmin()])
+            limit = _limit(point, trajectory, pool, part.start + int(falls.argmin()))
             rows.append(
                 {
                     "pool": pool,
@@ -166,25 +166,23 @@ def _table(point: Point, trajectory: Trajectory) -> pd.DataFrame:
                     "depth": heads * depth,
                     "density": depth * unit,
                     "duration": np.diff(times[part]) @ (amounts[1:] < 2 * amounts[bottom]),
+                    "limit": limit,
                     "risk": math.exp(logarithm),
                     "log10_risk": logarithm / math.log(10),
                 }
             )
-    table = pd.DataFrame(rows)
-    table.insert(10, "limit", _limits(point, table["pool"].tolist(), steepest))
-    return table
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    return pd.DataFrame(columns | {"limit": pd.array(columns["limit"], dtype="string")})
 
 
-def _limits(point: Point, pools: list[str], times: list[float]) -> pd.Series:
-    """What limits each of these pools at its time."""
-    days, rows = np.unique(times, return_inverse=True)
-    factors = {}
-    if point.model.limits:
-        initial, patches = point.microcosm.initial, point.microcosm.patches
-        table = limiting_factors(point.model, point.parameters, initial, days, patches)
-        factors = {limit.pool: table[f"{limit.pool}_limit"].array for limit in point.model.limits}
-    found = [factors[n][row] if n in factors else None for n, row in zip(pools, rows, strict=True)]
-    return pd.Series(found, dtype="string")
+def _limit(point: Point, trajectory: Trajectory, pool: str, place: int) -> str | None:
+    """What limits the pool at this place in the trajectory."""
+    limit = next((limit for limit in point.model.limits if limit.pool == pool), None)
+    if limit is None:
+        return None
+    days, states = trajectory.times[[place]], trajectory.states[:, [place]].T
+    (code,) = limiting(point.model, limit, point.parameters, days, states)
+    return [*limit.factors, None][code]
 
 
 def formula_risk(point: Point, threshold: int) -> float:
