@@ -8,6 +8,7 @@ import filelock
 import pytest
 
 import stoichrisk as sr
+from stoichrisk.ensemble.storage.checkpoints import Checkpoint
 from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.store import Store
 from tests.command import stoichrisk
@@ -17,6 +18,7 @@ QUIET = {"troughs": False, "attractors": False}
 JAR = sr.scenario(BIRTH_DEATH, method="exact", days=5, replicates=16, seed=1, analysis=QUIET)
 HOLD = """
 import pathlib, sys
+from stoichrisk.ensemble.storage.checkpoints import Checkpoint
 from stoichrisk.ensemble.storage.lock import locked
 with locked(pathlib.Path(sys.argv[1])):
     print("held", flush=True)
@@ -77,7 +79,7 @@ def test_a_disk_without_locks_can_still_be_written(tmp_path, monkeypatch):
 
 def test_a_point_that_ends_after_its_run_is_not_stored(tmp_path):
     store = Store(tmp_path, JAR.replace(sweep={"volume": [1, 2]}), overwrite=False, resume=False)
-    store.put(0, b"")
+    store.put(0, Checkpoint({}, {}))
     store.close()
-    store.put(1, b"")
+    store.put(1, Checkpoint({}, {}))
     assert [store.has(0), store.has(1)] == [True, False]

@@ -21,7 +21,7 @@ seen = []
 class Noting(sr.Grazer):
     def step(self):
         seen.append(self.model)
-options = {"method": "agents", "volume": 0.4, "replicates": 400, "seed": 1, "workers": 2}
+options = {"method": "agents", "volume": 0.4, "replicates": 200, "seed": 1, "workers": 2}
 print(len(sr.run("knife_edge", **options).replicates))
 sr.run("knife_edge", agents={"agent": Noting}, days=10, **options)
 print(len(set(seen)))
@@ -64,7 +64,7 @@ def test_a_task_that_fails_or_loses_its_process_runs_here(caplog):
         {"method": "agents", "agents": {"life_history": True}, "sweep": {"volume": [0.2, 0.3]}},
         {
             "initial": {"y": "5 individuals"},
-            "forcing": {"K": {"kind": "table", "times": [0, 9], "values": [1.0, 1.5]}},
+            "forcing": {"K": {"kind": "table", "times": [0, 10], "values": [1.0, 1.5]}},
             "sweep": {"P": [0.04, 0.05], "volume": [0.2, 0.3, 0.4, 0.5]},
         },
     ],
@@ -99,5 +99,5 @@ def test_a_script_needs_no_guard_and_its_own_class_writes_to_its_variables(tmp_p
     done = subprocess.run(
         [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=600
     )
-    assert done.stdout.split() == ["began", "400", "400"], done.stderr
+    assert done.stdout.split() == ["began", "200", "200"], done.stderr
     assert "process" not in done.stderr

@@ -1,7 +1,6 @@
 """Where the individuals of a patch are after so long a random walk among the patches."""
 
 import numpy as np
-from scipy.linalg import expm
 
 from stoichrisk.model.transforms.patches import Patches
 from stoichrisk.stochastic.process import Floats
@@ -13,6 +12,8 @@ def destinations(patches: Patches, span: float) -> Floats:
     """By dispersing pool and patch, a row of ``2 * count + 1`` numbers. The first is the chance to
     be elsewhere. Then comes each other patch, likeliest first, and the chance that an emigrant who
     has passed over the earlier ones is there."""
+    from scipy.linalg import expm
+
     rows = np.zeros((len(patches.dispersal), patches.count, 2 * patches.count + 1))
     for own, rate in zip(rows, patches.dispersal.values(), strict=True):
         chances = np.maximum(expm(patches.generator * rate * span), 0.0)
