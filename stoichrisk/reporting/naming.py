@@ -132,7 +132,7 @@ class Axis:
         )
 
     def quantity(self, value: float) -> str:
-        return with_unit(self.number(value), self.unit)
+        return with_unit(self.number(value), re.sub(r"^1/(?=\w+$)", "per ", self.unit))
 
     def span(self, low: float, high: float) -> str:
         if low == high:
@@ -143,6 +143,8 @@ class Axis:
         """For a legend."""
         if self.key == "volume":
             return self.quantity(value)
+        if self.key == "patches.count":
+            return _patches(value)
         if self.key == self.heading:
             return f"{self.key} = {self.number(value)}"
         return f"{self.heading} {self.quantity(value)}"
@@ -203,7 +205,11 @@ def _habitat(scenario: Scenario, values: Mapping[str, float]) -> str:
     if (count := values.get("patches.count")) is None or (count == 1 and volume):
         return volume
     link = "that share" if settings_of(scenario).patches.divided else "of"
-    return f"{count:g} patch{'es' * (count > 1)}" + f" {link} {volume}" * bool(volume)
+    return _patches(count) + f" {link} {volume}" * bool(volume)
+
+
+def _patches(count: float) -> str:
+    return f"{count:g} patch{'es' * (count > 1)}"
 
 
 def _whereabouts(scenario: Scenario, index: int) -> dict[str, float]:

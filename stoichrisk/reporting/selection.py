@@ -15,10 +15,13 @@ Item = TypeVar("Item")
 
 
 def swept_axes(result: Result) -> list[str]:
-    """The names that really vary, with the parameters first and the volume last."""
-    varying = [name for name, axis in settings_of(result.scenario).sweep.items() if len(axis) > 1]
-    parameters = model_of(result.scenario).defaults
-    return sorted(varying, key=lambda name: (name == "volume", name not in parameters))
+    """The names that really vary: the parameters, other keys by length, and last the volume."""
+    sweep, parameters = settings_of(result.scenario).sweep, model_of(result.scenario).defaults
+    varying = [name for name, axis in sweep.items() if len(axis) > 1]
+    return sorted(
+        varying,
+        key=lambda n: (n == "volume", n not in parameters, -len(sweep[n]) * (n not in parameters)),
+    )
 
 
 def swept_parameters(result: Result) -> list[str]:

@@ -85,6 +85,7 @@ def answer(result: Result) -> str:
     opening = f"{capital(claim)} is {low}. It" if low else capital(claim)
     where = naming.point_words(result.scenario, worst)
     peak = f"{_estimate(points[worst])}, {where}. {ode_outcome(result, worst)}"
+    peak += f" {_timing(result, worst)}" * bool(points[worst].get("switched"))
     kept = set(selection.kept_by_ode(result))
     others = [p for i, p in enumerate(points) if i not in kept and p["risk"] is not None]
     if worst not in kept or not others:
@@ -123,10 +124,8 @@ def _low_stretches(result: Result, index: int, key: str) -> str | None:
     axis, line = naming.axis_of(result.scenario, key), selection.along(result, index, key)
     runs = groupby(line, lambda value: _is_low(result.points[line[value]]))
     spans = [axis.span(values[0], values[-1]) for low, run in runs if low and (values := [*run])]
-    if len(spans) > _MOST_STRETCHES:
+    if not 0 < len(spans) <= _MOST_STRETCHES:
         return None
-    if not spans:
-        return f"at no value of {axis.meaning}"
     return f"with {axis.meaning} {naming.listed(spans)}"
 
 
@@ -135,15 +134,28 @@ def findings(result: Result) -> list[str]:
     axes, worst = selection.swept_axes(result), selection.featured_point(result)
     if not axes or not any(point["risk"] for point in result.points):
         return []
-    texts = [_by_fate(result, worst, axes[0]) or _trend(result, worst, axes[0])]
+    lines = [*selection.along(result, worst, axes[1]).values()] if len(axes) > 1 else []
+    few = 0 < len(lines) <= _MOST_LINES
+    texts = [_by_fate(result, worst, axes[0])]
+    texts += [_line(result, index, axes[0]) for index in lines] if few else []
+    texts += [] if any(texts) else [_trend(result, worst, axes[0])]
     texts += [_trend(result, worst, key) for key in axes[1:]]
-    if len(axes) > 1 and any(map(_is_low, result.points)):
-        lines = selection.along(result, worst, axes[1]).values()
-        for index in lines if len(lines) <= _MOST_LINES else ():
-            if stretches := _low_stretches(result, index, axes[0]):
-                low = f"the risk is {_LOW} {stretches}"
-                texts.append(capital(f"{_held(result, index, axes[0])}{low}."))
+    if lines and not few:
+        known = [index for index, point in enumerate(result.points) if point["risk"] is not None]
+        best = min(
+            known, key=lambda i: (result.points[i]["risk"], -result.points[i]["ode"]["lowest"])
+        )
+        where = naming.point_words(result.scenario, best)
+        texts.append(f"The risk is lowest, {size(result.points[best])}, {where}.")
     return [text for text in texts if text]
+
+
+def _line(result: Result, index: int, key: str) -> str | None:
+    """Where along a long line the risk is low; or else how it changes."""
+    long = len(selection.along(result, index, key)) > _MOST_LINES + 1
+    if long and (stretches := _low_stretches(result, index, key)):
+        return capital(f"{_held(result, index, key)}the risk is {_LOW} {stretches}.")
+    return _trend(result, index, key)
 
 
 def _held(result: Result, index: int, free: str) -> str:

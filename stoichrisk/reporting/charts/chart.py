@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 Chart = dict[str, Any]
 Series = dict[str, Any]
 _DIGITS = 3  # of a series' range: finer than a pixel, and as many as are worth reading on hover
+_LEVEL = 1e-5  # of its size: a series that varies less is taken to be constant
 
 
 def numbers(values: ArrayLike, digits: int | None = None) -> list[Any]:
@@ -22,7 +23,7 @@ def numbers(values: ArrayLike, digits: int | None = None) -> list[Any]:
     known = np.where(finite & (abs(given) > 1e-290), given, 0.0)
     if digits is None:  # a large population that varies little needs more
         top, spread = abs(known).max(), np.ptp(given[finite])
-        digits = _DIGITS + (min(max(int(math.log10(top / spread)), 0), 6) if top and spread else 1)
+        digits = _DIGITS + (max(int(math.log10(top / spread)), 0) if spread > _LEVEL * top else 0)
     power = np.floor(np.log10(np.where(known == 0, 1.0, abs(known)))) - digits + 1
     scale = 10.0 ** abs(power)
     rounded = np.where(power < 0, np.round(known * scale) / scale, np.round(known / scale) * scale)

@@ -166,7 +166,8 @@ class PointCharts:
                 times = numbers(own["time"], _TIME_DIGITS)
                 shown.append(series("line", name, colour, times, numbers(own["share"], 3)))
         up = axis("share of replicates", percent=True, span=[0, 1])
-        return chart("The attractor that replicates last visited.", self._time_axis, up, shown)
+        caption = "The attractor that replicates last visited."
+        return chart(caption, self._time_axis, up, shown, wide=True)
 
     def occupancy(self) -> Chart | None:
         if not (rows := self.rows("occupancy")):
@@ -180,4 +181,4 @@ class PointCharts:
         ]
         up = axis("patches occupied", percent=True, span=[0, 1])
         caption = f"The share of the patches that hold {naming.subject(self.point)}."
-        return chart(caption, self._time_axis, up, shown) | {"wide": True}
+        return chart(caption, self._time_axis, up, shown, wide=True)

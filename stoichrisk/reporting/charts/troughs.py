@@ -57,7 +57,8 @@ def _phases(own: PointCharts) -> Chart | None:
     kept = slice(max(np.flatnonzero(rows["lost"]).max() + 1, np.searchsorted(rows["low"], 1)))
     middles = rows["low"] + (rows["low"][1] - rows["low"][0]) / 2
     return chart(
-        "When in its cycle a replicate is lost.",
+        "When in its cycle a replicate is lost."
+        + " The last bar holds all later losses." * bool(rows["lost"][-1]),
         axis("time since its last peak (periods)"),
         axis("share of losses", percent=True, span=[0, None]),
         [

@@ -101,7 +101,10 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     if rows["risk_estimate"].notna().any():
         risk.plot([], [], color=style.FAINT, ls="--", lw=1, label="trough formula")
     depth.set_ylabel("ODE trough\n(individuals)")
-    if (highest := rows["ode_lowest"].max()) > 0:
+    highest, counts = rows["ode_lowest"].max(), rows[["ode_lowest", "ode_trough"]].to_numpy()
+    if np.nanmax(counts) < 10 * rows["ode_lowest"].min():
+        depth.set_ylim(0, 1.1 * np.nanmax(counts))
+    elif highest > 0:
         depth.set_yscale("log")
         depth.set_ylim(max(depth.get_ylim()[0], min(0.1, highest / 10)), None)
     else:

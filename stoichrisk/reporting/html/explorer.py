@@ -77,6 +77,7 @@ def _packed(data: Any) -> str:
 def _sections(result: Result, own: PointCharts) -> list[Section]:
     index, found = own.point.index, own.found
     texts = [sentences.start(result, index), sentences.losses(result, index)]
+    texts += ["The paths are those of all the patches together."] * (own.point.habitat.patches > 1)
     if len(result.points) > 1:
         texts.insert(0, sentences.point_answer(result, index))
     notes = [found.get("note"), found.get("bands_note")]
