@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
+from statistics import median
 
 WIDTH = 80
 _GAP = "  "
@@ -66,13 +67,15 @@ def _longest_word(cells: Sequence[str]) -> int:
 
 def _widths(columns: Sequence[Sequence[str]]) -> list[int]:
     widths = [max(map(len, column)) for column in columns]
+    usual = [median(map(len, column)) for column in columns]
     for longest_cell in (None, _NARROWEST_PROSE):
         least = []
         for column in columns:
             cells = max(map(len, column[1:]), default=0)
             least.append(max(_longest_word(column), min(cells, longest_cell or cells)))
         while _total(widths) > WIDTH and widths != least:
-            widths[max(range(len(widths)), key=lambda place: widths[place] - least[place])] -= 1
+            foldable = [place for place, width in enumerate(widths) if width > least[place]]
+            widths[max(foldable, key=lambda place: widths[place] - usual[place])] -= 1
     return widths
 
 

@@ -53,6 +53,7 @@ FigurePath = Annotated[
 
 
 _said: list[str] = []  # the warnings that this command has printed before its result
+_labels: dict[str, str] = {}  # what its JSON must say of the scenario, whatever the result
 
 
 def quantity(text: str) -> float | str:
@@ -65,11 +66,19 @@ def quantity(text: str) -> float | str:
 
 def scenario_from(source: str, assignments: list[str] | None) -> Scenario:
     """Doubtful units are named at once, before a long run and before an error that they cause."""
-    from stoichrisk.ensemble.scenario.scenario import doubts_about, load_scenario
+    from stoichrisk.ensemble.scenario.scenario import (
+        doubts_about,
+        load_scenario,
+        model_of,
+        settings_of,
+    )
     from stoichrisk.ensemble.scenario.sources import parse_assignments
 
     scenario = load_scenario(source, parse_assignments(assignments or []))
     _said[:] = doubts_about(scenario)
+    _labels.clear()
+    if settings_of(scenario).options.stages:
+        _labels["approximation"] = model_of(scenario).notes
     for doubt in _said:
         say(f"Warning: {doubt}")
     return scenario
@@ -88,6 +97,7 @@ def show(
 
     if as_json:
         document = found if isinstance(found, dict) else found.to_json()
+        document = document | _labels
         text = json.dumps(plain(document), indent=2, allow_nan=False)
     print(text if as_json else wrapped(text), flush=True)
     for note in notes:
@@ -96,6 +106,7 @@ def show(
         if warning not in _said:
             say(f"Warning: {warning}")
     _said.clear()
+    _labels.clear()
 
 
 def table(

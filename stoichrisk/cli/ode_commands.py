@@ -23,7 +23,9 @@ def _text(value: Any) -> str:
         return f"{value:.4g}" if value.imag else f"{value.real:.4g}"
     if isinstance(value, tuple):
         return " ".join(map(_text, value))
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    if value is None or value != value:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _unswept(source: str, assignments: list[str] | None) -> "sr.Scenario":

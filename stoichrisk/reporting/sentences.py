@@ -223,7 +223,7 @@ def losses(result: Result, index: int) -> str:
     firsts = {name: count for name, count in (found.get("first_lost") or {}).items() if count}
     if found.get("lost") and firsts.keys() - set(point_of(result.scenario, index).pools[:1]):
         parts = [
-            f"{naming.named(model, name)} {count:,} time{'s' * (count > 1)}"
+            f"{naming.named(model, name)} {'once' if count == 1 else f'{count:,} times'}"
             for name, count in firsts.items()
         ]
         texts.append(

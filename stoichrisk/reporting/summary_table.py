@@ -51,6 +51,7 @@ def columns(result: Result, indices: Sequence[int]) -> dict[str, Column]:
     for key in selection.swept_axes(result):
         axis = naming.axis_of(scenario, key)
         meaning = "" if axis.meaning == f"the {key}" or axis.meaning == key else axis.meaning
+        meaning += ", as a share at each event" * (axis.is_share and key.startswith("events"))
         meaning += f" ({key})" * (key != axis.heading)
         cells = [axis.number(swept_at(scenario, index)[key]) for index in indices]
         add(f"swept.{key}", axis.heading + f" ({axis.unit})" * bool(axis.unit), meaning, cells)

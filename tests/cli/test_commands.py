@@ -157,6 +157,7 @@ def test_bifurcate():
 def test_commands_print_for_people(scenario, arguments, expected):
     done = stoichrisk(*arguments.split())
     assert done.code == 0 and expected in done.out
+    assert arguments.startswith("export") or max(map(len, done.out.splitlines())) <= 80
 
 
 @pytest.mark.parametrize(

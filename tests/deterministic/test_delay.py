@@ -153,6 +153,7 @@ def test_the_juveniles_keep_their_name_with_any_number_of_stages():
 def test_a_chain_is_called_an_approximation():
     done = stoichrisk("equilibria", "stage_delay", "--set=options.stages=2", "--json")
     assert "approximation" in done.err
+    assert "options.stages = 2" in done.json["approximation"]
     with pytest.warns(sr.StoichriskWarning, match="approximation"):
         assert "approximated by 2 stages" in sr.export("stage_delay", "xpp", options={"stages": 2})
 

@@ -25,14 +25,14 @@ _HEADLINE = Detail(MOST_PATHS, 2000, full=True)
 _DETAILS = {
     60: Detail(MOST_PATHS, 400, full=True),
     250: Detail(4, 400),
-    MOST_POINTS: Detail(3, 250, all_pools=False),
 }
+_LEAST = Detail(3, 250, all_pools=False)
 
 
 def explorer(result: Result) -> Explorer:
     scenario, first = result.scenario, selection.featured_point(result)
     shown = sorted({*selection.evenly_spaced(range(len(result.points)), MOST_POINTS), first})
-    detail = _DETAILS[min(most for most in _DETAILS if most >= min(len(shown), MOST_POINTS))]
+    detail = next((own for most, own in _DETAILS.items() if len(shown) <= most), _LEAST)
     stored = StoredRows(result, shown)
 
     def sections(index: int) -> list[Section]:
