@@ -4,7 +4,6 @@ import base64
 import gzip
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +15,6 @@ from stoichrisk.reporting.figures.individuals import lives
 from stoichrisk.reporting.html.explorer import explorer
 from stoichrisk.reporting.selection import featured_point
 from tests.command import stoichrisk
-
-STORED = min((Path(__file__).parents[1] / "ensemble" / "stored").iterdir())
 
 
 def sections_of(result, point):
@@ -52,7 +49,7 @@ def test_events_are_marked_and_a_cycle_of_their_period_is_a_steady_state(harvest
 
 
 def test_the_table_of_troughs_holds_no_mere_rise_or_fall():
-    result = sr.load(STORED)
+    result = sr.run("lke", days=50, replicates=20, step=0.5, bias=0.5, seed=1, workers=1)
     stored = result.table("troughs", 0).query("pool == 'y'")
     real = stored.query("start < time < end")
     assert 0 < len(real) < len(stored)
@@ -95,7 +92,9 @@ def test_the_echo_is_brief_and_in_the_units_of_the_model():
     ],
 )
 def test_a_swept_key_is_put_in_words(key, value, more, words):
-    assert words in naming.point_words(sr.scenario("lke", sweep={key: [value, 1]}, **more), 0)
+    assert words in naming.point_words(
+        sr.scenario("lke", sweep={key: [value, value / 2]}, **more), 0
+    )
 
 
 @pytest.mark.slow
