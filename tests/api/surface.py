@@ -79,7 +79,8 @@ def members(name, thing):
         yield from (f"{name}[{column}]" for column in (*thing.index.names, *thing) if column)
         return
     foreign = [base for base in type(thing).__mro__ if base.__module__.startswith("mesa")]
-    inherited = set(dir(foreign[0])) - set(vars(type(thing))) if foreign else set()
+    own = {key for base in type(thing).__mro__[:-1] if base not in foreign for key in vars(base)}
+    inherited = set(dir(foreign[0])) - own if foreign else set()
     for key in set(dir(thing)) - inherited:
         if not key.startswith("_"):
             yield f"{name}.{key}"

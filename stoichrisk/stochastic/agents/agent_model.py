@@ -28,7 +28,7 @@ class AgentModel(mesa.Model):
     """Grazers as agents, among shared pools. Make one with ``stoichrisk.agent_model``.
 
     One ``step`` lasts ``step_days``, and ``running`` turns False at the scenario's last day.
-    ``datacollector`` holds ``day``, every state, and ``heads_<pool>`` for each step.
+    ``datacollector`` holds ``day``, every state, ``heads_<pool>`` and ``lost`` for each step.
     ``source`` is the scenario, with its seed.
     """
 
@@ -114,6 +114,13 @@ class AgentModel(mesa.Model):
         return dict(self._population.heads)
 
     @property
+    def lost(self) -> bool:
+        """Whether what the scenario watches has fallen to its threshold, at any time so far."""
+        own, shared = self._population.lost, self._shared
+        days = (own[n] if n in own else shared["lost", n] for n in self._microcosm.watched.sums)
+        return bool(min(days) < np.inf)
+
+    @property
     def deaths(self) -> dict[str, int]:
         """How many agents have died of each cause. A copy."""
         return dict(self._population.deaths)
@@ -129,6 +136,7 @@ class AgentModel(mesa.Model):
             reporters[name] = lambda model, name=name: model.state[name]
         for name in self.heads:
             reporters[f"heads_{name}"] = lambda model, name=name: model.heads[name]
+        reporters.setdefault("lost", "lost")
         self.datacollector = mesa.DataCollector({**reporters, **model_reporters}, agent_reporters)
         self.datacollector.collect(self)
 
