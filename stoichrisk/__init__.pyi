@@ -1,6 +1,7 @@
 # The public names. __init__.py reads this file, so it holds nothing but imports.
 from stoichrisk import plot as plot
 from stoichrisk._version import __version__ as __version__
+from stoichrisk.analysis.assumptions.ranges import Assumptions as Assumptions
 from stoichrisk.analysis.comparison import Comparison as Comparison
 from stoichrisk.analysis.contrast.result import Contrast as Contrast
 from stoichrisk.analysis.limit.convergence import Limit as Limit
@@ -14,11 +15,14 @@ from stoichrisk.api.analyses import compare as compare
 from stoichrisk.api.analyses import limit as limit
 from stoichrisk.api.analyses import sobol as sobol
 from stoichrisk.api.analyses import viable as viable
+from stoichrisk.api.assumptions import assumptions as assumptions
 from stoichrisk.api.contrasts import contrast as contrast
 from stoichrisk.api.extinction_times import logrank as logrank
 from stoichrisk.api.extinction_times import observed as observed
 from stoichrisk.api.mean_times import mean_time as mean_time
+from stoichrisk.api.mesa_model import MesaModel as MesaModel
 from stoichrisk.api.mesa_model import agent_model as agent_model
+from stoichrisk.api.methods import methods as methods
 from stoichrisk.api.ode import attractors as attractors
 from stoichrisk.api.ode import basins as basins
 from stoichrisk.api.ode import bifurcate as bifurcate
@@ -50,5 +54,6 @@ from stoichrisk.errors import StoichriskWarning as StoichriskWarning
 from stoichrisk.model.formats import define_model as define_model
 from stoichrisk.model.formats import load_model as load_model
 from stoichrisk.model.model import Model as Model
+from stoichrisk.reporting.methods_paragraph import Methods as Methods
 from stoichrisk.stochastic.agents.agent_model import AgentModel as AgentModel
 from stoichrisk.stochastic.agents.grazer import Grazer as Grazer

@@ -15,6 +15,7 @@ from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting import overlays
 from stoichrisk.reporting.arguments import type_checked
 from stoichrisk.reporting.figures import sweeps
+from stoichrisk.reporting.figures.assumption_ranges import assumptions
 from stoichrisk.reporting.figures.attractor_maps import basins_figure, regimes
 from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure as bifurcation
 from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
@@ -33,6 +34,7 @@ from stoichrisk.reporting.figures.viable_volume import viable
 from stoichrisk.reporting.selection import swept_parameters
 
 __all__ = [
+    "assumptions",
     "attractor_shares",
     "basins",
     "bifurcation",

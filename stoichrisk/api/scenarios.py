@@ -131,7 +131,7 @@ class ScenarioOptions(OptionsButReplicates, total=False):
     uncertainty
         For each uncertain parameter, the distribution that replicates draw it from.
     analysis
-        Switches for the diagnostics ``troughs`` and ``attractors``.
+        Switches for the diagnostics ``troughs``, ``attractors`` and ``assumptions``.
     agents
         The settings of the method "agents".
     master

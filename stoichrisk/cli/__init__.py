@@ -16,6 +16,7 @@ from stoichrisk._version import __version__
 from stoichrisk.cli import analysis_commands as analysis_commands
 from stoichrisk.cli import data_commands as data_commands
 from stoichrisk.cli import listings, ode_commands, question_commands, risk_commands
+from stoichrisk.cli import paper_commands as paper_commands
 from stoichrisk.cli.common import say
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
 
@@ -30,6 +31,8 @@ app = typer.Typer(
 for _command in (
     risk_commands.run,
     risk_commands.report,
+    paper_commands.assumptions,
+    paper_commands.methods,
     ode_commands.solve,
     ode_commands.equilibria,
     ode_commands.bifurcate,

@@ -8,6 +8,7 @@ from typing import ParamSpec, TypeVar, get_args, get_type_hints
 from stoichrisk.errors import InputError
 
 _MADE_BY = {
+    "Assumptions": "assumptions",
     "Axes": "Matplotlib's subplots",
     "Basins": "basins",
     "Comparison": "compare",

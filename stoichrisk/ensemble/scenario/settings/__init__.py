@@ -152,6 +152,8 @@ class AnalysisSettings(Section):
     """Whether to analyse the troughs of the ODE and of the replicates."""
     attractors: Annotated[Literal["auto"] | bool, BeforeValidator(_switch)] = "auto"
     """Whether to seek coexisting attractors. `"auto"` does so where it is quick."""
+    assumptions: bool = True
+    """Whether the report shows the risk under [other assumptions](assumptions.md)."""
 
 
 class Settings(Section):

@@ -1,0 +1,1 @@
+"""How far a risk moves under the assumptions that an ODE leaves open."""
