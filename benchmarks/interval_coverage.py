@@ -24,8 +24,7 @@ BIRTH_DEATH = sr.define_model(
     ],
 )
 PLAIN = {"method": "exact", "replicates": 256, "seconds": 2}
-LEAST = {"paths": 256, "repeats": 10}  # far less effort than the default
-SPLIT = {"method": "splitting", "replicates": 256, "splitting": LEAST}
+SPLIT = {"method": "splitting", "replicates": 256, "splitting": {"repeats": 10}}
 
 
 def logistic(capacity: int, start: int) -> dict:
@@ -49,9 +48,10 @@ CASES = {  # the scenario, how it is run, and the number of seeds
     "lke, leaping": (lke(0.25, 2), {"method": "leap", "replicates": 256}, 40),
     "cycle": (CYCLE, PLAIN | {"seconds": 4}, 40),
     "logistic": (logistic(8, 8), PLAIN, 80),
-    "logistic, long": (logistic(25, 25) | {"days": 32}, SPLIT, 30),
-    "one founder": (logistic(17, 1) | {"days": 64}, SPLIT, 12),
-    "lke, long": (lke(0.25, 14) | {"days": 120}, SPLIT, 20),
+    "logistic, long": (logistic(17, 17) | {"days": 32}, SPLIT, 30),
+    "logistic, longer": (logistic(25, 25) | {"days": 32}, SPLIT, 8),
+    "one founder": (logistic(17, 1) | {"days": 128}, SPLIT, 3),
+    "lke, long": (lke(0.25, 14) | {"days": 160}, SPLIT, 12),
 }
 
 

@@ -23,6 +23,7 @@ from stoichrisk.ensemble.workers import Workers
 
 _MOST_HALVINGS = 2  # of the step; each repeats the last run
 _SKEW = 3.0  # as in the interval of a risk by splitting: few repeats tend to find too few losses
+_FEW_PATHS = 1000  # in a repeat; fewer miss the rare paths that carry much of a small hazard
 _LOOSE = 0.15  # a relative standard error over this is remarked on
 
 
@@ -203,6 +204,11 @@ def _warnings(found: Found, point: Point) -> list[str]:
         warnings.append(
             f"The standard error is still {error:.0%} of the mean time. Raise seconds, or "
             "ensemble.max_replicates."
+        )
+    if found.scattered or 1 < found.paths < _FEW_PATHS:
+        warnings.append(
+            "The repeats of splitting are small or scatter widely, so the mean time may be too "
+            f"long and its interval too narrow. Raise splitting.paths from {found.paths:,}."
         )
     if found.unknown:
         warnings.append(

@@ -27,6 +27,7 @@ _MOST_GROWTH = 16  # of the horizon at one go, as the hazard may yet rise
 _FEW_LOSSES = 5  # from fewer, the effort that plain sampling needs cannot be foreseen
 _SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths, as in the method "splitting"
 _FLOOR = 0.01  # times the pilot's risk in the window: no effort goes into rarer paths
+_MOST_SCATTER = 0.8  # the standard deviation of repeats, over their mean
 _GROSS = 100  # a change of the hazard by this factor shows in a single repeat
 _LONG_LIVED = 20  # times the mean: one such replicate in 2,000 would move it by 1%
 
@@ -59,6 +60,11 @@ class Found:
         return self.losses.mean_time(self.window)
 
     @property
+    def scattered(self) -> bool:
+        """Whether repeats of splitting differ so widely that they must be skewed too."""
+        return self.paths > 1 and self.mean.influence.std() > _MOST_SCATTER
+
+    @property
     def unknown(self) -> float:
         """The paths of unknown fate, as a share of the losses on which the mean rests."""
         return self.losses.unknown / (self.losses.lost(self.window).value if self.window else 1)
@@ -77,6 +83,7 @@ class Search:
         self.latest: LossTimes | None = None
         self.doubt = ""
         self._rough: Found | None = None
+        self._finer = False
         self._tried: set[float] = set()
         self._refused: set[float] = set()  # horizons at which the hazard was seen to change
 
@@ -295,6 +302,8 @@ class Search:
             if trial.hazard_ratio(losses).value > 0 and self._refuted(trial, losses):
                 self.horizon *= 2
                 return None
+            if found.scattered and self._refine(rough, design, wanted):
+                return self._split(trial)
             if vagueness <= 1:
                 if found.mean.error <= aim:
                     return found
@@ -310,6 +319,14 @@ class Search:
     def _affordable(self, design: Design) -> int:
         """So many repeats. The rest of the budget is for the step's bias."""
         return int(0.7 * self.runs.left / design.seconds)
+
+    def _refine(self, rough: float, design: Design, repeats: int) -> bool:
+        """Whether to set repeats aside for a finer design, which is done once."""
+        finer = design_for(self.runs.point(self.horizon), _depth(rough, True))
+        if self._finer or finer.paths <= design.paths or self._affordable(finer) < repeats:
+            return False
+        self._finer = True
+        return True
 
     def _shorten(self, trial: Trial) -> bool:
         """Whether to try half the horizon, as the transient was brief and that would cost less."""
@@ -337,13 +354,16 @@ class Search:
 
     def _design(self, rough: float) -> tuple[Controlled, Design]:
         point = self.runs.point(self.horizon)
-        depth = min(max(-math.log(rough), _SHALLOW), _DEEP)
-        design = design_for(point, depth)
+        design = design_for(point, depth := _depth(rough, self._finer))
         if design.sampler.method != "leap":
             return Controlled(design.sampler), design
         control = controlled(point, self.runs.workers, "leap", rough)
         design = design_for(point, depth, control.sampler.plan)
         return replace(control, sampler=design.sampler), design
+
+
+def _depth(risk: float, finer: bool) -> float:
+    return min(max(-math.log(risk), _SHALLOW) * (1 + finer), _DEEP)
 
 
 def _rescaled(design: Design, factor: float) -> Design:
