@@ -108,7 +108,7 @@ def contrasts() -> None:
         print(total, "replicates: least", np.min(shares, 0), "median", np.median(shares, 0))
 
 
-def pairs(total: int = 500, runs: int = 4000) -> None:
+def pairs(total: int = 500, runs: int = 2000) -> None:
     """Replicates that share their luck: wholly, in half of them, or oppositely."""
     random = np.random.default_rng(1)
     for first, second in ((0.01, 0.02), (0.2, 0.25), (0.5, 0.6)):

@@ -14,7 +14,7 @@ def mean_time(
     source: Source,
     /,
     *,
-    seconds: float = 120.0,
+    seconds: float = 300.0,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,

@@ -58,7 +58,7 @@ def mean_time(
     assignments: common.Assignments = None,
     seconds: Annotated[
         float, typer.Option(metavar="S", help="CPU time that one point may take.")
-    ] = 120.0,
+    ] = 300.0,
     workers: common.Threads = None,
     scheduler: common.Scheduler = None,
     figure: common.FigurePath = None,
