@@ -61,7 +61,7 @@ class Window:
     def weight(self, times: Floats) -> Floats:
         if self.tapered:
             return 1 - np.cos(2 * np.pi * self._share(times))
-        return 1.0 * ((times > self.start * LATE) & (times <= self.end * LATE))
+        return np.asarray((times > self.start * LATE) & (times <= self.end * LATE), float)
 
     def weight_until(self, times: Floats) -> Floats:
         share = self._share(times)
@@ -88,11 +88,11 @@ class LossTimes:
         return mean_of((self.weights * function(self.times)).sum(axis=1))
 
     def survival(self, time: float) -> Measured:
-        return self._mean(lambda times: 1.0 * (times > time * LATE))
+        return self._mean(lambda times: np.asarray(times > time * LATE, float))
 
     @property
     def lost_at_start(self) -> float:
-        return self._mean(lambda times: 1.0 * (times == 0)).value
+        return self._mean(lambda times: np.asarray(times == 0, float)).value
 
     def lost(self, window: Window) -> Measured:
         return self._mean(window.weight)
