@@ -17,8 +17,14 @@ from stoichrisk.api.analyses import sobol as sobol
 from stoichrisk.api.analyses import viable as viable
 from stoichrisk.api.assumptions import assumptions as assumptions
 from stoichrisk.api.contrasts import contrast as contrast
+from stoichrisk.api.csv_tables import to_csv as to_csv
 from stoichrisk.api.extinction_times import logrank as logrank
 from stoichrisk.api.extinction_times import observed as observed
+from stoichrisk.api.inference import compare_fits as compare_fits
+from stoichrisk.api.inference import fit as fit
+from stoichrisk.api.inference import forecast as forecast
+from stoichrisk.api.inference import likelihood as likelihood
+from stoichrisk.api.inference import load_fit as load_fit
 from stoichrisk.api.mean_times import mean_time as mean_time
 from stoichrisk.api.mesa_model import MesaModel as MesaModel
 from stoichrisk.api.mesa_model import agent_model as agent_model
@@ -51,6 +57,9 @@ from stoichrisk.errors import ComputationError as ComputationError
 from stoichrisk.errors import InputError as InputError
 from stoichrisk.errors import StoichriskError as StoichriskError
 from stoichrisk.errors import StoichriskWarning as StoichriskWarning
+from stoichrisk.inference.forecasting import Forecast as Forecast
+from stoichrisk.inference.likelihood import Likelihood as Likelihood
+from stoichrisk.inference.result import Fit as Fit
 from stoichrisk.model.formats import define_model as define_model
 from stoichrisk.model.formats import load_model as load_model
 from stoichrisk.model.model import Model as Model

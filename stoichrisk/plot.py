@@ -18,6 +18,7 @@ from stoichrisk.reporting.figures import sweeps
 from stoichrisk.reporting.figures.assumption_ranges import assumptions
 from stoichrisk.reporting.figures.attractor_maps import basins_figure, regimes
 from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_figure as bifurcation
+from stoichrisk.reporting.figures.fits import censuses, forecast, posterior, predictive_checks
 from stoichrisk.reporting.figures.growth_curve import growth_curve_figure
 from stoichrisk.reporting.figures.individuals import individuals
 from stoichrisk.reporting.figures.kaplan_meier import observed
@@ -38,7 +39,9 @@ __all__ = [
     "attractor_shares",
     "basins",
     "bifurcation",
+    "censuses",
     "comparison",
+    "forecast",
     "growth_curve",
     "individuals",
     "limit",
@@ -48,6 +51,8 @@ __all__ = [
     "paths",
     "phase",
     "phase_plane",
+    "posterior",
+    "predictive_checks",
     "regimes",
     "risk",
     "risk_map",

@@ -13,6 +13,8 @@ from stoichrisk.ensemble.storage.lock import locked
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.ensemble.storage.store import MANIFEST, write_text
 from stoichrisk.errors import InputError
+from stoichrisk.inference import folder as fit_folder
+from stoichrisk.inference.result import Fit
 from stoichrisk.reporting.arguments import type_checked
 from stoichrisk.reporting.sentences import warnings_of
 
@@ -95,17 +97,19 @@ def load(folder: str | Path) -> Result:
     >>> sr.load("jar").seed
     7
     """
+    if fit_folder.read_manifest(Path(folder).expanduser()):
+        raise InputError(f"{folder} holds a fit, and not a run. Read it with load_fit.")
     return Result(folder)
 
 
 @type_checked
-def report(result: Result, path: str | Path = "report.html") -> Path:
-    """Write the report of a run: one HTML file that needs no other.
+def report(result: Result | Fit, path: str | Path = "report.html") -> Path:
+    """Write the report of a run or of a fit: one HTML file that needs no other.
 
     Parameters
     ----------
     result
-        What ``run`` or ``load`` returned.
+        What ``run``, ``load`` or ``fit`` returned.
     path
         The file to write.
 
@@ -120,13 +124,18 @@ def report(result: Result, path: str | Path = "report.html") -> Path:
     >>> sr.report(result, "jar.html").name
     'jar.html'
     """
-    from stoichrisk.reporting.html.risk_report import report_html
+    from stoichrisk.reporting.html import fit_report, risk_report
 
     target = Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"path = {str(path)!r} is a folder. Give a file, such as report.html.")
     # The report.html of a folder of results belongs to whichever run is writing there.
-    shared = target.name == "report.html" and (target.parent / MANIFEST).exists()
+    shared = target.name == "report.html" and any(
+        (target.parent / name).exists() for name in (MANIFEST, fit_folder.MANIFEST)
+    )
     with locked(target.parent) if shared else nullcontext():
-        write_text(target, report_html(result))
+        if isinstance(result, Fit):
+            write_text(target, fit_report.report_html(result))
+        else:
+            write_text(target, risk_report.report_html(result))
     return target

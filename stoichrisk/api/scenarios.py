@@ -13,6 +13,7 @@ from stoichrisk.ensemble.scenario.settings import MethodName, Settings
 from stoichrisk.ensemble.scenario.sources import bundled
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import read_toml
+from stoichrisk.inference.result import Fit
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.description import formula_text
 from stoichrisk.model.formats import load_model
@@ -20,7 +21,7 @@ from stoichrisk.model.model import Model
 
 Table = Mapping[str, Any]
 Amount = float | str | SupportsFloat  # a number, a text with a unit, or a pint Quantity
-Source = str | Path | Scenario | Model | Table
+Source = str | Path | Scenario | Fit | Model | Table
 
 
 class OptionsButReplicates(TypedDict, total=False):
@@ -58,6 +59,9 @@ class OptionsButReplicates(TypedDict, total=False):
     agents: Table
     master: Table
     splitting: Table
+    data: Table
+    fit: Table
+    posterior: Table
 
 
 class ScenarioOptions(OptionsButReplicates, total=False):
@@ -138,6 +142,12 @@ class ScenarioOptions(OptionsButReplicates, total=False):
         The settings of the method "master".
     splitting
         The settings of the method "splitting".
+    data
+        The ``file`` of censuses, its columns, and what they ``observe``.
+    fit
+        For each unknown, its prior. ``{}`` means none.
+    posterior
+        A fit's ``draws``, and the ``group`` of a new jar. ``{}`` means none.
 
     Examples
     --------
@@ -156,7 +166,7 @@ def scenario(source: Source, /, **options: Unpack[ScenarioOptions]) -> Scenario:
     ----------
     source
         The name of a model or of a bundled scenario; the path of a scenario file, a model file
-        or a folder of results; a dictionary of tables; a ``Model``; or a ``Scenario``.
+        or a folder of results; a dictionary of tables; a ``Model``; a ``Fit``; or a ``Scenario``.
     **options
         Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
 
@@ -171,6 +181,8 @@ def scenario(source: Source, /, **options: Unpack[ScenarioOptions]) -> Scenario:
     >>> len(jar)
     3
     """
+    if isinstance(source, Fit):
+        source = source.scenario
     if not isinstance(source, str | Path | Scenario | Model | Mapping):
         raise InputError(
             f"a scenario of type {type(source).__name__} is not allowed: give a path, a name, "

@@ -15,7 +15,13 @@ import typer
 from stoichrisk._version import __version__
 from stoichrisk.cli import analysis_commands as analysis_commands
 from stoichrisk.cli import data_commands as data_commands
-from stoichrisk.cli import listings, ode_commands, question_commands, risk_commands
+from stoichrisk.cli import (
+    inference_commands,
+    listings,
+    ode_commands,
+    question_commands,
+    risk_commands,
+)
 from stoichrisk.cli import paper_commands as paper_commands
 from stoichrisk.cli.common import say
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
@@ -46,6 +52,10 @@ for _command in (
     question_commands.contrast,
     question_commands.mean_time,
     data_commands.observed,
+    inference_commands.likelihood,
+    inference_commands.fit,
+    inference_commands.forecast,
+    inference_commands.compare_fits,
     listings.models,
     listings.scenarios,
 ):

@@ -13,6 +13,7 @@ from stoichrisk.cli import common
 from stoichrisk.cli.common import AsJson, Assignments, Scheduler, Source, Threads, say
 from stoichrisk.cli.csv_output import CsvFolder, save_csv
 from stoichrisk.cli.figure_output import FigureFolder, FigureFormat, Format, save_figures
+from stoichrisk.cli.inference_commands import report_fit
 
 MainFigure = Annotated[
     Path | None,
@@ -87,6 +88,13 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Print stored results and write their report.html again, without simulating."""
+    from stoichrisk.inference.folder import read_manifest
+
+    if read_manifest(folder.expanduser()):
+        if point is not None or figure or figures:
+            raise sr.InputError(f"{folder} holds a fit: draw its figures with stoichrisk.plot.")
+        report_fit(folder, csv, as_json)
+        return
     result = sr.load(folder)
     _show(result, as_json, point)
     save_csv(result, csv)

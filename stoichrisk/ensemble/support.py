@@ -67,6 +67,9 @@ FEATURES: dict[str, Callable[[Point], str]] = {
         "with catastrophes" * any(item.rate and item.share for item in point.settings.catastrophes)
     ),
     "uncertainty": lambda point: "with uncertainty" * bool(point.settings.uncertainty),
+    "posterior": lambda point: (
+        "with a posterior" * bool(point.settings.posterior and point.settings.posterior.draws)
+    ),
     "continuous pools": _continuous_pools,
     "no jump process": _no_jump_process,
     "sweep": lambda point: "with a sweep" * bool(point.settings.sweep),
@@ -97,7 +100,7 @@ class Method(Support):
 
 
 _ENVIRONMENT = frozenset(
-    {"forcing", "events", "environmental noise", "catastrophes", "uncertainty"}
+    {"forcing", "events", "environmental noise", "catastrophes", "uncertainty", "posterior"}
 )
 _ANY_SIZE = frozenset({"continuous pools", "sweep"})
 _JUMPS = _ENVIRONMENT | _ANY_SIZE
@@ -123,7 +126,9 @@ METHODS = {
     "exact": Method(_JUMPS | _LINKED | _DELAYED | {"map"}, _INDIVIDUALS, per_event=True),
     "leap": Method(_USUAL | _LINKED | _DELAYED),
     "langevin": Method(_USUAL - {"map"} | _LINKED, _GENERATIONS),
-    "agents": Method(_JUMPS, _GENERATIONS | _INDIVIDUALS, batched=False, per_event=True),
+    "agents": Method(
+        _JUMPS - {"posterior"}, _GENERATIONS | _INDIVIDUALS, batched=False, per_event=True
+    ),
     "splitting": Method(
         _JUMPS | _LINKED,
         {
@@ -153,10 +158,24 @@ SUPPORT: dict[str, Support] = {
     **dict.fromkeys(("attractors", "basins"), Support(_USUAL | _ODE_ONLY)),
     "export": Support(_USUAL | _ODE_ONLY | {"triggered events"}),
     **dict.fromkeys(("equilibria", "bifurcate", "regimes"), _STEADY),
-    **dict.fromkeys(("compare", "limit", "viable"), Support(_USUAL | _LINKED | _DELAYED)),
     **dict.fromkeys(("contrast", "mean_time"), Support(_USUAL | _LINKED | _DELAYED)),
+    **dict.fromkeys(("compare", "viable"), Support(_USUAL | _LINKED | _DELAYED)),
+    "limit": Support(
+        _USUAL - {"posterior"} | _LINKED | _DELAYED, advice="Drop it, with --set posterior={}."
+    ),
     "sobol": Support(
-        _USUAL - {"sweep"} | _LINKED | _DELAYED, advice="Drop it, with --set sweep={}."
+        _USUAL - {"sweep", "posterior"} | _LINKED | _DELAYED,
+        advice="Drop it, with --set sweep={} or posterior={}.",
+    ),
+    **dict.fromkeys(
+        ("likelihood", "fit", "forecast"),
+        Support(
+            _USUAL - {"sweep", "uncertainty"},
+            {
+                "sweep": "data.treatments sets what differs between jars",
+                "uncertainty": "what is not known gets a prior in the table fit",
+            },
+        ),
     ),
     # A diagnostic refuses no run: its reason becomes a note in the result.
     "trough formula": Support(
@@ -167,7 +186,10 @@ SUPPORT: dict[str, Support] = {
             "events": "The formula knows nothing of events.",
             "delay": "The formula is for individuals without ages.",
             "patches": "The formula is for one habitat, and patches drift apart.",
-            "uncertainty": "The formula follows one solution, and uncertain parameters give many.",
+            **dict.fromkeys(
+                ("uncertainty", "posterior"),
+                "The formula follows one solution, and uncertain parameters give many.",
+            ),
             **dict.fromkeys(
                 ("environmental noise", "catastrophes"),
                 "The formula knows nothing of environmental noise or catastrophes.",
@@ -175,13 +197,16 @@ SUPPORT: dict[str, Support] = {
         },
     ),
     "constant hazard": Support(
-        _USUAL - {"uncertainty"} | _LINKED | _DELAYED,
-        {"uncertainty": "With uncertain parameters the hazard falls, as the safer draws remain."},
+        _USUAL - {"uncertainty", "posterior"} | _LINKED | _DELAYED,
+        dict.fromkeys(
+            ("uncertainty", "posterior"),
+            "With uncertain parameters the hazard falls, as the safer draws remain.",
+        ),
     ),
     "list of attractors": Support(
-        _UNFORCED - {"uncertainty"},
+        _UNFORCED - {"uncertainty", "posterior"},
         dict.fromkeys(
-            ("forcing", "events", "uncertainty"),
+            ("forcing", "events", "uncertainty", "posterior"),
             "Attractors are not listed under forcing, with events or with uncertain parameters.",
         ),
     ),

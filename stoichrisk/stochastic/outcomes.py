@@ -9,7 +9,7 @@ import numpy as np
 
 from stoichrisk.stochastic.batch import Batch
 from stoichrisk.stochastic.patches.patch_batch import PatchBatch
-from stoichrisk.stochastic.process import Floats
+from stoichrisk.stochastic.process import Floats, unit_symbol
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,14 @@ def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
     amounts = np.empty((len(process.pools), len(positions), batch.size if record else 0))
     linked = batch if isinstance(batch, PatchBatch) else None
     occupancy = np.empty(amounts.shape[1:] if linked else (0, 0))
+    sizes = np.ones(batch.amounts.shape)  # of each replicate's individuals, beside the habitat's
+    for name in () if linked else process.counted:
+        own = batch["argument", unit_symbol(name).name]
+        sizes[process.pools.index(name)] = own / habitat.unit(name)
     if record:
         for index, position in enumerate(positions):
             batch.advance(position)
-            amounts[:, index] = batch.amounts
+            amounts[:, index] = batch.amounts * sizes
             if (status := batch["run", "status"]).any():
                 amounts[:, index, status != 0] = np.nan
             if linked:
@@ -77,7 +81,9 @@ def finish(batch: Batch, positions: Sequence[int], *, record: bool) -> Outcomes:
         lowest=microcosm.watched.earliest(
             lowest | {name: np.floor(lowest[name] + 0.5) for name in counts}
         ),
-        final=np.where(batch["run", "status"] == 0, process.states(batch.amounts, habitat), np.nan),
+        final=np.where(
+            batch["run", "status"] == 0, process.states(batch.amounts * sizes, habitat), np.nan
+        ),
         paths=process.states(amounts, habitat),
         extras=linked.columns if linked else {},
         occupancy=occupancy,

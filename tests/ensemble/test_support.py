@@ -35,6 +35,7 @@ HAVING = {
     "environmental noise": {"noise": {"K": {"sd": 0.1, "correlation_time": 1}}},
     "catastrophes": {"catastrophes": [{"pool": "y", "rate": 1, "share": 0.5}]},
     "uncertainty": {"uncertainty": {"d": {"distribution": "normal", "sd": 0.01}}},
+    "posterior": {"posterior": {"draws": {"d": [0.2, 0.3]}}},
     "continuous pools": {"mass": {"x": 0}},
     "sweep": {"sweep": {"K": [0.5, 1]}},
 }

@@ -154,7 +154,7 @@ def _why_none(point: Point, search: Search) -> str:
         why = f"The ODE itself loses {point.pool}, which no volume prevents."
     elif settings.noise or settings.catastrophes:
         why = "Environmental noise and catastrophes do not average out in a larger volume."
-    elif settings.uncertainty:
+    elif point.uncertain:
         why = "Some draws of the uncertain parameters may lose it in any volume."
     else:
         fewest = point.extremes[0] * last.volume / point.habitat.volume

@@ -108,7 +108,7 @@ def foreseen_from(point: Point) -> float | None:
     """
     trajectory = trajectory_of(point, point.settings.days)
     under, peaks = _under(point, trajectory), trajectory.peaks[point.pool]
-    if point.settings.uncertainty or _cycle_under(point) or (point.random_phase and under.any()):
+    if point.uncertain or _cycle_under(point) or (point.random_phase and under.any()):
         return None
     if not under.any():
         return math.inf

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stoichrisk.compiler.machine import compile_seconds
 from stoichrisk.ensemble.record import Record
+from stoichrisk.ensemble.scenario.fitted import fit_warnings
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scheduling import late_events
 from stoichrisk.model.breaks import timing_parameters
@@ -63,4 +64,4 @@ def common_warnings(point: Point, survival: pd.DataFrame) -> list[str]:
             f"noise.{name} shifts a formula in t from step to step. Replicates stop only at the "
             f"pulses of the mean {name}, and can pass over a brief one elsewhere."
         )
-    return warnings
+    return warnings + fit_warnings(point)

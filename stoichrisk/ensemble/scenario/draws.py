@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from stoichrisk.ensemble.scenario.fitted import checked_microcosm, point_with, posterior_of
+from stoichrisk.ensemble.scenario.marginals import marginal_for
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.errors import InputError
 from stoichrisk.model.values import initial_state, parameter_values
 from stoichrisk.stochastic.batch import Batch, Plan
+from stoichrisk.stochastic.microcosm import Microcosm
 from stoichrisk.stochastic.patches.patch_batch import batch_of
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import uniforms
@@ -23,44 +26,29 @@ PHASES = 512  # evenly spaced starts on a cycle, among which a random phase is d
 @dataclass(frozen=True)
 class Draws:
     """For each replicate: its drawn ``parameters``, its starting ``amounts`` by simulated pool if
-    these vary, and its ``phase`` if that is random."""
+    these vary, and its ``phase`` if that is random. With a posterior, it is the ``chosen`` one of
+    the ``microcosms``, whose ``fitted`` values are by name."""
 
     parameters: dict[str, Floats]
     amounts: dict[str, Floats]
     phase: Floats | None = None
+    microcosms: tuple[Microcosm, ...] = ()
+    chosen: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
+    fitted: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def columns(self) -> dict[str, Floats]:
-        drawn = {f"drawn_{name}": values for name, values in self.parameters.items()}
+        drawn = {
+            f"drawn_{name}": values for name, values in (self.parameters | self.fitted).items()
+        }
         return drawn if self.phase is None else {**drawn, "start_phase": self.phase}
 
 
 def quantiles(point: Point, name: str, shares: Floats) -> Floats:
     """Quantiles of an uncertain parameter. Normal and lognormal laws are cut to its range."""
-    from scipy.special import ndtr, ndtri
-
     law, parameter = point.settings.uncertainty[name], point.model.parameter(name)
-    low = parameter.low if law.low is None else law.low
-    high = parameter.high if law.high is None else law.high
-    mean, sd = point.parameters[name] if law.mean is None else law.mean, law.sd or 0.0
-    logarithmic = law.distribution.startswith("log")
-    inside = parameter.low <= low < high <= parameter.high and (not sd or low <= mean <= high)
-    if not inside or (sd and logarithmic and mean <= 0):
-        raise InputError(
-            f"uncertainty.{name}: low, mean and high must ascend within the range of {name}, "
-            f"{parameter.low:g} to {parameter.high:g}, and a lognormal mean must be above 0."
-        )
-    if logarithmic:
-        low, high = math.log(low) if low > 0 else -math.inf, math.log(high)
-    if not sd:
-        values = low + (high - low) * shares
-    else:
-        if logarithmic:
-            sd = math.sqrt(math.log1p((sd / mean) ** 2))
-            mean = math.log(mean) - sd**2 / 2
-        below, above = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
-        values = mean + sd * ndtri(below + (above - below) * shares)
-    return np.exp(values) if logarithmic else values
+    field, span = f"uncertainty.{name}", (parameter.low, parameter.high)
+    return marginal_for(field, name, law, point.parameters[name], span).quantiles(shares)
 
 
 def draw(
@@ -70,6 +58,12 @@ def draw(
     given: dict[str, Floats] | None = None,
 ) -> Draws:
     """The draws of these replicates. ``given`` parameter values take the place of drawn ones."""
+    if point.settings.posterior and (posterior := _posterior(point)):
+        microcosms, values = posterior
+        rows = (uniforms(point.key(key, "posterior"), replicates) * len(microcosms)).astype(np.intp)
+        used, back = np.unique(rows, return_inverse=True)
+        fitted = {name: column[rows] for name, column in values.items()}
+        return Draws({}, {}, None, tuple(microcosms[row] for row in used), back, fitted)
     drawn = given or {
         name: quantiles(point, name, uniforms(point.key(key, "uncertainty", name), replicates))
         for name in point.settings.uncertainty
@@ -88,10 +82,36 @@ def drawn_batch(
     point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], draws: Draws
 ) -> Batch:
     batch = batch_of(point.microcosm, plan, key, replicates)
+    if draws.microcosms:
+        batch.set_microcosms(draws.microcosms, draws.chosen)
     batch.set_parameters(draws.parameters)
     if draws.amounts:
         batch.restart(draws.amounts)
     return batch
+
+
+@lru_cache(maxsize=16)
+def _posterior(point: Point) -> tuple[list[Microcosm], dict[str, Floats]] | None:
+    """The microcosm of each draw, and the drawn values by name."""
+    if not (columns := posterior_of(point)):
+        return None
+    clashes = {
+        "uncertainty": point.settings.uncertainty,
+        "patches": point.settings.patches.linked,
+        'start.on = "attractor"': point.settings.start.on == "attractor",
+    }
+    for what in filter(clashes.get, clashes):
+        raise InputError(f"{what} cannot go with a posterior. Leave one of them out.")
+    microcosms = []
+    for row in zip(*columns.values(), strict=True):
+        try:
+            own = point_with(point, dict(zip(columns, row, strict=True)))
+            microcosms.append(checked_microcosm(own))
+        except InputError as error:
+            raise InputError(
+                f"posterior: the model rules out a draw for this jar. {error}"
+            ) from None
+    return microcosms, {fitted.key: np.array(row) for fitted, row in columns.items()}
 
 
 def _stacked(starts: list[dict[str, float]]) -> dict[str, Floats]:

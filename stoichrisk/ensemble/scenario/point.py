@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -43,6 +43,7 @@ class Point:
     """``scenario`` is the ``Scenario`` that made the point, as number ``index`` of its sweep.
 
     Its ``settings`` and its ``model`` are its own: they hold the values that are ``swept``.
+    ``counted_starts`` has the unit of each start that was given in individuals, or so many a litre.
     """
 
     scenario: Any
@@ -50,6 +51,7 @@ class Point:
     model: Model
     swept: dict[str, float]
     index: int
+    counted_starts: dict[str, str] = field(default_factory=dict)
 
     @property
     def place(self) -> str:
@@ -158,6 +160,12 @@ class Point:
     @cached_property
     def survey(self) -> Survey:
         return survey(self.microcosm)
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether replicates differ in values that they draw."""
+        settings = self.settings
+        return bool(settings.uncertainty or (settings.posterior and settings.posterior.draws))
 
     @property
     def random_phase(self) -> bool:

@@ -13,6 +13,7 @@ from stoichrisk.ensemble.scenario.keys import KeyPath, value_at, with_value
 from stoichrisk.ensemble.scenario.names import spelled, spelling
 from stoichrisk.ensemble.scenario.quantities import Reader, quantities_in
 from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
+from stoichrisk.ensemble.scenario.settings.censuses import DataSettings
 from stoichrisk.ensemble.scenario.settings.patch_settings import PatchSettings
 from stoichrisk.ensemble.scenario.sources import model_named, plain_tables
 from stoichrisk.errors import InputError
@@ -112,6 +113,10 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
         *given.parameters,
         *(name.removeprefix("parameters.") for name in given.sweep),
         *given.uncertainty,
+        *(
+            name.rpartition(".")[2]
+            for name in (*given.fit, *(given.data.treatments if given.data else ()))
+        ),
     }:
         share = given.parameters.get(RESPIRED.name, options.respired_fraction or 0.0)
         options = options.model_copy(update={RESPIRED.name: share})
@@ -153,6 +158,8 @@ def _resolved(tables: Mapping[str, Any], folder: Path) -> Resolved:
         "events": events,
         "patches": _checked_patches(given.patches.model_copy(update={"dispersal": moving}), model),
     }
+    if given.data:
+        resolved["data"] = _data(given.data, model)
     weighed = [pool for pool in model.living if pool.name not in mass]
     defaults: list[KeyPath] = [("parameters", name) for name in parameters if name not in chosen]
     defaults += [("habitat", "mass", pool.name) for pool in weighed]
@@ -186,6 +193,19 @@ def _checked_patches(given: PatchSettings, model: Model) -> PatchSettings:
         except InputError as error:
             raise InputError(f"patches.dispersal: {error}") from None
     return given
+
+
+def _data(given: DataSettings, model: Model) -> DataSettings:
+    """Its file by a path that holds anywhere, and what it observes as the model spells it."""
+    known = list(dict.fromkeys([*model.state_names, *(pool.name for pool in model.pools)]))
+    observe = {
+        "+".join(spelled("data.observe", part, known, model) for part in name.split("+")): each
+        for name, each in given.observe.items()
+    }
+    if len(observe) < len(given.observe):
+        raise InputError("data.observe: a name is given twice, in different letter case.")
+    file = given.file and str(Path(given.file).expanduser().absolute())
+    return given.model_copy(update={"file": file, "observe": observe})
 
 
 def _with_seasons(given: Settings, folder: Path) -> Settings:

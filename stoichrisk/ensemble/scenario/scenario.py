@@ -16,10 +16,11 @@ import tomli_w
 
 from stoichrisk.ensemble.scenario import sources, sweeps
 from stoichrisk.ensemble.scenario.doubts import input_warnings
+from stoichrisk.ensemble.scenario.fitted import posterior_per_litre
 from stoichrisk.ensemble.scenario.keys import with_value
 from stoichrisk.ensemble.scenario.names import spelled
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.quantities import Reader
+from stoichrisk.ensemble.scenario.quantities import PER_LITRE, Reader
 from stoichrisk.ensemble.scenario.resolving import Resolved, resolve
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.ensemble.scenario.settings.sweep import MOST_POINTS
@@ -83,9 +84,10 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The tables of the scenario file, in the model's own units.
 
-        Head counts are written as densities, unless they or the habitat are swept.
+        Head counts are written as densities, unless they or the habitat are swept or fitted.
         """
         habitats = any(sweeps.path_of(name)[0] == "habitat" for name in self._settings.sweep)
+        habitats |= bool(self._settings.data or self._settings.posterior)
         if habitats or self._resolved.axis_units or not self._shares_defaults:
             return self._as_given()
         return _tables(self._settings)
@@ -96,9 +98,9 @@ class Scenario:
         settings, model = self._settings, self._model
         # A default start that follows a swept or drawn value has no one value to write.
         moving = {*settings.sweep, *settings.uncertainty}
-        if not moving <= {*model.defaults, "volume"} or (
-            "volume" in moving and self._resolved.counts
-        ):
+        by_habitat = "volume" in moving and self._resolved.counts
+        fitted = settings.data or settings.posterior
+        if not moving <= {*model.defaults, "volume"} or by_habitat or fitted:
             moving |= set(model.state_names)
         for state in model.states:
             if state.name not in settings.initial and moving & set(
@@ -137,6 +139,12 @@ class Scenario:
             }
             lines["initial"] = with_units(values, units)
         lines["habitat"] = self._habitat_line()
+        if (data := self._settings.data) and data.file:
+            lines["data"] = f"{' and '.join(data.observe)} in {Path(data.file).name}"
+        if self._settings.fit:
+            lines["fit"] = ", ".join(self._settings.fit)
+        if posterior := self._settings.posterior:
+            lines["posterior"] = f"draws of {', '.join(posterior.draws) or 'nothing'}"
         with suppress(InputError):  # a start that cannot be is refused when it is used
             if self._settings.start.on == "initial" and (counts := point_of(self, 0).founders):
                 first = " in each patch" * (self._settings.patches.count > 1)
@@ -187,6 +195,7 @@ def load_scenario(
     if isinstance(source, Scenario):
         return source.replace(**overrides) if overrides else source
     tables, folder = (source, Path()) if isinstance(source, Mapping) else sources.locate(source)
+    tables = sources.with_data_path(tables, folder)
     if "model" in (overrides or {}):
         folder = Path()
     return Scenario(sources.overridden(tables, overrides or {}, folder), folder)
@@ -194,6 +203,11 @@ def load_scenario(
 
 def settings_of(scenario: Scenario) -> Settings:
     return scenario._settings
+
+
+def tables_as_given(scenario: Scenario) -> dict[str, Any]:
+    """Its tables, in which a head count is still one."""
+    return scenario._as_given()
 
 
 def watched_of(scenario: Scenario) -> Watched:
@@ -211,7 +225,17 @@ def point_of(scenario: Scenario, index: int) -> Point:
     others = tuple((name, value) for name, value in swept.items() if name not in parameters)
     found = _varied(scenario, others) if others else scenario._resolved
     own = {"parameters": found.settings.parameters | parameters, "sweep": scenario._settings.sweep}
-    return Point(scenario, found.settings.model_copy(update=own), found.model, swept, index)
+    settings = found.settings.model_copy(update=own)
+    return Point(scenario, settings, found.model, swept, index, _counted_starts(found))
+
+
+def _counted_starts(found: Resolved) -> dict[str, str]:
+    starts = {}
+    for path, text in found.counts.items():
+        if path[0] == "initial" and (quantity := split_quantity(text)):
+            name = spelled("initial", path[1], found.model.state_names, found.model)
+            starts[name] = INDIVIDUALS if convertible(quantity[1], INDIVIDUALS) else PER_LITRE
+    return starts
 
 
 @lru_cache(maxsize=256)
@@ -245,7 +269,8 @@ def base_point(scenario: Scenario) -> Point:
 
 def scenario_of(point: Point) -> Scenario:
     """One point as a scenario of its own, whose start is a density in any volume."""
-    return Scenario(_tables(point.settings.model_copy(update={"sweep": {}})))
+    own = {"sweep": {}, "posterior": posterior_per_litre(point)}
+    return Scenario(_tables(point.settings.model_copy(update=own)))
 
 
 def as_densities(scenario: Scenario) -> Scenario:

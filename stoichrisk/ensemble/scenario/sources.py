@@ -1,5 +1,6 @@
 """Finds a scenario by path or name, and lays overrides over it."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
@@ -15,10 +16,12 @@ from stoichrisk.ensemble.scenario.keys import (
     leaves,
     no_such_item,
     value_at,
+    with_value,
 )
 from stoichrisk.ensemble.scenario.names import spelling, symbols_of
 from stoichrisk.ensemble.scenario.quantities import with_texts
 from stoichrisk.ensemble.scenario.settings import Settings
+from stoichrisk.ensemble.scenario.settings.censuses import ColumnSettings, Prior
 from stoichrisk.ensemble.scenario.sweeps import flattened, path_of
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.files import read_toml
@@ -26,11 +29,12 @@ from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.options import RESPIRED
 from stoichrisk.model.transforms.temperature import is_thermal
+from stoichrisk.model.validation import Section
 from stoichrisk.units import split_quantity
 
 _BUNDLED = Path(__file__).parents[2] / "scenarios"
 _DEEPEST = 6  # dots in a key, as in sweep.agents.heritable.c.sd.count
-_NAMED_BY_MODEL = ("parameters", "initial", "sweep", "forcing", "noise", "uncertainty")
+_NAMED_BY_MODEL = ("parameters", "initial", "sweep", "forcing", "noise", "uncertainty", "fit")
 
 
 def bundled() -> dict[str, Path]:
@@ -105,15 +109,44 @@ def model_named(tables: Mapping[str, Any], folder: Path) -> Model:
 
 
 def plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables with pint's quantities as texts, and each axis of the sweep by its dotted name."""
+    """The tables with pint's quantities as texts, and each key that the sweep, the fit or a
+    treatment names by its dotted name."""
     tables = with_texts(tables)
+    for path, kind in ((("fit",), Prior), (("data", "treatments"), ColumnSettings)):
+        if isinstance(table := value_at(tables, path), Mapping):
+            tables = with_value(tables, path, _dotted(table, kind))
     return {k: flattened(v) if str(k).lower() == "sweep" else v for k, v in tables.items()}
+
+
+def _dotted(table: Mapping[str, Any], kind: type[Section]) -> dict[str, Any]:
+    """Without quotes, TOML makes nested tables of a dotted name."""
+    found: dict[str, Any] = {}
+    for name, item in table.items():
+        nested = isinstance(item, Mapping) and any(
+            str(key).lower() not in kind.model_fields or isinstance(value, Mapping)
+            for key, value in item.items()
+            if str(key).lower() != "levels"
+        )
+        if nested and not {"distribution", "column"} & set(_lower_keys(item)):
+            found = _merged(found, {f"{name}.{k}": v for k, v in _dotted(item, kind).items()})
+        else:
+            found = _merged(found, {name: item})
+    return found
+
+
+def with_data_path(tables: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """The tables, whose file of censuses no longer depends on the folder that they came from."""
+    file = value_at(tables, ("data", "file"))
+    if not isinstance(file, str):
+        return tables
+    return with_value(tables, ("data", "file"), str(folder / Path(file).expanduser()))
 
 
 def overridden(
     tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path = Path()
 ) -> dict[str, Any]:
-    """``overrides`` laid over ``tables``. Giving a swept key one value ends its sweep."""
+    """``overrides`` laid over ``tables``. Giving a swept or fitted key one value ends its sweep,
+    or its draws from the posterior. An empty table ends them all."""
     tables = _lowered(plain_tables(tables))
     if value_at(overrides, ("model",)) is not None:
         tables.pop("model_text", None)
@@ -145,7 +178,11 @@ def overridden(
         again += [("parameters", *path) for path in again if len(path) == 1]
         kept = {name: axis for name, axis in sweep.items() if not among(name, fixed + again)}
         tables["sweep"] = kept if top.get("sweep") != {} else {}
-    return _merged(tables, top)
+    if isinstance(draws := value_at(tables, ("posterior", "draws")), Mapping):
+        kept = {n: row for n, row in draws.items() if not among(re.split(r"[\[ ]", n)[0], fixed)}
+        tables = with_value(tables, ("posterior", "draws"), kept)
+    emptied = [name for name in ("fit", "posterior") if top.get(name) == {}]
+    return {name: table for name, table in _merged(tables, top).items() if name not in emptied}
 
 
 def _in_their_tables(overrides: Mapping[str, Any], model: Callable[[], Model]) -> dict[str, Any]:

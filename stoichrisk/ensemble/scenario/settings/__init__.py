@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from stoichrisk.ensemble.scenario.settings.censuses import DataSettings, PosteriorSettings, Prior
 from stoichrisk.ensemble.scenario.settings.event_settings import MOST_EVENTS, EventSettings
 from stoichrisk.ensemble.scenario.settings.method_settings import (
     AgentsSettings,
@@ -207,6 +208,12 @@ class Settings(Section):
     """For method `master`."""
     splitting: SplittingSettings = SplittingSettings()
     """For method `splitting`."""
+    data: DataSettings | None = None
+    """[Censuses](fitting-censuses.md), for `likelihood`, `fit` and `forecast`."""
+    fit: dict[str, Prior] = Field(default_factory=dict)
+    """The prior of each [unknown](fitting.md#unknowns): a parameter, or a dotted name."""
+    posterior: PosteriorSettings | None = None
+    """What a fit found. `run` and `viable` draw from it."""
 
     @property
     def agents_in_force(self) -> AgentsSettings:

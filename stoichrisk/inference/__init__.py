@@ -1,0 +1,1 @@
+"""From censuses to a forecast: observation models, the particle filter, and fitting."""

@@ -1,0 +1,107 @@
+"""A fit and a forecast in words and in rows."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from stoichrisk.inference.forecasting import Forecast
+from stoichrisk.inference.result import Fit
+
+Rows = tuple[list[str], list[list[str]]]
+
+
+def _number(value: float | None, form: str = ".3g") -> str:
+    return "none" if value is None or pd.isna(value) else format(value, form)
+
+
+def posterior_rows(found: Fit) -> Rows:
+    headings = ["unknown", "median", "95% interval", "max. likelihood", "unit"]
+    return [*headings, "R-hat", "effective draws", "determined"], [
+        [
+            str(row.Index),
+            f"{row.median:.4g}",
+            f"{row.low:.4g} to {row.high:.4g}",
+            f"{row.maximum_likelihood:.4g}",
+            row.unit,
+            _number(row.r_hat, ".3f"),
+            _number(row.ess_bulk, ",.0f"),
+            "yes" if row.determined else "no",
+        ]
+        for row in found.summary.itertuples()
+    ]
+
+
+def verdict(found: Fit) -> str:
+    result = found.to_json()
+    opening = f"The fit of {result['model']} to {result['readings']:,} readings"
+    opening += f" in {result['series']:,} series" * (result["series"] > 1)
+    if not found.converged:
+        return f"{opening} has NOT converged. Do not use its numbers."
+    return (
+        f"{opening} has converged. The greatest log-likelihood is "
+        f"{_number(found.log_likelihood, '.2f')} (standard error "
+        f"{_number(found.log_likelihood_se, '.2f')}), and the log marginal likelihood "
+        f"{_number(found.log_evidence, '.2f')} ({_number(found.log_evidence_se, '.2f')})."
+    )
+
+
+def forecast_rows(found: Forecast) -> Rows:
+    headings = ["series", "last census", "extinct by then", "risk", "95% interval"]
+    headings += ["Monte Carlo error", *["variance due to the unknowns"] * found.fitted]
+    return headings, [
+        [
+            str(row.Index),
+            f"{row.last_census:g}",
+            f"{row.risk_now:.3g}",
+            f"{row.risk:.3g}",
+            f"{row.risk_low:.3g} to {row.risk_high:.3g}",
+            f"{row.risk_se:.2g}",
+            *([f"{row.parameter_share:.0%}"] if found.fitted else []),
+        ]
+        for row in found.series.itertuples()
+    ]
+
+
+def outlook(found: Forecast) -> str:
+    risks = found.series["risk"]
+    when = f"of being extinct {found.days:g} {found.time_unit}s after the last census"
+    if len(risks) == 1 or risks.min() == risks.max():
+        words = f"The risk {when} is {risks.iloc[0]:.2g}."
+    else:
+        words = (
+            f"The risk {when} runs from {risks.min():.2g} in series {risks.idxmin()} to "
+            f"{risks.max():.2g} in series {risks.idxmax()}."
+        )
+    if found.fitted:
+        return f"{words} Each interval is what the uncertainty of the unknowns leaves open."
+    return f"{words} The scenario's values are taken as known, so intervals are Monte Carlo error."
+
+
+def check_rows(found: Fit) -> Rows:
+    return ["reading", "statistic", "observed", "90% of simulated experiments", "p"], [
+        [
+            row.quantity,
+            row.statistic,
+            f"{row.observed:.3g}",
+            f"{row.low:.3g} to {row.high:.3g}",
+            f"{row.p:.2g}",
+        ]
+        for row in found.checks.itertuples()
+    ]
+
+
+def ranking_rows(table: pd.DataFrame) -> Rows:
+    headings = ["fit", "model", "unknowns", "log marginal likelihood", "probability"]
+    return [*headings, "max. log-likelihood", "AIC", "converged"], [
+        [
+            str(row.Index),
+            row.model,
+            str(row.unknowns),
+            f"{_number(row.log_evidence, '.2f')} +- {_number(row.log_evidence_se, '.2f')}",
+            _number(row.probability),
+            f"{_number(row.log_likelihood, '.2f')} +- {_number(row.log_likelihood_se, '.2f')}",
+            _number(row.aic, ".1f"),
+            "yes" if row.converged else "NO",
+        ]
+        for row in table.itertuples()
+    ]
