@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble import display
 from stoichrisk.ensemble.methods.statistics import MOST_UNKNOWN, proportion
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.errors import ComputationError
@@ -17,6 +16,7 @@ from stoichrisk.inference import struggles, tuning
 from stoichrisk.inference.filtering import Filters, spaced
 from stoichrisk.inference.likelihood import step_warning
 from stoichrisk.inference.particles import Particles
+from stoichrisk.model.markup import Html, Markup
 from stoichrisk.stochastic.process import Floats
 
 _TIMES = np.linspace(0.0, 1.0, 41)  # of the horizon, for the curve of the risk
@@ -82,10 +82,10 @@ class Forecast:
         }
 
     def __repr__(self) -> str:
-        return display.as_text(*self._outline())
+        return Markup().outline(*self._outline())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._outline())
+        return Html().outline(*self._outline())
 
 
 def forecast_at_fixed_values(filters: Filters) -> Forecast:

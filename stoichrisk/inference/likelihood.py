@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stoichrisk.ensemble import display
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.inference import struggles, tuning
 from stoichrisk.inference.experiment import Experiment
 from stoichrisk.inference.filtering import Filters, Passes
+from stoichrisk.model.markup import Html, Markup
 from stoichrisk.stochastic.process import Floats
 
 REPEATS = 24  # independent filters, whose spread gives the standard error
@@ -116,10 +116,10 @@ class Likelihood:
         }
 
     def __repr__(self) -> str:
-        return display.as_text(*self._outline())
+        return Markup().outline(*self._outline())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._outline())
+        return Html().outline(*self._outline())
 
 
 def filters_at_fixed_values(

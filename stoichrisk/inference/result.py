@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from stoichrisk.ensemble import display
 from stoichrisk.ensemble.scenario.scenario import Scenario, load_scenario
 from stoichrisk.errors import InputError
 from stoichrisk.inference.folder import SCENARIO, is_unused, read_manifest
 from stoichrisk.inference.forecasting import Forecast
+from stoichrisk.model.markup import Html, Markup
 
 
 class Fit:
@@ -162,7 +162,7 @@ class Fit:
         }
 
     def __repr__(self) -> str:
-        return display.as_text(*self._outline())
+        return Markup().outline(*self._outline())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._outline())
+        return Html().outline(*self._outline())
