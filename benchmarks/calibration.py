@@ -36,7 +36,9 @@ def trial(seed):
     truth = {name: random.uniform(*ends) for name, ends in PRIORS.items()}
     parameters = KNOWN | {"d": truth["d"], "c": truth["c"]}
     mass = {"y": truth["habitat.mass.y"]}
-    counts = head_counts(JARS, [*DAYS, DAYS[-1] + AHEAD], seed, parameters=parameters, mass=mass, **JAR)
+    counts = head_counts(
+        JARS, [*DAYS, DAYS[-1] + AHEAD], seed, parameters=parameters, mass=mass, **JAR
+    )
     cells, animals = counts[:-1, 0].T.ravel(), counts[:-1, 1].T.ravel()
     table = {
         "jar": np.repeat(np.arange(JARS), len(DAYS)),
@@ -77,7 +79,9 @@ def score(trials):
         # The jars of one data set share its unknowns, so the error is over data sets.
         error = np.hypot.reduce((own["lost"] - own["risks"]).groupby(level=0).sum())
         expected, lost = own["risks"].sum(), own["lost"].sum()
-        print(f"risk {name}: {len(own)} jars, {expected:.1f} forecast, {lost:.0f} lost +- {error:.1f}")
+        print(
+            f"risk {name}: {len(own)} jars, {expected:.1f} forecast, {lost:.0f} lost +- {error:.1f}"
+        )
     brier = ((jars["lost"] - jars["risks"]) ** 2).mean()
     print(f"Brier score {brier:.3f}; of the base rate {jars['lost'].var(ddof=0):.3f}")
 

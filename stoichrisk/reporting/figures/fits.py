@@ -188,7 +188,7 @@ def predictive_checks(found: Fit) -> Figure:
         bins = 10 if len(own) >= 50 else 5
         low, high = np.nan_to_num(bdtrik([0.025, 0.975], len(own), 1 / bins))
         spread.axhspan(math.ceil(low), math.ceil(high), color=_PREDICTED, alpha=0.2, lw=0)
-        spread.hist(own["rank"], bins, (0, 1), color=_FILTERED, alpha=0.7, rwidth=0.9)
+        spread.hist(own["rank"], bins, range=(0, 1), color=_FILTERED, alpha=0.7, rwidth=0.9)
         spread.set(ylabel="readings", xlim=(0, 1))
     course.set_xlabel(style.as_text(f"time ({found.to_json()['time_unit']}s)"))
     spread.set_xlabel("rank in the prediction")
