@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import sys
 import time
 from collections.abc import Callable
 from itertools import count
@@ -16,6 +14,7 @@ import stoichrisk as sr
 from stoichrisk.cli import common
 from stoichrisk.cli.common import AsJson, Assignments, FigurePath, Scheduler, Source, Threads, say
 from stoichrisk.cli.csv_output import CsvFolder, save_csv
+from stoichrisk.cli.figure_output import FigureFolder, FigureFormat, Format, save_figures
 
 _QUIET_SECONDS = 5.0  # between two lines of progress
 Particles = Annotated[
@@ -54,6 +53,8 @@ def fit(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the fit that DIR holds.")
     ] = False,
+    figures: FigureFolder = None,
+    form: FigureFormat = Format.png,
     csv: CsvFolder = None,
     as_json: AsJson = False,
 ) -> None:
@@ -73,10 +74,8 @@ def fit(
         )
     except KeyboardInterrupt:
         say(f"Interrupted. The work so far is kept in {out}: repeat the command to go on.")
-        sys.stderr.flush()
-        os._exit(130)  # a worker thread cannot be stopped inside a kernel
-    _show_fit(found, as_json)
-    save_csv(found, csv)
+        raise
+    report_fit(found, as_json, csv, figures, form)
     say(f"Results: {out}")
     if not no_report:
         say(f"Report: {sr.report(found, out / 'report.html')}")
@@ -132,15 +131,9 @@ def compare_fits(
     save_csv(table, csv, "fits")
 
 
-def report_fit(folder: Path, csv: Path | None, as_json: bool) -> None:
-    """The command ``report``, for the folder of a fit."""
-    found = sr.load_fit(folder)
-    _show_fit(found, as_json)
-    save_csv(found, csv)
-    say(f"Report: {sr.report(found, folder / 'report.html')}")
-
-
-def _show_fit(found: sr.Fit, as_json: bool) -> None:
+def report_fit(
+    found: sr.Fit, as_json: bool, csv: Path | None, figures: Path | None, form: Format
+) -> None:
     from stoichrisk.reporting import fit_sentences
 
     lines = [common.table(*fit_sentences.posterior_rows(found)), "", fit_sentences.verdict(found)]
@@ -148,6 +141,11 @@ def _show_fit(found: sr.Fit, as_json: bool) -> None:
         rows = fit_sentences.forecast_rows(outlook)
         lines += ["", common.table(*rows), "", fit_sentences.outlook(outlook)]
     common.show(found, "\n".join(lines), as_json, found.notes)
+    save_csv(found, csv)
+    if figures:
+        from stoichrisk.reporting.figures.fits import every_figure
+
+        save_figures(every_figure(found), figures, form)
 
 
 def _now_and_then() -> Callable[[str], None]:

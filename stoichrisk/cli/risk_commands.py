@@ -91,9 +91,10 @@ def report(
     from stoichrisk.inference.folder import read_manifest
 
     if read_manifest(folder.expanduser()):
-        if point is not None or figure or figures:
-            raise sr.InputError(f"{folder} holds a fit: draw its figures with stoichrisk.plot.")
-        report_fit(folder, csv, as_json)
+        if point is not None or figure:
+            raise sr.InputError(f"{folder} holds a fit, which has --figures DIR and no points.")
+        report_fit(sr.load_fit(folder), as_json, csv, figures, form)
+        say(f"Report: {sr.report(sr.load_fit(folder), folder / 'report.html')}")
         return
     result = sr.load(folder)
     _show(result, as_json, point)

@@ -215,7 +215,7 @@ def _warnings(found: Found, point: Point) -> list[str]:
             f"A share of {found.losses.unknown:.2g} of the paths failed (a rate was negative or "
             "undefined) or ran out of steps. They are left out, and the interval is widened."
         )
-    if point.settings.uncertainty:
+    if point.uncertain:
         warnings.append(
             "The mean is over the parameters that were drawn. Rarer values under which the "
             "population lasts far longer could change it."

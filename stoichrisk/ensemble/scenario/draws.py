@@ -97,6 +97,7 @@ def _posterior(point: Point) -> tuple[list[Microcosm], dict[str, Floats]] | None
         return None
     clashes = {
         "uncertainty": point.settings.uncertainty,
+        "a delay": point.model.delay,
         "patches": point.settings.patches.linked,
         'start.on = "attractor"': point.settings.start.on == "attractor",
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -232,3 +232,13 @@ def forecast(found: Forecast) -> Figure:
     cause = "uncertainty of the unknowns" if found.fitted else "Monte Carlo error"
     ends.set_title(f"95% interval: {cause}" + f"\nthe {_MOST_RISKS} greatest" * cut, size="small")
     return figure
+
+
+def every_figure(found: Fit) -> Iterator[tuple[str, Figure]]:
+    """Those of the report, each with a name for its file."""
+    for name in found.to_json()["units"]:
+        yield f"censuses-{name}", censuses(found, quantity=name)
+    yield "posterior", posterior(found)
+    yield "predictive-checks", predictive_checks(found)
+    if found.forecast:
+        yield "forecast", forecast(found.forecast)
