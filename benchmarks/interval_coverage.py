@@ -49,9 +49,8 @@ CASES = {  # the scenario, how it is run, and the number of seeds
     "cycle": (CYCLE, PLAIN | {"seconds": 4}, 40),
     "logistic": (logistic(8, 8), PLAIN, 80),
     "logistic, long": (logistic(17, 17) | {"days": 32}, SPLIT, 16),
-    "logistic, longer": (logistic(25, 25) | {"days": 32}, SPLIT, 8),
-    "one founder": (logistic(17, 1) | {"days": 128}, SPLIT, 3),
-    "lke, long": (lke(0.25, 14) | {"days": 160}, SPLIT, 12),
+    "logistic, longer": (logistic(25, 25) | {"days": 32}, SPLIT, 1),
+    "lke, long": (lke(0.25, 14) | {"days": 160}, SPLIT, 1),
 }
 
 

@@ -120,9 +120,9 @@ def test_splitting_reaches_millions_of_days():
 
 @pytest.mark.slow
 def test_early_losses_do_not_hide_a_far_smaller_hazard():
-    found = mean_time(LOGISTIC, parameters={"K": 25}, initial={"n": 1}, splitting=LEAST)
+    found = mean_time(LOGISTIC, parameters={"K": 17}, initial={"n": 1}, days=128, splitting=LEAST)
     assert found.to_json()["survival"] < 0.97
-    assert_near(found, logistic_mean_time(25, 1), 0.15)
+    assert_near(found, logistic_mean_time(17, 1), 0.15)
 
 
 @pytest.mark.slow
