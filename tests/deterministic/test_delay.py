@@ -138,6 +138,18 @@ def test_a_chain_approaches_the_delay_as_one_over_its_stages():
 
 
 @approximate
+def test_the_equilibrium_of_a_long_chain():
+    def offspring(x):
+        growth = 0.8 * 0.81 * x / (0.25 + x)
+        return growth / 0.25 * (1 + 0.1 * 1.5 / growth / 10) ** -10
+
+    found = sr.equilibria("stage_delay", parameters={"K": 0.4}, options={"stages": 10})
+    assert sorted(found["kind"]) == ["coexistence", "grazer_free", "no_life"]
+    (x,) = found["x"][found["stability"] == "stable"]
+    assert x == pytest.approx(brentq(lambda x: offspring(x) - 1, 0.1, 1))
+
+
+@approximate
 def test_the_juveniles_keep_their_name_with_any_number_of_stages():
     given = {"mass": {"J": 0.02, "A": 0.02}, "initial": {"J": 0.1}, "pool": ["J", "A"]}
     few = sr.scenario(
@@ -169,7 +181,7 @@ def test_a_chain_is_called_an_approximation():
         (lambda: sr.run("stage_delay", start={"on": "attractor"}), "juveniles' ages"),
         (lambda: sr.run("stage_delay", mass={"J": 0.002}), "both need one mass"),
         (lambda: sr.solve("lke", options={"stages": 3}), "no delay to replace"),
-        (lambda: sr.solve("stage_delay", options={"stages": 41}), "stages = 41"),
+        (lambda: sr.solve("stage_delay", options={"stages": 33}), "stages = 33"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(call, message):

@@ -250,9 +250,12 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
     """Every face that the flow cannot leave, the interior first."""
     model = field.model
     living = [pool.name for pool in model.living if pool.name in model.state_names]
-    if len(living) > MOST_POPULATIONS:
+    populations = [(name,) for name in living]
+    if len(living) > MOST_POPULATIONS:  # stages that refill one another can only vanish together
+        populations = [model.stages, *(p for p in populations if p[0] not in model.stages)]
+    if len(populations) > MOST_POPULATIONS:
         raise InputError(
-            f"model: {model.id} has {len(living)} populations; equilibria are sought for at most "
+            f"model: {model.id} has {len(populations)} populations; equilibria are sought for at most "
             f"{MOST_POPULATIONS}."
         )
     typical = typical_logs(field, parameters)
@@ -268,8 +271,9 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
         return set(names[vanishing & (rates > 1e15).any(axis=0)].tolist())
 
     found = []
-    for count in range(len(living) + 1):
-        for absent in combinations(living, count):
+    for count in range(len(populations) + 1):
+        for chosen in combinations(populations, count):
+            absent = [name for population in chosen for name in population]
             zero = {*absent} | {n for n in nutrients if model.pool(n).carrier in (None, *absent)}
             while filled := refilled(zero):
                 # A conserved total must lie somewhere: in the free nutrient that feeds least.

@@ -11,7 +11,7 @@ from stoichrisk.model.model import Delay, Flow, Model, Pool, State
 from stoichrisk.model.symbolic import Maturing
 from stoichrisk.model.transforms.options import rewritten
 
-MOST_STAGES = 40
+MOST_STAGES = 32  # equilibria are sought among at most 40 states
 # The spaces keep them apart from users' names.
 DEVELOPMENT, BORN = "development done", "juveniles born"
 

@@ -75,7 +75,7 @@ class OptionSettings(Section):
     respired_fraction: Share | None = None
     """The share of a grazer's loss rate that is respiration, and not death."""
     stages: Whole | None = Field(default=None, ge=1, le=MOST_STAGES)
-    """The number of juvenile stages, 1 to 40, that approximate a maturation delay."""
+    """The number of juvenile stages, 1 to 32, that approximate a maturation delay."""
     temperature: TemperatureSettings | None = None
     """Scales rates with the parameter `temperature`, which it adds."""
 
