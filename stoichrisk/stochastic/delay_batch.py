@@ -49,7 +49,7 @@ class DelayBatch(Batch):
         if self.delay.source in amounts:
             self._book(np.maximum(self["amount", self.delay.source] - before, 0.0))
 
-    def _refuse(self, *_: Any) -> None:
+    def _refuse(self, *args: Any, **kwargs: Any) -> None:
         raise InputError(f"replicates with a delay cannot be copied. {GIVE_STAGES}")
 
     resample = select = set_microcosms = _refuse  # the cohorts are no part of the kernel's state

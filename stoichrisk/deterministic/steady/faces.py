@@ -255,8 +255,8 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
         populations = [model.stages, *(p for p in populations if p[0] not in model.stages)]
     if len(populations) > MOST_POPULATIONS:
         raise InputError(
-            f"model: {model.id} has {len(populations)} populations; equilibria are sought for at most "
-            f"{MOST_POPULATIONS}."
+            f"model: {model.id} has {len(populations)} populations; equilibria are sought for at "
+            f"most {MOST_POPULATIONS}."
         )
     typical = typical_logs(field, parameters)
     values = np.array([parameters[parameter.name] for parameter in model.parameters])
