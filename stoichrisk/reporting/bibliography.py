@@ -116,7 +116,7 @@ def _latex(text: str) -> str:
     """Plain text on one line, with nothing that BibTeX or LaTeX would act on."""
 
     def sign(letter: str) -> str:
-        base, *marks = unicodedata.normalize("NFD", letter)
+        base, *marks = list(unicodedata.normalize("NFD", letter))
         if len(marks) == 1 and marks[0] in _ACCENTS and base.isascii():
             return f"{{\\{_ACCENTS[marks[0]]}{base}}}"
         return _LATEX.get(letter, letter)

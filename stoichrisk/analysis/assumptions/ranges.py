@@ -156,7 +156,7 @@ def risks_under_alternatives(
     own, scenario = result.points[index], one_point(as_run(result), index)
     effort = {"replicates": replicates} if replicates else {}
     scenario = scenario.replace(ensemble=effort, master={"long_run": False})
-    point, warnings = point_of(scenario, 0), []
+    point, warnings = point_of(scenario, 0), list[str]()
     borrowed = Borrowed(own, sum(each["replicates"] for each in result.points), replicates)
 
     def found(other: Alternative) -> Row:

@@ -1,6 +1,5 @@
 """The risk under other assumptions."""
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -47,7 +46,7 @@ def assumptions(found: Assumptions, *, ax: Axes | None = None) -> Figure:
         else:
             ax.hlines(place, row["risk_low"], row["risk_high"], lw=2, color=colour)
             ax.plot(row["risk"], place, "o", color=colour, clip_on=False)
-    for place in np.flatnonzero(table["reason"] != ""):
+    for place in table.index[table["reason"] != ""]:
         across = ax.get_yaxis_transform()
         ax.text(0.02, place, "no estimate", transform=across, color=style.FAINT, va="center")
     ax.set_yticks(range(len(table)), [style.as_text(text) for text in table["assumption"]])

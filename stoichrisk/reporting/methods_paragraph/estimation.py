@@ -67,7 +67,7 @@ def _paths(points: Stored, point: Point, cite: Citations) -> str:
         how = "the diffusion approximation" if method == "langevin" else "the ODE"
         return f"by {how}, with a loss under half an individual"
 
-    used = [each.get("sampler", each["method"]) for each in points]
+    used = [str(each.get("sampler", each["method"])) for each in points]
     ways = {method: words(method) for method in used}
     if len(ways) > 1:
         ways = {name: f"{_at(used.count(name))} {way}" for name, way in ways.items()}
