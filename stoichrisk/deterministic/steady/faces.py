@@ -250,7 +250,7 @@ def faces(field: Field, parameters: Mapping[str, float]) -> list[Face]:
     """Every face that the flow cannot leave, the interior first."""
     model = field.model
     living = [pool.name for pool in model.living if pool.name in model.state_names]
-    populations = [(name,) for name in living]
+    populations: list[tuple[str, ...]] = [(name,) for name in living]
     if len(living) > MOST_POPULATIONS:  # stages that refill one another can only vanish together
         populations = [model.stages, *(p for p in populations if p[0] not in model.stages)]
     if len(populations) > MOST_POPULATIONS:
