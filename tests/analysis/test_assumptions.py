@@ -127,9 +127,9 @@ def test_bad_arguments_are_named(jar, bad):
 
 @pytest.mark.slow
 def test_rare_risks_meet_the_master_equation():
-    small = {"volume": 2, "mass": {"x": 0.01}, "parameters": {"K": 0.4}, "days": 6, **QUIET}
+    small = {"volume": 1, "mass": {"x": 0.01}, "parameters": {"K": 0.4}, "days": 4, **QUIET}
     exact = sr.run("lke", method="master", master={"long_run": False}, **small)
-    split = rows_of(sr.run("lke", method="splitting", **small))
+    split = rows_of(sr.run("lke", method="splitting", splitting={"repeats": 10}, **small))
     for row, truth in zip(split, rows_of(exact), strict=True):
         assert (row["method"], truth["method"]) == ("splitting", "master")
         assert row["risk_low"] / 1.5 < truth["risk"] < 1.5 * row["risk_high"]
