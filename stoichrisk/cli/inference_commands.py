@@ -109,7 +109,8 @@ def forecast(
     else:
         given = common.scenario_from(source, assignments)
     found = sr.forecast(given, particles=particles, workers=workers, scheduler=scheduler, **options)
-    lines = [common.table(*fit_sentences.forecast_rows(found)), "", fit_sentences.outlook(found)]
+    lines = [fit_sentences.outlook(found), "", common.table(*fit_sentences.forecast_rows(found))]
+    lines += ["", *fit_sentences.forecast_key(found)]
     common.show(found, "\n".join(lines), as_json, found.notes)
     save_csv(found, csv)
     if figure:
@@ -127,7 +128,9 @@ def compare_fits(
     table = sr.compare_fits(folders)
     warnings = table.attrs["warnings"]
     document = {"fits": table.reset_index().to_dict("records"), "warnings": warnings}
-    common.show(document, common.table(*fit_sentences.ranking_rows(table)), as_json, (), warnings)
+    lines = [fit_sentences.best(table), "", common.table(*fit_sentences.ranking_rows(table))]
+    lines += ["", *fit_sentences.RANKING_KEY]
+    common.show(document, "\n".join(lines), as_json, (), warnings)
     save_csv(table, csv, "fits")
 
 
@@ -136,10 +139,12 @@ def report_fit(
 ) -> None:
     from stoichrisk.reporting import fit_sentences
 
-    lines = [common.table(*fit_sentences.posterior_rows(found)), "", fit_sentences.verdict(found)]
+    lines = [fit_sentences.verdict(found), "", common.table(*fit_sentences.posterior_rows(found))]
+    lines += ["", *fit_sentences.POSTERIOR_KEY]
     if outlook := found.forecast:
         rows = fit_sentences.forecast_rows(outlook)
-        lines += ["", common.table(*rows), "", fit_sentences.outlook(outlook)]
+        lines += ["", fit_sentences.outlook(outlook), "", common.table(*rows)]
+        lines += ["", *fit_sentences.forecast_key(outlook)]
     common.show(found, "\n".join(lines), as_json, found.notes)
     save_csv(found, csv)
     if figures:

@@ -186,6 +186,12 @@ def experiment_of(scenario: Scenario, command: str, *, fitting: bool) -> Experim
         if key.split(".")[0] in _SHARED or key.endswith((".sample", ".detection_limit")):
             advice = " Use sample_column." * key.endswith(".sample")
             raise InputError(f"data.treatments.{key} is not allowed: all series share it.{advice}")
+    if settings.posterior and not fitting:
+        warnings.append(
+            f"This {command} is at the scenario's values: the medians of what all jars share, and "
+            "none of what was fitted by group."
+            + " To use the whole posterior, give the fit or its folder." * (command == "forecast")
+        )
     unknowns = unknowns_of(point, series)
     experiment = Experiment(scenario, series, quantities, unknowns, np.empty(0), notes, warnings)
     _check_observations(experiment)

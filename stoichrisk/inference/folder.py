@@ -57,7 +57,8 @@ def identity(scenario: Scenario, particles: int | None) -> str:
 def same_fit(folder: Path, scenario: Scenario, particles: int | None) -> dict[str, Any] | None:
     """The manifest if it is of this fit; a missing seed matches the seed that was drawn."""
     manifest, seed = read_manifest(folder), settings_of(scenario).ensemble.seed
-    if manifest and manifest["identity"] == identity(scenario, particles):
+    data = settings_of(scenario).data
+    if manifest and data and data.file and manifest["identity"] == identity(scenario, particles):
         return manifest if seed in (None, manifest["seed"]) else None
     return None
 

@@ -8,6 +8,16 @@ from stoichrisk.inference.forecasting import Forecast
 from stoichrisk.inference.result import Fit
 
 Rows = tuple[list[str], list[list[str]]]
+POSTERIOR_KEY = (
+    "MLE: the value at the maximum of the likelihood.",
+    "R-hat: near 1 if the chains agree. draws: how many independent ones they equal.",
+    "determined: whether the posterior is clearly narrower than the prior.",
+)
+RANKING_KEY = (
+    "log evidence: the log marginal likelihood; greater is better.",
+    "probability: of each fit, if all were equally probable before.",
+    "AIC: from the maximum of the likelihood; less is better.",
+)
 
 
 def _number(value: float | None, form: str = ".3g") -> str:
@@ -15,8 +25,8 @@ def _number(value: float | None, form: str = ".3g") -> str:
 
 
 def posterior_rows(found: Fit) -> Rows:
-    headings = ["unknown", "median", "95% interval", "max. likelihood", "unit"]
-    return [*headings, "R-hat", "effective draws", "determined"], [
+    headings = ["unknown", "median", "95% interval", "MLE", "unit"]
+    return [*headings, "R-hat", "draws", "determined"], [
         [
             str(row.Index),
             f"{row.median:.4g}",
@@ -46,8 +56,8 @@ def verdict(found: Fit) -> str:
 
 
 def forecast_rows(found: Forecast) -> Rows:
-    headings = ["series", "last census", "extinct by then", "risk", "95% interval"]
-    headings += ["Monte Carlo error", *["variance due to the unknowns"] * found.fitted]
+    headings = ["series", "last census", "lost by then", "risk", "95% interval", "error"]
+    headings += ["unknowns"] * found.fitted
     return headings, [
         [
             str(row.Index),
@@ -59,6 +69,15 @@ def forecast_rows(found: Forecast) -> Rows:
             *([f"{row.parameter_share:.0%}"] if found.fitted else []),
         ]
         for row in found.series.itertuples()
+    ]
+
+
+def forecast_key(found: Forecast) -> list[str]:
+    unknowns = "unknowns: their share of the variance of the outcome; the rest is chance."
+    return [
+        "lost by then: the chance that it was extinct at its last census.",
+        "error: the Monte Carlo standard error of the risk.",
+        *[unknowns] * found.fitted,
     ]
 
 
@@ -90,16 +109,22 @@ def check_rows(found: Fit) -> Rows:
     ]
 
 
+def best(table: pd.DataFrame) -> str:
+    words = (
+        f"The censuses favour {table.index[0]}, with probability {table['probability'].iloc[0]:.2g}"
+    )
+    return words + ("." if table["converged"].all() else "; but not every fit has converged.")
+
+
 def ranking_rows(table: pd.DataFrame) -> Rows:
-    headings = ["fit", "model", "unknowns", "log marginal likelihood", "probability"]
-    return [*headings, "max. log-likelihood", "AIC", "converged"], [
+    headings = ["fit", "model", "unknowns", "log evidence", "probability"]
+    return [*headings, "AIC", "converged"], [
         [
             str(row.Index),
             row.model,
             str(row.unknowns),
             f"{_number(row.log_evidence, '.2f')} +- {_number(row.log_evidence_se, '.2f')}",
             _number(row.probability),
-            f"{_number(row.log_likelihood, '.2f')} +- {_number(row.log_likelihood_se, '.2f')}",
             _number(row.aic, ".1f"),
             "yes" if row.converged else "NO",
         ]

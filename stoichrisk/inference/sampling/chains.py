@@ -2,7 +2,7 @@
 
 The filters and the proposal stay fixed while the chains run, so their law is the exact posterior.
 Most proposals do not depend on where a chain is, and are filtered together in advance. They are
-also an importance sample (Tran et al. 2014), which gives the marginal likelihood, and as a rule
+also an importance sample (Tran et al. 2013), which gives the marginal likelihood, and as a rule
 more effective draws than the chains that are made of it.
 """
 

@@ -45,7 +45,7 @@ def report_html(found: Fit) -> str:
         Section("The censuses", [_BANDS, *found.notes], bands),
         Section(
             "The unknowns",
-            [answer, _POSTERIOR],
+            [answer, _POSTERIOR, " ".join(fit_sentences.POSTERIOR_KEY[:2])],
             [(fits.posterior(found), "Each unknown's posterior beside its prior.")],
             fit_sentences.posterior_rows(found),
         ),
@@ -59,7 +59,14 @@ def report_html(found: Fit) -> str:
     if outlook:
         figure = fits.forecast(outlook), "Each series' risk over time, and at the horizon."
         rows = fit_sentences.forecast_rows(outlook)
-        sections.append(Section("The forecast", [_FORECAST], [figure], rows))
+        sections.append(
+            Section(
+                "The forecast",
+                [_FORECAST, " ".join(fit_sentences.forecast_key(outlook)[:2])],
+                [figure],
+                rows,
+            )
+        )
         answer = fit_sentences.outlook(outlook) if found.converged else answer
     tables = tables_as_given(scenario)
     del tables["posterior"]
