@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -121,15 +122,13 @@ class Axis:
     meaning: str
     unit: str = ""
     is_share: bool = False
+    digits: int = 4
 
     def number(self, value: float) -> str:
-        return (
-            f"{100 * value:g}%"
-            if self.is_share
-            else f"{value:.4g}"
-            if _rough(value)
-            else f"{value:g}"
-        )
+        """In full if it could have been typed; a step such as 0.0333333 has only ``digits``."""
+        shown = 100 * value if self.is_share else value
+        typed = math.isclose(float(f"{shown:.9g}"), shown, rel_tol=1e-13)
+        return f"{float(f'{shown:.{9 if typed else self.digits}g}'):.12g}" + "%" * self.is_share
 
     def quantity(self, value: float) -> str:
         return with_unit(self.number(value), re.sub(r"^1/(?=\w+$)", "per ", self.unit))
@@ -158,16 +157,12 @@ class Axis:
         return words + symbol + f" ({unit})" * bool(unit)
 
 
-def _rough(value: float) -> bool:
-    """Whether it is a step of an even grid that no one typed, such as 0.0333333."""
-    return abs(value) < 1000 and abs(float(f"{value:.10g}") - value) > 1e-13 * abs(value)
-
-
 @lru_cache(maxsize=64)
 def axis_of(scenario: Scenario, key: str) -> Axis:
-    model = model_of(scenario)
+    model, values = model_of(scenario), set(settings_of(scenario).sweep.get(key, ()))
+    digits = next(d for d in range(4, 18) if len({f"{v:.{d}g}" for v in values}) == len(values))
     if key in model.defaults and key != "volume":
-        return Axis(key, key, named(model, key), model.parameter(key).unit)
+        return Axis(key, key, named(model, key), model.parameter(key).unit, digits=digits)
     unit = "L" if key == "volume" else unit_of(scenario, key)
     unit += "s" * (unit == model.time_unit)
     symbols = {*model.defaults, *model.state_names, *(pool.name for pool in model.pools)}
@@ -182,7 +177,7 @@ def axis_of(scenario: Scenario, key: str) -> Axis:
         meaning += f" in the {_ordinal(int(key.split('.')[1]) + 1)} kind of event"
     if sum(path[-1] in other.split(".") for other in settings_of(scenario).sweep) > 1:
         heading = key if "." in key else heading  # two axes of one kind need telling apart
-    return Axis(key, heading, meaning, unit, kind in _SHARES)
+    return Axis(key, heading, meaning, unit, kind in _SHARES, digits)
 
 
 def _ordinal(number: int) -> str:
@@ -201,7 +196,7 @@ def conditions(scenario: Scenario, values: Mapping[str, float]) -> str:
 
 
 def _habitat(scenario: Scenario, values: Mapping[str, float]) -> str:
-    volume = f"{values['volume']:g} L" if "volume" in values else ""
+    volume = axis_of(scenario, "volume").quantity(values["volume"]) if "volume" in values else ""
     if (count := values.get("patches.count")) is None or (count == 1 and volume):
         return volume
     link = "that share" if settings_of(scenario).patches.divided else "of"
