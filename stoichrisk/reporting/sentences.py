@@ -90,8 +90,9 @@ def answer(result: Result) -> str:
     others = [p for i, p in enumerate(points) if i not in kept and p["risk"] is not None]
     if worst not in kept or not others:
         return f"{opening} reaches {peak}"
+    count = "one point" if len(others) == 1 else f"{len(others):,} points"
     return (
-        f"{opening} is {_range(others)} at the {len(others):,} of {len(points):,} points where the "
+        f"{opening} is {_range(others)} at the {count} of {len(points):,} where the "
         f"ODE itself falls to the threshold. Where the ODE stays above it, the chance "
         f"{'reaches' if points[worst]['risk'] else 'is'} {peak}"
     )

@@ -26,7 +26,7 @@ def sections_of(result, point):
 def test_the_headline_hides_no_higher_risk_and_uses_no_keys(harvested):
     text, worst = sentences.answer(harvested), harvested.points[featured_point(harvested)]
     assert worst["ode"]["cause"] == "noise" and worst["risk"] < 1
-    assert re.search(r"100% at the \d+ of 24 points where the ODE itself", text)
+    assert re.search(r"100% at the \d+ points of 24 where the ODE itself", text)
     assert f"reaches {digits.risk(worst)}" in text and "the harvest of the grazer at" in text
     assert "events.0" not in " ".join([text, *sentences.findings(harvested)])
 

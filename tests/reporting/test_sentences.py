@@ -53,5 +53,5 @@ def test_a_decline_is_the_cause_only_if_it_gets_there_in_time(logistic, days, ca
 
 def test_a_sweep_speaks_of_the_points_that_the_ode_keeps(logistic):
     text = answer(sr.run(logistic, sweep={"K": [0.2, 10, 100]}, days=30, **QUICK))
-    assert "at the 1 of 3 points where the ODE itself" in text and "with K at 10," in text
+    assert "at the one point of 3 where the ODE itself" in text and "with K at 10," in text
     assert "persists at an equilibrium" in text
