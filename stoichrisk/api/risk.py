@@ -5,6 +5,8 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
+from stoichrisk.api.assumptions import for_report
+from stoichrisk.api.methods import write_methods
 from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
 from stoichrisk.ensemble.runner import run_scenario
@@ -74,6 +76,8 @@ def run(
         progress=progress,
         on_start=on_start,
     )
+    if folder:
+        write_methods(result)
     warn_caller(warnings_of(result))
     return result
 
@@ -103,7 +107,9 @@ def load(folder: str | Path) -> Result:
 
 
 @type_checked
-def report(result: Result | Fit, path: str | Path = "report.html") -> Path:
+def report(
+    result: Result | Fit, path: str | Path = "report.html", *, simulate: bool = True
+) -> Path:
     """Write the report of a run or of a fit: one HTML file that needs no other.
 
     Parameters
@@ -112,6 +118,8 @@ def report(result: Result | Fit, path: str | Path = "report.html") -> Path:
         What ``run``, ``load`` or ``fit`` returned.
     path
         The file to write.
+    simulate
+        Whether to simulate the risk under other assumptions, if the results do not hold it yet.
 
     Returns
     -------
@@ -133,9 +141,12 @@ def report(result: Result | Fit, path: str | Path = "report.html") -> Path:
     shared = target.name == "report.html" and any(
         (target.parent / name).exists() for name in (MANIFEST, fit_folder.MANIFEST)
     )
+    others = None if isinstance(result, Fit) else for_report(result, simulate=simulate)
     with locked(target.parent) if shared else nullcontext():
         if isinstance(result, Fit):
             write_text(target, fit_report.report_html(result))
         else:
-            write_text(target, risk_report.report_html(result))
+            write_text(target, risk_report.report_html(result, others))
+            if shared and target.parent.absolute() == result.folder:
+                write_methods(result)
     return target

@@ -143,7 +143,10 @@ def _comparison(rows: list[dict[str, Any]]) -> str:
     from stoichrisk.reporting import digits
 
     known = [row for row in rows if row["risk"] is not None] or rows
-    best = min(known, key=lambda row: row["risk_high"] - row["risk_low"])
+    # The diffusion approximation can be precise and wrong.
+    best = min(
+        known, key=lambda row: (row["method"] == "langevin", row["risk_high"] - row["risk_low"])
+    )
     text = f"The risk is {digits.risk(best)} ({digits.interval(best)}) by {best['method']}"
     if len(known) == 1:
         return f"{text}."
@@ -153,9 +156,11 @@ def _comparison(rows: list[dict[str, Any]]) -> str:
         if row["risk_low"] > best["risk_high"] or row["risk_high"] < best["risk_low"]
     ]
     others = (
-        f"That of {' and of '.join(apart)} misses it." if apart else "All the others overlap it."
+        f"The interval of {' and of '.join(apart)} misses this one."
+        if apart
+        else "All the other intervals overlap this one."
     )
-    return f"{text}, whose interval is the narrowest. {others}"
+    return f"{text}. {others}"
 
 
 def _method_cells(row: dict[str, Any]) -> list[str]:

@@ -14,6 +14,7 @@ from stoichrisk.cli.common import AsJson, Assignments, Scheduler, Source, Thread
 from stoichrisk.cli.csv_output import CsvFolder, save_csv
 from stoichrisk.cli.figure_output import FigureFolder, FigureFormat, Format, save_figures
 from stoichrisk.cli.inference_commands import report_fit
+from stoichrisk.text_layout import wrapped
 
 MainFigure = Annotated[
     Path | None,
@@ -46,6 +47,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Find the extinction risk beside the ODE's attractor. Repeat the command to resume."""
+    from stoichrisk.ensemble.scenario.scenario import settings_of
     from stoichrisk.reporting.terminal import echo
 
     scenario = common.scenario_from(source, assignments)
@@ -71,6 +73,8 @@ def run(
     _save_figures(result, None, figure, figures, form)
     say(f"Results: {out}")
     if not no_report:
+        if settings_of(scenario).analysis.assumptions:  # here, to keep to --workers
+            say(wrapped(sr.assumptions(result, workers=workers).answer))
         say(f"Report: {sr.report(result, out / 'report.html')}")
     if any(point["risk"] is None for point in result.points):
         raise sr.ComputationError("too few replicates at a point were finished to give a risk.")
@@ -100,7 +104,7 @@ def report(
     _show(result, as_json, point)
     save_csv(result, csv)
     _save_figures(result, point, figure, figures, form)
-    say(f"Report: {sr.report(result, folder / 'report.html')}")
+    say(f"Report: {sr.report(result, folder / 'report.html', simulate=False)}")
 
 
 def _default_folder(name: str, scenario: sr.Scenario, overwrite: bool) -> tuple[Path, bool]:

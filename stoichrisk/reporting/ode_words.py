@@ -19,9 +19,10 @@ _PERSISTENCE = {
     "quasi_periodic": "persists, oscillating quasi-periodically",
     "chaotic": "persists, oscillating chaotically",
 }
+CYCLES = "cycles"
 _MOTIONS = {
     "equilibrium": "settles at an equilibrium",
-    "cycle": "cycles",
+    "cycle": CYCLES,
     "quasi_periodic": "oscillates quasi-periodically",
     "chaotic": "oscillates chaotically",
 }

@@ -7,7 +7,7 @@ from itertools import groupby
 from stoichrisk.ensemble.scenario.scenario import point_of, swept_at
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.reporting import digits, naming, selection
-from stoichrisk.reporting.ode_words import fate, ode_outcome
+from stoichrisk.reporting.ode_words import CYCLES, fate, ode_outcome
 
 _MOST_WARNINGS = 8
 _LOW_RISK = 0.05  # the usual criterion of a viable population
@@ -141,6 +141,7 @@ def findings(result: Result) -> list[str]:
     texts += [_line(result, index, axes[0]) for index in lines] if few else []
     texts += [] if any(texts) else [_trend(result, worst, axes[0])]
     texts += [_trend(result, worst, key) for key in axes[1:]]
+    texts += [] if lines else [_troughs(result, worst, axes[0])]
     if lines and not few:
         known = [index for index, point in enumerate(result.points) if point["risk"] is not None]
         best = min(
@@ -186,6 +187,22 @@ def _trend(result: Result, index: int, key: str) -> str | None:
     values = sorted({*ends, *turns})
     risks = naming.listed(f"{size(line[value])} at {axis.quantity(value)}" for value in values)
     return capital(f"{_held(result, index, key)}as {axis.meaning} rises, the risk is {risks}.")
+
+
+def _troughs(result: Result, index: int, key: str) -> str | None:
+    """How deep the ODE's cycles go along a line."""
+    axis, line = naming.axis_of(result.scenario, key), selection.along(result, index, key)
+    cycles = [value for value, i in line.items() if fate(result, i) == CYCLES]
+    if len(cycles) < 2:
+        return None
+    depths = {value: result.points[line[value]]["ode"]["trough"] for value in cycles}
+    ends = [end(depths, key=depths.__getitem__) for end in (min, max)]
+    if (low := digits.amount(depths[ends[0]])) == (high := digits.amount(depths[ends[1]])):
+        return f"The troughs of the ODE's cycles all hold {low} individuals."
+    return (
+        f"The troughs of the ODE's cycles hold from {low} individuals, at "
+        f"{axis.quantity(ends[0])}, to {high} at {axis.quantity(ends[1])}."
+    )
 
 
 def _by_fate(result: Result, index: int, key: str) -> str | None:

@@ -132,5 +132,6 @@ def test_results_stored_by_a_release_open_whole(tmp_path, name):
     assert stored.summary["risk"].tolist() == pytest.approx(summary["risk"].tolist())
     assert all(len(stored.table(table).columns) > 1 for table in stored.tables)
     assert len(stored.replicates) == summary["replicates"].sum()
-    assert "dies out" in sr.report(stored, tmp_path / "report.html").read_text("utf-8")
+    report = sr.report(stored, tmp_path / "report.html", simulate=False)  # or the folder would grow
+    assert "dies out" in report.read_text("utf-8")
     assert len(sr.scenario(stored.folder / "scenario.toml")) == len(summary)

@@ -43,7 +43,7 @@ def opened(browser):
 
 
 def written(result, folder):
-    return sr.report(result, folder / "report.html")
+    return sr.report(result, folder / "report.html", simulate=False)
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import html
 import json
 import re
 
@@ -65,6 +66,16 @@ def test_the_terminal_leads_with_the_answer_and_abridges_a_long_sweep(harvested)
     points = [int(line.split()[0]) for line in table.splitlines() if line[0].isdigit()]
     assert len(points) == 8 and featured_point(harvested) in points
     assert "8 of the 24 points" in notes and "the fewest individuals" in key
+
+
+def test_the_report_holds_the_other_assumptions_and_the_methods(harvested, tmp_path):
+    page = html.unescape(
+        sr.report(harvested, tmp_path / "a.html", simulate=False).read_text("utf-8")
+    )
+    methods = sr.methods(harvested)
+    assert methods.text in page and methods.bibtex in page
+    assert page.index("under other assumptions") < page.index("Choose a point")
+    assert (harvested.folder / "methods-references.bib").read_text("utf-8") == methods.bibtex
 
 
 def test_the_echo_is_brief_and_in_the_units_of_the_model():

@@ -63,9 +63,9 @@ def of_a_point(result: Result, name: str, index: int) -> Drawn | None:
 
 def _of_the_sweep(result: Result) -> Iterator[Drawn]:
     axes, parameters = selection.swept_axes(result), selection.swept_parameters(result)
-    # Under forcing or events the ODE has no equilibria to follow.
+    # Bifurcations are not followed under forcing or events, or with a delay.
     model = point_of(result.scenario, selection.featured_point(result)).model
-    followed = len(parameters) if model.autonomous else 0
+    followed = len(parameters) if model.autonomous and not model.delay else 0
     notes: list[str] = []
 
     def attempt(find: Callable[[Result], Overlay]) -> Overlay | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stoichrisk.analysis.assumptions.ranges import Assumptions
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.description import CHOSEN
@@ -9,35 +10,26 @@ from stoichrisk.reporting import naming, selection, sentences, summary_table
 from stoichrisk.reporting.figures import gallery
 from stoichrisk.reporting.html.explorer import explorer
 from stoichrisk.reporting.html.template import Section, page
+from stoichrisk.reporting.methods_paragraph import Methods
 from stoichrisk.stochastic.habitat import mass_unit
 from stoichrisk.units import counts_individuals
 
 _MOST_ROWS = 1000
-_METHODS = {
-    "exact": "Every birth and death was simulated at its exact time, by Gillespie's algorithm.",
-    "leap": "Replicates were simulated by second-order tau-leaping, event by event for a "
-    "population of four or fewer.",
-    "langevin": "Replicates follow the diffusion approximation, absorbed at half an individual.",
-    "ode": "Replicates follow the ODE with environmental, but no demographic, stochasticity.",
-    "agents": "Every grazer was an agent in a Mesa model.",
-    "master": "The master equation was solved by finite state projection, so there is no sampling "
-    "error: the interval bounds the error of truncating the state space.",
-    "splitting": "The risk comes from multilevel splitting, and its interval from independent "
-    "repeats.",
-}
 
 
-def report_html(result: Result) -> str:
+def report_html(result: Result, others: Assumptions | None = None) -> str:
+    """``others`` is the risk of the headline under other assumptions."""
     settings, model = settings_of(result.scenario), model_of(result.scenario)
     point = selection.featured_point(result)
     sections = [
         _main_figure(result, point),
+        _assumptions(others),
         _findings(result),
         explorer(result),
         _numbers(result, point),
         _inputs(result, point),
         _events(result, point),
-        _method(result),
+        _methods(result),
     ]
     return page(
         answer=sentences.answer(result),
@@ -56,6 +48,14 @@ def _main_figure(result: Result, point: int) -> Section:
         drawn += filter(None, [gallery.of_a_point(result, "individuals", point)])
     figures = [(each.figure, each.caption) for each in drawn]
     return Section("", figures=figures, notes=drawn[0].notes)
+
+
+def _assumptions(others: Assumptions | None) -> Section | None:
+    if others is None:
+        return None
+    texts = [f"The interval does not cover what an ODE leaves open. {others.answer}"]
+    heading = "The headline under other assumptions"
+    return Section(heading, texts, table=others.rows(), notes=[*others.notes, *others.warnings])
 
 
 def _findings(result: Result) -> Section | None:
@@ -105,17 +105,10 @@ def _events(result: Result, point: int) -> Section | None:
     return Section("The random events", [CHOSEN], listing="\n".join(events)) if events else None
 
 
-def _method(result: Result) -> Section:
-    used = dict.fromkeys(point["method"] for point in result.points)
-    texts = [_METHODS[method] for method in used]
-    if any(point.get("step_error") is not None for point in result.points):
-        texts.append(
-            "The step was chosen by pilot runs, and the column “bias” bounds the error that it "
-            "leaves, as a share of the risk. The interval "
-            + ("allows for it." if "splitting" in used else "covers sampling error only.")
-        )
-    texts.append(
-        "The risk also rests on the body masses and on how births and deaths are assumed to "
-        "happen, which an ODE does not fix. This scenario repeats the run:"
-    )
-    return Section("Method", [" ".join(texts)], listing=result.scenario.to_toml())
+def _methods(result: Result) -> Section:
+    found = Methods(result)
+    folded = {
+        "The references as BibTeX": found.bibtex,
+        "The scenario that repeats the run": result.scenario.to_toml(),
+    }
+    return Section("Methods", [found.text], notes=found.references, folded=folded)
