@@ -84,9 +84,9 @@ def _block(columns: Sequence[Sequence[str]], widths: Sequence[int], rule: bool) 
         [_folded(cell, w) if len(cell) > w else [cell] for cell, w in zip(row, widths, strict=True)]
         for row in zip(*columns, strict=True)
     )
-    lines: list[Sequence[str]] = [*zip_longest(*(cell[::-1] for cell in header), fillvalue="")][
+    lines: list[tuple[str, ...]] = [*zip_longest(*(cell[::-1] for cell in header), fillvalue="")][
         ::-1
     ]
-    lines += [["-" * width for width in widths]] * rule
+    lines += [tuple("-" * width for width in widths)] * rule
     lines += [line for row in rows for line in zip_longest(*row, fillvalue="")]
     return "\n".join(_GAP.join(map(str.ljust, line, widths)).rstrip() for line in lines)

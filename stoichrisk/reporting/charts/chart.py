@@ -29,7 +29,10 @@ def numbers(values: ArrayLike, digits: int | None = None) -> list[Any]:
     rounded = np.where(power < 0, np.round(known * scale) / scale, np.round(known / scale) * scale)
     whole = abs(rounded).max() < 2**53 and (rounded == np.floor(rounded)).all()
     kept = rounded.astype(np.int64) if whole else rounded
-    return (kept if finite.all() else np.where(finite, kept.astype(object), None)).tolist()
+    if not finite.all():
+        kept = kept.astype(object)
+        kept[~finite] = None
+    return kept.tolist()
 
 
 def axis(label: str, *, log: bool = False, percent: bool = False, span: Any = None) -> dict:

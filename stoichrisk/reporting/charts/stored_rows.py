@@ -15,7 +15,10 @@ from stoichrisk.reporting.timeline import MOST_PATHS
 
 Rows = dict[str, np.ndarray]
 _UNUSED = {"bands": ("over", "mean", "sd", "median"), "survival": ("risk_se",)}
-_FILTERS = {"bands": [("over", "==", "surviving")], "paths": [("replicate", "<", MOST_PATHS)]}
+_FILTERS: dict[str, list[tuple[str, str, Any]]] = {
+    "bands": [("over", "==", "surviving")],
+    "paths": [("replicate", "<", MOST_PATHS)],
+}
 
 
 class StoredRows:
