@@ -45,11 +45,11 @@ def viable(
     max_volume
         The largest volume to try, in litres.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     progress
-        Show a progress bar, if standard error is a terminal.
+        Show a progress bar, in a terminal or a notebook.
     **options
         Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
 
@@ -97,11 +97,11 @@ def sobol(
         The even number of replicates at each set of values. By default as many as the
         sampling noise calls for, within ``ensemble.max_replicates`` in all.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     progress
-        Show a progress bar, if standard error is a terminal.
+        Show a progress bar, in a terminal or a notebook.
     **options
         Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
 
@@ -145,9 +145,9 @@ def compare(
     seconds
         The CPU time that one method may take, in seconds.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     **options
         Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
 
@@ -202,9 +202,9 @@ def limit(
     out
         A folder in which to write report.html.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     **options
         Changes to the scenario, such as ``days=50``; see ``ScenarioOptions``.
 

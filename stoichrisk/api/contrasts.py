@@ -44,11 +44,11 @@ def contrast(
         For sweeps: the numbers, from 0, of the first's point and of the second's. A sweep of
         just two points needs none.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     progress
-        Show a progress bar, if standard error is a terminal.
+        Show a progress bar, in a terminal or a notebook.
     **options
         Changes to both scenarios, such as ``days=50``; see ``ScenarioOptions``.
 

@@ -33,11 +33,11 @@ def mean_time(
     seconds
         The CPU time that one point of a sweep may take, in seconds, by a rough forecast.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     progress
-        Show a progress bar, if standard error is a terminal.
+        Show a progress bar, in a terminal or a notebook.
     **options
         Changes to the scenario, such as ``volume=2``; see ``ScenarioOptions``.
 

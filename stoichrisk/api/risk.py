@@ -42,13 +42,13 @@ def run(
     out
         A folder that gets the results as they come. The same call resumes an interrupted run.
     workers
-        The number of threads. By default one for each core. It never changes results.
+        The number of cores to use. By default all. It never changes results.
     scheduler
-        A Dask ``Client``, or the address of its scheduler, to use in place of threads.
+        A Dask ``Client``, or the address of its scheduler, to use in place of these.
     overwrite
         Replace the results that ``out`` holds.
     progress
-        Show a progress bar, if standard error is a terminal.
+        Show a progress bar, in a terminal or a notebook.
     on_start
         Is called with the checked scenario, seed included, before anything is simulated.
     **options

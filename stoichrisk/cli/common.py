@@ -39,7 +39,7 @@ Assignments = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Threads = Annotated[
-    int | None, typer.Option("--workers", metavar="N", help="Threads to use. [default: all cores]")
+    int | None, typer.Option("--workers", metavar="N", help="Cores to use. [default: all]")
 ]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
