@@ -113,7 +113,7 @@ def on_dask(workers: int, cache: Path) -> Iterator[Side]:
     from distributed import LocalCluster
 
     given = {"STOICHRISK_CACHE": str(cache), "OPENBLAS_NUM_THREADS": "1"}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=workers, threads_per_worker=1, env=given, **local) as cluster:
         name = f"{workers} Dask worker{'s' * (workers > 1)}"
         yield Side(name, ROOT, cache, ("--scheduler", cluster.scheduler_address))

@@ -61,11 +61,14 @@ def _competitors(loss_rates: tuple[float, ...]) -> str:
 
 _REAL, _SURE = CASES["real"]["parameters"], (CASES["real"]["risk"], CASES["real"]["se"])
 _RATES = (0.24, 0.25, 0.26, 0.27, 0.28)
+_STIFF, _PLAIN = {"b": 100, "P": 0.03}, "rosenzweig_macarthur"
 PEER_CASES = {
-    "real": Case("knife_edge", _REAL, 0.4, 100, 300_000, 400, _SURE, 0.01),
-    "stiff": Case("knife_edge", {"b": 100, "P": 0.03}, 0.2, 30, 50_000, 200, (0, 0), 0.01),
-    "threshold": Case("knife_edge", _REAL, 4, 100, 100_000, 300, (0, 0), 0.01, threshold=90),
-    "trough": Case("rosenzweig_macarthur", {"K": 2.1}, 4, 40, 100_000, 300, (0, 0), 0.01, "x"),
-    "long": Case("knife_edge", _REAL, 0.4, 1000, 30_000, 50, (0, 0), 0.01),
-    "larger": Case("competitors", {"K": 0.5}, 2, 100, 50_000, 300, (0, 0), 0.01, loss_rates=_RATES),
+    "real": Case("knife_edge", _REAL, 0.4, 100, 300_000, 500, _SURE, 0.01),
+    "stiff": Case("knife_edge", _STIFF, 0.2, 30, 50_000, 500, (0.1953, 0.0028), 0.03),
+    "threshold": Case("knife_edge", _REAL, 4, 100, 100_000, 150, (0.2516, 0.0031), 0.003, "y", 90),
+    "trough": Case(_PLAIN, {"K": 2.1}, 4, 40, 100_000, 400, (0.3728, 0.0034), 0.01, "x"),
+    "long": Case("knife_edge", _REAL, 0.4, 1000, 30_000, 80, (0.3592, 0.0034), 0.01),
+    "larger": Case(
+        "competitors", {"K": 0.5}, 2, 100, 50_000, 1500, (0.2209, 0.0029), 0.1, loss_rates=_RATES
+    ),
 }
