@@ -2,14 +2,13 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
 from stoichrisk.api.warn import warn_caller
-from stoichrisk.ensemble.methods.agent_sampler import _biology, _model, agent_class
+from stoichrisk.ensemble.methods.agent_sampler import agent_class, replicate_models
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.draws import draw
@@ -20,7 +19,6 @@ from stoichrisk.errors import InputError
 from stoichrisk.model.values import whole_number
 from stoichrisk.stochastic.agents.agent_model import AgentModel
 from stoichrisk.stochastic.agents.grazer import Grazer
-from stoichrisk.stochastic.streams import generator
 
 
 class MesaModel(AgentModel):
@@ -77,16 +75,8 @@ class MesaModel(AgentModel):
         point = point_of(given, 0)
         point.check()
         plan, key, numbers = sampler_for(point).plan, point.key(), np.array([self.replicate])
-        draws, kind = draw(point, key, numbers), agent_class(point)
-        drawn = {name: float(values[0]) for name, values in draws.parameters.items()}
-        super().__init__(
-            replace(point.microcosm, model=_model(point), parameters=point.parameters | drawn),
-            point.microcosm.start | {name: float(a[0]) for name, a in draws.amounts.items()},
-            plan,
-            _biology(point, kind),
-            agent=kind or Grazer,
-            rng=generator(key, self.replicate),
-        )
+        draws, start = draw(point, key, numbers), super().__init__
+        next(replicate_models(agent_class(point), point, plan, key, numbers, draws, start))
         self._collect(model_reporters or {}, dict(agent_reporters or {}))
 
 

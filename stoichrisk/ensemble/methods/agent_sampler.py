@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
@@ -85,8 +85,9 @@ def replicate_models(
     key: bytes,
     replicates: NDArray[np.integer],
     draws: Draws,
+    make: Callable[..., Any] | None = None,
 ) -> Iterator[AgentModel]:
-    """The Mesa model of each of these replicates, at its start."""
+    """The Mesa model of each of these replicates, at its start. ``make`` stands for its class."""
     from stoichrisk.stochastic.agents.agent_model import AgentModel
     from stoichrisk.stochastic.agents.grazer import Grazer
 
@@ -96,7 +97,7 @@ def replicate_models(
         start = point.microcosm.start | {n: float(a[place]) for n, a in draws.amounts.items()}
         microcosm = replace(point.microcosm, model=model, parameters=point.parameters | drawn)
         rng = generator(key, number)
-        yield AgentModel(microcosm, start, plan, biology, agent=agent or Grazer, rng=rng)
+        yield (make or AgentModel)(microcosm, start, plan, biology, agent=agent or Grazer, rng=rng)
 
 
 def _prepare(agent: type[Grazer] | None, point: Point, plan: Plan) -> None:
