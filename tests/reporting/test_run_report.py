@@ -73,6 +73,7 @@ def test_the_report_holds_the_other_assumptions_and_the_methods(harvested, tmp_p
         sr.report(harvested, tmp_path / "a.html", simulate=False).read_text("utf-8")
     )
     methods = sr.methods(harvested)
+    assert "We varied the harvest of the grazer" in methods.text and "events.0" not in methods.text
     assert methods.text in page and methods.bibtex in page
     assert page.index("under other assumptions") < page.index("Choose a point")
     assert (harvested.folder / "methods-references.bib").read_text("utf-8") == methods.bibtex

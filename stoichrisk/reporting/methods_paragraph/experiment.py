@@ -17,6 +17,7 @@ from stoichrisk.reporting.methods_paragraph.wording import (
     percent,
     series,
 )
+from stoichrisk.reporting.naming import axis_of
 from stoichrisk.stochastic.habitat import mass_unit
 
 _MOST_VALUES = 60  # parameters or states: a paragraph has no room for more
@@ -75,14 +76,19 @@ def _options(point: Point) -> Iterator[str]:
 
 def _sweep(point: Point) -> Iterator[str]:
     sweep = point.settings.sweep
-    axes = [
-        f"{name} ({series(axis, unit_of(point.scenario, name))})" for name, axis in sweep.items()
-    ]
+    # A parameter keeps its symbol, by which the paragraph gives the others too.
+    words = {n: n if "." not in n else axis_of(point.scenario, n).meaning for n in sweep}
+    axes = [f"{words[n]} ({series(axis, unit_of(point.scenario, n))})" for n, axis in sweep.items()]
+    place = (
+        listed([f"{words[name]} is {value:g}" for name, value in point.swept.items()])
+        if axes
+        else ""
+    )
     if axes:
         crossed = ", in every combination" * (len(axes) > 1)
         yield (
             f"We varied {listed(axes)}{crossed}; where a value below depends on "
-            f"{'these' if crossed else 'this'}, it is that at {point.place}."
+            f"{'these' if crossed else 'this'}, it is that for which {place}."
         )
 
 
