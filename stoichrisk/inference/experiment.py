@@ -190,7 +190,8 @@ def experiment_of(scenario: Scenario, command: str, *, fitting: bool) -> Experim
         warnings.append(
             f"This {command} is at the scenario's values: the medians of what all jars share, and "
             "none of what was fitted by group."
-            + " To use the whole posterior, give the fit or its folder." * (command == "forecast")
+            + " To use the whole posterior, give the fit or its folder."
+            * (command == "forecast")
         )
     unknowns = unknowns_of(point, series)
     experiment = Experiment(scenario, series, quantities, unknowns, np.empty(0), notes, warnings)

@@ -192,13 +192,14 @@ class _Pilot:
         coarse = _run(self.point, given, _PILOT, self.workers)
         bias = step_bias(self.point, coarse, self.outcomes(chosen.step, _PILOT))
         aim = self.point.settings.ensemble.bias
+        foreseen = refined.bias.scaled((step / chosen.step) ** 2)
         warning = (
             f"ensemble.step = {step:g} is longer than the {chosen.step:g} that keeps the bias "
             f"under {aim:.2g} of the risk, and may move it by "
-            f"{bias.bound:.0%} of its value. Leave it out, or raise ensemble.bias."
+            f"{min(bias.bound, foreseen.bound):.0%} of its value. Leave it out, or raise "
+            "ensemble.bias."
         )
-        expected = abs(refined.bias.value) * (step / chosen.step) ** 2
-        harmful = max(abs(bias.value) - 2 * bias.se, expected) > 2 * aim
+        harmful = max(abs(bias.value) - 2 * bias.se, abs(foreseen.value)) > 2 * aim
         return Controlled(given, bias, [warning] if harmful else [])
 
     def _tighten(self, step: float, elasticity: float, aim: float) -> float:

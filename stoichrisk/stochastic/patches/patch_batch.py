@@ -116,8 +116,8 @@ class PatchBatch(Batch):
         self.state[:, self.size :] = self.state[:, self.size - 1 : self.size]  # spare lanes
         sizes = self.state.shape[1], self.lanes.state.shape[1], self.patches.count
         last = moves is not None
-        given = [*sizes, self.time, time, last, last and time > 0]  # in the order of GIVEN
-        given = np.concatenate([given, () if moves is None else moves.ravel()])
+        settings = [*sizes, self.time, time, last, last and time > 0]  # in the order of GIVEN
+        given = np.concatenate([settings, () if moves is None else moves.ravel()])
         self._kernel.call("couple", self.state, self.lanes.state, self._occupancy, given)
         self.time = time
 
