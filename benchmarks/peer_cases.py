@@ -63,6 +63,7 @@ _REAL, _SURE = CASES["real"]["parameters"], (CASES["real"]["risk"], CASES["real"
 _RATES = (0.24, 0.25, 0.26, 0.27, 0.28)
 _STIFF, _PLAIN = {"b": 100, "P": 0.03}, "rosenzweig_macarthur"
 PEER_CASES = {
+    # This Epsilon just fails the calibration. It is kept as the quicker one, in COPASI's favour.
     "real": Case("knife_edge", _REAL, 0.4, 100, 300_000, 500, _SURE, 0.01),
     "stiff": Case("knife_edge", _STIFF, 0.2, 30, 50_000, 500, (0.1953, 0.0028), 0.03),
     "threshold": Case("knife_edge", _REAL, 4, 100, 100_000, 150, (0.2516, 0.0031), 0.003, "y", 90),
