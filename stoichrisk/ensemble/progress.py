@@ -35,6 +35,8 @@ def _in_notebook() -> Iterator[Advance]:
     """Plain HTML, since the bar of ``rich`` needs widgets there."""
     from IPython.display import DisplayHandle
 
+    done, due, lock, handle = 0.0, 0.0, threading.Lock(), DisplayHandle()
+
     def bar() -> dict[str, str]:
         return {"text/html": f'Simulating <progress value="{done:.3f}"></progress> {done:.0%}'}
 
@@ -46,7 +48,6 @@ def _in_notebook() -> Iterator[Advance]:
                 due = time.monotonic() + _REDRAW_SECONDS
                 handle.update(bar(), raw=True)
 
-    done, due, lock, handle = 0.0, 0.0, threading.Lock(), DisplayHandle()
     handle.display(bar(), raw=True)
     try:
         yield advance
