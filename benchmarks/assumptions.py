@@ -1,4 +1,4 @@
-"""The table in docs/process.md: one risk under other assumptions about individuals."""
+"""A table of docs/validation.md: one risk under other assumptions about individuals."""
 
 import stoichrisk as sr
 
@@ -17,7 +17,7 @@ CHANGES = {
 if __name__ == "__main__":
     print("| Assumption | Risk | 95% interval |\n|---|---|---|")
     for label, change in CHANGES.items():
-        options = {"volume": 4, "method": "leap", "replicates": 100_000, "seed": 1, **change}
+        options = {"volume": 4, "method": "leap", "replicates": 40_000, "seed": 1, **change}
         (point,) = sr.run("knife_edge_full", progress=False, **options).points
         low, high = point["risk_low"], point["risk_high"]
         print(f"| {label} | {point['risk']:.3g} | {low:.3g} to {high:.3g} |", flush=True)

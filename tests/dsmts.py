@@ -1,7 +1,7 @@
 """The Discrete Stochastic Models Test Suite (Evans, Gillespie and Wilkinson 2008).
 
 Its files are not ours to ship: put cases 00001 to 00039 of the SBML Test Suite in
-``../shared/dsmts``. ``python -m tests.dsmts`` prints the table in ``docs/validation.md``.
+``../shared/dsmts``. ``python -m tests.dsmts`` prints a row for each case.
 """
 
 import warnings

@@ -1,91 +1,31 @@
-"""Every snippet of the manual runs, and every link in it leads somewhere.
+"""Every snippet of the manual runs, its links lead somewhere, and its generated parts are current.
 
-The blocks of a page run in order, in an empty folder. One that is introduced by "Save this as
-`name`" is written there first. Commands run with few replicates, and as printed under ``slow``.
+Commands run with few replicates, and as printed under ``slow``.
 """
 
 import json
 import re
-import shlex
-import tomllib
-from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
 import stoichrisk as sr
-from tests.command import stoichrisk
+from tests.snippets import FENCE, blocks_of, commands_in, run_page
+from tools import reference
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-NOT_RUN = {"text", "math", "csv", "json"}
+BRIEF = "--set replicates=16 --set days=10 --set bias=0.5"
 SMALLER = {
-    "run": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
-    "compare": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
-    "contrast": "--set ensemble.replicates=16 --set days=10 --set ensemble.bias=0.1",
-    "mean-time": "--seconds 0.2 --set ensemble.replicates=16 --set ensemble.bias=0.1",
-    "viable": "--set ensemble.target_error=0.3 --set days=30 --set ensemble.bias=0.1",
+    "run": f"{BRIEF} --set analysis.attractors=false --no-report",
+    "compare": BRIEF,
+    "contrast": BRIEF,
+    "mean-time": "--seconds 0.2 --set replicates=16 --set bias=0.5",
+    "viable": "--set target_error=0.3 --set days=30 --set bias=0.5",
     "limit": "--horizon 2 --replicates 16",
-    "sobol": "--samples 64 --repeats 2 --set days=10 --set ensemble.bias=0.1",
+    "sobol": "--samples 64 --repeats 2 --set days=10 --set bias=0.5",
 }
-
-
-@dataclass
-class Block:
-    language: str
-    text: str
-    line: int
-    saved_as: str | None
-
-
-def blocks_of(page):
-    text = page.read_text(encoding="utf-8")
-    for found in FENCE.finditer(text):
-        before = text[: found.start()]
-        introduction = " ".join(before.rstrip().rsplit("\n\n", 1)[-1].split())
-        name = re.search(r"[Ss]ave this as `([^`]+)`", introduction)
-        yield Block(found[1], found[2], before.count("\n") + 1, name and name[1])
-
-
-def commands_in(block):
-    lines = block.text.replace("\\\n", " ").splitlines() if block.language == "sh" else []
-    return [
-        shlex.split(line, comments=True) for line in lines if line.split()[:1] == ["stoichrisk"]
-    ]
-
-
-def run_command(words, smaller):
-    arguments, target = (words[1:-2], words[-1]) if words[-2:-1] == [">"] else (words[1:], None)
-    done = stoichrisk(*arguments, *smaller.get(arguments[0], "").split())
-    assert done.code == 0, f"{shlex.join(words)}\n{done.err}"
-    if target:
-        Path(target).write_text(done.out, encoding="utf-8")
-
-
-def check_toml(text):
-    tables = tomllib.loads(text)
-    if "pools" in tables:
-        sr.define_model(**{"name": "unnamed", **tables})
-    else:
-        sr.scenario({"model": "knife_edge", **tables})
-
-
-def run_page(page, smaller):
-    blocks, namespace = list(blocks_of(page)), {"__name__": "__main__"}
-    for block in blocks:
-        if block.saved_as:
-            Path(block.saved_as).write_text(block.text, encoding="utf-8")
-    for block in blocks:
-        if block.language == "python":
-            exec(compile("\n" * block.line + block.text, page, "exec"), namespace)
-        elif block.language == "toml":
-            check_toml(block.text)
-        else:
-            assert block.language in {"sh", *NOT_RUN}, f"line {block.line}: name its language"
-        for words in commands_in(block):
-            run_command(words, smaller)
 
 
 def each(pages):
@@ -154,6 +94,32 @@ def test_only_the_public_interface_is_taught(page):
     assert set(inner) <= {"plot"}
 
 
-def test_the_reference_names_everything_public():
-    spans = re.findall(r"`(\w+)", prose_of(ROOT / "docs" / "python-api.md"))
-    assert {*sr.__all__, *sr.plot.__all__} - set(spans) == {"__version__", "plot"}
+@each(PAGES)
+def test_generated_parts_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    assert text == reference.current(text), "run: python -m tools.reference"
+
+
+def test_every_generated_part_stands_in_one_page():
+    texts = [page.read_text(encoding="utf-8") for page in PAGES]
+    parts = [found[2] for text in texts for found in reference.GENERATED.finditer(text)]
+    assert sorted(parts) == sorted(reference.PARTS)
+
+
+def test_the_reference_has_everything_public():
+    listed = {name for names in reference.public().values() for name in names}
+    assert set(sr.__all__) - listed == {"__version__", "plot"}
+
+
+def test_every_picture_is_shown_and_small():
+    shown = {name for page in PAGES for name in re.findall(r"images/([^)\s]+)\)", prose_of(page))}
+    sizes = {path.name: path.stat().st_size for path in (ROOT / "docs" / "images").iterdir()}
+    assert set(sizes) == shown
+    assert max(sizes.values()) < 150_000
+
+
+def test_the_source_names_only_pages_that_exist():
+    folders = [ROOT / name for name in ("stoichrisk", "benchmarks", "tools")]
+    texts = [path.read_text("utf-8") for folder in folders for path in folder.rglob("*.py")]
+    named = {name for text in texts for name in re.findall(r"docs/([\w-]+\.md)", text)}
+    assert named and named <= {page.name for page in PAGES}

@@ -1,10 +1,6 @@
-"""The table of what each method and analysis supports.
-
-To write the manual's copy again: ``python -m tests.ensemble.test_support``.
-"""
+"""The table of what each method and analysis supports."""
 
 import re
-from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -21,8 +17,6 @@ OVERDRAWN = sr.define_model(
     pools={"N": {"role": "species", "start": 5}},
     flows=[{"rate": 1, "changes": {"N": -1}}],
 )
-PAGE = Path(__file__).parents[2] / "docs" / "methods.md"
-TABLE = re.compile(r"^\| Name \| Refuses \|\n(?:\|.*\n)+", re.MULTILINE)
 HAVING = {
     "no jump process": {"model": OVERDRAWN},
     "map": {"model": "lke_map"},
@@ -72,22 +66,3 @@ def test_a_new_feature_is_refused_until_a_row_accepts_it(monkeypatch):
     with pytest.raises(sr.InputError, match="solve is not allowed with delays"):
         sr.solve("lke")
     assert support.unsupported("trough formula", point()).endswith("formula with delays.")
-
-
-def table():
-    """Those that refuse the same share a row."""
-    rows = {}
-    for name, row in support.SUPPORT.items():
-        if " " not in name:
-            refused = [feature for feature in support.FEATURES if feature not in row.accepts]
-            rows.setdefault(", ".join(refused) or "nothing", []).append(f"`{name}`")
-    lines = [f"| {', '.join(names)} | {refused} |\n" for refused, names in rows.items()]
-    return "| Name | Refuses |\n|---|---|\n" + "".join(lines)
-
-
-def test_the_manual_lists_what_each_refuses():
-    assert TABLE.search(PAGE.read_text("utf-8"))[0] == table()
-
-
-if __name__ == "__main__":
-    PAGE.write_text(TABLE.sub(lambda _: table(), PAGE.read_text("utf-8")), "utf-8")

@@ -15,7 +15,6 @@ from stoichrisk.model.catalogue import MODELS, find_model
 from stoichrisk.model.values import initial_state, parameter_values, value_of
 from tests.deterministic.sampling import ORDINARY, feasible_points, path, with_pools
 from tests.model import published_equations
-from tools.catalogue_page import catalogue_page
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = json.loads((ROOT / "tests/reference/published.json").read_text())
@@ -125,7 +124,3 @@ def test_parameters_that_do_not_fit_together_are_refused(name, given, message):
 def test_an_unknown_model_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'knife_edge'"):
         find_model("knife-edge")
-
-
-def test_the_catalogue_page_is_current():
-    assert (ROOT / "docs/catalogue.md").read_text() == catalogue_page()

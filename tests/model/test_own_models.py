@@ -19,7 +19,6 @@ from stoichrisk.model.transforms.forcing import Table, forced
 from stoichrisk.model.transforms.options import linear_responses, respiring
 from stoichrisk.model.values import value_of
 from tests.deterministic.sampling import path
-from tools import model_keys
 
 PAGE = (Path(__file__).parents[2] / "docs/own-models.md").read_text()
 PARASITE = re.search(r'```toml\n(name = "parasite".*?)```', PAGE, re.DOTALL)[1]
@@ -320,8 +319,3 @@ def test_a_period_that_varies_is_no_period():
     model = stocked(death="d * y * (1 + sin(2 * pi * t / m))", forcing_period="m")
     model = forced(model, "m", Table((0.0, 5.0), (0.2, 0.4)))
     assert model.forcing_period is None and path(model, 2)["y"][-1] > 0
-
-
-def test_the_manual_describes_every_key():
-    page = model_keys.PAGE.read_text("utf-8")
-    assert page == model_keys.with_keys(page), "run: python -m tools.model_keys"

@@ -110,7 +110,7 @@ class ModelFile(Section):
     terms: dict[str, Any] = Field({})
     """Named formulas, for use in later terms and in rates."""
     equations: dict[str, Any] = Field({})
-    """For each state, its rate of change, [as it is printed](#typing-the-equations)."""
+    """For each state, its rate of change, [as it is printed](own-models.md)."""
     flows: list[Any] = Field([])
     """In place of `equations`, a list of tables; see below."""
     balances: dict[str, BalanceTable] = Field({})
@@ -128,4 +128,4 @@ class ModelFile(Section):
     per-capita rate."""
     forcing_period: Any = None
     """The period, if rates repeat in the time `t`. The attractor needs it;
-    [pulses](options.md#pulses) do not."""
+    [pulses](#pulses) do not."""

@@ -186,7 +186,7 @@ class Settings(Section):
     output: OutputSettings = OutputSettings()
     """What is recorded of the paths."""
     sweep: dict[str, Axis] = Field(default_factory=dict)
-    """Values of a parameter, of `volume`, or of [any numeric key](#sweeps): a list, or
+    """Values of a parameter, of `volume`, or of [any numeric key](sweeps.md): a list, or
     `{ from, to, count }` with an optional `scale = "log"`. Every combination is run."""
     forcing: dict[str, ForcingSettings] = Field(default_factory=dict)
     """Parameters that are set functions of time."""

@@ -1,0 +1,41 @@
+"""Makes the manual's pictures again: ``python -m tools.pictures [PAGE ...]``.
+
+A page shows the figures that its own snippets save. They are run as printed, and each figure that
+the page links to is scaled and cut to a palette, which keeps the files small.
+"""
+
+import contextlib
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+from tests.snippets import run_page
+from tools.reference import DOCS
+
+WIDTH, COLOURS = 1000, 128
+
+
+def pictures_of(page: Path) -> list[str]:
+    """The names that the page both shows and saves."""
+    text = page.read_text("utf-8")
+    return [name for name in re.findall(r"\]\(images/(\S+)\)", text) if text.count(name) > 1]
+
+
+def make(page: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        run_page(page, {}, show=print)
+        for name in pictures_of(page):
+            with Image.open(name) as figure:
+                picture = figure.convert("RGB")
+            picture.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
+            few = picture.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+            few.save(DOCS / "images" / name, optimize=True)
+
+
+if __name__ == "__main__":
+    pages = [Path(name).resolve() for name in sys.argv[1:]] or sorted(DOCS.glob("*.md"))
+    for page in filter(pictures_of, pages):
+        make(page)
