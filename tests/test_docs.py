@@ -18,7 +18,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 BRIEF = "--set replicates=16 --set days=10 --set bias=0.5"
 SMALLER = {
-    "run": f"{BRIEF} --set analysis.attractors=false --no-report",
+    "run": f"{BRIEF} --set analysis.attractors=false --set analysis.troughs=false --no-report",
+    "assumptions": f"{BRIEF} --replicates 16",
+    "bifurcate": "--no-cycles",
+    "regimes": "--count 2 --effort 0.1",
     "compare": BRIEF,
     "contrast": BRIEF,
     "mean-time": "--seconds 0.2 --set replicates=16 --set bias=0.5",

@@ -1,11 +1,13 @@
 """Makes the manual's pictures again: ``python -m tools.pictures [PAGE ...]``.
 
 A page shows the figures that its own snippets save. They are run as printed, and each figure that
-the page links to is scaled and cut to a palette, which keeps the files small.
+the page links to is scaled and cut to a palette, which keeps the files small. The picture of a
+report needs Chromium.
 """
 
 import contextlib
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -16,18 +18,32 @@ from tests.snippets import run_page
 from tools.reference import DOCS
 
 WIDTH, COLOURS = 1000, 128
+REPORT = "report.png"
 
 
 def pictures_of(page: Path) -> list[str]:
     """The names that the page both shows and saves."""
     text = page.read_text("utf-8")
-    return [name for name in re.findall(r"\]\(images/(\S+)\)", text) if text.count(name) > 1]
+    shown = re.findall(r"\]\(images/(\S+)\)", text)
+    return [name for name in shown if text.count(name) > 1 or name == REPORT]
+
+
+def photograph(report: Path) -> None:
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        window = browser.new_page(viewport={"width": WIDTH, "height": WIDTH})
+        window.goto(report.resolve().as_uri())
+        window.screenshot(path=REPORT)
 
 
 def make(page: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         run_page(page, {}, show=print)
         for name in pictures_of(page):
+            if name == REPORT:
+                photograph(next(Path().rglob("report.html")))
             with Image.open(name) as figure:
                 picture = figure.convert("RGB")
             picture.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
