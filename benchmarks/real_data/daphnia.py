@@ -55,6 +55,7 @@ def scenario(model):
     return sr.scenario(
         model,
         days=7,
+        step=1,
         parameters={"P": "50 umol/L"} if model == "lke" else {},
         habitat={"volume": 0.25, "mass": {"x": 0}},
         initial={"y": f"{FOUNDERS} individuals"},

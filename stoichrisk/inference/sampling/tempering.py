@@ -20,7 +20,8 @@ from stoichrisk.inference.tuning import MOST_PARTICLES
 from stoichrisk.stochastic.process import Floats
 
 HOPELESS = 12.0  # a variance of the log-likelihood at which chains all but never move
-_LEAST_MEMBERS, _MEMBERS_AN_UNKNOWN = 128, 48
+_FEW_UNKNOWNS = 4  # a population can show the bends of a posterior in so many dimensions
+_LEAST_MEMBERS, _MEMBERS_AN_UNKNOWN, _MORE_FOR_THE_FIRST = 128, 16, 32
 _KEPT = 0.5  # the effective share of the population that a rise in temperature leaves
 _FAR, _MOST_MOVES = 0.4, 5  # a population has moved far at this share of an independent redraw
 _WARM_UP_SHARE = 0.5  # of the budget
@@ -32,6 +33,7 @@ def start(target: Target) -> None:
     """Draw from the prior, until enough members can explain the censuses at all."""
     state, size = target.state, len(target.experiment.unknowns)
     members = _LEAST_MEMBERS + _MEMBERS_AN_UNKNOWN * size
+    members += _MORE_FOR_THE_FIRST * min(size, _FEW_UNKNOWNS)
     scores, logs = np.empty((0, size)), np.empty(0)
     for _ in range(_MOST_PRIOR_ROUNDS):
         drawn = target.random().standard_normal((members, size))
