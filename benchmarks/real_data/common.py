@@ -18,8 +18,9 @@ def prior(low, high, distribution="loguniform", **more):
     return {"distribution": distribution, "low": low, "high": high, **more}
 
 
-def fitted(scenario, table, folder):
+def fitted(scenario, table, folder, hours):
     """Resumes, or reads what is finished."""
+    scenario = scenario.replace(ensemble={"max_hours": hours})
     found = sr.fit(scenario, censuses=table, out=folder, draws=400, seed=1, on_progress=print)
     sr.report(found, Path(folder) / "report.html")
     print(

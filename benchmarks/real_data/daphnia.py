@@ -1,6 +1,6 @@
 """Fits half of Bernhardt's jars, and scores predictions of the other half.
 
-`python -m benchmarks.real_data.daphnia FOLDER` keeps its fits there, and resumes them.
+`python -m benchmarks.real_data.daphnia FOLDER HOURS` keeps its fits there, and resumes them.
 """
 
 import sys
@@ -135,9 +135,9 @@ def scores(predictions, held_out):
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def main(folder):
+def main(folder, hours):
     known, held_out = halves()
-    fits = {model: fitted(scenario(model), known, folder / model) for model in MODELS}
+    fits = {model: fitted(scenario(model), known, folder / model, hours) for model in MODELS}
     print(sr.compare_fits(fits).to_string())
     predictions = {model: by_model(found, held_out) for model, found in fits.items()}
     known, held_out = (half.dropna(subset="daphnia") for half in (known, held_out))
@@ -158,4 +158,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), float(sys.argv[2]))

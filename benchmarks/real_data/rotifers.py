@@ -1,6 +1,6 @@
 """Fits one chemostat of Blasius et al. (2020), and predicts the cycles of two others.
 
-`python -m benchmarks.real_data.rotifers FOLDER` keeps its fit there, and resumes it.
+`python -m benchmarks.real_data.rotifers FOLDER HOURS` keeps its fit there, and resumes it.
 """
 
 import sys
@@ -54,7 +54,7 @@ def cycles(days, algae, rotifers):
     return PERIODS[power.argmax()], logs[seen].std(), np.nanstd(np.log(algae + 0.005))
 
 
-def main(folder):
+def main(folder, hours):
     scenario = sr.scenario(
         Path(__file__).with_name("chemostat.toml"),
         days=7,
@@ -64,7 +64,7 @@ def main(folder):
         fit=PRIORS,
     )
     first = chemostat("C1").query(f"0 < day <= {FITTED_DAYS}")
-    found = fitted(scenario, first, folder / "chemostat")
+    found = fitted(scenario, first, folder / "chemostat", hours)
     for name, inflow in (("C1", 80), ("C2", 80), ("C6", 160)):
         table = (first if name == "C1" else chemostat(name)).query(f"day >= {TRANSIENT}")
         ((series, samples),) = predicted(found, table, 64, parameters={"N_in": inflow})
@@ -80,4 +80,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), float(sys.argv[2]))

@@ -262,7 +262,8 @@ class _Reading:
         cells = cells[cells != ""]
         if cells.empty:
             raise InputError(f"{field}: series {series!r} has no {column!r} in {self.table.place}.")
-        problem = f"{column!r} changes within series {series!r}, and {field} needs one value"
+        problem = f"{column!r} changes within series {series!r}, from {cells.iloc[0]!r}, and "
+        problem += f"{field} needs one value"
         self.table.require(cells == cells.iloc[0], problem)
         return str(cells.iloc[0])
 
