@@ -9,7 +9,8 @@ from stoichrisk.model.transforms.options import smoothed
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_a_terminal_shows_the_source_and_every_part(model):
+def test_a_terminal_shows_the_source_and_every_part(model, monkeypatch):
+    monkeypatch.setattr(text_layout, "WIDTH", 10_000)  # so that no part is folded
     shown = repr(model)
     parts = [model.title, model.citation, *(flow.name for flow in model.flows)]
     assert all(part in shown for part in parts + [p.meaning for p in model.parameters])

@@ -269,7 +269,7 @@ def base_point(scenario: Scenario) -> Point:
 
 def scenario_of(point: Point) -> Scenario:
     """One point as a scenario of its own, whose start is a density in any volume."""
-    own = {"sweep": {}, "posterior": posterior_per_litre(point)}
+    own: dict[str, Any] = {"sweep": {}, "posterior": posterior_per_litre(point)}
     return Scenario(_tables(point.settings.model_copy(update=own)))
 
 

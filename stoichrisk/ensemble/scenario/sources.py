@@ -153,7 +153,7 @@ def overridden(
 
     @cache
     def model() -> Model:
-        return model_named(tables | _lower_keys(overrides), folder)
+        return model_named({**tables, **_lower_keys(overrides)}, folder)
 
     top = _lowered(plain_tables(_in_their_tables(overrides, model)))
     fixed = [path for path, _ in leaves({k: v for k, v in top.items() if k != "sweep"})]
