@@ -31,7 +31,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
-            heading_level: 2
+            heading_level: 3
             separate_signature: true
             show_bases: false
             show_root_toc_entry: false

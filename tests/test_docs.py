@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import stoichrisk as sr
+from stoichrisk.reporting.bibliography import bibliography
 from tests.snippets import FENCE, blocks_of, commands_in, run_page
 from tools import reference
 
@@ -112,6 +113,15 @@ def test_every_generated_part_stands_in_one_page():
 def test_the_reference_has_everything_public():
     listed = {name for names in reference.public().values() for name in names}
     assert set(sr.__all__) - listed == {"__version__", "plot"}
+
+
+@each(PAGES)
+def test_what_is_cited_is_in_the_bibliography(page):
+    text = " ".join(reference.GENERATED.sub("", prose_of(page)).split())
+    cited = re.findall(r"([A-Z][a-z]+)(?:'s| et al\.)? \(?((?:19|20)\d\d)[),;]", text)
+    works = bibliography().values()
+    known = {(name.split()[-1], w.fields.get("year")) for w in works for name in w.surnames}
+    assert set(cited) <= known
 
 
 def test_every_picture_is_shown_and_small():

@@ -2,7 +2,7 @@
 
 A page shows the figures that its own snippets save. They are run as printed, and each figure that
 the page links to is scaled and cut to a palette, which keeps the files small. The picture of a
-report needs Chromium.
+report needs Chromium. That of the README is the main figure of its first command.
 """
 
 import contextlib
@@ -14,18 +14,19 @@ from pathlib import Path
 
 from PIL import Image
 
-from tests.snippets import run_page
+from tests.snippets import run_command, run_page
 from tools.reference import DOCS
 
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 WIDTH, COLOURS = 1000, 128
-REPORT = "report.png"
+REPORT, FRONT = "report.png", "trough-risk.png"
 
 
 def pictures_of(page: Path) -> list[str]:
     """The names that the page both shows and saves."""
     text = page.read_text("utf-8")
-    shown = re.findall(r"\]\(images/(\S+)\)", text)
-    return [name for name in shown if text.count(name) > 1 or name == REPORT]
+    shown = re.findall(r"\]\(\S*images/(\S+)\)", text)
+    return [name for name in shown if text.count(name) > 1 or name in (REPORT, FRONT)]
 
 
 def photograph(report: Path) -> None:
@@ -44,6 +45,8 @@ def make(page: Path) -> None:
         for name in pictures_of(page):
             if name == REPORT:
                 photograph(next(Path().rglob("report.html")))
+            elif name == FRONT:
+                run_command(f"stoichrisk run trough-risk --no-report --figure {name}".split(), {})
             with Image.open(name) as figure:
                 picture = figure.convert("RGB")
             picture.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
@@ -52,6 +55,6 @@ def make(page: Path) -> None:
 
 
 if __name__ == "__main__":
-    pages = [Path(name).resolve() for name in sys.argv[1:]] or sorted(DOCS.glob("*.md"))
+    pages = [Path(name).resolve() for name in sys.argv[1:]] or PAGES
     for page in filter(pictures_of, pages):
         make(page)

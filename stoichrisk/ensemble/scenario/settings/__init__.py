@@ -119,7 +119,8 @@ class EnsembleSettings(Section):
     max_replicates: Whole = Field(default=2_000_000, ge=1, le=MOST_REPLICATES)
     """Replicates at which `target_error` gives up."""
     max_hours: Annotated[Positive, Unit("hour")] = 1.0
-    """CPU hours. `exact`, `agents`, `master` and `splitting` refuse a run foreseen to need more."""
+    """CPU hours. `exact`, `agents`, `master`, `splitting`, `sobol` and `limit` refuse work that is
+    foreseen to need more, and a fit stops there. Other runs have no limit."""
     demographic_noise: bool = True
     """`false` leaves out demographic stochasticity, and keeps the environmental kind."""
 
