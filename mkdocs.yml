@@ -3,7 +3,6 @@ site_name: stoichrisk
 strict: true
 use_directory_urls: false
 validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn, absolute_links: warn }
-not_in_nav: viable-and-uncertainty.md
 hooks: [tools/site_hooks.py]
 watch: [README.md]
 extra_css: [theme/manual.css]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -54,7 +53,7 @@ def predictions(filters: Filters, draws: Floats) -> tuple[pd.DataFrame, pd.DataF
             seen = np.where(readings < limit, 0.0, readings)
             for kind, sample in samples.items():
                 flat = sample.reshape(len(sample), -1)
-                frame = {"series": series.label, "quantity": name, "kind": kind}
+                frame: dict[str, Any] = {"series": series.label, "quantity": name, "kind": kind}
                 frame["time"] = later if kind == "forecast" else series.times
                 frame |= dict(zip(_QUANTILES, _quantiles(flat), strict=True))
                 if kind != "forecast":
@@ -131,18 +130,18 @@ def _checks(
     every = np.hstack(records)
     least = every[0][every[0] > 0].min(initial=np.inf) if every[0].any() else 1.0
     logs = [np.log(record + least / 2) for record in records]
-    statistics: dict[str, Callable[[], Floats]] = {
-        "mean reading": lambda: every.mean(axis=1),
-        "zeros": lambda: (every == 0).sum(axis=1),
-        "series that end at zero": lambda: sum(record[:, -1] == 0 for record in records),  # type: ignore[return-value]
+    statistics = {
+        "mean reading": every.mean(axis=1),
+        "zeros": (every == 0).sum(axis=1),
+        "series that end at zero": np.sum([record[:, -1] == 0 for record in records], axis=0),
     }
     if every.shape[1] > len(records):
         steps = np.hstack([np.diff(each) for each in logs])
-        statistics["change between censuses, in logarithms"] = lambda: np.abs(steps).mean(axis=1)
+        statistics["change between censuses, in logarithms"] = np.abs(steps).mean(axis=1)
     if len(records) > 1:
         means = np.array([each.mean(axis=1) for each in logs])
-        statistics["spread between series, in logarithms"] = lambda: means.std(axis=0, ddof=1)
-    rows = [_row(name, what, statistic()) for what, statistic in statistics.items()]
+        statistics["spread between series, in logarithms"] = means.std(axis=0, ddof=1)
+    rows = [_row(name, what, values) for what, values in statistics.items()]
     ranks = bands.loc[(bands["quantity"] == name) & (bands["kind"] == "one step"), "rank"].dropna()
     random = generator(filters.experiment.key("uniform", name))
     inside = [

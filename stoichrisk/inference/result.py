@@ -132,7 +132,7 @@ class Fit:
             ) from None
         by_chain = {name: column.unstack().to_numpy() for name, column in self.draws.items()}
         statistics = {"log_likelihood_estimate": by_chain.pop("log_likelihood")}
-        groups = {"posterior": by_chain, "sample_stats": statistics}
+        groups: dict[str, Any] = {"posterior": by_chain, "sample_stats": statistics}
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(**groups)
         return arviz.from_dict(groups)

@@ -110,6 +110,7 @@ def test_a_fit_that_is_cut_short_says_so():
     assert found.warnings[0] in found.forecast.warnings
 
 
+@pytest.mark.slow
 def test_groups_have_their_own_posteriors_and_an_idle_unknown_is_named(fit):
     priors = {"death": DEATH | {"by": "jar"}, "catastrophes.0.share": DEATH}
     idle = dying(fit=priors, catastrophes=[{"pool": "n", "rate": 0, "share": 0.5}])

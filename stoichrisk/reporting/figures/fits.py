@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.inference.forecasting import Forecast
@@ -77,7 +77,9 @@ def censuses(
         raise InputError(f"series must name 1 to {MOST_PANELS} series.")
     bands = found.bands[found.bands["quantity"] == quantity]
     bands = bands[bands["series"].isin(list(map(str, shown)))]
-    figure, axes = _panels(len(shown), 3 if len(shown) < 13 else 4, 3.1, 2.3)
+    figure, axes = _panels(
+        len(shown), 2 if len(shown) == 4 else 3 if len(shown) < 13 else 4, 3.1, 2.3
+    )
     for label, ax in zip(map(str, shown), axes, strict=True):
         _draw_series(ax, dict(list(bands[bands["series"] == label].groupby("kind"))))
         ax.set_title(style.as_text(label) * (len(labels) > 1), fontsize="medium")
@@ -90,7 +92,7 @@ def censuses(
     axes[0].set_ylim(0, 1.05 * top if len(readings) else None)
     figure.supxlabel(style.as_text(f"time ({result['time_unit']}s)"), fontsize="medium")
     figure.supylabel(style.as_text(f"{quantity} ({units[quantity]})"), fontsize="medium")
-    _legend(figure, axes[0], 4 if len(shown) > 2 else 2)
+    _legend(figure, axes[0], 4 if len(shown) not in (1, 2, 4) else 2)
     return figure
 
 
@@ -133,7 +135,8 @@ def posterior(found: Fit) -> Figure:
     priors = found.priors
     for row, ax in zip(found.summary.itertuples(), axes, strict=True):
         draws, prior = found.draws[row.Index].to_numpy(), priors[row.Index]
-        logarithmic = prior.min() > 0 and prior.quantile(0.99) > 8 * prior.quantile(0.01)
+        low, middle, high = prior.quantile([0.01, 0.5, 0.99])
+        logarithmic = prior.min() > 0 and high - middle > 2 * (middle - low)  # skewed
         forth, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
         for values, colour, label in (
             (prior, _PREDICTED, "prior"),
@@ -146,7 +149,8 @@ def posterior(found: Fit) -> Figure:
         if logarithmic:
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter("{x:g}")
-            ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,)))
+            ax.xaxis.set_minor_formatter(NullFormatter())
         else:
             ax.xaxis.set_major_locator(MaxNLocator(4))
         name = str(row.Index).removeprefix("data.") + f" ({row.unit})" * bool(row.unit)
@@ -221,7 +225,7 @@ def forecast(found: Forecast) -> Figure:
     for place, row in enumerate(table.itertuples()):
         colour = style.PALETTE[place if len(table) <= _MOST_CURVES else 0]
         curve = found.curves[found.curves["series"] == row.Index]
-        course.plot(curve["time"], curve["risk"], color=colour)
+        course.plot(curve["time"], curve["risk"], color=colour, clip_on=False)
         ends.plot([row.risk_low, row.risk_high], [place, place], color=colour, lw=2, clip_on=False)
         ends.plot(row.risk, place, "o", color=colour, clip_on=False)
     top = min(1.05 * table["risk_high"].max(), 1.0)
