@@ -2,6 +2,7 @@
 
 import pytest
 
+from stoichrisk import text_layout
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.model.formats import define_model
 from stoichrisk.model.transforms.forcing import Step, forced
