@@ -59,7 +59,8 @@ def test_a_diagram_with_only_zeros_can_be_logarithmic():
 @pytest.mark.parametrize(("name", "values"), [("knife_edge", {"P": 0.025}), ("wkl", {"K": 1.0})])
 def test_nullclines_cross_at_the_equilibria(name, values):
     figure = phase_plane_figure(MODELS[name], values)
-    assert {"x nullcline", "x: light, y: food quality", "stable equilibrium"} <= legend(figure)
+    region = "producer: light, grazer: food quality"
+    assert {"x nullcline", region, "stable equilibrium"} <= legend(figure)
     nullclines = [item for item in figure.axes[0].collections if isinstance(item, ContourSet)]
     inside = [point for point in equilibria(MODELS[name], values) if not point.absent]
     assert len(nullclines) == 2 and len(inside) == 3

@@ -97,7 +97,7 @@ def test_it_is_a_mesa_model_with_a_data_collector():
     model.run_model()
     table = model.datacollector.get_model_vars_dataframe()
     bodies = model.datacollector.get_agent_vars_dataframe()["carbon"].groupby(level=0)
-    assert list(table) == ["day", "x", "y", "Q", "heads_y", "adults"]
+    assert list(table) == ["day", "x", "y", "Q", "heads_y", "adults", "lost"]
     assert list(table["day"]) == [*np.arange(21) / 2, 10.2]
     np.testing.assert_allclose(bodies.sum(), table["y"])
     assert list(bodies.size()) == list(table["heads_y"])

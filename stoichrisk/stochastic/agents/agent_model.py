@@ -136,8 +136,9 @@ class AgentModel(mesa.Model):
             reporters[name] = lambda model, name=name: model.state[name]
         for name in self.heads:
             reporters[f"heads_{name}"] = lambda model, name=name: model.heads[name]
+        reporters |= model_reporters
         reporters.setdefault("lost", "lost")
-        self.datacollector = mesa.DataCollector({**reporters, **model_reporters}, agent_reporters)
+        self.datacollector = mesa.DataCollector(reporters, agent_reporters)
         self.datacollector.collect(self)
 
     def _schedule(self, day: float, action: Callable[[], None]) -> None:
