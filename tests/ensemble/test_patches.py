@@ -18,13 +18,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
 CHAIN = [(0, 1), (1, 2)]
 
 
-def logistic(count=1, links=(), rate=0.0):
+def logistic(count=1, links=(), rate=0.0, deaths="0.8 + 0.05*n"):
     """With ``links``, every patch is a pool of the model, and every move a reaction."""
     flows = []
     for i in range(count):
         flows += [
             {"rate": f"1.2*n{i}", "changes": {f"n{i}": 1}},
-            {"rate": f"(0.8 + 0.05*n{i})*n{i}", "changes": {f"n{i}": -1}},
+            {"rate": f"({deaths}{i})*n{i}", "changes": {f"n{i}": -1}},
         ]
         others = [a + b - i for a, b in links if i in (a, b)]
         for j in others:
@@ -62,6 +62,19 @@ def test_a_chain_is_the_process_of_all_its_patches_at_once(method, rate, thresho
     pairs += [(found.replicates["occupancy"], (ends > 0).mean(axis=1))]
     for ours, theirs in pairs:
         assert abs(ours.mean() - theirs.mean()) < 3.5 * math.hypot(ours.sem(), theirs.sem())
+
+
+def test_the_least_sum_of_crowded_patches():
+    """Births and deaths in a random order within each step would make this too low."""
+    given = {"days": 20, "method": "exact", **BRIEF}
+    whole = logistic(3, CHAIN, 0.02, "0.22*n")
+    right = sr.run(whole, pool=["n0", "n1", "n2"], replicates=100_000, **given).replicates
+    patches = {"count": 3, "links": "chain", "dispersal": {"n0": 0.02}}
+    found = sr.run(
+        logistic(deaths="0.22*n"), patches=patches, replicates=20_000, **given
+    ).replicates
+    ours, theirs = found["min_n0"], right["min_n0+n1+n2"]
+    assert abs(ours.mean() - theirs.mean()) < 3.5 * math.hypot(ours.sem(), theirs.sem())
 
 
 @pytest.mark.parametrize(("method", "count"), [("exact", 3), ("leap", 3), ("splitting", 12)])

@@ -7,7 +7,7 @@ from stoichrisk.errors import InputError
 from stoichrisk.stochastic.kernels.layout import Scheme
 from stoichrisk.stochastic.planning import exact_scheme, natural_step, plan_for
 
-_BETWEEN_DISPERSALS = 0.25  # of the natural step; see docs/patches.md for the error left
+_BETWEEN_DISPERSALS = 0.125  # of the natural step; docs/validation.md has the error left
 _BETWEEN_MATURATIONS = 0.125  # of the natural step, where no pilot run controls the error
 _EXACT_SECONDS = 1e-4  # auto takes the exact method when a replicate costs no more than this
 
