@@ -2,6 +2,7 @@ import pytest
 
 import stoichrisk as sr
 from tests import dsmts
+from tests.marks import some_quick
 
 pytestmark = pytest.mark.skipif(not dsmts.FOLDER.is_dir(), reason="the DSMTS files are not here")
 
@@ -21,7 +22,7 @@ def test_exact(case):
     assert first <= 1 or (first <= 3 and worst(dsmts.scores(case, "exact", repeat=1)) <= 1)
 
 
-@pytest.mark.parametrize("case", dsmts.CASES)
+@pytest.mark.parametrize("case", some_quick(dsmts.CASES))
 def test_leap_is_within_two_percent_beyond_sampling_error(case):
     assert dsmts.scores(case, "leap")[["mean", "sd"]].max().max() < 0.02
 

@@ -10,6 +10,7 @@ from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.scenario.scenario import base_point
 from stoichrisk.model.catalogue import MODELS
 from stoichrisk.stochastic.batch import Batch
+from tests.marks import some_quick
 from tests.microcosms import KEY
 
 
@@ -60,7 +61,7 @@ def test_phosphorus_is_conserved_where_every_pool_is_simulated(method, cell, vol
     np.testing.assert_allclose(totals, totals[0][0], rtol=1e-11)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", some_quick(MODELS))
 def test_every_model_runs_with_its_defaults(model):
     (point,) = sr.run(model, replicates=64, seed=1, days=60, bias=0.05).points
     assert point["survived"] + point["lost"] == 64

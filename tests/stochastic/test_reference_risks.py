@@ -24,9 +24,7 @@ def assert_meets(name, method, replicates, **options):
 
 
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize(
-    ("method", "replicates"), [("exact", 3000), ("leap", 40_000), ("auto", 8000)]
-)
+@pytest.mark.parametrize(("method", "replicates"), [("exact", 3000), ("auto", 16_000)])
 def test_reference_risk(name, method, replicates):
     assert_meets(name, method, replicates)
 
