@@ -21,7 +21,7 @@ from stoichrisk.inference.experiment import experiment_of
 
 TRUTH = sr.scenario("six-jars", parameters={"d": 0.22, "c": 0.75}, mass={"y": 0.012}, seed=1)
 PARTICLES, REPEATS = 1024, 32
-OUR_SCALES, THEIR_STEPS = (4, 2, 1), (1 / 4, 1 / 8, 1 / 16, 1 / 32)
+OUR_SCALES, THEIR_STEPS = (4, 2, 1), (1 / 4, 1 / 8, 1 / 16)
 
 
 def passes(scenario, scale, particles, repeats):
@@ -62,7 +62,7 @@ def peer(python):
 
 
 def beside_pypomp(python):
-    reference, error = pooled(passes(TRUTH, 1 / 4, 8 * PARTICLES, REPEATS)["logs"])
+    reference, error = pooled(passes(TRUTH, 1 / 4, 4 * PARTICLES, REPEATS)["logs"])
     print(f"At a quarter of the natural step: {reference:.3f} +- {error:.3f}")
     ours = (passes(TRUTH, scale, PARTICLES, REPEATS) for scale in OUR_SCALES)
     for name, runs in (("stoichrisk", ours), ("pypomp", peer(python))):

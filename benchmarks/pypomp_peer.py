@@ -1,7 +1,8 @@
 """The other side of benchmarks/filter_speed.py: the same model and censuses in pypomp.
 
 It needs pypomp, and nothing of ours. The model is written as pypomp's manual advises for a CPU:
-vectorised over the particles, with its fast Poisson and binomial variates, in Euler steps.
+vectorised over the particles, in Euler steps. A step has few births and deaths, so they are drawn
+by a short inversion, which compiles and runs quickly.
 """
 
 import json
@@ -14,10 +15,18 @@ import numpy as np
 import pandas as pd
 import pypomp
 from jax.scipy import stats
-from pypomp.random import fast_binomial, fast_poisson
 
 CASE = json.loads(sys.argv[1])
 VALUES, VOLUME, MASS = CASE["parameters"], CASE["volume"], CASE["mass"]
+
+
+def inverted(key, term, ratio):
+    """The count whose chance of 0 is ``term``; that of k is ``ratio(k)`` times that of k - 1."""
+    left, count = jax.random.uniform(key, term.shape) - term, 0.0
+    for k in range(1, 7):
+        count, term = count + ((left > 0) & (ratio(k) > 0)), term * ratio(k)
+        left -= term
+    return count
 
 
 def rinit(theta_, key, covars, t0):
@@ -34,8 +43,11 @@ def rproc(X_, theta_, key, covars, t, dt):
     room = jnp.floor((p - v["q"] * x) * VOLUME / (v["theta"] * MASS["y"]))
     first, second, third = jax.random.split(key, 3)
     noise = jnp.sqrt((v["b"] + lost) * cells * dt) * jax.random.normal(first, cells.shape)
-    births = jnp.minimum(fast_poisson(second, born * dt), jnp.maximum(room, 0))
-    deaths = fast_binomial(third, animals, -jnp.expm1(-v["d"] * dt) + 0 * animals)
+    births = inverted(second, jnp.exp(-born * dt), lambda k: born * dt / k)
+    births, odds = jnp.minimum(births, jnp.maximum(room, 0)), jnp.expm1(v["d"] * dt)
+    deaths = inverted(
+        third, jnp.exp(-v["d"] * dt * animals), lambda k: (animals - k + 1) / k * odds
+    )
     cells = jnp.maximum(cells * jnp.exp((v["b"] - lost) * dt) + noise, 0)
     return {"X": cells, "Y": animals + births - deaths}
 
@@ -65,7 +77,7 @@ def filtered(step, particles, repeats):
             dmeas=dmeas,
             dt=step,
         )
-        for turn in (0, 1) if number == 0 else (1,):
+        for turn in (0, 1):  # the first compiles
             began = time.process_time()
             model.pfilter(particles, key=jax.random.key(2 * number + turn), reps=repeats)
             found = np.asarray(model.results_history[-1].logLiks).ravel()

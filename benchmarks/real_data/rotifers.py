@@ -58,6 +58,7 @@ def main(folder, hours):
     scenario = sr.scenario(
         Path(__file__).with_name("chemostat.toml"),
         days=7,
+        step=0.25,
         pool=["R", "S"],
         noise={name: {"sd": 0.3, "correlation_time": 2} for name in ("b_A", "b_R")},
         data={"time": "day", "observe": OBSERVE},
