@@ -14,10 +14,10 @@ import stoichrisk as sr
 from stoichrisk.compiler import elementary
 from stoichrisk.compiler.machine import Library, object_code
 from stoichrisk.compiler.program import Program
-from stoichrisk.deterministic.integrate import dormand_prince
+from stoichrisk.deterministic.integrate import delay_stepper, dormand_prince
 from stoichrisk.deterministic.steady import field
 from stoichrisk.model import breaks
-from stoichrisk.stochastic import between_steps
+from stoichrisk.stochastic import between_steps, cohorts
 from stoichrisk.stochastic.agents import kernel as agents
 from stoichrisk.stochastic.agents.design import Design
 from stoichrisk.stochastic.kernels import build
@@ -82,6 +82,8 @@ KINDS = {
     "splitting": lambda: Library(build.record(layout("flow"), scores._look_ahead)),
     "master": lambda: transient._kernel.__wrapped__(2),
     "ODE": lambda: dormand_prince._compile.__wrapped__(SEASONAL),
+    "delay": lambda: delay_stepper._compile.__wrapped__(sr.models("stage_delay")),
+    "cohorts": lambda: cohorts._compiled.__wrapped__(True),
     "equilibria": lambda: field.Field(BIRTH_DEATH),
     "breaks": lambda: breaks._Formulas(SEASONAL),
 }
@@ -150,4 +152,5 @@ def test_every_module_that_compiles_is_among_the_kinds():
     paths = Path(sr.__file__).parent.rglob("*.py")
     compiling = {path for path in paths if "Library(" in path.read_text("utf-8")}
     covered = (between_steps, build, coupling, agents, transient, dormand_prince, field, breaks)
+    covered += (delay_stepper, cohorts)
     assert compiling == {Path(module.__file__) for module in covered}

@@ -36,7 +36,8 @@ def test_the_seed_is_known_before_a_run_starts():
 def test_a_scenario_is_validated_once(monkeypatch):
     calls, validate = [], Settings.checked
     monkeypatch.setattr(Settings, "checked", lambda x: calls.append(x) or validate(x))
-    sr.scenario("seasonal-light", **SMALL)
+    # A swept key that is no parameter has each of its values validated.
+    sr.scenario("seasonal-light", forcing={"K": {"amplitude": 0.6}}, **SMALL)
     assert len(calls) == 1
 
 

@@ -1,6 +1,7 @@
 """Ctrl-C, and Dask clusters whose workers and scheduler come and go."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -18,7 +19,7 @@ from tests.microcosms import BIRTH_DEATH
 
 PATIENCE = 120  # seconds, after which a test that hangs gives up
 STUCK = """
-import _thread, sys, threading
+import _thread, signal, sys, threading
 from stoichrisk import cli
 from stoichrisk.ensemble.workers import open_workers
 
@@ -31,13 +32,16 @@ def stuck():
     with open_workers(1) as workers:
         list(workers.map(task, [()]))
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 sys.argv = ["stoichrisk", "stuck"]
 cli.main()
 """
 
 
-def test_ctrl_c_does_not_wait_for_the_task():
+def test_ctrl_c_does_not_wait_for_the_task(request):
     """As on Windows, ``interrupt_main`` only raises a flag, and wakes no wait."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     released, ended = threading.Event(), threading.Event()
 
     def task():
