@@ -195,7 +195,7 @@ def _summary(logs: Floats, risks: Floats, particles: int, effective: float) -> p
     chance = scatter * repeats / (repeats - 1)  # the Monte Carlo variance of one draw's risk
     total = own.var(axis=0, ddof=1) if len(own) > 1 else chance
     between = np.maximum(total - chance, 0.0)
-    se = np.sqrt(total / len(own) + between / effective)
+    se = np.sqrt(total / len(own) + between / effective).round(14)
     with np.errstate(invalid="ignore", divide="ignore"):
         # As many independent replicates as would give this error, and at most as there are.
         worth = np.fmin(risk * (1 - risk) / se**2, logs.size * particles)
