@@ -18,10 +18,11 @@ def prior(low, high, distribution="loguniform", **more):
     return {"distribution": distribution, "low": low, "high": high, **more}
 
 
-def fitted(scenario, table, folder, hours):
+def fitted(scenario, table, folder, hours, particles=None):
     """Resumes, or reads what is finished."""
     scenario = scenario.replace(ensemble={"max_hours": hours})
-    found = sr.fit(scenario, censuses=table, out=folder, draws=400, seed=1, on_progress=print)
+    effort = {"draws": 400, "particles": particles}
+    found = sr.fit(scenario, censuses=table, out=folder, seed=1, on_progress=print, **effort)
     sr.report(found, Path(folder) / "report.html")
     print(
         found.summary.drop(columns=["mean", "sd", "unit"]).to_string(float_format="{:.3g}".format)

@@ -14,6 +14,7 @@ from benchmarks.real_data.common import DATA, fitted, predicted, prior
 
 TREATMENT = ["phosphorus", "temperature_C"]
 FOUNDERS, SAMPLES = 10, 1600
+PARTICLES = 160  # a jar: a random walk in 13 unknowns is cheapest with a noisy likelihood
 CARBON = 0.103e-6  # mg C/L for one cubic micrometre in a millilitre
 PRIORS = {
     "b": prior(0.2, 4),
@@ -137,7 +138,7 @@ def scores(predictions, held_out):
 
 def main(folder, hours):
     known, held_out = halves()
-    fits = {model: fitted(scenario(model), known, folder / model, hours) for model in MODELS}
+    fits = {name: fitted(scenario(name), known, folder / name, hours, PARTICLES) for name in MODELS}
     print(sr.compare_fits(fits).to_string())
     predictions = {model: by_model(found, held_out) for model, found in fits.items()}
     known, held_out = (half.dropna(subset="daphnia") for half in (known, held_out))

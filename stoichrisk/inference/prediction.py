@@ -14,11 +14,13 @@ from stoichrisk.inference.particles import Particles
 from stoichrisk.stochastic.process import Floats
 from stoichrisk.stochastic.streams import generator
 
-DOUBTFUL = 0.01  # a two-sided predictive p-value under this is a sign of a misfit
+DOUBTFUL = 0.01  # a predictive p-value under this is a sign of a misfit
 _FILTERED_DRAWS, _KEPT = 100, 16  # of the posterior, and the particles of each that are looked at
 _FREE_DRAWS, _FREE_PATHS = 800, 2  # the first path at each draw is a simulated experiment
 _LEAST_PARTICLES = 64
 _GRID = 32  # times in the forecast's band
+_WORST_TREATMENT = "miss of the worst treatment, in standard deviations"
+_LEAST_SPREAD = 0.01  # in logarithms: a treatment whose replicas all read 0 has none
 _QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 Samples = dict[tuple[str, str], Floats]  # by quantity and kind: by time, draw and particle
 
@@ -126,7 +128,8 @@ def _checks(
         for series, replica in zip(filters.experiment.series, replicas, strict=True)
     ]
     whole = np.isfinite(np.hstack(pairs)).all(axis=1)
-    records = [np.where(pair < limit, 0.0, pair)[whole] for pair in pairs if pair.shape[1]]
+    read = [place for place, pair in enumerate(pairs) if pair.shape[1]]
+    records = [np.where(pairs[place] < limit, 0.0, pairs[place])[whole] for place in read]
     every = np.hstack(records)
     least = every[0][every[0] > 0].min(initial=np.inf) if every[0].any() else 1.0
     logs = [np.log(record + least / 2) for record in records]
@@ -138,10 +141,14 @@ def _checks(
     if every.shape[1] > len(records):
         steps = np.hstack([np.diff(each) for each in logs])
         statistics["change between censuses, in logarithms"] = np.abs(steps).mean(axis=1)
+    means = np.array([each.mean(axis=1) for each in logs])
     if len(records) > 1:
-        means = np.array([each.mean(axis=1) for each in logs])
         statistics["spread between series, in logarithms"] = means.std(axis=0, ddof=1)
     rows = [_row(name, what, values) for what, values in statistics.items()]
+    treatments = [np.isin(read, places) for places in filters.experiment.alike]
+    by_treatment = np.array([means[among].mean(axis=0) for among in treatments if among.any()])
+    if min(by_treatment.shape) > 1:
+        rows.append(_row(name, _WORST_TREATMENT, _largest_miss(by_treatment), one_sided=True))
     ranks = bands.loc[(bands["quantity"] == name) & (bands["kind"] == "one step"), "rank"].dropna()
     random = generator(filters.experiment.key("uniform", name))
     inside = [
@@ -151,9 +158,16 @@ def _checks(
     return [*rows, _row(name, "share in the 90% band of one step", np.array(inside))]
 
 
-def _row(name: str, what: str, values: Floats) -> dict[str, object]:
+def _largest_miss(means: Floats) -> Floats:
+    """For each column: how far its worst row lies from the other columns', in their deviations."""
+    gaps, spread = means - means[:, 1:].mean(axis=1, keepdims=True), means[:, 1:].std(axis=1)
+    return np.abs(gaps / np.maximum(spread, _LEAST_SPREAD)[:, None]).max(axis=0)
+
+
+def _row(name: str, what: str, values: Floats, *, one_sided: bool = False) -> dict[str, object]:
     """The first of the values is the observed one."""
     low, high = np.quantile(values[1:], [0.05, 0.95]) if len(values) > 1 else (np.nan, np.nan)
-    p = min(2 * (values <= values[0]).mean(), 2 * (values >= values[0]).mean(), 1.0)
+    under, over = (values <= values[0]).mean(), (values >= values[0]).mean()
+    p = over if one_sided else min(2 * under, 2 * over, 1.0)
     found = {"observed": float(values[0]), "low": low, "high": high, "p": p}
     return {"quantity": name, "statistic": what, **found}

@@ -1,6 +1,7 @@
 """Fits against posteriors that are known exactly, and all that is done with a fit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -154,6 +155,18 @@ def test_a_model_that_misses_the_censuses_fails_its_checks(fit):
     assert "change between censuses" in next(w for w in found.warnings if "do not look" in w)
     with pytest.raises(sr.InputError, match="must be fits to the same readings"):
         sr.compare_fits([fit, found])
+
+
+def test_a_treatment_that_the_model_gets_backwards_fails_a_check_that_pooling_would_pass():
+    def worst(counts):
+        table = {"jar": [*"ABCD"], "founders": [20, 20, 60, 60], "day": 5, "n": counts}
+        data = {"treatments": {"initial.n": "founders"}}
+        scenario = dying({"distribution": "poisson"}, data=data, fit={"death": DEATH})
+        checks = sr.fit(scenario, censuses=pd.DataFrame(table), draws=200).checks
+        return checks.loc[checks["p"] < 0.01, "statistic"].tolist()
+
+    assert worst([11, 13, 38, 34]) == []
+    assert worst([38, 34, 11, 13]) == ["miss of the worst treatment, in standard deviations"]
 
 
 def test_the_draws_reach_arviz_and_our_diagnostics_are_its_own(fit):
