@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -18,9 +17,9 @@ from stoichrisk.model.model import Model
 from stoichrisk.reporting.figures import style
 from stoichrisk.reporting.figures.bifurcation_diagram import bifurcation_style
 
-_PALE = sns.color_palette("pastel")
-_USUAL = {"equilibrium": _PALE[2], "cycle": _PALE[1], "grazer_extinction": (0.9, 0.9, 0.9)}
-_OTHERS = [_PALE[i] for i in (0, 4, 8, 9, 6, 5, 3)] + list(sns.color_palette("Set2"))
+_USUAL = {"equilibrium": "#8de5a1", "cycle": "#ffb482", "grazer_extinction": "#e6e6e6"}
+_OTHERS = ["#a1c9f4", "#d0bbff", "#fffea3", "#b9f2f0", "#fab0e4", "#debb9b", "#ff9f9b", "#66c2a5"]
+_OTHERS += ["#fc8d62", "#8da0cb", "#e78ac3", "#a6d854", "#ffd92f", "#e5c494", "#b3b3b3"]
 _POINTS = {
     "hopf_corner": ("Hopf corner", "o"),
     "nonsmooth_cusp": ("nonsmooth cusp", "v"),

@@ -8,8 +8,8 @@ from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -18,13 +18,21 @@ from stoichrisk.model.model import Model
 from stoichrisk.reporting import colours, naming
 from stoichrisk.reporting.arguments import Arguments, Returned, type_checked
 
-PALETTE = sns.color_palette(colours.HUES)
-RISK_COLOURS = sns.blend_palette(["#ffffff", "#fde3b8", "#ee8a62", "#9c2a4a"], as_cmap=True)
+PALETTE = [to_rgb(hue) for hue in colours.HUES]
+RISK_COLOURS = LinearSegmentedColormap.from_list("risk", ["white", "#fde3b8", "#ee8a62", "#9c2a4a"])
 INK, FAINT, state_colour = colours.INK, colours.FAINT, colours.state_colour
 _FEW_POINTS = 100  # a longer orbit is drawn with dots, since markers would hide its shape
+_TICKS = {"color": "0.15", "major.width": 1.25, "minor.width": 1, "major.size": 6, "minor.size": 4}
 _RC_PARAMS: Any = {
-    **sns.axes_style("ticks"),
-    **sns.plotting_context("notebook", font_scale=0.95),
+    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), "0.15"),
+    **dict.fromkeys(("font.size", "axes.titlesize", "legend.title_fontsize"), 11.4),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 10.45),
+    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in _TICKS.items()},
+    "axes.axisbelow": True,
+    "axes.linewidth": 1.25,
+    "lines.solid_capstyle": "round",
+    "patch.edgecolor": "white",
+    "patch.force_edgecolor": True,
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -88,7 +96,8 @@ def time_label(model: Model) -> str:
 
 def ordered_colours(count: int) -> list[Any]:
     """Colours for values that have an order, from dark to light."""
-    return [PALETTE[3]] if count == 1 else list(sns.color_palette("viridis", count + 1))[:count]
+    shades = mpl.colormaps["viridis"](np.arange(1, count + 1) / (count + 2))
+    return [PALETTE[3]] if count == 1 else [to_rgb(shade) for shade in shades]
 
 
 def legend_entries(ax: Axes) -> tuple[list[Any], list[str]]:
