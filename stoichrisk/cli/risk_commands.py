@@ -73,8 +73,8 @@ def run(
     _save_figures(result, None, figure, figures, form)
     say(f"Results: {out}")
     if not no_report:
-        if settings_of(scenario).analysis.assumptions:  # here, to keep to --workers
-            say(wrapped(sr.assumptions(result, workers=workers).answer))
+        if settings_of(scenario).analysis.assumptions:
+            _say_assumptions(result, workers)
         say(f"Report: {sr.report(result, out / 'report.html')}")
     if any(point["risk"] is None for point in result.points):
         raise sr.ComputationError("too few replicates at a point were finished to give a risk.")
@@ -105,6 +105,18 @@ def report(
     save_csv(result, csv)
     _save_figures(result, point, figure, figures, form)
     say(f"Report: {sr.report(result, folder / 'report.html', simulate=False)}")
+
+
+def _say_assumptions(result: sr.Result, workers: int | None) -> None:
+    """Meanwhile, unless there is one worker, a thread follows the report's bifurcations."""
+    from stoichrisk.ensemble.workers import awaited, threads
+    from stoichrisk.reporting.overlays import find_ahead
+
+    with threads(1) as spare:
+        ahead = None if workers == 1 else spare.submit(find_ahead, result)
+        say(wrapped(sr.assumptions(result, workers=workers).answer))
+        if ahead:
+            awaited(ahead)
 
 
 def _default_folder(name: str, scenario: sr.Scenario, overwrite: bool) -> tuple[Path, bool]:

@@ -21,7 +21,7 @@ _WAKE_SECONDS = 0.1  # the longest that Ctrl-C goes unnoticed
 Value = TypeVar("Value")
 
 
-def _awaited(future: Future[Value]) -> Value:
+def awaited(future: Future[Value]) -> Value:
     """Windows cannot interrupt a wait, so this one is made of short ones."""
     while not future.done():
         wait([future], _WAKE_SECONDS)
@@ -37,9 +37,9 @@ def in_order(
         for task in tasks:
             pending.append(executor.submit(function, *task))
             if len(pending) >= ahead:
-                yield _awaited(pending.popleft())
+                yield awaited(pending.popleft())
         while pending:
-            yield _awaited(pending.popleft())
+            yield awaited(pending.popleft())
     finally:
         for future in pending:
             future.cancel()

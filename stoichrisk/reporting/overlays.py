@@ -34,6 +34,19 @@ def _range(result: Result, name: str) -> tuple[str, float, float]:
     return name, min(axis), max(axis)
 
 
+def followed(result: Result) -> int:
+    """In how many swept parameters: in none under forcing or events, or with a delay."""
+    model = point_of(result.scenario, featured_point(result)).model
+    return len(swept_parameters(result)) if model.autonomous and not model.delay else 0
+
+
+def find_ahead(result: Result) -> None:
+    """Find and keep what the report will draw. It is for the report to say if that fails."""
+    if count := followed(result):
+        with suppress(StoichriskError):
+            (sweep_diagram if count == 1 else sweep_curves)(result)
+
+
 def sweep_diagram(result: Result) -> Diagram:
     """The diagram in the first swept parameter."""
 

@@ -28,6 +28,7 @@ _FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rare
 _AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and the most effort
 _MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
 _LEAST_PLAIN = 20_000  # replicates in place of splitting: as many as its least paths in all
+_CHECKED = 0.5  # of the least repeats run again at a longer step, where a bias shows 15 times over
 _MOST_HALVINGS = 2  # of the step; each runs all the repeats again
 
 
@@ -136,7 +137,7 @@ def _step_bias(point: Point, design: Design, tallies: list[Tally], workers: Work
     longer = replace(
         strategy, plan=strategy.plan.scaled(COARSER), every=max(strategy.every // COARSER, 1)
     )
-    numbers = range(point.settings.splitting.repeats)
+    numbers = range(math.ceil(point.settings.splitting.repeats * _CHECKED))
     coarse = _run(point, replace(design, strategy=longer), "step", numbers, workers, 0.0)
     risks = [max(np.mean([t.lost[-1] for t in found]), LEAST_RISK) for found in (coarse, tallies)]
     error = math.hypot(*(min(repeats.relative_error(found), 1.0) for found in (coarse, tallies)))

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from matplotlib.figure import Figure
 
-from stoichrisk.ensemble.scenario.scenario import point_of, settings_of
+from stoichrisk.ensemble.scenario.scenario import settings_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.errors import StoichriskError
 from stoichrisk.reporting import overlays, selection
@@ -62,10 +62,7 @@ def of_a_point(result: Result, name: str, index: int) -> Drawn | None:
 
 
 def _of_the_sweep(result: Result) -> Iterator[Drawn]:
-    axes, parameters = selection.swept_axes(result), selection.swept_parameters(result)
-    # Bifurcations are not followed under forcing or events, or with a delay.
-    model = point_of(result.scenario, selection.featured_point(result)).model
-    followed = len(parameters) if model.autonomous and not model.delay else 0
+    axes, followed = selection.swept_axes(result), overlays.followed(result)
     notes: list[str] = []
 
     def attempt(find: Callable[[Result], Overlay]) -> Overlay | None:

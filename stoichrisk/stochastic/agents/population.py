@@ -128,6 +128,7 @@ class Population:
             whole = member.body * self.shared.habitat.unit(pool) / self.shared.densities()[pool]
             self.shared.unload(pool, min(whole, 1) if self.heads[pool] else 1, released=not removed)
         self.clones.leave(member)
+        member.agent = None  # or the two would hold each other until the collector comes
         self.deaths[cause] += 1
         self._note(pool)
 
@@ -163,7 +164,7 @@ class Population:
         shifts = self.shared.shifts(changes, pool, genotype)
         if not self.shared.affords(shifts):
             return None
-        varied = self.clones.varied(genotype, self.model.rng, founder=parent is None)
+        varied = genotype and self.clones.varied(genotype, self.model.rng, founder=parent is None)
         if varied != genotype:
             others = self.shared.shifts(changes, pool, varied)
             if self.shared.affords(others):

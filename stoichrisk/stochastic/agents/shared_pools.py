@@ -173,9 +173,9 @@ class SharedPools:
 
     def apply(self, shifts: Shifts, times: float = 1.0) -> None:
         """Remainders follow by themselves, and so do the pools that are made of individuals."""
-        state, amounts = self._state, self._amounts
+        state, amounts, counted = self._state, self._amounts, self.design.process.counted
         for name, shift in shifts.items():
-            if name in self.design.process.counted:
+            if name in counted:
                 self._react(name, round(shift * times / self.habitat.unit(name)))
             elif name in amounts:
                 state[amounts[name]] = max(state[amounts[name]] + shift * times, 0.0)
