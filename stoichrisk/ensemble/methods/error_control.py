@@ -167,9 +167,9 @@ class _Pilot:
         size = min(max(round(_PILOT * (depth / _FULL_DEPTH) ** 2), _FIRST_LOOK), _PILOT)
         bias = self._bias(step, size, risk)
         while bias.exceeds(visible) and self._can_halve(step):
-            step, bias = step / 2, bias.scaled(1 / 4)
-            if bias.bound > visible:  # so large an error may not fall with the square of the step
-                bias = self._bias(step, size, risk)
+            # A large error may fall only in proportion to the step, and is measured again.
+            step, large = step / 2, bias.scaled(1 / 2).exceeds(visible)
+            bias = self._bias(step, size, risk) if large else bias.scaled(1 / 4)
         # What a pilot cannot see falls with the square of the step.
         shortened = power_of_two((wanted / visible) ** 0.5, _ROUNDING)
         missed = bias.exceeds(visible) or solver > aim or bias.se > 4 * visible
