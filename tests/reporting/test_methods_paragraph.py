@@ -148,3 +148,22 @@ def test_a_users_citation_stays_text(tmp_path):
     assert "\\input" not in found["bibtex"] and "50\\%" in found["bibtex"]
     assert stoichrisk("methods", tmp_path / "run", "--bibtex").out == found["bibtex"]
     assert "<b>" not in sr.methods(sr.load(tmp_path / "run"))._repr_markdown_()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("linked-jars", "0.48 L was divided into 2 patches of 0.24 L each, all linked"),
+        ("semi-batch", "(0, 0.05, 0.1, 0.2, 0.4, 0.6 and 0.8)"),
+        ("semi-batch", "from day 3.5, 5% of the medium"),
+        ("seasonal-light", "an amplitude of 0.6 times"),
+        ("seasonal-light", "We write x for the producer and y for the grazer."),
+    ],
+)
+def test_a_sweep_is_not_described_by_its_control(name, words):
+    point = experiment.typical_point(sr.scenario(name))
+    assert words in " ".join(experiment.sentences(point, Citations()))
+
+
+def test_an_event_that_does_nothing_is_not_counted_against_the_models_own():
+    assert "of its own" not in described(events=[{"every": 7, "exchange": 0}])

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.markup import Displayed, Markup
 from stoichrisk.reporting.bibliography import Reference
@@ -31,7 +30,7 @@ class Methods(Displayed):
     """
 
     def __init__(self, result: Result) -> None:
-        point, cite = point_of(result.scenario, 0), Citations()
+        point, cite = experiment.typical_point(result.scenario), Citations()
         sentences = [*experiment.sentences(point, cite), *estimation.sentences(result, point, cite)]
         self.text = Markup().text(" ".join(sentences))
         release = {"title": "stoichrisk", "note": f"Version {result.versions['stoichrisk']}"}

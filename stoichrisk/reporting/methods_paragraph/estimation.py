@@ -108,8 +108,8 @@ def _steps(points: Stored, point: Point) -> Iterator[str]:
     if ensemble.step or not leaping:
         yield f"{step}."
     else:
-        aim = f"to keep the bias under {percent(ensemble.bias)} of the risk"
-        yield f"{step}, chosen by pilot runs {aim}."
+        aim = f"a bias under {percent(ensemble.bias)} of the risk"
+        yield f"{step}, chosen by pilot runs that aimed at {aim}."
     if measured := [p for p in leaping if p.get("step_error") is not None and p["risk"]]:
         worst = max(measured, key=lambda each: abs(each["step_error"]) / each["risk"])
         bias, error = (100 * worst[key] / worst["risk"] for key in ("step_error", "step_error_se"))

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from stoichrisk.analysis.assumptions.alternatives import has_body_mass
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.scenario import unit_of
+from stoichrisk.ensemble.scenario.scenario import Scenario, point_of, settings_of, unit_of
 from stoichrisk.model.markup import head_counts
 from stoichrisk.model.transforms.options import RESPIRED
 from stoichrisk.reporting.bibliography import Reference, cited_in, listed
@@ -17,7 +19,7 @@ from stoichrisk.reporting.methods_paragraph.wording import (
     percent,
     series,
 )
-from stoichrisk.reporting.naming import axis_of
+from stoichrisk.reporting.naming import axis_of, named
 from stoichrisk.stochastic.habitat import mass_unit
 
 _MOST_VALUES = 60  # parameters or states: a paragraph has no room for more
@@ -26,9 +28,21 @@ _LAWS = {"q10": "a Q10 law", "arrhenius": "the Arrhenius law"}
 _LINKS = {"all": "all linked to each other", "ring": "in a ring", "chain": "in a chain"}
 
 
+def typical_point(scenario: Scenario) -> Point:
+    """The first point of a sweep that is no control. With a harvest of 0, or a single patch, the
+    paragraph would leave out just what the sweep is about."""
+    sweep = settings_of(scenario).sweep
+    places = [
+        next((i for i, value in enumerate(axis) if value != int(key == "patches.count")), 0)
+        for key, axis in sweep.items()
+    ]
+    shape = [len(axis) for axis in sweep.values()]
+    return point_of(scenario, int(np.ravel_multi_index(places, shape)) if sweep else 0)
+
+
 def sentences(point: Point, cite: Citations) -> Iterator[str]:
-    """For the first point of the sweep."""
     yield _model(point, cite)
+    yield from _symbols(point)
     yield from _options(point)
     yield from _sweep(point)
     yield from _parameters(point)
@@ -49,6 +63,13 @@ def _model(point: Point, cite: Citations) -> str:
     title = f" (“{model.title}”)" if model.title not in ("", model.id) else ""
     source = f", after {model.citation.rstrip('.')}" if model.citation else ""
     return f"We studied the model {model.id}{title}{source}."
+
+
+def _symbols(point: Point) -> Iterator[str]:
+    meanings = {name: named(point.model, name) for name in point.initial}
+    known = [f"{name} for {words}" for name, words in meanings.items() if name not in words.split()]
+    if 0 < len(known) <= _MOST_VALUES:
+        yield f"We write {listed(known)}."
 
 
 def _options(point: Point) -> Iterator[str]:
@@ -120,7 +141,10 @@ def _habitat(point: Point) -> Iterator[str]:
         links = _LINKS[patches.links] if isinstance(patches.links, str) else f"linked as {pairs}"
         per_time = f"per {model.time_unit}"
         rates = listed([f"{amount(r, per_time)} for {n}" for n, r in linked.dispersal.items()])
-        size = f"The habitat was {patches.count} patches of {habitat.patch.volume:g} L each"
+        whole = (
+            f"of {point.settings.habitat.volume:g} L was divided into" if patches.divided else "was"
+        )
+        size = f"The habitat {whole} {patches.count} patches of {habitat.patch.volume:g} L each"
         moves = f", {links}; individuals left for a linked patch at a rate of {rates}"
         yield f"{size}{moves if rates else ', without dispersal'}."
     elif "volume" not in point.settings.sweep:

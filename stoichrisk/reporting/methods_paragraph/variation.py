@@ -8,6 +8,7 @@ from stoichrisk.ensemble.scenario.settings.variation import Distribution, Forcin
 from stoichrisk.model.model import Model
 from stoichrisk.reporting.bibliography import listed
 from stoichrisk.reporting.methods_paragraph.wording import amount, duration, percent, series, span
+from stoichrisk.reporting.naming import event_words
 
 
 def drawn(point: Point) -> list[str]:
@@ -32,7 +33,7 @@ def sentences(point: Point) -> Iterator[str]:
             f"Catastrophes came at random, at a rate of {item.rate:g} per {model.time_unit}, and "
             f"each took {percent(item.share)} of {item.pool}."
         )
-    if own := len(model.events) - len(settings.events):
+    if own := len(model.events) - sum(bool(event_words(model, e)) for e in settings.events):
         yield f"The model has {own} timed event{'s' * (own > 1)} of its own."
     for event in settings.events:
         yield f"{_timing(model, event)}, {listed(list(_actions(model, event)))}."

@@ -1,11 +1,13 @@
 """Numbers and citations, as a paper has them."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 from stoichrisk.model.model import Model
 from stoichrisk.reporting.bibliography import Reference, bibliography, listed
 
 _MOST_LISTED = 6  # values: more are given by their number and their range
+_MOST_UNEVEN = 12  # likewise, where a reader would wrongly take them to be evenly spaced
 
 
 class Citations:
@@ -38,7 +40,8 @@ def span(values: Iterable[float], form: str = ".6g") -> str:
 
 
 def series(values: tuple[float, ...], unit: str = "") -> str:
-    if len(values) > _MOST_LISTED:
+    even = len({f"{after - before:.6g}" for before, after in pairwise(values)}) == 1
+    if len(values) > (_MOST_LISTED if even else _MOST_UNEVEN):
         return f"{len(values):,} values from {span(values)} {unit}".rstrip()
     return f"{listed([amount(value) for value in values])} {unit}".rstrip()
 
