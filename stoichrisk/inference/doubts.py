@@ -15,7 +15,8 @@ from stoichrisk.stochastic.process import Floats
 
 UNDETERMINED = 0.75  # of the prior's width: a posterior that keeps more has learnt little
 _TIED = 0.9  # of its variance: an unknown of which the others explain more is known only with them
-_EDGE = 0.025  # a median in this share of the prior, at either end, is held back by the prior
+_EDGE = 0.025  # the share of the prior that is one of its ends
+_PILED = 0.1  # of the posterior, four times the prior's: with more in an end, it is held back
 _LISTED = 4
 
 
@@ -62,12 +63,18 @@ def undetermined(experiment: Experiment, scores: Floats) -> list[str]:
             f"The censuses determine {_listed(names[tied].tolist(), len(names))} only in "
             "combination: a change in one is made up for by the others."
         )
-    shares = ndtr(np.median(scores, axis=0))
-    for name, share in zip(names, shares, strict=True):
-        if not _EDGE < share < 1 - _EDGE and widths(scores[:, names == name]) < 4 * _EDGE:
-            end = "lower" if share < 0.5 else "upper"
-            warnings.append(f"{name} lies at the {end} end of its prior, which may hold it back.")
-    return warnings
+    return warnings + held_back(names.tolist(), scores)
+
+
+def held_back(names: list[str], scores: Floats) -> list[str]:
+    """Of posteriors that pile up against an end of their prior, and so look narrow."""
+    ends = {"lower": ndtr(scores) < _EDGE, "upper": ndtr(scores) > 1 - _EDGE}
+    return [
+        f"{name} lies at the {end} end of its prior, which may hold it back."
+        for place, name in enumerate(names)
+        for end, inside in ends.items()
+        if inside[:, place].mean() > _PILED
+    ]
 
 
 def tied_unknowns(scores: Floats) -> np.ndarray:
