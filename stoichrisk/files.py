@@ -29,12 +29,18 @@ _NOT_TEXT = {
 _TOML_SLIPS = {
     r"[\u2018\u2019\u201a\u201c\u201d\u201e]": 'Use straight quotes ("), not curly ones.',
     r"[\u00a0\u2000-\u200d\u202f\u2060\u3000\ufeff]": "Delete the non-breaking or invisible space.",
+    r"""^\s*(\w+[/(]|\w*[^\x00-\x7f])[^"'=]*=""": (
+        'Put such a key between quotes, as in "dx/dt". Spell out a symbol, as in theta or e_hat.'
+    ),
     r"[\u2010-\u2015\u2212]": "Use a plain minus sign (-), not a dash.",
     r"=\s*[-+]?\d+,\d": "Write decimals with a point, and no separator between thousands.",
     r"[=,\[]\s*[-+]?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side, as in 0.5.",
     r'"[^"]*\\': "Write a path with forward slashes, or between single quotes.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"=\s*(?!true|false|inf|nan)[A-Za-z_]": "Put text between quotes.",
+    r"""^[^"']*=[^"']*\d\s*(%|/|\s[^\W\d]|[^\W\d_eE])""": (
+        'Put a number and its unit between quotes, as in "3 L".'
+    ),
     r"^\s*(;|//|%)": "Start a comment with #.",
     r"^\s*\w+\s*:": "Write key = value, with an equals sign.",
 }

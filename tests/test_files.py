@@ -23,10 +23,16 @@ def test_encodings_and_line_ends(saved, encoding, end):
         ("P =\u00a01", "non-breaking"),
         ('file = "C:\\Users\\x.csv"', "forward slashes"),
         ("model = lke", "between quotes"),
+        ("P = 1.6 \u00b5mol/L", "its unit between quotes"),
+        ("volume = 3L", "its unit between quotes"),
+        ("remove = { y = 30% }", "its unit between quotes"),
+        ('dx/dt = "r*x \u2212 y"', "such a key between quotes"),
+        ("\u03b8 = 0.04", "Spell out"),
+        ("// P = 1", "comment with #"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("a." * 5000 + "b = 1", "nested too deeply"),
     ],
-    ids=range(8),
+    ids=range(14),
 )
 def test_slips_in_toml_are_named(saved, line, message):
     with pytest.raises(InputError, match=message):

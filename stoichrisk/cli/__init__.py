@@ -9,8 +9,10 @@ import os
 import sys
 import threading
 import warnings
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from stoichrisk._version import __version__
 from stoichrisk.cli import analysis_commands as analysis_commands
@@ -27,6 +29,22 @@ from stoichrisk.cli.common import say
 from stoichrisk.errors import InputError, StoichriskError, StoichriskWarning
 
 _INTERRUPTED = 130  # the exit code after Ctrl-C
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A key of the scenario, given as an option, is met with the way to set it."""
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # the class is Click's, or that of Typer's private copy of it
+            if type(error).__name__ == "NoSuchOption" and any(
+                "--set" in p.opts for p in self.params
+            ):
+                vars(error)["message"] += (
+                    ". Change a scenario's value with --set, as in --set seed=1."
+                )
+            raise
+
 
 app = typer.Typer(
     add_completion=False,
@@ -59,7 +77,8 @@ for _command in (
     listings.models,
     listings.scenarios,
 ):
-    app.command()(_command)
+    # Without a short help, the list of commands cuts each sentence off.
+    app.command(cls=_Command, short_help=_command.__doc__)(_command)
 
 
 def _print_version(wanted: bool) -> None:

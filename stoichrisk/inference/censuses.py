@@ -182,8 +182,12 @@ class _Reading:
         rows = rows[rows["value"].notna()]
         if rows.empty:
             raise InputError(f"data.observe.{name}: {table.place} has no reading of it.")
-        table.require(rows["series"] != "", f"a reading of {name} has no {self.data.series}")
-        table.require(rows["time"].notna(), f"a reading of {name} has no time")
+        advice = "An empty cell does not repeat the one above: fill it in"
+        for what, given in (
+            (self.data.series, rows["series"] != ""),
+            ("time", rows["time"].notna()),
+        ):
+            table.require(given, f"a reading of {name} has no {what}. {advice}")
         table.require(rows["value"] >= 0, f"{name} is negative; leave a gap empty")
         sampled = pd.Series(settings.sample or np.nan, table.lines)
         if settings.sample_column:

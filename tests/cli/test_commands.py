@@ -217,3 +217,13 @@ def test_a_scheduler_that_is_not_there_is_named(scenario):
         for given in (address, "nonsense://"):
             done = stoichrisk("run", scenario, "--scheduler", given)
             assert done.code == 2 and given in done.err
+
+
+def test_a_scenarios_key_given_as_an_option_points_to_set():
+    done = stoichrisk("run", "lke", "--replicates", 500)
+    assert done.code == 2 and "--replicates" in done.err and "with --set" in done.err
+    assert "--set" not in stoichrisk("methods", "jar", "--seed", 1).err
+
+
+def test_the_list_of_commands_cuts_no_sentence_off():
+    assert "..." not in stoichrisk("--help").out.partition("Commands:")[2]
