@@ -32,6 +32,8 @@ def risk(point: Mapping[str, Any], name: str = "risk") -> str:
 def interval(point: Mapping[str, Any], name: str = "risk") -> str:
     """Its interval, rounded outwards to the same digit."""
     value, low, high = (point[name + end] for end in ("", "_low", "_high"))
+    if value == 0:
+        return f"0% to {bound(high)}"
     place, tiny = _place(value or high, (high - low) / 2), 0 < (value or high) < _TINY
     return f"{_text(low, place, math.floor, tiny)} to {_text(high, place, math.ceil, tiny)}"
 
@@ -69,3 +71,13 @@ def mean(value: float, error: float | None) -> str:
 def amount(value: float) -> str:
     """A time or a head count of the ODE: three digits, and whole numbers from 100."""
     return f"{value:,.0f}" if 99.95 <= value < 1e9 else f"{value:.3g}"
+
+
+def within(value: float, low: float, high: float) -> str:
+    """An estimate or an end of its interval: two digits, or as many as the interval supports."""
+    if not (0 < (error := (high - low) / 2) < math.inf and math.isfinite(value)):
+        return f"{value:.4g}"
+    size = math.floor(math.log10(abs(value) or error))
+    kept = size - math.floor(math.log10(error / _FINER)) + 1
+    whole = size + 1 if size < 6 else 0  # so that 1200 is not 1.2e+03
+    return f"{value:#.{max(kept, whole, 2)}g}".removesuffix(".")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from stoichrisk.inference.forecasting import Forecast
 from stoichrisk.inference.result import Fit
+from stoichrisk.reporting import digits
 
 Rows = tuple[list[str], list[list[str]]]
 POSTERIOR_KEY = (
@@ -29,9 +30,9 @@ def posterior_rows(found: Fit) -> Rows:
     return [*headings, "R-hat", "draws", "determined"], [
         [
             str(row.Index),
-            f"{row.median:.4g}",
-            f"{row.low:.4g} to {row.high:.4g}",
-            f"{row.maximum_likelihood:.4g}",
+            digits.within(row.median, row.low, row.high),
+            " to ".join(digits.within(end, row.low, row.high) for end in (row.low, row.high)),
+            digits.within(row.maximum_likelihood, row.low, row.high),
             row.unit,
             _number(row.r_hat, ".3f"),
             _number(row.ess_bulk, ",.0f"),
@@ -56,19 +57,20 @@ def verdict(found: Fit) -> str:
 
 
 def forecast_rows(found: Forecast) -> Rows:
-    headings = ["series", "last census", "lost by then", "risk", "95% interval", "error"]
+    last = f"last census ({found.time_unit})"
+    headings = ["series", last, "lost by then", "risk", "95% interval", "error"]
     headings += ["unknowns"] * found.fitted
     return headings, [
         [
-            str(row.Index),
-            f"{row.last_census:g}",
-            f"{row.risk_now:.3g}",
-            f"{row.risk:.3g}",
-            f"{row.risk_low:.3g} to {row.risk_high:.3g}",
-            f"{row.risk_se:.2g}",
-            *([f"{row.parameter_share:.0%}"] if found.fitted else []),
+            str(label),
+            f"{row['last_census']:g}",
+            digits.share(row["risk_now"]),
+            digits.risk(row),
+            digits.interval(row),
+            digits.share(row["risk_se"]),
+            *([f"{row['parameter_share']:.0%}"] if found.fitted else []),
         ]
-        for row in found.series.itertuples()
+        for label, row in found.series.iterrows()
     ]
 
 
@@ -82,14 +84,19 @@ def forecast_key(found: Forecast) -> list[str]:
 
 
 def outlook(found: Forecast) -> str:
+    def estimate(label: str) -> str:
+        row = found.series.loc[label]
+        return f"{digits.risk(row)} (95% interval {digits.interval(row)})"
+
     risks = found.series["risk"]
+    least, most = risks.idxmin(), risks.idxmax()
     when = f"of being extinct {found.days:g} {found.time_unit}s after the last census"
-    if len(risks) == 1 or risks.min() == risks.max():
-        words = f"The risk {when} is {risks.iloc[0]:.2g}."
+    if least == most:
+        words = f"The risk {when} is {estimate(most)}."
     else:
         words = (
-            f"The risk {when} runs from {risks.min():.2g} in series {risks.idxmin()} to "
-            f"{risks.max():.2g} in series {risks.idxmax()}."
+            f"The risk {when} runs from {estimate(least)} in series {least} to "
+            f"{estimate(most)} in series {most}."
         )
     if found.fitted:
         return f"{words} Each interval is what the uncertainty of the unknowns leaves open."

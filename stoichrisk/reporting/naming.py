@@ -138,6 +138,15 @@ class Axis:
             return f"at {self.quantity(low)}"
         return f"from {self.number(low)} to {self.quantity(high)}"
 
+    @property
+    def named(self) -> str:
+        """With a parameter's symbol, which shows where a long meaning ends."""
+        return self.meaning + f" ({self.key})" * self._has_symbol
+
+    @property
+    def _has_symbol(self) -> bool:
+        return self.key == self.heading != bare(self.meaning) and "." not in self.key
+
     def brief(self, value: float) -> str:
         """For a legend."""
         if self.key == "volume":
@@ -152,7 +161,7 @@ class Axis:
     def label(self) -> str:
         """For the axis of a figure."""
         words = bare(self.meaning)
-        symbol = f", {self.key}" * (self.key == self.heading != words and "." not in self.key)
+        symbol = f", {self.key}" * self._has_symbol
         unit = "share" if self.is_share and "share" not in words else self.unit
         return words + symbol + f" ({unit})" * bool(unit)
 
@@ -186,10 +195,10 @@ def _ordinal(number: int) -> str:
 
 
 def conditions(scenario: Scenario, values: Mapping[str, float]) -> str:
-    """As "with total phosphorus at 0.05 mg P/L, in 2 L"."""
+    """As "with total phosphorus (P) at 0.05 mg P/L, in 2 L"."""
     own = {key: value for key, value in values.items() if key not in ("volume", "patches.count")}
     axes = [(axis_of(scenario, key), value) for key, value in own.items()]
-    parts = [f"with {listed(f'{a.meaning} at {a.quantity(v)}' for a, v in axes)}"] if axes else []
+    parts = [f"with {listed(f'{a.named} at {a.quantity(v)}' for a, v in axes)}"] if axes else []
     if place := _habitat(scenario, values):
         parts.append(f"in {place}")
     return ", ".join(parts)

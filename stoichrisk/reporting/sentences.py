@@ -81,7 +81,7 @@ def answer(result: Result) -> str:
         return (
             f"At every point, {claim} is under {digits.bound(max(p['risk_high'] for p in points))}."
         )
-    low = _where_low(result)
+    low = _where_low(result) or _where_least(result, worst)
     opening = f"{capital(claim)} is {low}. It" if low else capital(claim)
     where = naming.point_words(result.scenario, worst)
     peak = f"{_estimate(points[worst])}, {where}. {ode_outcome(result, worst)}"
@@ -120,6 +120,22 @@ def _where_low(result: Result) -> str | None:
     return f"{_LOW} {stretches or f'at {count:,} of {len(result.points):,} points'}"
 
 
+def _where_least(result: Result, worst: int) -> str | None:
+    """For a sweep in which the risk is nowhere clearly low, but does vary."""
+    best = _safest(result)
+    found = result.points[best]
+    if _is_low(found) or found["risk_high"] >= result.points[worst]["risk_low"]:
+        return None
+    swept = swept_at(result.scenario, best)
+    varying = {key: swept[key] for key in selection.swept_axes(result)}
+    return f"least, {_estimate(found)}, {naming.conditions(result.scenario, varying)}"
+
+
+def _safest(result: Result) -> int:
+    known = [index for index, point in enumerate(result.points) if point["risk"] is not None]
+    return min(known, key=lambda i: (result.points[i]["risk"], -result.points[i]["ode"]["lowest"]))
+
+
 def _low_stretches(result: Result, index: int, key: str) -> str | None:
     """The values on the line through a point at which the whole interval is under the criterion."""
     axis, line = naming.axis_of(result.scenario, key), selection.along(result, index, key)
@@ -127,7 +143,7 @@ def _low_stretches(result: Result, index: int, key: str) -> str | None:
     spans = [axis.span(values[0], values[-1]) for low, run in runs if low and (values := [*run])]
     if not 0 < len(spans) <= _MOST_STRETCHES:
         return None
-    return f"with {axis.meaning} {naming.listed(spans)}"
+    return f"with {axis.named} {naming.listed(spans)}"
 
 
 def findings(result: Result) -> list[str]:
@@ -143,10 +159,7 @@ def findings(result: Result) -> list[str]:
     texts += [_trend(result, worst, key) for key in axes[1:]]
     texts += [] if lines else [_troughs(result, worst, axes[0])]
     if lines and not few:
-        known = [index for index, point in enumerate(result.points) if point["risk"] is not None]
-        best = min(
-            known, key=lambda i: (result.points[i]["risk"], -result.points[i]["ode"]["lowest"])
-        )
+        best = _safest(result)
         where = naming.point_words(result.scenario, best)
         texts.append(f"The risk is lowest, {size(result.points[best])}, {where}.")
     return [text for text in texts if text]

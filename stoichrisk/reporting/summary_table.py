@@ -100,7 +100,7 @@ def columns(result: Result, indices: Sequence[int]) -> dict[str, Column]:
     add(
         "local_extinctions",
         "local losses",
-        "how often, in one replicate, a patch is emptied",
+        "the mean number of local extinctions, over all patches",
         numbers([each.get("local_extinctions") for each in patches], ".2g"),
     )
     add(

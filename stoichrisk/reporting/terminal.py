@@ -62,6 +62,8 @@ def summary(result: Result, point: int | None = None) -> str:
     columns = summary_table.columns(result, rows)
     for name in () if alone else ("trough", "step_error"):
         columns.pop(name, None)
+    if not alone and all(result.points[row]["risk_estimate_note"] for row in rows):
+        columns.pop("risk_estimate", None)  # none can be trusted, and the table would be split
     shown = list(columns.values())
     answer = sentences.answer(result) if point is None else sentences.point_answer(result, index)
     notes = [which, *([sentences.losses(result, index), found.get("note")] if alone else [])]

@@ -24,6 +24,7 @@ def value(text):
         (4.412e-8, 3.71e-8, 5.14e-8, "4.4e-08 (3.7e-08 to 5.2e-08)"),
         (0.123456, 0.123456, 0.123456, "12.35% (12.34% to 12.35%)"),
         (0.0, 0.0, 0.01828, "0% (0% to 1.9%)"),
+        (0.0, 0.0, 0.00735, "0% (0% to 0.74%)"),
         (None, 0.0, 1.0, "unknown (0% to 100%)"),
     ],
 )
@@ -47,3 +48,11 @@ def test_rounding_makes_nothing_certain_and_no_interval_narrower(counts):
 def test_a_chart_keeps_the_variation_of_a_large_population_and_has_no_nan():
     assert numbers([25_000_100, 25_003_300, np.nan]) == [25_000_100, 25_003_300, None]
     assert numbers([[1.23456e-7, 987.65], [np.inf, 0]]) == [[1.23e-7, 988], [None, 0]]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "expected"),
+    [(0.2434, 0.4004, "0.40"), (20.013, 20.087, "20.09"), (310, 1234.5, "1234"), (2, 2, "2")],
+)
+def test_a_fitted_value_has_the_digits_of_its_interval(low, high, expected):
+    assert digits.within(high, low, high) == expected

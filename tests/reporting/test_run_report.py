@@ -3,6 +3,7 @@
 import base64
 import gzip
 import html
+import io
 import json
 import re
 
@@ -13,6 +14,7 @@ import stoichrisk as sr
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.reporting import digits, naming, sentences, terminal
 from stoichrisk.reporting.figures.individuals import lives
+from stoichrisk.reporting.figures.sweeps import risk_curve
 from stoichrisk.reporting.html.explorer import explorer
 from stoichrisk.reporting.selection import featured_point
 from tests.command import stoichrisk
@@ -37,6 +39,20 @@ def test_a_risk_is_called_low_only_where_its_whole_interval_is(harvested):
     span = f"from {rows.min():.0%} to {rows.max():.0%}"
     expected = f"In 2 L, the risk is clearly under 5% with the harvest of the grazer {span}."
     assert expected in sentences.findings(harvested)
+
+
+def test_where_no_risk_is_low_the_headline_names_the_least():
+    quick = {"days": 30, "step": 0.5, "bias": 0.5, "replicates": 200, "seed": 1, "workers": 1}
+    off = {"troughs": False, "attractors": False}
+    result = sr.run("lke", volume=0.12, sweep={"d": [0.25, 0.4]}, analysis=off, **quick)
+    least = f"{digits.risk(result.points[0])} (95% interval {digits.interval(result.points[0])})"
+    assert f"is least, {least}, with the grazer's loss rate (d) at 0.25" in sentences.answer(result)
+    figure, saved = risk_curve(result), io.BytesIO()
+    assert {line.get_linestyle() for line in figure.axes[-1].lines if line.get_marker() == "o"} == {
+        "None"
+    }
+    figure.savefig(saved, format="pdf")
+    assert b"/FontFile2" in saved.getvalue() and b"/Type3" not in saved.getvalue()
 
 
 def test_events_are_marked_and_a_cycle_of_their_period_is_a_steady_state(harvested):

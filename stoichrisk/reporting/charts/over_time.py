@@ -121,7 +121,7 @@ class PointCharts:
             closed = self.found["attractor"]["motion"] == "cycle" and not model.discrete
             kind = "orbit" if closed else "scatter"
             shown.append(traced(kind, "attractor", colours.INK, [self._thinned(orbit)]))
-        return chart("The same in the phase plane, with the attractor.", across, up, shown)
+        return chart("The paths in the phase plane, with the attractor.", across, up, shown)
 
     def survival(self) -> Chart:
         rows, risk = self._thinned(self.rows("survival")), self.found["risk"] or 0

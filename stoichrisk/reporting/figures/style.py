@@ -44,6 +44,10 @@ _RC_PARAMS: Any = {
 class NotebookFigure(Figure):
     """A figure that a notebook shows without pyplot."""
 
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context({"pdf.fonttype": 42}):  # TrueType: journals refuse the default, Type 3
+            super().savefig(*args, **kwargs)
+
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
         self.savefig(buffer, format="png", dpi=100)
@@ -96,7 +100,7 @@ def time_label(model: Model) -> str:
 
 def ordered_colours(count: int) -> list[Any]:
     """Colours for values that have an order, from dark to light."""
-    shades = mpl.colormaps["viridis"](np.arange(1, count + 1) / (count + 2))
+    shades = mpl.colormaps["viridis"](np.linspace(0.1, 0.72, count))
     return [PALETTE[3]] if count == 1 else [to_rgb(shade) for shade in shades]
 
 

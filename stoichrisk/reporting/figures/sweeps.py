@@ -88,18 +88,25 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
     heights = [*([2.6] if diagram else []), 2.1, 3.0]
     figure = style.new_figure(9.5, sum(heights) + 0.7)
     *above, depth, risk = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    joined = rows["axis 0"].nunique() > 2  # two treatments say nothing of what lies between them
+    lowest: dict[str, Any] = {"ls": ":"} if joined else {"ls": "", "marker": "v", "mfc": "none"}
+    formula: dict[str, Any] = {"ls": "--", "lw": 1} if joined else {"ls": "", "marker": "x"}
     for colour, (value, own) in zip(style.ordered_colours(len(groups)), groups, strict=True):
         label = "simulated" if value is None else _value_label(result, free[1], value)
         x, trough = own["axis 0"], own["ode_trough"]
         line = {"color": colour, "marker": "o" if len(own) <= _MARKED else None, "ms": 4}
+        line |= {} if joined else {"ls": "", "ms": 6}
         depth.plot(x, trough.where(trough > 0), **line, label="on the attractor")
-        depth.plot(x, own["ode_lowest"], color=colour, ls=":", label="least from the start")
-        risk.fill_between(x, own["risk_low"], own["risk_high"], color=colour, alpha=0.25, lw=0)
+        depth.plot(x, own["ode_lowest"], color=colour, **lowest, label="least from the start")
+        if joined:
+            risk.fill_between(x, own["risk_low"], own["risk_high"], color=colour, alpha=0.25, lw=0)
+        else:
+            risk.vlines(x, own["risk_low"], own["risk_high"], color=colour)
         risk.plot(x, own["risk"], **line, lw=2, label=label)
         if own["risk_estimate"].notna().any():
-            risk.plot(x, own["risk_estimate"], color=colour, ls="--", lw=1)
+            risk.plot(x, own["risk_estimate"], color=colour, **formula)
     if rows["risk_estimate"].notna().any():
-        risk.plot([], [], color=style.FAINT, ls="--", lw=1, label="trough formula")
+        risk.plot([], [], color=style.FAINT, **formula, label="trough formula")
     depth.set_ylabel("ODE trough\n(individuals)")
     highest, counts = rows["ode_lowest"].max(), rows[["ode_lowest", "ode_trough"]].to_numpy()
     if np.nanmax(counts) < 10 * rows["ode_lowest"].min():
@@ -123,6 +130,9 @@ def risk_curve(result: Result, diagram: Diagram | None = None) -> Figure:
             above[0].set_title(f"Bifurcations at {_held_label(result, free[1:])}", loc="left")
         for ax, event in product((depth, risk), diagram.bifurcations):
             ax.axvline(event.value, color=style.FAINT, lw=0.6, zorder=0)
+    if not joined:
+        first, last = rows["axis 0"].min(), rows["axis 0"].max()
+        risk.set_xlim(first - (last - first) / 10, last + (last - first) / 10)
     if _is_geometric(rows["axis 0"]):
         risk.set_xscale("log")
     for ax in (depth, risk):

@@ -23,7 +23,7 @@ function format(value, axis) {
 function tick(value, axis) {
   if (value == null || ((axis.names || axis.whole) && !Number.isInteger(value))) return "";
   const shown = axis.names ? axis.names[value] : value;
-  const long = Math.abs(shown) >= 1e5 && Number(shown.toPrecision(2)) === shown;
+  const long = Math.abs(shown) >= 1e5 && Number(shown.toPrecision(3)) === shown;
   return long ? shown.toExponential().replace("+", "") : format(value, axis);
 }
 

@@ -110,8 +110,8 @@ def _patches(own: PointCharts) -> Section | None:
     texts = [_links(point)]
     if found["local_extinctions"] is not None:
         texts.append(
-            f"In one replicate, on average, a patch is emptied {mean('local_extinctions')} times, "
-            f"and one is recolonised {mean('recolonisations')} times."
+            f"Over all of them, a replicate has on average {mean('local_extinctions')} local "
+            f"extinctions and {mean('recolonisations')} recolonisations."
         )
     if found["synchrony"] is not None:
         texts.append(

@@ -23,8 +23,8 @@ def report_html(result: Result, others: Assumptions | None = None) -> str:
     point = selection.featured_point(result)
     sections = [
         _main_figure(result, point),
-        _assumptions(others),
         _findings(result),
+        _assumptions(others),
         explorer(result),
         _numbers(result, point),
         _inputs(result, point),
