@@ -13,7 +13,17 @@ from stoichrisk.analysis.mean_time.loss_times import LossTimes, Measured, Window
 from stoichrisk.analysis.mean_time.runs import OutOfReachError, Runs, Sampled, pooled
 from stoichrisk.analysis.mean_time.settling import VAGUEST, Trial
 from stoichrisk.ensemble.methods.error_control import Controlled, controlled
-from stoichrisk.ensemble.methods.repeats import LEAST_RISK, Design, design_for
+from stoichrisk.ensemble.methods.repeats import (
+    DEEP,
+    FLOOR,
+    LEAST_RISK,
+    MOST_SCATTER,
+    SHALLOW,
+    USUAL,
+    Design,
+    depth_for,
+    design_for,
+)
 from stoichrisk.ensemble.methods.statistics import MOST_UNKNOWN
 from stoichrisk.ensemble.support import unsupported
 from stoichrisk.stochastic.splitting.repeat import Tally
@@ -25,9 +35,6 @@ _DIRECT_SHARE = 1 / 32  # of the budget: within this, all are followed to their 
 _HOPELESS_SHARE = 1 / 4  # of the budget: the most to spend where only that could give an answer
 _MOST_GROWTH = 16  # of the horizon at one go, as the hazard may yet rise
 _FEW_LOSSES = 5  # from fewer, the effort that plain sampling needs cannot be foreseen
-_SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths, as in the method "splitting"
-_FLOOR = 0.01  # times the pilot's risk in the window: no effort goes into rarer paths
-_MOST_SCATTER = 0.8  # the standard deviation of repeats, over their mean
 _GROSS = 100  # a change of the hazard by this factor shows in a single repeat
 _LONG_LIVED = 20  # times the mean: one such replicate in 2,000 would move it by 1%
 
@@ -62,7 +69,7 @@ class Found:
     @property
     def scattered(self) -> bool:
         """Whether repeats of splitting differ so widely that they must be skewed too."""
-        return self.paths > 1 and self.mean.influence.std() > _MOST_SCATTER
+        return self.paths > 1 and self.mean.influence.std() > MOST_SCATTER
 
     @property
     def unknown(self) -> float:
@@ -264,7 +271,7 @@ class Search:
             return False
         if method == "splitting" and growth > 2:
             return True
-        least = design_for(point, _SHALLOW).seconds * point.settings.splitting.repeats
+        least = design_for(point, SHALLOW).seconds * point.settings.splitting.repeats
         return growth * seconds > min(least * (2 if foreseen else 1 / 4), self.runs.left / 2)
 
     def _split(self, trial: Trial) -> Found | None:
@@ -283,7 +290,7 @@ class Search:
         wanted = max(min(wanted, self._affordable(design)), _LEAST_REPEATS)
 
         def run(numbers: range, factor: float = 1.0) -> list[Tally]:
-            return runs.split(horizon, _rescaled(design, factor), rough * _FLOOR, "repeat", numbers)
+            return runs.split(horizon, _rescaled(design, factor), rough * FLOOR, "repeat", numbers)
 
         tallies: list[Tally] = []
         while True:
@@ -322,7 +329,7 @@ class Search:
 
     def _refine(self, rough: float, design: Design, repeats: int) -> bool:
         """Whether to set repeats aside for a finer design, which is done once."""
-        finer = design_for(self.runs.point(self.horizon), _depth(rough, True))
+        finer = design_for(self.runs.point(self.horizon), depth_for(rough, True))
         if self._finer or finer.paths <= design.paths or self._affordable(finer) < repeats:
             return False
         self._finer = True
@@ -338,7 +345,7 @@ class Search:
     def _pilot(self, window: Window) -> LossTimes:
         """One repeat, for the order of the risk within the window."""
         point = self.runs.point(self.horizon)
-        for depth in (_USUAL, _DEEP):
+        for depth in (USUAL, DEEP):
             design = design_for(point, depth)
             self.runs.charge(design.seconds)
             tallies = self.runs.split(self.horizon, design, LEAST_RISK, f"{depth}", range(1))
@@ -354,16 +361,12 @@ class Search:
 
     def _design(self, rough: float) -> tuple[Controlled, Design]:
         point = self.runs.point(self.horizon)
-        design = design_for(point, depth := _depth(rough, self._finer))
+        design = design_for(point, depth := depth_for(rough, self._finer))
         if design.sampler.method != "leap":
             return Controlled(design.sampler), design
         control = controlled(point, self.runs.workers, "leap", rough)
         design = design_for(point, depth, control.sampler.plan)
         return replace(control, sampler=design.sampler), design
-
-
-def _depth(risk: float, finer: bool) -> float:
-    return min(max(-math.log(risk), _SHALLOW) * (1 + finer), _DEEP)
 
 
 def _rescaled(design: Design, factor: float) -> Design:

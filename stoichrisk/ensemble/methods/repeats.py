@@ -19,6 +19,9 @@ from stoichrisk.stochastic.splitting.strategy import Strategy, natural_interval,
 from stoichrisk.stochastic.streams import uniforms
 
 LEAST_RISK, MOST_RISK = 1e-30, 0.2  # outside these, paths are not split
+SHALLOW, USUAL, DEEP = 10.0, 16.0, 50.0  # depths: minus the logarithm of a risk
+FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rarer
+MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
 LOOSEST = 1 / 3  # with a larger relative error, a few repeats hold all of the estimate
 _LOOSE_FACTOR = 40  # an unbiased estimate is this much too high at most 2.5% of the time
 _SKEW = 3.0  # about the Edgeworth term of lognormal repeats that the logarithm leaves over
@@ -35,6 +38,11 @@ class Design:
     paths: int
     seconds: float
     floor: float = LEAST_RISK
+
+
+def depth_for(risk: float, finer: bool = False) -> float:
+    """A ``finer`` design is that of a far rarer risk."""
+    return min(max(-math.log(risk), SHALLOW) * (1 + finer), DEEP)
 
 
 def design_for(point: Point, depth: float, leap: Plan | None = None) -> Design:

@@ -11,7 +11,17 @@ import pandas as pd
 from stoichrisk.ensemble.methods import repeats, statistics
 from stoichrisk.ensemble.methods.error_control import Controlled, StepError, controlled, missed_aim
 from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings, final_risk
-from stoichrisk.ensemble.methods.repeats import LEAST_RISK, MOST_RISK, Design, design_for
+from stoichrisk.ensemble.methods.repeats import (
+    DEEP,
+    FLOOR,
+    LEAST_RISK,
+    MOST_RISK,
+    MOST_SCATTER,
+    USUAL,
+    Design,
+    depth_for,
+    design_for,
+)
 from stoichrisk.ensemble.methods.replicate_tables import fate_counts
 from stoichrisk.ensemble.methods.sampling import sample
 from stoichrisk.ensemble.methods.step_bias import COARSER, Bias
@@ -23,10 +33,7 @@ from stoichrisk.errors import ComputationError, InputError
 from stoichrisk.stochastic.batch import Plan
 from stoichrisk.stochastic.splitting.repeat import Tally
 
-_SHALLOW, _USUAL, _DEEP = 10.0, 16.0, 50.0  # depths: minus the logarithm of a risk
-_FLOOR = 0.01  # times the pilot's risk: no effort goes into paths that are rarer
 _AIM, _MOST_GROWTH = 0.1, 4  # without a target_error: the error aimed at, and the most effort
-_MOST_SCATTER = 0.8  # the standard deviation of the repeats, over their mean
 _LEAST_PLAIN = 20_000  # replicates in place of splitting: as many as its least paths in all
 _CHECKED = 0.5  # of the least repeats run again at a longer step, where a bias shows 15 times over
 _MOST_HALVINGS = 2  # of the step; each runs all the repeats again
@@ -49,7 +56,7 @@ def check(points: Iterable[Point]) -> None:
     hours = 0.0
     for point in points:
         require("splitting", point)
-        design, most = design_for(point, _USUAL), point.settings.ensemble.max_hours
+        design, most = design_for(point, USUAL), point.settings.ensemble.max_hours
         count = _least_repeats(point, design)
         hours += count * design.seconds / 3600
         if hours > most:
@@ -67,12 +74,12 @@ def _least_repeats(point: Point, design: Design) -> int:
 
 
 def estimate(point: Point, workers: Workers) -> SplittingEstimate:
-    design = design_for(point, _USUAL)
+    design = design_for(point, USUAL)
     design.sampler.prepare()
     began = clock()
     (pilot,) = _run(point, design, "pilot", range(1), workers, 0.05)
-    if pilot.lost[-1] < math.exp(-2 * _USUAL) and pilot.unknown <= statistics.MOST_UNKNOWN:
-        deep = design_for(point, _DEEP)
+    if pilot.lost[-1] < math.exp(-2 * USUAL) and pilot.unknown <= statistics.MOST_UNKNOWN:
+        deep = design_for(point, DEEP)
         (pilot,) = _run(point, deep, "deep pilot", range(1), workers, 0.05)
     rough = float(pilot.lost[-1])
     splits = LEAST_RISK <= rough <= MOST_RISK and pilot.unknown <= statistics.MOST_UNKNOWN
@@ -152,12 +159,14 @@ def _split(
     Repeats that scatter widely are skewed too. They are set aside, once, for a finer design.
     """
     ensemble = point.settings.ensemble
-    depth, budget = min(max(-math.log(rough), _SHALLOW), _DEEP), ensemble.max_hours * 3600
-    design, finer = design_for(point, depth, leap), design_for(point, min(2 * depth, _DEEP), leap)
-    design, finer = (replace(each, floor=rough * _FLOOR) for each in (design, finer))
+    budget = ensemble.max_hours * 3600
+    design, finer = (
+        replace(design_for(point, depth_for(rough, twice), leap), floor=rough * FLOOR)
+        for twice in (False, True)
+    )
     least = _least_repeats(point, design)
     tallies = _run(point, design, "repeat", range(least), workers, 0.85)
-    scattered = repeats.relative_error(tallies) * math.sqrt(least) > _MOST_SCATTER
+    scattered = repeats.relative_error(tallies) * math.sqrt(least) > MOST_SCATTER
     if scattered and design.seconds < finer.seconds < budget / least:
         design, least = finer, _least_repeats(point, finer)
         tallies = _run(point, design, "finer repeat", range(least), workers, 0.0)
