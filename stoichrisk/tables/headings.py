@@ -25,6 +25,7 @@ _SHORT_TIME_UNITS = {
     "year": "y|yrs?",
 }
 _BRACKETED = re.compile(r"[(\[](.*)[)\]]")
+_HEADING_TIME = re.compile(r"([a-z]*)[ _.]*(\d+(?:[.,]\d+)?) ?([a-z]*)", re.IGNORECASE)
 _BARE_UNIT = re.compile(
     r".*[/%°µμ^=].*|deg\.? ?[cf]|[cfk]|celsius|lux|ppm|[mu]?[glm]|[mu]?mol\b.*|cells|ind\.?|id|#"
     r"|no\.|units?|y{2,4}\W?mm\W?dd.*|dd\W?mm\W?y{2,4}.*|hh:mm.*"
@@ -89,6 +90,17 @@ def time_unit_named(text: str) -> str | None:
         if re.fullmatch(rf"(in )?({unit}s?|{short})\.?", text.strip(), re.IGNORECASE):
             return unit
     return None
+
+
+def heading_time(heading: str) -> tuple[float, str | None] | None:
+    """The time that heads a column, as 7, t7, day 7 or 36 h, and its unit if that is stated."""
+    if not (found := _HEADING_TIME.fullmatch(heading)) or (found[1] and found[3]):
+        return None
+    word = found[1] or found[3]
+    # One letter before a number more often names a jar, as W1 or S2.
+    unit = time_unit_named(word) if len(found[1]) != 1 or word in "dDh" else None
+    known = unit or found[1].lower() in ("t", "x") or not word
+    return (float(found[2].replace(",", ".")), unit) if known else None
 
 
 def stated_time_unit(heading: str, below: str = "") -> str | None:

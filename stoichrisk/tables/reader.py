@@ -28,6 +28,12 @@ from stoichrisk.tables.headings import (
 from stoichrisk.tables.layout import Layout, find_layout
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# What Windows-1252 makes of other code pages, and Western words lack: a run of accented letters and
+# rare signs, Japanese kana, a sign within a word, and a byte that it does not define.
+_GARBLED = re.compile(
+    r"[^\x00-\x7f\xa0°µ±²\u2013\u2014\u2018-\u201e…•]{3,}|(?:ƒ[@-~]){2,}"
+    r"|\b[A-Za-z]{1,20}[¡£¤¥¦§¨ª¬¯³¹¼¾¿ŠŸ†‡‰]+[a-z]{2,}|\ufffd"
+)
 _DATE_WORDS = {"date", "dates", "datetime", "timestamp", "datum", "fecha", "unix", "epoch"}
 
 
@@ -51,7 +57,19 @@ def read_table(
     text = decoded_text(data, path)
     separator, rows = split_rows(text, str(path))
     quoted = text.rstrip().rpartition("\n")[2].startswith('"')
-    return Table(str(path), find_layout(rows, str(path), separator, quoted), separator, order)
+    layout = find_layout(rows, str(path), separator, quoted)
+    return Table(str(path), layout, separator, order, _garbled(text, data))
+
+
+def _garbled(text: str, data: bytes) -> str:
+    """What to say if a file that is not Unicode seems not to be Windows-1252 either."""
+    found = None if text.isascii() else _GARBLED.search(text)
+    if not found or found[0] not in data.decode("cp1252", errors="replace"):
+        return ""
+    return (
+        f"is not UTF-8, and is read as Windows-1252, which gives {found[0][:30]!r}. If that is "
+        'garbled, so are its other labels and units: save it as "CSV UTF-8" or as .xlsx.'
+    )
 
 
 def _sheet(data: bytes, path: str, sheet: str | int | None) -> tuple[str, Layout]:
@@ -82,7 +100,9 @@ def _sheet(data: bytes, path: str, sheet: str | int | None) -> tuple[str, Layout
         raise refusals[0] if refusals else InputError(f"{path} has no rows of numbers or dates.")
     [(name, (place, layout))] = found.items()
     if refusals:
-        layout.notes.append(f"{path}: sheet {name!r} is read, as no other holds a table.")
+        layout.notes.append(
+            f"{Path(path).name}: sheet {name!r} is read, as no other holds a table."
+        )
     return place, layout
 
 
@@ -103,8 +123,12 @@ class Table:
         the caller passes them on to the user.
     """
 
-    def __init__(self, place: str, layout: Layout, separator: str, order: DateOrder | None) -> None:
+    def __init__(
+        self, place: str, layout: Layout, separator: str, order: DateOrder | None, garbled: str = ""
+    ) -> None:
         self.place, self.notes, self.warnings = place, layout.notes, layout.warnings
+        self._garbled = garbled and f"{Path(place).name} {garbled}"
+        self.warnings += filter(None, [self._garbled])
         self.lines = pd.Index([line for line, _ in layout.body], name="line")
         self.names: list[str] = []
         self._cells: dict[str, list[str]] = {}
@@ -123,11 +147,11 @@ class Table:
         field = f"{field} (columns of {self.place})" if field else f"columns of {self.place}"
         try:
             return matching_name(field, str(name), self.names)
-        except InputError:
+        except InputError as error:
             for heading, below in self._below.items():
                 if below and name in (below, f"{heading} {below}", f"{heading} ({below})"):
                     return heading
-            raise
+            raise InputError(f"{error} {self._garbled}".rstrip()) from None
 
     def unit(self, name: str) -> str | None:
         """The unit in the heading's brackets or in the row under it, as it is written."""
@@ -165,7 +189,10 @@ class Table:
         values = self._numbers(name)
         if None in values:
             row = values.index(None)
-            cell, problem = self._cells[name][row], "is not a number"
+            cell, problem = (
+                self._cells[name][row],
+                "is not a number. Leave a gap empty, or write NA",
+            )
             if cells.is_numeric(cell) and re.search("[.,]", cell):
                 problem = "is ambiguous: use one decimal mark, and none between thousands"
             raise self._refusal(name, row, problem)

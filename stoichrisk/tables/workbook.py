@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,6 +16,9 @@ MOST_UNPACKED_BYTES = 100_000_000
 MOST_CELLS = 5_000_000  # calamine holds the whole rectangle around a sheet's cells in memory
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
+_ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^<>]*)>")
+_ODS_REPEATS = re.compile(rb'number-(?:rows|columns)-repeated="(\d{1,18})"')
+_ODS_DURATION = re.compile(r"PT(\d{1,6})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
 
 
 class Workbook:
@@ -35,7 +39,7 @@ class Workbook:
         self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
 
     def rows(self, name: str) -> list[Row]:
-        """Those that are not empty. A cell merged down several rows stands in each of them."""
+        """Those that are not empty. A cell merged down stands in each row, except in an .ods."""
         try:
             sheet = self._book.get_sheet_by_name(name)
             grid = sheet.to_python(skip_empty_area=False) if sheet.height else []
@@ -61,15 +65,41 @@ def _check_size(archive: zipfile.ZipFile, place: str) -> None:
             f"{place} is too large: at most {MOST_UNPACKED_BYTES / 1e6:g} MB unpacked."
         )
     for name in archive.namelist():
-        if "worksheets/" in name and (filled := _FILLED_CELL.findall(archive.read(name))):
-            letters = max({column for column, _ in filled}, key=lambda text: (len(text), text))
-            height = max(int(row) for _, row in filled)
-            width = sum(26**i * (code - ord("@")) for i, code in enumerate(reversed(letters)))
+        reach = _ods_reach if name == "content.xml" else _reach if "worksheets/" in name else None
+        for width, height in reach(archive.read(name)) if reach else ():
             if width * height > MOST_CELLS:
                 raise InputError(
-                    f"{place} is too large: a sheet reaches column {letters.decode()} and row "
+                    f"{place} is too large: a sheet reaches column {_letters(width)} and row "
                     f"{height}, and at most {MOST_CELLS:,} cells are allowed. Delete stray cells."
                 )
+
+
+def _reach(sheet: bytes) -> Iterator[tuple[int, int]]:
+    """The last column and row that hold anything."""
+    if filled := _FILLED_CELL.findall(sheet):
+        letters = max({column for column, _ in filled}, key=lambda text: (len(text), text))
+        width = sum(26**i * (code - ord("@")) for i, code in enumerate(reversed(letters)))
+        yield width, max(int(row) for _, row in filled)
+
+
+def _ods_reach(sheets: bytes) -> Iterator[tuple[int, int]]:
+    """The same, so far, at each cell with a value. One tag can stand for many rows or cells."""
+    row = column = width = 0
+    for tag in _ODS_TAG.finditer(sheets):
+        count = int(repeats[1]) if (repeats := _ODS_REPEATS.search(tag[2])) else 1
+        if tag[1] == b"table":
+            row = width = 0
+        elif tag[1] == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value" in tag[2] or b"formula" in tag[2]:
+                yield (width := max(width, column)), row
+
+
+def _letters(column: int) -> str:
+    before, last = divmod(column - 1, 26)
+    return (_letters(before) if before else "") + chr(ord("A") + last)
 
 
 def _text(value: Any) -> str:
@@ -79,6 +109,8 @@ def _text(value: Any) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, datetime):  # stored as a fraction of a day, so a little off the second
         return str((value + timedelta(seconds=0.5)).replace(microsecond=0))
+    if isinstance(value, str) and (span := _ODS_DURATION.fullmatch(value)):
+        value = timedelta(hours=int(span[1]), minutes=int(span[2]), seconds=float(span[3]))
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
