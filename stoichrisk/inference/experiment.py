@@ -24,7 +24,7 @@ from stoichrisk.ensemble.scenario.scenario import (
     tables_as_given,
 )
 from stoichrisk.ensemble.scenario.settings import Settings
-from stoichrisk.ensemble.support import require_paths
+from stoichrisk.ensemble.support import require, require_paths
 from stoichrisk.errors import InputError
 from stoichrisk.inference.censuses import read_censuses
 from stoichrisk.inference.quantities import Quantity
@@ -37,7 +37,8 @@ from stoichrisk.stochastic.streams import generator, stream_key
 
 _FARTHEST = 7.5  # normal scores: beyond this their probabilities round to 0 or 1
 _TRIES = 200  # draws from the prior, among which one must be possible
-_SHARED = ("days", "ensemble", "output", "uncertainty", "fit", "start")  # keys of no one series
+# Keys of no one series.
+_SHARED = ("days", "ensemble", "output", "uncertainty", "fit", "start", "patches", "options.stages")
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +184,7 @@ def experiment_of(scenario: Scenario, command: str, *, fitting: bool) -> Experim
         point = replace(point, settings=settings.model_copy(update={"fit": {}}))
     series, quantities, notes, warnings = read_censuses(point, Path(settings.data.file))
     for key in series[0].treatment:
-        if key.split(".")[0] in _SHARED or key.endswith((".sample", ".detection_limit")):
+        if {key, key.split(".")[0]} & {*_SHARED} or key.endswith((".sample", ".detection_limit")):
             advice = " Use sample_column." * key.endswith(".sample")
             raise InputError(f"data.treatments.{key} is not allowed: all series share it.{advice}")
     if settings.posterior and not fitting:
@@ -200,7 +201,14 @@ def experiment_of(scenario: Scenario, command: str, *, fitting: bool) -> Experim
     for places in experiment.alike:
         first = series[places[0]]
         try:
-            experiment.point(first, experiment.usual).check()
+            own = experiment.point(first, experiment.usual)
+            own.check()
+            require(command, own)
+            if differing := set(own.habitat.counted) ^ set(point.habitat.counted):
+                raise InputError(
+                    f"habitat.mass.{min(differing)} is not allowed to be 0 for only some of the "
+                    "series and the scenario: a pool is counted in all of them, or in none."
+                )
         except InputError as error:
             raise _placed(first, error) from None
     return experiment

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from stoichrisk.ensemble.scenario.keys import KeyPath
+from stoichrisk.ensemble.scenario.names import summed_pools
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.quantities import PER_LITRE
 from stoichrisk.ensemble.scenario.settings.censuses import ObserveSettings
@@ -98,7 +99,8 @@ def quantity_of(point: Point, name: str, heading_unit: str | None) -> Quantity:
     """``heading_unit`` stands in the table. It may be no unit at all, as in "Daphnia (adults)"."""
     assert point.settings.data is not None
     model, settings, field = point.model, point.settings.data.observe[name], f"data.observe.{name}"
-    parts = tuple(name.split("+"))
+    sums = summed_pools(model)
+    parts = tuple(pool for part in name.split("+") for pool in sums.get(part, (part,)))
     units = {
         (model.describe(n)[1] if n in model.state_names else model.pool(n).unit) for n in parts
     }

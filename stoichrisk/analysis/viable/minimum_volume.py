@@ -45,7 +45,8 @@ def viable_volume(point: Point, target: float, largest: float, workers: Workers)
     risks = _RiskAtVolume(point, target, workers)
     risks.at(max(largest, 1e9)).check()  # what fails in a large volume fails in every one
     start, habitat, settings = point.microcosm.initial, point.habitat, point.settings
-    per_litre = {name: start[name] / habitat.mass[name] for name in habitat.counted}
+    share = habitat.patch.volume / habitat.volume  # the start is rounded in each patch
+    per_litre = {name: share * start[name] / habitat.mass[name] for name in habitat.counted}
     spread_start = point.random_phase and point.attractor.period  # which rounds no one count
     rounded = [] if spread_start else [n for n in per_litre.values() if n > 0]
     search = Search(risks.measure, target, rounded)
@@ -55,7 +56,7 @@ def viable_volume(point: Point, target: float, largest: float, workers: Workers)
         search.narrow()
         volume, seed = search.crossing, (int(settings.ensemble.seed or 0) + 1) % 2**63
         fresh = risks.estimate(risks.at(volume, seed=seed))
-        individuals = sum(round(per_litre[name] * volume) for name in point.pools)
+        individuals = habitat.patches * sum(round(per_litre[n] * volume) for n in point.pools)
         numbers |= zip(_VOLUMES, (volume, *search.interval, individuals), strict=True)
         numbers |= {name: getattr(fresh, name) for name in (*_RISKS, "method")}
         note, warnings = _note(search), [*fresh.warnings, *_warnings(point, target, fresh)]

@@ -44,7 +44,7 @@ class Viability:
     volume_low, volume_high : float or None
         Litres that bound it, with 95% confidence or more.
     individuals : int or None
-        The starting head count in that volume.
+        The starting head count in that volume, summed over any patches.
     target : float
         The greatest risk that was accepted, a probability.
     table : pandas.DataFrame
@@ -108,12 +108,15 @@ class Viability:
         watched = settings.extinction.watched.name
         if self.volume is None:
             return self._place(point) + point["note"]
+        count, divided = settings.patches.count, settings.patches.divided
+        spread = f" {'divided among' if divided else 'in each of'} {count} patches" * (count > 1)
         return (
             f"{self._place(point)}{self.volume:.5g} L (95% interval {self.volume_low:.5g} to "
-            f"{self.volume_high:.5g}) keeps the risk of losing {watched} within "
+            f"{self.volume_high:.5g}){spread} keeps the risk of losing {watched} within "
             f"{settings.days:g} {model_of(self.scenario).time_unit}s at or under "
-            f"{chance(self.target)}. It starts with {self.individuals:,} individuals. A fresh run "
-            f"there gave {chance(point['risk'])} ({interval(point)}). {point['note'] or ''}"
+            f"{chance(self.target)}. It starts with {self.individuals:,} individuals"
+            f"{' in all' * (count > 1)}. A fresh run there gave {chance(point['risk'])} "
+            f"({interval(point)}). {point['note'] or ''}"
         ).rstrip()
 
 

@@ -89,12 +89,16 @@ class DelaySystem:
         control[Control.WANTED], out[:written] = len(times), self._observed()
         start = max(self.time, FLOOR) if self._begun else 0.0  # no event of time 0 acts twice
         self._begun = True
-        for time, number in calendar(self.model, self.parameters, start, float(times[-1])):
-            self._flow(time, times, out)
+        end, longest = float(times[-1]), control[Control.LONGEST_STEP]
+        stops = np.empty(0)
+        if end > self.time:
+            stops = breaks(self.model, self.parameters, self.time, end, longest, waves=False)
+        for time, number in calendar(self.model, self.parameters, start, end):
+            self._flow(time, stops, times, out)
             self._act(number)
             control[Control.WRITTEN] = last = times.searchsorted(time * SAME_TIME, "right")
             out[times.searchsorted(time / SAME_TIME) : last] = self._observed()
-        self._flow(float(times[-1]), times, out)
+        self._flow(end, stops, times, out)
         with np.errstate(divide="ignore"):
             linear = out[:, ~self._logarithmic]
             out[:, ~self._logarithmic] = np.log(np.where(linear > FLOOR**0.5, linear, 0.0))
@@ -140,13 +144,12 @@ class DelaySystem:
         self._load({name: float(value) for name, value in state.items()}, matured * survival)
         self._variables[HAZARD] -= math.log(max(survival, FLOOR))
 
-    def _flow(self, end: float, times: Floats, out: Floats) -> None:
+    def _flow(self, end: float, stops: Floats, times: Floats, out: Floats) -> None:
         control, start = self._control, self.time
         if end <= start:
             return
-        longest = control[Control.LONGEST_STEP]
-        stops = breaks(self.model, self.parameters, start, end, longest, waves=False)
-        for left, right in pairwise([start, *stops, end]):
+        within = slice(stops.searchsorted(start * AFTER, "right"), stops.searchsorted(end))
+        for left, right in pairwise([start, *stops[within], end]):
             control[Control.END], control[Control.STEP] = right, max(control[Control.STEP], 1e-6)
             control[Control.EARLIEST], control[Control.LATEST] = left * AFTER, right * BEFORE
             control[Control.TRIES] += _STOP_COST

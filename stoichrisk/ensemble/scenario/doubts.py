@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from stoichrisk.ensemble.scenario.forcing_tables import table_warnings
 from stoichrisk.ensemble.scenario.point import Point
+from stoichrisk.ensemble.scenario.scheduling import usual_amounts
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
 from stoichrisk.model.transforms.delay import approximation_note
@@ -20,12 +21,13 @@ from stoichrisk.units import INDIVIDUALS, counts_individuals
 _FAR = 20
 _FAR_MASS = 100  # grazers' bodies range more widely, and the usual slip, ug for mg, is 1000
 _DAYS_IN_YEAR = 365
+_ROUNDING = 0.01  # of the founders: a risk hardly shows the loss of fewer
 _FAR_DEGREES = 25  # from the reference; 50 degF, a cool jar, would be read as 30 above the usual 20
 
 
 def input_warnings(point: Point) -> list[str]:
     """What may be a slip of the unit at one point, and what is doubtful in its forcing tables."""
-    slips = (_parameters, _temperatures, _starts, _masses, _counts, _times)
+    slips = (_parameters, _temperatures, _starts, _supplies, _masses, _counts, _patches, _times)
     found = [text for doubts in slips for text in doubts(point)]
     if stages := point.settings.options.stages:
         found.append(approximation_note(stages))
@@ -103,6 +105,39 @@ def _starts(point: Point) -> Iterator[str]:
             example = "cells/mL" if roles.get(name) == "producer" else INDIVIDUALS
             example = example if name in roles else _likely_unit(unit, True)
             yield _far(model, f"initial.{name}", value, defaults[name], unit, example)
+
+
+def _supplies(point: Point) -> Iterator[str]:
+    """Large amounts that events put in."""
+    model = point.model
+    given = [
+        (f"events.{number}.{key}.{name}", model.pool(name), value)
+        for number, event in enumerate(point.settings.events)
+        for key in ("medium", "feed")
+        for name, value in getattr(event, key).items()
+    ]
+    usual = usual_amounts(model) if given else {}
+    for field, pool, value in given:
+        if pool.unit and not counts_individuals(pool.unit) and 0 < _FAR * usual[pool.name] <= value:
+            example = "cells/mL" if pool.role == "producer" else INDIVIDUALS
+            example = example if pool.living else _likely_unit(pool.unit, True)
+            yield _far(model, field, value, usual[pool.name], pool.unit, example)
+
+
+def _patches(point: Point) -> Iterator[str]:
+    patches = point.settings.patches
+    if patches.count == 1 and any(patches.dispersal.values()):
+        if "patches.count" not in point.settings.sweep:
+            yield "patches.dispersal has no effect in one patch. Give patches.count."
+    elif patches.divided and point.settings.start.on == "initial":
+        for name, each in point.founders.items():
+            whole = round(point.initial[name] / point.habitat.unit(name))
+            if abs(each * patches.count - whole) > _ROUNDING * whole:
+                yield (
+                    f"The {whole:,} founders of {name} cannot be shared equally among "
+                    f"{patches.count} patches. Each starts with {each:,}, which makes "
+                    f"{each * patches.count:,}."
+                )
 
 
 def _masses(point: Point) -> Iterator[str]:

@@ -81,7 +81,7 @@ def draw(
 def drawn_batch(
     point: Point, plan: Plan, key: bytes, replicates: NDArray[np.integer], draws: Draws
 ) -> Batch:
-    batch = batch_of(point.microcosm, plan, key, replicates)
+    batch = batch_of(next(iter(draws.microcosms), point.microcosm), plan, key, replicates)
     if draws.microcosms:
         batch.set_microcosms(draws.microcosms, draws.chosen)
     batch.set_parameters(draws.parameters)

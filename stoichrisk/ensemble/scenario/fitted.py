@@ -11,9 +11,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stoichrisk.ensemble.scenario.keys import KeyPath
+from stoichrisk.ensemble.scenario.keys import KeyPath, key_at
 from stoichrisk.ensemble.scenario.point import Point
-from stoichrisk.ensemble.scenario.quantities import PER_LITRE
+from stoichrisk.ensemble.scenario.quantities import PER_LITRE, Reader
+from stoichrisk.ensemble.scenario.scheduling import rescheduled
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.ensemble.scenario.settings.censuses import PosteriorSettings
 from stoichrisk.errors import InputError, unknown_name
@@ -103,7 +104,7 @@ def value_in(point: Point, fitted: Fitted) -> float | None:
 def point_with(point: Point, values: Mapping[Fitted, float]) -> Point:
     """The point with these values, which are checked only as its microcosm is built.
 
-    A start that was given as a number of individuals stays that at any mass.
+    What was given as a number of individuals stays that at any mass, and so does a density.
     """
     settings = point.settings
     for fitted, value in values.items():
@@ -118,7 +119,14 @@ def point_with(point: Point, values: Mapping[Fitted, float]) -> Point:
     }
     if initial:
         settings = settings.model_copy(update={"initial": settings.initial | initial})
-    return replace(point, settings=settings)
+    tables = {fitted.path[0] for fitted in values}
+    for path, text in point.counts.items() if "habitat" in tables else ():
+        value, _ = Reader(point.model, settings).read(key_at(path), text, ".".join(path))
+        settings = _with(settings, path, value)
+    point = replace(point, settings=settings)
+    if point.model.events and tables & {"habitat", "initial"}:
+        point = replace(point, model=rescheduled(point.model, settings, point.habitat))
+    return point
 
 
 def checked_microcosm(point: Point) -> Microcosm:

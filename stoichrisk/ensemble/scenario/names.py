@@ -2,12 +2,28 @@
 
 from collections.abc import Collection
 
+import sympy as sp
+
 from stoichrisk.errors import unknown_name
 from stoichrisk.model.model import Model
 
 
 def symbols_of(model: Model) -> set[str]:
     return {*model.defaults, *model.state_names, *(pool.name for pool in model.pools)}
+
+
+def summed_pools(model: Model) -> dict[str, tuple[str, ...]]:
+    """The observables that only add up living pools, as ``J`` does with ``options.stages``."""
+    found = {}
+    for name, formula in model.observables.items():
+        terms = (
+            set(map(str, sp.Add.make_args(formula))) if formula.is_Add or formula.is_Symbol else ()
+        )
+        if terms and len(pools := tuple(p.name for p in model.living if p.name in terms)) == len(
+            terms
+        ):
+            found[name] = pools
+    return found
 
 
 def spelling(name: str, allowed: Collection[str], model: Model) -> str | None:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from stoichrisk.deterministic.attractors.attractor import Attractor, attractor
 from stoichrisk.deterministic.metapopulation import Synchrony, synchrony
+from stoichrisk.ensemble.scenario.keys import KeyPath
 from stoichrisk.ensemble.scenario.phases import phase_states
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.errors import InputError
@@ -44,6 +45,7 @@ class Point:
 
     Its ``settings`` and its ``model`` are its own: they hold the values that are ``swept``.
     ``counted_starts`` has the unit of each start that was given in individuals, or so many a litre.
+    ``counts`` has, as it was given, each other value that depends on the habitat.
     """
 
     scenario: Any
@@ -52,6 +54,7 @@ class Point:
     swept: dict[str, float]
     index: int
     counted_starts: dict[str, str] = field(default_factory=dict)
+    counts: dict[KeyPath, str] = field(default_factory=dict)
 
     @property
     def place(self) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from stoichrisk.ensemble.scenario.keys import Key, KeyPath, find_key, leaves, value_at, with_value
-from stoichrisk.ensemble.scenario.names import spelled
+from stoichrisk.ensemble.scenario.names import spelled, spelling, summed_pools
 from stoichrisk.ensemble.scenario.settings import Settings
 from stoichrisk.errors import InputError
 from stoichrisk.model.model import Model
@@ -54,9 +54,9 @@ class Reader:
                 *[INDIVIDUALS, PER_LITRE] * any(p.name == name for p in model.living),
             ]
         if text == "{mass}":
-            return [mass_unit(model.pool(self._pools(key)[0]))]
+            return [mass_unit(model.pool(self.pools(key)[0]))]
         if key.unit == AS_COUNT:
-            return [INDIVIDUALS, PER_LITRE, model.pool(self._pools(key)[0]).unit]
+            return [INDIVIDUALS, PER_LITRE, model.pool(self.pools(key)[0]).unit]
         return [text.format(time=model.time_unit)]
 
     def measure(self, key: Key, given: object, field: str) -> tuple[float, str]:
@@ -100,7 +100,7 @@ class Reader:
             volume /= patches.count
         if key.unit == AS_COUNT and unit == PER_LITRE:
             return rounded(number * volume), True
-        pools = self._pools(key)
+        pools = self.pools(key)
         mass, *others = {self.settings.habitat.mass[name] for name in pools}
         if others or not mass:
             reason = "differ in mass" if others else "is continuous, at a habitat.mass of 0"
@@ -123,9 +123,14 @@ class Reader:
                 )
 
     def _name(self, key: Key, allowed: Collection[str]) -> str:
-        return spelled(f"{key.path[0]} of {self.model.id}", str(key.name), allowed, self.model)
+        """The stages of a pool are alike, so the first stands for them all."""
+        name, sums = str(key.name), summed_pools(self.model)
+        if whole := spelling(name, sums, self.model):
+            name = sums[whole][0]
+        return spelled(f"{key.path[0]} of {self.model.id}", name, allowed, self.model)
 
-    def _pools(self, key: Key) -> tuple[str, ...]:
+    def pools(self, key: Key) -> tuple[str, ...]:
+        """Those whose individuals a key counts."""
         if key.name is not None:
             return (self._name(key, [pool.name for pool in self.model.living]),)
         return self.settings.extinction.watched.pools if self.settings else (self.model.grazer,)
@@ -157,12 +162,15 @@ def _could_be(unit: str, declared: Unit) -> bool:
 
 
 def with_texts(value: Any) -> Any:
-    """Nested tables and lists, with each of pint's quantities as a text."""
+    """Nested tables and lists, with each of pint's quantities as a text, and NumPy's numbers and
+    arrays as Python's."""
     if isinstance(value, Mapping):
         return {key: with_texts(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [with_texts(item) for item in value]
-    return as_texts(value)
+    value = as_texts(value)
+    is_numeric = getattr(getattr(value, "dtype", None), "kind", None) in ("i", "u", "f")
+    return value.tolist() if is_numeric else value
 
 
 def checked_options(kind: type[Options], model: Model, /, **given: Any) -> Options:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from stoichrisk.ensemble.scenario import building, scheduling, staging, sweeps
 from stoichrisk.ensemble.scenario.keys import KeyPath, value_at, with_value
-from stoichrisk.ensemble.scenario.names import spelled, spelling
+from stoichrisk.ensemble.scenario.names import spelled, spelling, summed_pools
 from stoichrisk.ensemble.scenario.quantities import Reader, quantities_in
 from stoichrisk.ensemble.scenario.settings import ExtinctionSettings, Settings
 from stoichrisk.ensemble.scenario.settings.censuses import DataSettings
@@ -198,6 +198,7 @@ def _checked_patches(given: PatchSettings, model: Model) -> PatchSettings:
 def _data(given: DataSettings, model: Model) -> DataSettings:
     """Its file by a path that holds anywhere, and what it observes as the model spells it."""
     known = list(dict.fromkeys([*model.state_names, *(pool.name for pool in model.pools)]))
+    known += summed_pools(model)
     observe = {
         "+".join(spelled("data.observe", part, known, model) for part in name.split("+")): each
         for name, each in given.observe.items()

@@ -17,7 +17,7 @@ import tomli_w
 from stoichrisk.ensemble.scenario import sources, sweeps
 from stoichrisk.ensemble.scenario.doubts import input_warnings
 from stoichrisk.ensemble.scenario.fitted import posterior_per_litre
-from stoichrisk.ensemble.scenario.keys import with_value
+from stoichrisk.ensemble.scenario.keys import KeyPath, key_at, with_value
 from stoichrisk.ensemble.scenario.names import spelled
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.quantities import PER_LITRE, Reader
@@ -86,7 +86,8 @@ class Scenario:
 
         Head counts are written as densities, unless they or the habitat are swept or fitted.
         """
-        habitats = any(sweeps.path_of(name)[0] == "habitat" for name in self._settings.sweep)
+        swept = {sweeps.path_of(name)[0] for name in self._settings.sweep}
+        habitats = bool(swept & {"habitat", "patches"})
         habitats |= bool(self._settings.data or self._settings.posterior)
         if habitats or self._resolved.axis_units or not self._shares_defaults:
             return self._as_given()
@@ -226,16 +227,27 @@ def point_of(scenario: Scenario, index: int) -> Point:
     found = _varied(scenario, others) if others else scenario._resolved
     own = {"parameters": found.settings.parameters | parameters, "sweep": scenario._settings.sweep}
     settings = found.settings.model_copy(update=own)
-    return Point(scenario, settings, found.model, swept, index, _counted_starts(found))
+    return Point(scenario, settings, found.model, swept, index, *_counts(found))
 
 
-def _counted_starts(found: Resolved) -> dict[str, str]:
-    starts = {}
+def _counts(found: Resolved) -> tuple[dict[str, str], dict[KeyPath, str]]:
+    """A point's ``counted_starts`` and ``counts``, with names as its settings spell them."""
+    starts, others, reader = {}, {}, Reader(found.model, found.settings)
     for path, text in found.counts.items():
-        if path[0] == "initial" and (quantity := split_quantity(text)):
-            name = spelled("initial", path[1], found.model.state_names, found.model)
-            starts[name] = INDIVIDUALS if convertible(quantity[1], INDIVIDUALS) else PER_LITRE
-    return starts
+        if text is None:
+            continue
+        if (key := key_at(path)).name is not None:
+            path = (*path[:-1], *reader.pools(key))
+        if path[0] == "initial":
+            starts[path[1]] = INDIVIDUALS if _is_head_count(text) else PER_LITRE
+        else:
+            others[path] = text
+    return starts, others
+
+
+def _is_head_count(text: str | None) -> bool:
+    quantity = split_quantity(text)
+    return quantity is not None and convertible(quantity[1], INDIVIDUALS)
 
 
 @lru_cache(maxsize=256)
@@ -268,9 +280,20 @@ def base_point(scenario: Scenario) -> Point:
 
 
 def scenario_of(point: Point) -> Scenario:
-    """One point as a scenario of its own, whose start is a density in any volume."""
+    """One point as a scenario of its own, whose start is a density in any volume.
+
+    So is a threshold or an addition that was given as one.
+    """
     own: dict[str, Any] = {"sweep": {}, "posterior": posterior_per_litre(point)}
-    return Scenario(_tables(point.settings.model_copy(update=own)))
+    tables = _tables(point.settings.model_copy(update=own))
+    for path, text in point.counts.items():
+        if path[0] == "extinction" and not _is_head_count(text):
+            tables = with_value(tables, path, text)
+        elif path[2:3] == ("add",):  # it is a whole number only in some volumes
+            event, pool = tables["events"][int(path[1])], path[3]
+            fed = event.setdefault("feed", {})
+            fed[pool] = fed.get(pool, 0.0) + event["add"].pop(pool) * point.habitat.patch.unit(pool)
+    return Scenario(tables)
 
 
 def as_densities(scenario: Scenario) -> Scenario:

@@ -1,7 +1,10 @@
 """Checks a scenario's events against its model and habitat, and puts them on the model."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from copy import copy
+from datetime import datetime
 from functools import lru_cache
 
 import sympy as sp
@@ -14,8 +17,9 @@ from stoichrisk.model.model import Model
 from stoichrisk.model.schedule import Action, ScheduledEvent
 from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.transforms import events
+from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.habitat import MOST_INDIVIDUALS, Habitat
-from stoichrisk.tables.dates import days_between, parse_date
+from stoichrisk.tables.dates import date_text, days_between, parse_date
 from stoichrisk.units import convert
 
 _TABLES = ("kill", "remove", "medium", "add", "feed")
@@ -29,7 +33,9 @@ def checked_events(settings: Settings, model: Model, habitat: Habitat) -> tuple[
             f"events are not allowed for {model.id}, a map: they need continuous time."
         )
     found = tuple(
-        _with_times(_with_pools(event, model, habitat, place), model, place)
+        _with_times(
+            _with_pools(event, model, habitat, place), _origin(event, settings, place), model, place
+        )
         for number, event in enumerate(settings.events)
         for place in [f"events.{number}"]
     )
@@ -37,7 +43,7 @@ def checked_events(settings: Settings, model: Model, habitat: Habitat) -> tuple[
     if count > MOST_TIMES:
         raise InputError(
             f"events: they come {count:.3g} times; at most {MOST_TIMES:,} are allowed. Raise "
-            "every, or write so steady a change as a flow of the model."
+            "every, lower last, or write so steady a change as a flow of the model."
         )
     return found
 
@@ -87,19 +93,38 @@ def _with_pools(event: EventSettings, model: Model, habitat: Habitat, place: str
     return event
 
 
-def _with_times(event: EventSettings, model: Model, place: str) -> EventSettings:
+def _origin(event: EventSettings, settings: Settings, place: str) -> datetime | None:
+    """The date of time 0, which the censuses may give too."""
+    own = None if event.origin is None else parse_date(event.origin, field=f"{place}.origin")
+    shared = None
+    if (data := settings.data) and data.origin:
+        with suppress(InputError):  # a number, or a date that only its table can settle
+            shared = parse_date(data.origin, field="data.origin", order=data.date_order)
+    if own and shared and days_between(own, shared):
+        raise InputError(
+            f"{place}.origin = {date_text(own)} is not allowed: data.origin says that the run "
+            f"starts at {date_text(shared)}. Give it only there."
+        )
+    return own or shared
+
+
+def _with_times(
+    event: EventSettings, origin: datetime | None, model: Model, place: str
+) -> EventSettings:
     def time(key: str, given: float | str | None) -> float | None:
         if not isinstance(given, str):
             return given
         moment = parse_date(given, field=f"{place}.{key}")
-        if event.origin is None:
+        if origin is None:
             raise InputError(
                 f"{place}.{key} = {given!r} is a date, so {place}.origin must give the date at "
                 "which the run starts."
             )
-        days = days_between(parse_date(event.origin, field=f"{place}.origin"), moment)
+        days = days_between(origin, moment)
         if days < 0:
-            raise InputError(f"{place}.{key} = {given!r} lies before the origin, {event.origin}.")
+            raise InputError(
+                f"{place}.{key} = {given!r} lies before the origin, {date_text(origin)}."
+            )
         return convert(days, "day", model.time_unit, field=f"{place}.{key}")
 
     first, last = time("first", event.first), time("last", event.last)
@@ -141,10 +166,21 @@ _with_totals = lru_cache(maxsize=32)(events.with_changing_totals)
 
 def with_schedule(model: Model, settings: Settings, habitat: Habitat) -> Model:
     """For checked settings, and a model ``with_totals``."""
+    return events.scheduled(model, tuple(_schedule(model, settings, habitat)))
+
+
+def rescheduled(model: Model, settings: Settings, habitat: Habitat) -> Model:
+    """A model ``with_schedule``, for other masses and starts: they set what an event puts in."""
+    own = (event for event in model.events if not event.numbers)
+    found = copy(model)  # with all that it has derived, since a fit does this for each proposal
+    vars(found)["events"] = (*own, *_schedule(model, settings, habitat))
+    return found
+
+
+def _schedule(model: Model, settings: Settings, habitat: Habitat) -> Iterator[ScheduledEvent]:
     starts = {f"start of {name}": value for name, value in settings.initial.items()}
     given = frozenset(settings.initial)
     present = frozenset(name for name in given if settings.initial[name] > 0)
-    scheduled = []
     for event in settings.events:
         numbers = {f"{k} {n}": value for k in _TABLES for n, value in getattr(event, k).items()}
         numbers |= {f"add {name}": n * habitat.patch.unit(name) for name, n in event.add.items()}
@@ -153,11 +189,14 @@ def with_schedule(model: Model, settings: Settings, habitat: Habitat) -> Model:
             continue  # or the control of a sweep would be taken to be forced
         first = event.every or 0.0 if event.first is None else float(event.first)
         last = math.inf if event.last is None else float(event.last)
-        actions = _actions(model, tuple(numbers), given, present)
-        scheduled.append(
-            ScheduledEvent(actions, _listed(event.at), event.every, first, last, numbers | starts)
-        )
-    return events.scheduled(model, tuple(scheduled))
+        actions = _actions(model.between_events, tuple(numbers), given, present)
+        yield ScheduledEvent(actions, _listed(event.at), event.every, first, last, numbers | starts)
+
+
+def usual_amounts(model: Model) -> dict[str, float]:
+    """At the model's defaults: each population's start, and what fresh medium holds."""
+    formulas = {**_starting_pools(model, ()), **_fresh_medium(model, ())}
+    return {name: value_of(formula, model.defaults) for name, formula in formulas.items()}
 
 
 @lru_cache(maxsize=128)

@@ -29,6 +29,10 @@ def with_stage_names(given: Settings, base: Model) -> Settings:
             "habitat": changed(given.habitat, "habitat", ["mass"], []),
             "patches": changed(given.patches, "patches", ["dispersal"], []),
             "events": tuple(events),
+            "catastrophes": tuple(
+                item.model_copy(update={"pool": stages.struck(item.pool)})
+                for item in given.catastrophes
+            ),
             "extinction": stages.watched(given.extinction),
         }
     )
@@ -61,6 +65,14 @@ class _Stages:
             found.pop(name, None)
             found[self.names[0]] = table[name]
         return found
+
+    def struck(self, pool: str) -> str:
+        if self._is_whole(pool) and len(self.names) > 1:
+            raise InputError(
+                f"catastrophes.pool = {pool!r} is not allowed with options.stages: a catastrophe "
+                "strikes one pool, and not all the stages at once. Leave out options.stages."
+            )
+        return self.names[0] if self._is_whole(pool) else pool
 
     def watched(self, given: ExtinctionSettings) -> ExtinctionSettings:
         pools = given.watched.pools

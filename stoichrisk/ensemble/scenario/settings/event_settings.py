@@ -22,7 +22,7 @@ def _time(value: Any) -> Any:
 
 
 def _times(value: Any) -> Any:
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, list | tuple | range):
         return _time(value)
     if not 0 < len(value) <= MOST_TIMES:
         raise ValueError(f"it must hold 1 to {MOST_TIMES:,} times")
@@ -45,7 +45,7 @@ class EventSettings(Section):
     ) = None
     """In place of `every`: a day or date, or a list of them."""
     origin: Time | None = None
-    """For dates: the date at which the run starts."""
+    """For dates: the date at which the run starts. By default `data.origin`."""
     kill: dict[str, Share] = Field(default_factory=dict)
     """The chance that each individual of a pool dies. Its nutrient stays."""
     remove: dict[str, Share] = Field(default_factory=dict)
