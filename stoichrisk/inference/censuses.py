@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -17,13 +16,14 @@ from stoichrisk.inference.quantities import Quantity, quantity_of
 from stoichrisk.inference.series import Series
 from stoichrisk.inference.unknowns import key_named
 from stoichrisk.tables import dates
+from stoichrisk.tables.cells import number
+from stoichrisk.tables.headings import heading_time
 from stoichrisk.tables.reader import read_table
-from stoichrisk.units import convert, quantity_text
+from stoichrisk.units import convert, convertible, quantity_text
 
 MOST_CENSUSES = 100_000
 LAST_TIME = 1e6
 ONLY_SERIES = "all"  # the label where there is just one
-_TIME_HEADING = re.compile(r"(?:day|d|t|x)?[ _.]*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _WHOLE = 0.05  # individuals: a density this near to a whole count in its sample was rounded
 
 
@@ -150,7 +150,6 @@ class _Reading:
     def _heading_times(self) -> dict[str, float]:
         """For a table with a column for each day."""
         table, origin, order = self.table, self.data.origin, self.data.date_order
-        numbers = {h: found[1] for h in table.names if (found := _TIME_HEADING.fullmatch(h))}
         written = [heading for heading in table.names if dates.written_date(heading)]
         if written:
             fitting = dates.fitting_orders(filter(None, map(dates.written_date, written)))
@@ -166,8 +165,9 @@ class _Reading:
                 start = dates.parse_date(origin, field="data.origin", order=order)
             scale = convert(1.0, "day", self.point.model.time_unit, field="data.time")
             times = {h: dates.days_between(start, day) * scale for h, day in days.items()}
-        elif origin is None or _TIME_HEADING.fullmatch(origin.lstrip("-")):
-            times = {h: float(n.replace(",", ".")) - float(origin or 0) for h, n in numbers.items()}
+        elif (since := number(origin or "0", ".")) is not None:
+            numbers = {h: found for h in table.names if (found := heading_time(h))}
+            times = {h: self._in_model_time(n - since, unit) for h, (n, unit) in numbers.items()}
         else:
             raise InputError(f"data.origin = {origin!r} is not allowed: these times need a number.")
         if len(times) < 2:
@@ -175,6 +175,12 @@ class _Reading:
         if (note := f"{table.place}: the censuses are {', '.join(times)}.") not in table.notes:
             table.notes.append(note)
         return times
+
+    def _in_model_time(self, time: float, unit: str | None) -> float:
+        own = self.point.model.time_unit
+        if unit is None or not convertible(own, "day"):  # as a map's generation, or a bare number
+            return time
+        return convert(time, unit, own, field="data.time")
 
     def _readings(self, quantity: Quantity, rows: pd.DataFrame) -> pd.DataFrame:
         """The lines that have a reading, which is checked and held as a count if it is one."""

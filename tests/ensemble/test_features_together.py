@@ -10,6 +10,8 @@ from scipy.stats import binom
 
 import stoichrisk as sr
 from stoichrisk.ensemble.scenario.scenario import base_point, points_of, scenario_of
+from stoichrisk.inference.censuses import read_censuses
+from stoichrisk.inference.quantities import quantity_of
 
 BRIEF = {"analysis": {"troughs": False, "attractors": False}, "seed": 1, "progress": False}
 DEATH = sr.define_model("death", pools={"N": 6}, parameters={"d": 0.2}, equations={"N": "-d*N"})
@@ -99,8 +101,6 @@ def test_the_juveniles_keep_their_name_in_a_chain_of_stages(tmp_path):
     assert [start[name] for name in ("J1", "J2", "J3")] == [20, 0, 0]
     with pytest.raises(sr.InputError, match="not all the stages at once"):
         sr.scenario(STAGED, catastrophes=[{"pool": "J", "rate": 0.1, "share": 0.5}])
-    from stoichrisk.inference.quantities import quantity_of
-
     point = base_point(sr.scenario(STAGED, data=censuses(tmp_path, "", "J+A")))
     assert quantity_of(point, "J+A", None).parts == ("J1", "J2", "J3", "A")
 
@@ -150,3 +150,15 @@ def test_times_and_links_from_numpy():
 def test_likely_slips(keys, warning):
     with pytest.warns(sr.StoichriskWarning, match=warning):
         sr.scenario("lke", **keys)
+
+
+@pytest.mark.parametrize(
+    ("unit", "headings", "times"),
+    [("hour", "day 1,day 2", [24, 48]), ("hour", "1,2", [1, 2]), ("day", "36 h,week 1", [1.5, 7])],
+)
+def test_times_in_headings_are_converted(tmp_path, unit, headings, times):
+    model = sr.define_model("death", pools={"N": 6}, equations={"N": "-0.1*N"}, time_unit=unit)
+    data = censuses(tmp_path, f"jar,{headings}\nA,3,2\n", series="jar")
+    del data["time"], data["observe"]["N"]["column"]
+    (series,) = read_censuses(base_point(sr.scenario(model, data=data)), data["file"]).series
+    assert list(series.times) == times
