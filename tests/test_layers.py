@@ -4,8 +4,8 @@ from pathlib import Path
 
 import stoichrisk
 
-ORDER = ["_version", "errors", "text_layout", "files", "units", "tables", "compiler", "model"]
-ORDER += ["deterministic"]
+ORDER = ["_version", "errors", "digits", "text_layout", "files", "units", "tables", "compiler"]
+ORDER += ["model", "deterministic"]
 ORDER += ["stochastic", "ensemble", "inference", "analysis", "reporting", "api", "plot", "cli"]
 ROOT = Path(stoichrisk.__file__).parent
 

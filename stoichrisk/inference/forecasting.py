@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stoichrisk import digits
 from stoichrisk.ensemble.methods.statistics import MOST_UNKNOWN, proportion
 from stoichrisk.ensemble.strict_json import plain
 from stoichrisk.errors import ComputationError
@@ -77,8 +78,7 @@ class Forecast:
 
     def _outline(self) -> tuple[str, dict[str, str]]:
         return f"Risk of being extinct {self.days:g} {self.time_unit}s after the last census", {
-            str(row.Index): f"{row.risk:.3g} ({row.risk_low:.3g} to {row.risk_high:.3g})"
-            for row in self.series.itertuples()
+            str(label): digits.estimate(row) for label, row in self.series.iterrows()
         }
 
     def __repr__(self) -> str:

@@ -134,8 +134,8 @@ def validated(kind: type[T], given: object, place: str = "") -> T:
 
 def _explained(error: Any, place: str, subject: str) -> str:
     parts = [str(part) for part in error["loc"] if not str(part).endswith("]")]
-    if parts and parts[-1].isdigit():  # an item of a list is known by its value
-        parts.pop()
+    if parts and parts[-1].isdigit() and not isinstance(error["input"], dict):
+        parts.pop()  # an item of a list is known by its value, unless it is a table
     field = ".".join(filter(None, [place, *parts])) or subject
     value, cause = error["input"], error.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
@@ -146,9 +146,22 @@ def _explained(error: Any, place: str, subject: str) -> str:
         choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return str(unknown_name(field, value, choices))
     if error["type"] in _TYPES:
-        cause = f"it must be {_TYPES[error['type']]}"
+        cause = f"it must be {_TYPES[error['type']]}{_example(error['type'], field, value)}"
     rule = cause or error["msg"].replace("Input should", "it must")
     if error["type"] == "greater_than":
         rule = f"it must be above {error['ctx']['gt']:g}"
+    if error["type"] == "less_than_equal" and error["ctx"]["le"] == 1:
+        rule = "it must be at most 1, as 0.3 for 30%"
+    if error["type"] == "too_long":
+        rule = f"it may hold at most {error['ctx']['max_length']:,} items"
     shown = "" if isinstance(value, dict) else f" = {value!r}"
     return f"{field}{shown if len(shown) < 80 else shown[:75] + '...'} is not allowed: {rule}."
+
+
+def _example(fault: str, field: str, value: Any) -> str:
+    """How a value that lacks only its brackets or its name is written."""
+    if fault in ("list_type", "tuple_type") and isinstance(value, dict):
+        return f": in a file, head each item [[{field}]], with two brackets"
+    if fault == "dict_type" and isinstance(value, str | int | float):
+        return f", as {{ NAME = {value!r:.30} }}"
+    return ""

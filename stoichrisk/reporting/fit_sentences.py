@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from stoichrisk import digits
 from stoichrisk.inference.forecasting import Forecast
 from stoichrisk.inference.result import Fit
-from stoichrisk.reporting import digits
 
 Rows = tuple[list[str], list[list[str]]]
 POSTERIOR_KEY = (

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 from stoichrisk.deterministic.metapopulation import Synchrony
+from stoichrisk.digits import amount
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import point_of
 from stoichrisk.ensemble.storage.results import Result
 from stoichrisk.model.acting import common_period
 from stoichrisk.model.breaks import last_break
 from stoichrisk.reporting import naming
-from stoichrisk.reporting.digits import amount
 
 _PERSISTENCE = {
     "equilibrium": "persists at an equilibrium",

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from itertools import groupby
 
+from stoichrisk import digits
 from stoichrisk.ensemble.scenario.scenario import point_of, swept_at
 from stoichrisk.ensemble.storage.results import Result
-from stoichrisk.reporting import digits, naming, selection
+from stoichrisk.reporting import naming, selection
 from stoichrisk.reporting.ode_words import CYCLES, fate, ode_outcome
 
 _MOST_WARNINGS = 8

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from stoichrisk import digits
 from stoichrisk.ensemble.scenario.scenario import model_of, point_of, swept_at
 from stoichrisk.ensemble.storage.results import Result
-from stoichrisk.reporting import digits, naming, ode_words, selection
+from stoichrisk.reporting import naming, ode_words, selection
 
 
 @dataclass(frozen=True)

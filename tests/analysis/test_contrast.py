@@ -100,6 +100,9 @@ def test_a_change_is_contrasted_with_the_scenario():
     found = sr.contrast(JAR, change={"death": 0.7}, **QUIET)
     assert covers(found, kendall(10), kendall(10, death=0.7))
     assert found.answer.startswith("The risk is higher with death = 0.7 than with death = 0.5")
+    ends = re.search(r"difference is \+(\S+) to \+(\S+) percentage points", found.answer).groups()
+    expected = [100 * found.difference_low, 100 * found.difference_high]
+    assert list(map(float, ends)) == pytest.approx(expected, abs=0.5)
     assert list(found.risks["seed"]) == [1, 1] and not found.warnings
     assert found.risks["risk"].iloc[0] == sr.run(JAR, **QUIET).points[0]["risk"]
 

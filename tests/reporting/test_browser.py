@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import stoichrisk as sr
-from stoichrisk.reporting import digits
+from stoichrisk import digits
 from stoichrisk.reporting.html import explorer
 from stoichrisk.reporting.selection import featured_point
 

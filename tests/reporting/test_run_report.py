@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 import stoichrisk as sr
+from stoichrisk import digits
+from stoichrisk.analysis.assumptions.ranges import risks_under_alternatives
 from stoichrisk.ensemble.scenario.scenario import point_of
-from stoichrisk.reporting import digits, naming, sentences, terminal
+from stoichrisk.reporting import naming, sentences, terminal
 from stoichrisk.reporting.figures.individuals import lives
 from stoichrisk.reporting.figures.sweeps import risk_curve
 from stoichrisk.reporting.html.explorer import explorer
@@ -93,6 +95,13 @@ def test_the_report_holds_the_other_assumptions_and_the_methods(harvested, tmp_p
     assert methods.text in page and methods.bibtex in page
     assert page.index("under other assumptions") < page.index("Choose a point")
     assert (harvested.folder / "methods-references.bib").read_text("utf-8") == methods.bibtex
+
+
+def test_the_other_assumptions_give_the_headline_with_its_own_digits(harvested):
+    found = harvested.points[featured_point(harvested)]
+    _, rows = risks_under_alternatives(harvested, featured_point(harvested), None).rows()
+    assert rows[0][1:3] == [digits.risk(found), digits.interval(found)]
+    assert rows[1][1] == "unknown"  # "none" would read as no risk
 
 
 def test_the_echo_is_brief_and_in_the_units_of_the_model():

@@ -1,11 +1,11 @@
 """One point's risk under one other assumption at a time."""
 
 from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from typing import Any
 
 import pandas as pd
 
+from stoichrisk import digits
 from stoichrisk.analysis.assumptions.alternatives import (
     Alternative,
     alternatives,
@@ -14,7 +14,6 @@ from stoichrisk.analysis.assumptions.alternatives import (
     watched_founders,
 )
 from stoichrisk.analysis.assumptions.estimates import NUMBERS, Borrowed, Row, as_a_run
-from stoichrisk.analysis.number_formats import chance
 from stoichrisk.ensemble.methods import statistics
 from stoichrisk.ensemble.methods.repeats import LOOSEST
 from stoichrisk.ensemble.scenario.scenario import point_of
@@ -27,7 +26,6 @@ from stoichrisk.model.markup import Displayed, Markup
 
 _COLUMNS = ("assumption", "key", "value", "founders", *NUMBERS, "reason")
 _NOT_SIMULATED = "Not simulated yet: `stoichrisk assumptions` does so, given the folder of results."
-_DIGITS = 2  # so few replicates bear no more
 
 
 class Assumptions(Displayed):
@@ -39,7 +37,7 @@ class Assumptions(Displayed):
         The scenario itself, and then a row for each other ``assumption``: the ``key`` that changes
         and its ``value``; the watched ``founders``, in individuals; the ``method`` and its
         ``replicates``; the ``risk``, a probability, with ``risk_se`` and the 95% interval
-        ``risk_low`` to ``risk_high``; and the ``reason`` if there is no risk.
+        ``risk_low`` to ``risk_high``; and the ``reason`` if it is unknown.
     point : int
         The point's row in the run's ``summary``.
     swept : dict
@@ -47,7 +45,7 @@ class Assumptions(Displayed):
     answer : str
         How far the risk moves, in words.
     notes : list of str
-        How the rows were found, and why any has no risk.
+        How the rows were found, and why any risk is unknown.
     warnings : list of str
         What needs care in this result.
 
@@ -72,7 +70,7 @@ class Assumptions(Displayed):
     def answer(self) -> str:
         own, *others = self._rows
         if not (found := [row for row in others if not row["reason"]]):
-            return "No other assumption gave a risk."
+            return "The risk under other assumptions is unknown."
         least = min(found, key=lambda row: (row["risk"], row["risk_high"]))
         most = max(found, key=lambda row: (row["risk"], row["risk_high"]))
         subject = "With one assumption changed" + " at a time" * (len(found) > 1) + ","
@@ -95,8 +93,8 @@ class Assumptions(Displayed):
         cells = [
             [
                 row["assumption"],
-                "none" if row["reason"] else _risk(row),
-                "" if row["reason"] else f"{_low(row)} to {_high(row)}",
+                "unknown" if row["reason"] else _risk(row),
+                "" if row["reason"] else digits.interval(row),
                 "" if row["founders"] is None or row["reason"] else f"{row['founders']:,.6g}",
                 f"{row['replicates']:,}" if row["replicates"] else "",
             ]
@@ -119,29 +117,13 @@ class Assumptions(Displayed):
         ]
 
 
-def _chance(risk: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """Rounded, but never to certainty."""
-    rounded = Context(_DIGITS, rounding).create_decimal(f"{risk:.12g}")
-    return chance(risk if risk > 0.99 else float(rounded))
-
-
-def _low(row: Row) -> str:
-    return _chance(row["risk_low"], ROUND_FLOOR)
-
-
-def _high(row: Row) -> str:
-    return _chance(row["risk_high"], ROUND_CEILING)
-
-
 def _risk(row: Row) -> str:
     """With no loss, or no survivor, only a bound is known."""
-    if row["risk"] is None:
-        return "unknown"
     if row["risk"] == 0 < row["risk_high"]:
-        return f"under {_high(row)}"
+        return f"under {digits.bound(row['risk_high'])}"
     if row["risk"] == 1 > row["risk_low"]:
-        return f"over {_low(row)}"
-    return _chance(row["risk"])
+        return f"over {digits.interval(row).partition(' to ')[0]}"
+    return digits.risk(row)
 
 
 def risks_under_alternatives(
@@ -175,7 +157,7 @@ def risks_under_alternatives(
             require(varied.settings.ensemble.method, varied)
             row = as_a_run(varied, workers) if full else borrowed.estimate(varied, workers)
         except StoichriskError as error:
-            return {"reason": f"No risk for “{other.assumption}”: {error}"}
+            return {"reason": f"The risk for “{other.assumption}” is unknown: {error}"}
         news = [text for text in row.pop("warnings", ()) if text not in own["warnings"]]
         warnings.extend(f"For “{other.assumption}”: {text}" for text in news)
         return {"founders": watched_founders(varied), **row}

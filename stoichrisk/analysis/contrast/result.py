@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from stoichrisk import digits
 from stoichrisk.analysis.contrast.intervals import difference_interval, ratio_interval
 from stoichrisk.analysis.contrast.sides import Side, correlation_of
-from stoichrisk.analysis.number_formats import chance, interval
 from stoichrisk.ensemble.scenario.keys import leaves
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.strict_json import plain
@@ -95,30 +95,41 @@ class Contrast:
             f"with {side['label']}" if side["label"] else f"in the {name}"
             for name, side in self._sides.items()
         )
-        risks = " against ".join(chance(self._sides[name]["risk"]) for name in reversed(_SIDES))
+        risks = " against ".join(digits.risk(self._sides[name]) for name in reversed(_SIDES))
         if self.difference_low > 0 or self.difference_high < 0:
             verdict = f"is {'higher' if self.difference > 0 else 'lower'} {second} than {first}"
         else:
             verdict = f"{second} cannot be told from that {first}"
+        text = f"The risk {verdict}: {risks}. With 95% confidence the difference is "
+        text += "{1} to {2}{3}".format(*self._difference())
+        _, low, high = self._ratio()
         if self.ratio_high < math.inf:
-            times = f"{self.ratio_low:.3g} to {self.ratio_high:.3g} times as large"
-        elif 0 < self.ratio_low < math.inf:
-            times = f"at least {self.ratio_low:.3g} times as large"
-        else:
-            return f"The risk {verdict}: {risks}. They have no ratio."
-        return f"The risk {verdict}: {risks}. With 95% confidence it is {times}."
+            return f"{text}, and the ratio {low} to {high}."
+        if 0 < self.ratio_low < math.inf:
+            return f"{text}, and the ratio at least {low}."
+        return f"{text}. They have no ratio."
+
+    def _difference(self) -> list[str]:
+        """The estimate, the ends of its interval, and their unit."""
+        values = self.difference, self.difference_low, self.difference_high
+        scale = 100 if max(map(abs, values)) >= digits.TINY else 1
+        estimate, low, high = (scale * value for value in values)
+        texts = ["+" * (v > 0) + digits.within(v, low, high) for v in (estimate, low, high)]
+        return [*texts, " percentage points" * (scale > 1)]
+
+    def _ratio(self) -> list[str]:
+        values = self.ratio, self.ratio_low, self.ratio_high
+        texts = [digits.within(value, *values[1:]) for value in values]
+        return [{"nan": "none", "inf": "infinity"}.get(text, text) for text in texts]
 
     def _lines(self) -> dict[str, str]:
         lines = {
-            name: f"{chance(side['risk'])} ({interval(side)}), by {side['method']} with seed "
-            f"{side['seed']}"
+            name: f"{side['label']}: " * bool(side["label"])
+            + f"{digits.estimate(side)}, by {side['method']} with seed {side['seed']}"
             for name, side in self._sides.items()
         }
-        lines["difference"] = (
-            f"{self.difference:+.3g} ({self.difference_low:+.3g} to {self.difference_high:+.3g})"
-        )
-        ratio = f"{self.ratio:.3g} ({self.ratio_low:.3g} to {self.ratio_high:.3g})"
-        lines["ratio"] = ratio.replace("nan", "none").replace("inf", "infinity")
+        lines["difference"] = "{} ({} to {}){}".format(*self._difference())
+        lines["ratio"] = "{} ({} to {})".format(*self._ratio())
         if self.correlation:
             lines["correlation"] = f"{self.correlation:.2f}, as the runs share random numbers"
         return lines

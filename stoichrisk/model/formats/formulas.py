@@ -51,7 +51,7 @@ _RELATIONS = {
 _PRINTED = str.maketrans(  # signs as they are copied from a paper
     dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*")
-    | {"\u2264": "<=", "\u2265": ">=", "\u00b2": "^2", "\u00b3": "^3"}
+    | {"\u2264": "<=", "\u2265": ">=", "\u00b2": "^2", "\u00b3": "^3", "{": "(", "}": ")"}
 )
 _ALLOWED = (
     "a formula holds numbers, names, + - * / ^ ( ), comparisons, and "
@@ -117,7 +117,7 @@ def _walk(node: ast.expr, names: Mapping[str, sp.Expr], depth: int) -> sp.Basic:
             return number(value)
         case ast.Name(id=name):
             if name[1:] not in names:
-                raise unknown_name("undefined", name[1:], names)
+                raise _run_together(name[1:], names) or unknown_name("undefined", name[1:], names)
             return names[name[1:]]
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
             return build(_OPERATORS[type(sign)], *inner(left, right))
@@ -132,11 +132,15 @@ def _walk(node: ast.expr, names: Mapping[str, sp.Expr], depth: int) -> sp.Basic:
             return sp.Not(_condition(*walked(operand)))
         case ast.Call(ast.Name(id=name), arguments, []):
             if name[1:] in names:
-                raise InputError(f"{name[1:]} is not a function. Write a product with *")
+                raise InputError(
+                    f"{name[1:]} is not a function. Write a product with *, and a term of your "
+                    "own without its arguments: f for f(x)"
+                )
             if name[1:] in _CHOICES:
                 return _choice(name[1:], walked(*arguments))
             if name[1:] not in FUNCTIONS:
-                raise unknown_name("function", name[1:], [*FUNCTIONS, *_CHOICES])
+                unknown = unknown_name("function", name[1:], [*FUNCTIONS, *_CHOICES])
+                raise _run_together(name[1:], names) or unknown
             if name[1:] not in ("min", "max", "mod") and len(arguments) != 1:
                 raise InputError(f"{name[1:]} takes one argument")
             half = [sp.S.Half] if name[1:] == "sqrt" else []
@@ -144,6 +148,15 @@ def _walk(node: ast.expr, names: Mapping[str, sp.Expr], depth: int) -> sp.Basic:
         case ast.Tuple():
             raise InputError("a comma is out of place. Write decimals with a point")
     raise InputError(f"it is not allowed: {_ALLOWED}")
+
+
+def _run_together(word: str, names: Mapping[str, sp.Expr]) -> InputError | None:
+    """The error for a product as it is printed, such as ``cx``, if that is what it seems."""
+    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    factors = re.findall(known, word)
+    if "".join(factors) != word or len(set(factors)) < len(factors):  # xx is a slip of the finger
+        return None
+    return InputError(f"unknown name {word!r}. If it is a product, write {'*'.join(factors)}")
 
 
 def _condition(node: sp.Basic) -> sp.Basic:

@@ -6,10 +6,15 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from stoichrisk.model.model import Kind, Role
 from stoichrisk.model.validation import AnyCase, Number, Section, must
+from stoichrisk.units import split_quantity
 
 
 def _with_value(given: Any) -> Any:
-    return given if isinstance(given, dict) else {"value": given}
+    table = given if isinstance(given, dict) else {"value": given}
+    if (quantity := split_quantity(table.get("value"))) and quantity[1]:
+        example = f'{{ value = {quantity[0]:g}, unit = "{quantity[1]}" }}'
+        raise ValueError(f"write it as {example}, in the model's own units: none is converted")
+    return table
 
 
 def _with_start(given: Any) -> Any:

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from stoichrisk.reporting import colours, digits, naming
+from stoichrisk import digits
+from stoichrisk.reporting import colours, naming
 from stoichrisk.reporting.charts.chart import Chart, axis, chart, numbers, series
 from stoichrisk.reporting.charts.over_time import PointCharts
 

@@ -7,10 +7,11 @@ import gzip
 import json
 from typing import Any
 
+from stoichrisk import digits
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.scenario.scenario import point_of, settings_of
 from stoichrisk.ensemble.storage.results import Result
-from stoichrisk.reporting import colours, digits, naming, ode_words, selection, sentences
+from stoichrisk.reporting import colours, naming, ode_words, selection, sentences
 from stoichrisk.reporting.charts import troughs
 from stoichrisk.reporting.charts.chart import numbers
 from stoichrisk.reporting.charts.over_time import Detail, PointCharts

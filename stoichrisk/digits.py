@@ -4,21 +4,21 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-_TINY = 1e-4  # a smaller risk is written in powers of ten, and not as a percentage
+TINY = 1e-4  # a smaller risk is written in powers of ten, and not as a percentage
 _MOST_DIGITS = 4  # of a risk that has no sampling error
 _FINER = 2.5  # an error of 2.5 to 25 units of the last digit fixes that digit
 
 
 def share(value: float) -> str:
     """A share as a percentage of two digits, or as many as tell it from 100%."""
-    if 0 < value < _TINY:
+    if 0 < value < TINY:
         return f"{value:.2g}"
     return _text(value, _place(value, value / 4), round, tiny=False)
 
 
 def bound(value: float) -> str:
     """An upper bound of a risk, rounded up."""
-    return _text(value, _place(value, value / 4), math.ceil, tiny=0 < value < _TINY)
+    return _text(value, _place(value, value / 4), math.ceil, tiny=0 < value < TINY)
 
 
 def risk(point: Mapping[str, Any], name: str = "risk") -> str:
@@ -26,7 +26,7 @@ def risk(point: Mapping[str, Any], name: str = "risk") -> str:
     value, low, high = (point[name + end] for end in ("", "_low", "_high"))
     if value is None:
         return "unknown"
-    return _text(value, _place(value, (high - low) / 2), round, tiny=0 < value < _TINY)
+    return _text(value, _place(value, (high - low) / 2), round, tiny=0 < value < TINY)
 
 
 def interval(point: Mapping[str, Any], name: str = "risk") -> str:
@@ -34,8 +34,13 @@ def interval(point: Mapping[str, Any], name: str = "risk") -> str:
     value, low, high = (point[name + end] for end in ("", "_low", "_high"))
     if value == 0:
         return f"0% to {bound(high)}"
-    place, tiny = _place(value or high, (high - low) / 2), 0 < (value or high) < _TINY
+    place, tiny = _place(value or high, (high - low) / 2), 0 < (value or high) < TINY
     return f"{_text(low, place, math.floor, tiny)} to {_text(high, place, math.ceil, tiny)}"
+
+
+def estimate(point: Mapping[str, Any]) -> str:
+    """A risk with its interval, as "25% (23% to 28%)"."""
+    return f"{risk(point)} ({interval(point)})"
 
 
 def _place(value: float, error: float) -> int:
@@ -75,9 +80,9 @@ def amount(value: float) -> str:
 
 def within(value: float, low: float, high: float) -> str:
     """An estimate or an end of its interval: two digits, or as many as the interval supports."""
-    if not (0 < (error := (high - low) / 2) < math.inf and math.isfinite(value)):
+    if not (value and math.isfinite(value) and low < high):
         return f"{value:.4g}"
-    size = math.floor(math.log10(abs(value) or error))
+    size, error = math.floor(math.log10(abs(value))), min((high - low) / 2, abs(value))
     kept = size - math.floor(math.log10(error / _FINER)) + 1
     whole = size + 1 if size < 6 else 0  # so that 1200 is not 1.2e+03
     return f"{value:#.{max(kept, whole, 2)}g}".removesuffix(".")

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stoichrisk import digits
 from stoichrisk.ensemble.methods.statistics import proportion
-from stoichrisk.reporting import digits
 from stoichrisk.reporting.charts.chart import numbers
 
 
