@@ -140,7 +140,7 @@ def compare(
 
 
 def _comparison(rows: list[dict[str, Any]]) -> str:
-    from stoichrisk.reporting import digits
+    from stoichrisk import digits
 
     known = [row for row in rows if row["risk"] is not None] or rows
     # The diffusion approximation can be precise and wrong.
@@ -164,7 +164,7 @@ def _comparison(rows: list[dict[str, Any]]) -> str:
 
 
 def _method_cells(row: dict[str, Any]) -> list[str]:
-    from stoichrisk.reporting import digits
+    from stoichrisk import digits
 
     needed = row["seconds_for_1_percent"]
     return [
