@@ -5,6 +5,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Unpack
 
+from stoichrisk.analysis.assumptions.alternatives import as_run
 from stoichrisk.analysis.contrast.result import Contrast
 from stoichrisk.analysis.contrast.sides import sides_of
 from stoichrisk.api.scenarios import ScenarioOptions, Source, scenario
@@ -39,7 +40,7 @@ def contrast(
     second
         What is set against it, in any of those forms. By default the first again.
     change
-        What is different in the second, as ``{"K": 1.0}`` or ``{"habitat": {"volume": 2}}``.
+        What is different in the second, as ``{"K": 1.0}`` or ``{"habitat.mass.y": 0.02}``.
     points
         For sweeps: the numbers, from 0, of the first's point and of the second's. A sweep of
         just two points needs none.
@@ -91,7 +92,7 @@ def side_from(given: Any, changed: bool) -> Any:
 def _changed(source: Scenario | Result, change: Mapping[str, Any]) -> Scenario:
     if not (isinstance(change, Mapping) and change and all(isinstance(k, str) for k in change)):
         raise InputError(f'change = {change!r} is not allowed: give settings, as {{"K": 1.0}}.')
-    found = (source.scenario if isinstance(source, Result) else source).replace(**change)
+    found = (as_run(source) if isinstance(source, Result) else source).replace(**change)
     warn_caller(doubts_about(found))
     return found
 

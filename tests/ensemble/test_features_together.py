@@ -162,3 +162,10 @@ def test_times_in_headings_are_converted(tmp_path, unit, headings, times):
     del data["time"], data["observe"]["N"]["column"]
     (series,) = read_censuses(base_point(sr.scenario(model, data=data)), data["file"]).series
     assert list(series.times) == times
+
+
+def test_a_change_of_stored_results_keeps_their_head_counts(tmp_path):
+    jar = sr.scenario(DEATH, initial={"N": "3 individuals"}, days=10, method="exact")
+    found = sr.contrast(sr.run(jar, out=tmp_path, **BRIEF), change={"habitat.volume": 4})
+    second = found.to_json()["second"]
+    assert second["risk"] == pytest.approx((1 - math.exp(-2)) ** 3, abs=4 * second["risk_se"])

@@ -186,9 +186,12 @@ def overridden(
 
 
 def _in_their_tables(overrides: Mapping[str, Any], model: Callable[[], Model]) -> dict[str, Any]:
-    """Moves a bare name, such as ``P`` or ``volume``, into its table."""
+    """Moves a bare name, such as ``P`` or ``volume``, or a dotted one, into its table."""
     tables: dict[str, Any] = {}
-    for name, value in overrides.items():
+    for dotted, value in overrides.items():
+        name, *inner = dotted.split(".")
+        for part in reversed(inner):
+            value = {part: value}
         key = find_key((name,))
         is_number = isinstance(value, int | float) or split_quantity(value) is not None
         if key is None or (is_number and not key.numeric and str not in key.kinds):
