@@ -169,3 +169,26 @@ def test_a_change_of_stored_results_keeps_their_head_counts(tmp_path):
     found = sr.contrast(sr.run(jar, out=tmp_path, **BRIEF), change={"habitat.volume": 4})
     second = found.to_json()["second"]
     assert second["risk"] == pytest.approx((1 - math.exp(-2)) ** 3, abs=4 * second["risk_se"])
+
+
+def test_an_exported_schedule_imports_with_its_attractor(tmp_path):
+    text = sr.export(DEATH, "sbml", events=[{"every": 2, "add": {"N": 3}}])
+    (file := tmp_path / "stocked.xml").write_text(text)
+    found = sr.solve(file, days=3).attractor
+    assert (found.kind, found.period) == ("cycle", 2)
+    assert found.max == pytest.approx({"N": 3 / (1 - math.exp(-0.4))})
+
+
+def test_observed_times_keep_the_unit_of_their_headings(tmp_path):
+    (file := tmp_path / "jars.csv").write_text("jar,week 1,week 2\nA,5,0\nB,4,0\n")
+    found = sr.observed(file).to_json()
+    assert (found["time_unit"], found["groups"][0]["median_time"]) == ("week", 2)
+
+
+def test_pools_without_a_role():
+    pools = {"S": {"role": "nutrient", "start": 2}, "x": 0.3}
+    model = sr.define_model("bare", pools=pools, equations={"S": "-0.1*S", "x": "-0.1*x"})
+    with pytest.warns(sr.StoichriskWarning, match="exchange takes none of x"):
+        sr.scenario(model, events=[{"at": 1, "exchange": 0.5}])
+    with pytest.raises(sr.InputError, match="x has no role"):
+        sr.run(model)

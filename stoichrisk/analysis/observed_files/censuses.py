@@ -6,7 +6,7 @@ from itertools import combinations
 import pandas as pd
 
 from stoichrisk.analysis.observed_files.columns import Columns
-from stoichrisk.tables.headings import bare_name
+from stoichrisk.tables.headings import bare_name, heading_time
 from stoichrisk.tables.layout import SERIES_NAMES
 
 EACH_ROW = "row"  # as ``population``: every row is one population, whatever it looks like
@@ -108,8 +108,9 @@ def jar_columns(columns: Columns) -> list[str]:
     return found if len(found) > 1 and not label_columns(columns) else []
 
 
-def census_times(columns: Columns) -> dict[str, float]:
-    """The times that head the columns if each jar has a row: 0, 7, ... or day 0, day 7, ..."""
-    found = (re.fullmatch(r"(?:day|d)?[ _]?(\d+(?:\.\d+)?)", n, re.I) for n in columns.unused)
-    times = {match.string: float(match[1]) for match in found if match}
+def census_times(columns: Columns) -> dict[str, tuple[float, str | None]]:
+    """The times that head the columns if each jar has a row, with any unit: 0, 7, ... or day 0,
+    day 7, ..."""
+    named = (name for name in columns.unused if name[0] not in "tTxX")  # x1 may be a covariate
+    times = {name: found for name in named if (found := heading_time(name))}
     return times if len(times) > 1 and label_columns(columns) else {}

@@ -181,14 +181,17 @@ class Reading:
             return self._ends(pd.concat(parts))
         return None
 
-    def _row_for_each_jar(self, times: dict[str, float]) -> pd.DataFrame:
+    def _row_for_each_jar(self, times: dict[str, tuple[float, str | None]]) -> pd.DataFrame:
         columns, options = self._columns, self._options
+        self.time_unit = shared_time_unit([unit for _, unit in times.values()])
         if options.start or options.last_alive or options.origin is not None:
             raise InputError("start, last_alive and origin need a column of times: give time.")
         columns.note("Each row is a jar, with its head count under the time of each census.")
         columns.used += censuses.label_columns(columns)
         rows = pd.DataFrame({"group": self._groups, "population": self._table.lines})
-        parts = [self._counted(rows.assign(time=at), columns.take(n)) for n, at in times.items()]
+        parts = [
+            self._counted(rows.assign(time=at), columns.take(n)) for n, (at, _) in times.items()
+        ]
         return self._ends(pd.concat(parts))
 
     def _counted(self, rows: pd.DataFrame, column: str) -> pd.DataFrame:

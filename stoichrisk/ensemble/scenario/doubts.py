@@ -27,7 +27,17 @@ _FAR_DEGREES = 25  # from the reference; 50 degF, a cool jar, would be read as 3
 
 def input_warnings(point: Point) -> list[str]:
     """What may be a slip of the unit at one point, and what is doubtful in its forcing tables."""
-    slips = (_parameters, _temperatures, _starts, _supplies, _masses, _counts, _patches, _times)
+    slips = (
+        _parameters,
+        _temperatures,
+        _starts,
+        _supplies,
+        _exchanges,
+        _masses,
+        _counts,
+        _patches,
+        _times,
+    )
     found = [text for doubts in slips for text in doubts(point)]
     if stages := point.settings.options.stages:
         found.append(approximation_note(stages))
@@ -122,6 +132,18 @@ def _supplies(point: Point) -> Iterator[str]:
             example = "cells/mL" if pool.role == "producer" else INDIVIDUALS
             example = example if pool.living else _likely_unit(pool.unit, True)
             yield _far(model, field, value, usual[pool.name], pool.unit, example)
+
+
+def _exchanges(point: Point) -> Iterator[str]:
+    """Without a role, algae stay in the jar as animals do."""
+    staying = [pool.name for pool in point.model.living if pool.role == "species"]
+    producers = any(pool.role == "producer" for pool in point.model.living)
+    for number, event in enumerate(() if producers else point.settings.events):
+        if event.exchange and staying and not set(staying) & set(event.remove):
+            yield (
+                f"events.{number}.exchange takes none of {', '.join(staying)}. Give what leaves "
+                'with the medium the role "producer", or name it under remove.'
+            )
 
 
 def _patches(point: Point) -> Iterator[str]:

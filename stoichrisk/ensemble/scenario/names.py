@@ -4,8 +4,10 @@ from collections.abc import Collection
 
 import sympy as sp
 
-from stoichrisk.errors import unknown_name
+from stoichrisk.errors import InputError, unknown_name
 from stoichrisk.model.model import Model
+
+_SHORTEST_WORD = 6  # letters: one who types so many has written a meaning, and not a symbol
 
 
 def symbols_of(model: Model) -> set[str]:
@@ -38,5 +40,8 @@ def spelling(name: str, allowed: Collection[str], model: Model) -> str | None:
 def spelled(field: str, name: str, allowed: Collection[str], model: Model) -> str:
     """As ``spelling``, but an unknown name is refused."""
     if (found := spelling(name, allowed, model)) is None:
-        raise unknown_name(field, name, allowed)
+        error = unknown_name(field, name, allowed)
+        if len(name) < _SHORTEST_WORD or model.origin:
+            raise error
+        raise InputError(f"{error} `stoichrisk models NAME` says what each is.")
     return found

@@ -213,7 +213,7 @@ class Point:
             )
         if settings.start.on == "initial":
             for name in habitat.counted:
-                habitat.check_start(name, self.initial[name])
+                self._check_start(name)
             _ = self.microcosm.start
         for noise in self.environment.fluctuations:
             name = noise.parameter
@@ -230,6 +230,23 @@ class Point:
                 "Sweep it instead."
             )
         self.check_output(min(self.recorded, settings.ensemble.replicates))
+
+    def _check_start(self, name: str) -> None:
+        try:
+            self.habitat.check_start(name, self.initial[name])
+        except InputError as error:
+            pool, kind = self.model.pool(name), self.model.origin and self.model.origin[1]
+            if (
+                kind != "toml"
+                or pool.role != "species"
+                or pool.unit
+                or self.habitat.mass[name] != 1
+            ):
+                raise
+            raise InputError(
+                f"{error} {name} has no role in the model, so each unit of it is one individual. "
+                'If it is a density, give it the role "producer", "grazer" or "nutrient".'
+            ) from None
 
     def check_output(self, replicates: int) -> None:
         times = self.settings.days / self.output_interval + 1

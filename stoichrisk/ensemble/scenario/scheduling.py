@@ -19,7 +19,7 @@ from stoichrisk.model.symbolic import TIME
 from stoichrisk.model.transforms import events
 from stoichrisk.model.values import value_of
 from stoichrisk.stochastic.habitat import MOST_INDIVIDUALS, Habitat
-from stoichrisk.tables.dates import date_text, days_between, parse_date
+from stoichrisk.tables.dates import date_text, days_between, parse_date, written_date
 from stoichrisk.units import convert
 
 _TABLES = ("kill", "remove", "medium", "add", "feed")
@@ -114,6 +114,12 @@ def _with_times(
     def time(key: str, given: float | str | None) -> float | None:
         if not isinstance(given, str):
             return given
+        if not written_date(given):
+            several = " Several go in a list, as [10, 25]." * (key == "at")
+            raise InputError(
+                f"{place}.{key} = {given[:60]!r} is not allowed: it must be a time, as 10 or "
+                f'"36 h", or a date, as 2024-03-01.{several}'
+            )
         moment = parse_date(given, field=f"{place}.{key}")
         if origin is None:
             raise InputError(

@@ -1,6 +1,7 @@
 """Finds the times of SBML events whose triggers hold no state, so that all engines can run them."""
 
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations, groupby
@@ -16,6 +17,7 @@ from stoichrisk.model.values import value_of
 _NEVER = sp.S.NegativeOne  # the time of an event that these parameters switch off
 _JUST_AFTER = 1e-10  # relative: under time > 10, the state at time 10 is still the old one
 _MOST_COMPARISONS = 8  # in one trigger; the conditions on their order grow with the square
+_OWN_COUNTER = re.compile(r"next_time_of_event_\d+")  # as the export spells it
 _PERIODS = 500  # of the quickest schedule, in which coinciding events are looked for
 
 
@@ -36,7 +38,30 @@ def at_set_times(model: Model, starts: Mapping[str, float]) -> Model:
     found = [_scheduled(started, event, events, pools) for event in events]
     scheduled = replace(model, events=tuple(filter(None, found)), triggered=())
     scheduled = replace(scheduled, followed=model.followed | counters)
-    return model if None in found or _entangled(scheduled, events) else scheduled
+    return model if None in found or _entangled(scheduled, events) else _unnumbered(scheduled)
+
+
+def _unnumbered(model: Model) -> Model:
+    """Without the counters of our own export, which grow for ever and so hide the attractor."""
+    idle = {name for name in model.followed if _OWN_COUNTER.fullmatch(name)}
+    idle -= {name for flow in model.flows for name in flow.changes}
+    used = [*(flow.rate for flow in model.flows), *model.observables.values()]
+    used += [state.start for state in model.states]
+    used += [action.size for event in model.events for action in event.actions]
+    idle -= {symbol.name for symbol in sp.Tuple(*used).free_symbols}
+    if not idle:
+        return model
+    return replace(
+        model,
+        pools=tuple(pool for pool in model.pools if pool.name not in idle),
+        states=tuple(state for state in model.states if state.name not in idle),
+        signed=model.signed - idle,
+        followed=model.followed - idle,
+        events=tuple(
+            replace(event, actions=tuple(a for a in event.actions if a.pool not in idle))
+            for event in model.events
+        ),
+    )
 
 
 def _scheduled(
