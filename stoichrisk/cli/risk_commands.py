@@ -71,10 +71,10 @@ def run(
     _show(result, as_json)
     save_csv(result, csv)
     _save_figures(result, None, figure, figures, form)
+    if not no_report and settings_of(scenario).analysis.assumptions:
+        _say_assumptions(result, workers)
     say(f"Results: {out}")
     if not no_report:
-        if settings_of(scenario).analysis.assumptions:
-            _say_assumptions(result, workers)
         say(f"Report: {sr.report(result, out / 'report.html')}")
     if any(point["risk"] is None for point in result.points):
         raise sr.ComputationError("too few replicates at a point were finished to give a risk.")
@@ -114,7 +114,7 @@ def _say_assumptions(result: sr.Result, workers: int | None) -> None:
 
     with threads(1) as spare:
         ahead = None if workers == 1 else spare.submit(find_ahead, result)
-        say(wrapped(sr.assumptions(result, workers=workers).answer))
+        say(f"\n{wrapped(sr.assumptions(result, workers=workers).answer)}\n")
         if ahead:
             awaited(ahead)
 

@@ -192,10 +192,11 @@ class Arclength:
 
 
 def _split(system: System, loop: Loop) -> float:
-    times = np.cumsum(loop.durations) - loop.durations + loop.period / 2
-    early = times < loop.period
-    opposite = loop.at(system, times[early])
-    return float(np.abs(opposite[:, loop.present] - loop.nodes[early][:, loop.present]).max())
+    """At every node: near a saddle-node, all that moves may lie in one half of the period."""
+    times = (np.cumsum(loop.durations) - loop.durations + loop.period / 2) % loop.period
+    order = np.argsort(times)
+    opposite = loop.at(system, times[order])
+    return float(np.abs(opposite[:, loop.present] - loop.nodes[order][:, loop.present]).max())
 
 
 def _smallness(loop: Loop) -> float:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from stoichrisk.digits import bound
 from stoichrisk.ensemble.methods.choice import sampler_for
 from stoichrisk.ensemble.methods.error_control import StepError, controlled
 from stoichrisk.ensemble.methods.estimate import Estimate, clock, common_warnings
@@ -85,8 +86,8 @@ def estimate(point: Point, workers: Workers) -> SampledEstimate:
     warnings += [*control.warnings, *sampler.remarks.warnings]
     warnings += common_warnings(point, tables["survival"]) + _warnings(point, outcomes, sampler)
     note = (
-        f"No replicate was lost, so the risk is under {risk['risk_high']:.2g} (97.5% confidence). "
-        'Method "splitting" measures smaller risks.'
+        f"No replicate was lost, so the risk is under {bound(risk['risk_high'])} "
+        '(97.5% confidence). Method "splitting" measures smaller risks.'
     )
     return SampledEstimate(
         method=sampler.method,
