@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from stoichrisk.analysis.mean_time.estimate import PointMeanTime, mean_time_at
-from stoichrisk.analysis.number_formats import chance
+from stoichrisk.digits import share
 from stoichrisk.ensemble.methods import method_named
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import Scenario, model_of, points_of, settings_of
@@ -121,7 +121,7 @@ class MeanTime:
         if point["median_time"] is not None:
             lines["median"] = f"{_number(point['median_time'])} {unit}s"
         if point["horizon"]:
-            lines["survival"] = f"{chance(point['survival'])} by {unit} {point['horizon']:,.6g}"
+            lines["survival"] = f"{share(point['survival'])} by {unit} {point['horizon']:,.6g}"
         if point["mean_time"] is None and point["horizon"]:
             lines["at least"] = f"{_number(point['restricted_mean'])} {unit}s, the restricted mean"
         if point["transient"]:

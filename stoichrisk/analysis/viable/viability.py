@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from stoichrisk import digits
 from stoichrisk.analysis.keywords import ViableOptions
-from stoichrisk.analysis.number_formats import chance, interval
 from stoichrisk.analysis.viable.minimum_volume import ViableVolume, viable_volume
 from stoichrisk.ensemble.runner import seeded
 from stoichrisk.ensemble.scenario.scenario import (
@@ -108,15 +108,16 @@ class Viability:
         watched = settings.extinction.watched.name
         if self.volume is None:
             return self._place(point) + point["note"]
+        target = f"{self.target:g}" if self.target < digits.TINY else f"{100 * self.target:g}%"
         count, divided = settings.patches.count, settings.patches.divided
         spread = f" {'divided among' if divided else 'in each of'} {count} patches" * (count > 1)
         return (
             f"{self._place(point)}{self.volume:.5g} L (95% interval {self.volume_low:.5g} to "
             f"{self.volume_high:.5g}){spread} keeps the risk of losing {watched} within "
             f"{settings.days:g} {model_of(self.scenario).time_unit}s at or under "
-            f"{chance(self.target)}. It starts with {self.individuals:,} individuals"
-            f"{' in all' * (count > 1)}. A fresh run there gave {chance(point['risk'])} "
-            f"({interval(point)}). {point['note'] or ''}"
+            f"{target}. It starts with {self.individuals:,} individuals"
+            f"{' in all' * (count > 1)}. A fresh run there gave {digits.estimate(point)}. "
+            f"{point['note'] or ''}"
         ).rstrip()
 
 
