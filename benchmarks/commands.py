@@ -1,6 +1,6 @@
 """Whole commands by the clock, against an earlier commit, and two Dask workers against one.
 
-python benchmarks/commands.py [ROW ...] [--rounds N] [--against COMMIT]
+python benchmarks/commands.py [ROW ...] [--rounds N] [--against COMMIT] [--bias B]
 
 It needs POSIX, git, the extra "cluster" and two quiet cores. The two sides take turns, each with a
 kernel cache of its own, which a short run fills beforehand.
@@ -124,6 +124,7 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; or all")
     parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--against", default="09b9817", metavar="COMMIT")
+    parser.add_argument("--bias", type=float, default=0.01, help="our side's ensemble.bias")
     asked = parser.parse_args()
     if unknown := set(asked.rows) - set(ROWS):
         parser.error(f"no row is named {unknown.pop()}: choose from {', '.join(ROWS)}")
@@ -134,7 +135,7 @@ def main() -> None:
         with tarfile.open(fileobj=BytesIO(packed)) as archive:
             archive.extractall(folder / "source", filter="data")
         before = Side(asked.against, folder / "source", folder / "before")
-        now = Side("now", ROOT, folder / "now")
+        now = Side("now", ROOT, folder / "now", (f"--set=ensemble.bias={asked.bias}",))
         for name in asked.rows or ROWS:
             if name == "dask":
                 with on_dask(1, now.cache) as one, on_dask(2, now.cache) as two:
