@@ -6,6 +6,7 @@ python benchmarks/lab.py [risks] [ring]
 import json
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import stoichrisk as sr
@@ -26,22 +27,24 @@ def risks() -> None:
 
 
 def ring() -> None:
-    """Whole runs at one step, in CPU seconds, after a first run that compiles."""
+    """Whole runs in CPU seconds, after a first run that compiles."""
     scenario = CASES[-1]["scenario"]
-    for replicates in (2000, 10_000):
+    equal = {"method": "leap", "step": 0.25, "bias": 0.1}
+    for label, options in (("the defaults", {}), ("one step", equal | {"replicates": 10_000})):
         seconds = []
         for count in (1, 25):
-            patches = {"count": count, "links": "ring"}
-            given = sr.scenario(scenario, patches=patches, method="leap", step=0.25, bias=0.1)
-            sr.run(given, replicates=16, **QUIET)
+            given = sr.scenario(scenario, patches={"count": count, "links": "ring"}, **options)
+            (first,) = sr.run(given, replicates=16, **QUIET).points
             began = time.process_time()
-            sr.run(given, replicates=replicates, **QUIET)
+            sr.run(given, **QUIET)
             seconds.append(time.process_time() - began)
         one, many = seconds
-        print(f"{replicates:,} replicates: {one:.2f} s and {many:.1f} s, {many / one:.0f} times")
+        print(f"{label}: {one:.2f} s and {many:.1f} s, {many / one:.0f} times")
+        print(f"  compiling the ring, if it was not cached: {first['timing']['compile_s']:.1f} s")
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", sr.StoichriskWarning)  # one patch has no dispersal
     for part in (risks, ring):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

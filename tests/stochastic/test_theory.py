@@ -82,6 +82,27 @@ def test_mean_and_variance_across_the_regimes(start):
     assert abs(squares.mean() - variance) < 4 * stats.sem(squares)
 
 
+@pytest.mark.parametrize(("threshold", "days"), [(0, 200), (2, 32)])
+def test_deaths_that_come_together_in_a_leap_do_not_undo_each_other(threshold, days):
+    """Under crowding, two deaths among five halve the death rate. Undoing them for that would
+    lower these hazards by 8%, and only in proportion to the step."""
+    model = sr.define_model(
+        "logistic",
+        pools={"n": {"role": "species", "mass": 1.0, "start": 8.0}},
+        flows=[
+            {"name": "birth", "rate": "n", "changes": {"n": 1}},
+            {"name": "death", "rate": "n^2 / 8", "changes": {"n": -1}},
+        ],
+    )
+    counts = np.arange(threshold + 1.0, 50)
+    births, deaths = counts, counts**2 / 8
+    generator = np.diag(births[:-1], 1) + np.diag(deaths[1:], -1) - np.diag(births + deaths)
+    survival = expm(generator * days)[7 - threshold].sum()
+    plan = Plan("leap", 1 / 8, leap=0.175, tolerance=1e-3)
+    found = finished(microcosm(model, days=days), plan, 1_600_000 // days)
+    assert_share(found["lowest", "n"] > threshold, survival)
+
+
 @pytest.mark.slow
 def test_the_leap_is_of_second_order():
     """The mean path is exact at any step, so the order shows in the variance."""

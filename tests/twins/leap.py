@@ -102,7 +102,7 @@ class Leap:
         for name, count in self.start.items():
             if self.kind([name]) != "gaussian":
                 replicate.amounts[name] = count + self.steps(name) @ (self.events + fired)
-        self.thin(rest, rates * half)
+        self.thin(rest, rates * half, 2 * half)
         self.jump(np.maximum(rest, 0), mend=True)
         capacities = [replicate.capacity(channel) for channel in self.channels]
         self.diffuse(np.maximum(rest, final_rates * half / 2))
@@ -152,11 +152,16 @@ class Leap:
         replicate.happen(channel, events)
         return events
 
-    def thin(self, rest, means):
+    def thin(self, rest, means, span):
+        replicate, flowing = self.replicate, [False] * len(self.channels)
         for j in np.flatnonzero((rest < 0) & (self.events > 0)):
-            undone = math.floor(
-                self.replicate.random.uniform() - self.events[j] * rest[j] / means[j]
-            )
+            amounts = dict(replicate.amounts)
+            own = replicate.flowing_rates(flowing, self.plan.step)[j]
+            replicate.happen(self.channels[j], -1)
+            own -= replicate.flowing_rates(flowing, self.plan.step)[j]
+            replicate.amounts.update(amounts)
+            share = np.clip((own * span - rest[j]) / means[j], 0, 1)
+            undone = math.floor(replicate.random.uniform() + self.events[j] * share)
             self.events[j] -= self.happen(self.channels[j].reverse, undone)
 
     def subtract_means(self, means):

@@ -69,7 +69,7 @@ class Leap:
         rest = [integral - mean for integral, mean in zip(flow.integrals, means, strict=True)]
         self._subtract_means([mean - loan for mean, loan in zip(rest, lent, strict=True)])
         self._recount(self._all_events(flow))
-        self._thin(rest, means)
+        self._thin(rest, means, until - began)
         self._jump(second, [maximum(mean, 0.0) for mean in rest], mend=True)
         capacities = self._capacities()
         # While a rate collapses, the first half has overspent, but the last events still count.
@@ -147,15 +147,24 @@ class Leap:
                 frame.happen(channels[j], events)
                 self.events[j].set(self.events[j] + events)
 
-    def _thin(self, rest: list[Value], means: list[Value]) -> None:
+    def _thin(self, rest: list[Value], means: list[Value], span: Value) -> None:
         """Undo a share of the first half's events where a rate fell so fast that their mean was
-        more than that of the whole leap."""
+        more than that of the whole leap.
+
+        An event is judged by the rate without itself, as the Mecke equation for Poisson counts
+        demands. Otherwise deaths that come together, which cause losses, would undo each other.
+        """
         frame = self.frame
         for j, channel in enumerate(self.channels if self.whole else ()):
             over = self.partition.poisson[j] & (rest[j] < 0.0) & (self.events[j] > 0.0)
             over = frame.rarely(over)
             with self.program.when(over, seldom=True):
-                undone = floor(frame.stream.uniform(over) - self.events[j] * rest[j] / means[j])
+                effects = frame.effects(channel, frame.amounts)
+                without = {n: amount - effects.get(n, 0.0) for n, amount in frame.amounts.items()}
+                own = frame.at(self.time).rate(channel) - frame.at(self.time, without).rate(channel)
+                share = (own * span - rest[j]) / means[j]
+                share = where(share > 0.0, minimum(share, 1.0), 0.0)
+                undone = floor(frame.stream.uniform(over) + self.events[j] * share)
                 undone = feasible.affordable(
                     frame, channel.reverse, where(over, undone, 0.0), self.time
                 )

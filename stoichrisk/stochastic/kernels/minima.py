@@ -14,13 +14,13 @@ class Minimum:
     def __init__(self, frame: Frame, pool: str, start: Value, span: tuple[Value, Value]) -> None:
         self.frame, self.pool, self.start, self.span = frame, pool, start, span
 
-    def of_walk(self, ups: Value, downs: Value, mask: Value, *, tilted: bool = False) -> None:
+    def of_walk(self, ups: Value, downs: Value, mask: Value) -> None:
         """Of so many steps up and down in random order, by the reflection principle.
 
         With ``few`` steps of one kind and ``many`` of the other, the walk goes at least ``m``
         under its lower end with probability ``prod((few - i) / (many + 1 + i) for i < m)``.
-        Orders that run lower are in fact rarer, as fewer individuals have fewer events. A step
-        that is not shortened near the threshold is ``tilted`` by that, to first order.
+        Orders that run lower are in fact rarer, as fewer individuals have fewer events, so each
+        factor is corrected as for rates in proportion to the count.
         """
         frame, program, pool, start = self.frame, self.frame.program, self.pool, self.start
         lower, few = minimum(start, frame.total(pool)), minimum(ups, downs)
@@ -33,7 +33,7 @@ class Minimum:
             low, going = program.variable(lower), program.variable(possible)
             with program.loop() as go_on:
                 odds.set(odds * rises / falls)
-                if tilted and least:
+                if least:
                     odds.set(odds * low / maximum(low - 1.0, 0.5))
                 going.set(going & (odds < 1.0) & (low > least + 0.5))
                 go_on(going)

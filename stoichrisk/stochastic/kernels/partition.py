@@ -16,8 +16,6 @@ from stoichrisk.stochastic.kernels.frame import Frame, Moment
 from stoichrisk.stochastic.process import Channel
 
 FEW, MANY = 4.0, 1000.0
-# Leaps of 5 to 10 individuals err by a few percent, which adds up when many patches must be lost.
-FEW_IN_A_PATCH = 10.0
 SCARCE = 12.0  # births; three times as many if the nutrient has no floor, so its carrier can starve
 _MOST_EXACT = 100.0  # births in a step
 
@@ -36,7 +34,6 @@ class Partition:
         scarce = [_scarce(moment, channel) if whole else ~always for channel in channels]
         alone = [short & _seldom(moment, c) for short, c in zip(scarce, channels, strict=True)]
         self.many, self.few, present = {}, {}, {}
-        few = FEW_IN_A_PATCH if frame.layout.tallied else FEW
         for name, count in start.items():
             many = count > MANY if whole else always
             if numerous is not None:
@@ -45,7 +42,7 @@ class Partition:
             # fraction, and a birth could be paid for by a death that never comes.
             parts = zip(channels, scarce, alone, strict=True)
             born = [short & ~seldom for c, short, seldom in parts if name in _bound(frame, c)]
-            self.many[name], self.few[name] = many, ~many & reduce(operator.or_, born, count <= few)
+            self.many[name], self.few[name] = many, ~many & reduce(operator.or_, born, count <= FEW)
             present[name] = count > 0.0 if whole and name in frame.model.absorbing else always
 
         for name, pools in frame.layout.counts.items():

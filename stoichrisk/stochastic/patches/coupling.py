@@ -135,7 +135,7 @@ class _Block:
             least, downs = Minimum(whole, name, start, span), sums["losses", name]
             ups = maximum(downs + whole.total(name) - start, 0.0)
             few = whole.running & (start <= MANY) & (self.layout.scheme != "langevin")
-            least.of_walk(floor(ups + 0.5), floor(downs + 0.5), few, tilted=True)
+            least.of_walk(floor(ups + 0.5), floor(downs + 0.5), few)
             least.of_variance(ups + downs, whole.running & ~few)
         whole.note_minima(span[1], whole.running)
 
