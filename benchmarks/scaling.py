@@ -1,4 +1,4 @@
-"""Time and memory of the command line as runs grow. Needs POSIX, and twelve minutes."""
+"""Time and memory of the command line as runs grow. Needs POSIX, and five minutes."""
 
 import os
 import subprocess
@@ -9,14 +9,12 @@ import time
 BASE = ("knife_edge", "habitat.volume=0.4", "ensemble.seed=1", "ensemble.method=leap")
 
 
-def cost(scenario: str, *settings: str, report: bool = False, cache: str | None = None) -> str:
+def cost(scenario: str, *settings: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "stoichrisk", "run", scenario, "--out", folder]
-        command += [f"--set={setting}" for setting in settings] + ["--no-report"] * (not report)
-        environment = {**os.environ, **({"STOICHRISK_CACHE": cache} if cache else {})}
+        command += [f"--set={setting}" for setting in settings] + ["--no-report"]
         began = time.perf_counter()
-        quiet = subprocess.DEVNULL
-        process = subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet)
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             raise RuntimeError(f"failed: {' '.join(command)}")
@@ -25,15 +23,12 @@ def cost(scenario: str, *settings: str, report: bool = False, cache: str | None 
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        for run in ("first", "second"):
-            print(f"trough-risk, {run} run:", cost("trough-risk", report=True, cache=cache))
     cost(*BASE)
-    for replicates in (100_000, 1_000_000, 10_000_000):
+    for replicates in (500_000, 5_000_000):
         print(f"{replicates:,} replicates:", cost(*BASE, f"ensemble.replicates={replicates}"))
     for days in (1000, 10_000):
         print(f"{days:,} days:", cost(*BASE, "ensemble.replicates=20000", f"days={days}"))
-    for points in (1000, 10_000):
+    for points in (100, 1000):
         sweep = f"sweep.P={{from=0.03,to=0.09,count={points}}}"
         print(f"{points:,} points:", cost(*BASE, "ensemble.replicates=100", sweep), flush=True)
 

@@ -27,7 +27,9 @@ _FULL_DEPTH = 2.4  # e-folds of rarity: for a commoner loss, fewer replicates se
 _PILOT_SECONDS = 10.0  # of CPU time, by the planner's estimate, for one pilot run
 _PILOT_BUDGET = 0.1  # of a replicate's: one that stalls at a long step is given up sooner
 _VISIBLE = 0.01  # the least relative bias that a pilot run can tell from none
-_BIAS_A_DEPTH = 0.012  # at the natural step in the usual case, for each e-fold of rarity
+# At the natural step, for each e-fold of rarity. Most cases have a quarter of this, but one in five
+# has more, and a pilot run cannot tell a bias of 2% from none often enough to start longer.
+_BIAS_A_DEPTH = 0.012
 _FINEST = 1 / 64  # of the natural step
 _ROUNDING = 1e-9  # a step that is a power of two but for rounding is not halved
 _TIGHTEST = 1e-10  # solver tolerance
