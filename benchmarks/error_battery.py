@@ -171,7 +171,7 @@ def summarised(rows: pd.DataFrame) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    parser.add_argument("--seed", type=int, default=2029)
+    parser.add_argument("--seed", type=int, default=2030)
     parser.add_argument("--cases", type=int, nargs=2, default=[0, 231])
     parser.add_argument("--seconds", type=float, default=20, help="of sampling in a case, at most")
     parser.add_argument("--exact", type=float, default=3, help="its worth in finer leaps")

@@ -17,6 +17,7 @@ from stoichrisk.ensemble.record import Record
 from stoichrisk.ensemble.scenario.point import Point
 from stoichrisk.ensemble.workers import Workers
 from stoichrisk.stochastic.batch import Plan
+from stoichrisk.stochastic.kernels.partition import MANY
 from stoichrisk.stochastic.outcomes import Outcomes
 from stoichrisk.stochastic.planning import natural_step, power_of_two
 from stoichrisk.stochastic.solver_error import solver_bias
@@ -35,6 +36,7 @@ _ROUNDING = 1e-9  # a step that is a power of two but for rounding is not halved
 _TIGHTEST = 1e-10  # solver tolerance
 _OUT_OF_REACH = 7.0  # standard deviations of the root of the least count: a risk under 1e-6
 _SLOWEST_EXACT = 0.02  # CPU seconds for a replicate, where the leap fails or misses its aim
+_CLEAR_START = 20  # individuals between the start of a large pool and its threshold
 _SURGE = 20  # an exact replicate with this many times the ODE's events should leap
 
 
@@ -98,6 +100,17 @@ def _unmeasured(source: str, reason: str) -> str:
         f"The bias of the leap's {source} could not be measured: {reason}. Compare with method "
         '"exact", or with a shorter ensemble.step.'
     )
+
+
+def _start_too_near(point: Point) -> list[str]:
+    """A large pool has Gaussian noise, which misjudges a fall by a few against a steep rise."""
+    start = float(point.watched.count(point.microcosm.start))
+    gap = start - point.settings.extinction.threshold
+    warning = (
+        f"The start is only {gap:,.0f} above the threshold. A leap treats {start:,.0f} individuals "
+        'as continuous, so the risk may be far too high. Use method "exact".'
+    )
+    return [warning] * (start > MANY and 0 < gap < _CLEAR_START)
 
 
 def _finishes(point: Point, exact: Sampler, workers: Workers) -> bool:
@@ -179,7 +192,7 @@ class _Pilot:
         warnings = [missed_aim(point, step, bias.bound + max(0.0, solver))] if missed else []
         if math.isnan(solver):
             warnings.append(_unmeasured("ODE solver", "the path without noise ends too soon"))
-        return Controlled(self.sampler(step), bias, warnings)
+        return Controlled(self.sampler(step), bias, warnings + _start_too_near(point))
 
     def at_given_step(self, refined: Controlled, step: float) -> Controlled:
         """The user's step stands. Its bias is scaled down from the refined one's, or measured."""
