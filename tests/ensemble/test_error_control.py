@@ -113,7 +113,6 @@ def test_auto_leaps_where_exact_replicates_would_run_out_of_steps():
     assert_risk(point, 0.878, 0.003)
 
 
-@pytest.mark.filterwarnings("ignore:The attractor was not found")
 def test_a_large_population_that_starts_just_above_its_threshold():
     """The gambler's ruin: it falls by 3 with the chance (d / b)^3."""
     flows = [
@@ -122,7 +121,8 @@ def test_a_large_population_that_starts_just_above_its_threshold():
     ]
     model = sr.define_model("rising", pools={"N": {"role": "species", "start": 2000}}, flows=flows)
     scenario = sr.scenario(model, threshold=1997, days=6, seed=1, replicates=30_000, **BRIEF)
-    assert_risk(sr.run(scenario).points[0], 1 / 64)
+    with pytest.warns(sr.StoichriskWarning, match="grows without bound"):
+        assert_risk(sr.run(scenario).points[0], 1 / 64)
     (warning,) = chosen(scenario.replace(method="leap")).warnings
     assert "The start is only 3 above the threshold" in warning
     assert not chosen(scenario.replace(method="leap", threshold=1900)).warnings
