@@ -44,9 +44,12 @@ def estimate(point: Mapping[str, Any]) -> str:
 
 
 def _place(value: float, error: float) -> int:
-    """The power of ten of the last digit. It never turns a possible outcome into 0% or 100%."""
+    """The power of ten of the last digit. It never turns a possible outcome into 0%, nor into 100%
+    unless it is far nearer to that than its error."""
     if not value > 0:
         return -2
+    if 1 - value < min(error, TINY) / 100:
+        value = 1.0
     finest = math.floor(math.log10(value)) - _MOST_DIGITS + 1
     place = max(math.floor(math.log10(error / _FINER)), finest) if error > 0 else finest
     margin = max(min(value, 1 - value), 1e-10) if value < 1 else 1

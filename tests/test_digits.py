@@ -56,3 +56,8 @@ def test_a_chart_keeps_the_variation_of_a_large_population_and_has_no_nan():
 )
 def test_a_fitted_value_has_the_digits_of_its_interval(low, high, expected):
     assert digits.within(high, low, high) == expected
+
+
+def test_a_risk_that_is_one_but_for_a_trace_has_the_digits_of_its_interval():
+    point = {"risk": 1 - 3e-11, "risk_low": 0.999836034, "risk_high": 1.0}
+    assert digits.estimate(point) == "100% (99.9% to 100%)"
