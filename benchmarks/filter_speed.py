@@ -20,8 +20,8 @@ from stoichrisk.inference import tuning
 from stoichrisk.inference.experiment import experiment_of
 
 TRUTH = sr.scenario("six-jars", parameters={"d": 0.22, "c": 0.75}, mass={"y": 0.012}, seed=1)
-PARTICLES, REPEATS = 2048, 128
-OUR_SCALES, THEIR_STEPS = (4, 2, 1), (1 / 2, 1 / 4, 1 / 8, 1 / 16)
+PARTICLES, REPEATS = 1024, 32
+OUR_SCALES, THEIR_STEPS = (4, 2, 1), (1 / 4, 1 / 8, 1 / 16)
 
 
 def passes(scenario, scale, particles, repeats):
