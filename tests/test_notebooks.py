@@ -11,11 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
-SMALLER = {
-    "1": "replicates = 50",
-    "3": "replicates, limit_replicates = 200, 16",
-    "5": "replicates = 4",
-}
+SMALLER = {"1": "replicates = 50"}
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -30,7 +26,7 @@ def figures_in(notebook):
 
 @pytest.mark.parametrize(
     ("path", "size"),
-    [(path, "small") for path in NOTEBOOKS if path.name[0] in "135"]
+    [(path, "small") for path in NOTEBOOKS if path.name[0] in SMALLER]
     + [pytest.param(path, "full", marks=pytest.mark.slow) for path in NOTEBOOKS],
     ids=lambda part: getattr(part, "stem", part),
 )

@@ -46,6 +46,7 @@ def test_the_result_is_described_and_its_class_is_exported(name):
 
 @pytest.mark.filterwarnings("ignore::stoichrisk.StoichriskWarning")
 @pytest.mark.parametrize("name", WITH_PARAMETERS)
+@pytest.mark.slow
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = section(PUBLIC[name], "Examples")

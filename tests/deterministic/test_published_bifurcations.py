@@ -107,6 +107,7 @@ def test_no_bifurcation(claim):
 
 
 @claims("bifurcation", lambda claim: isinstance(claim["parameter"], list))
+@pytest.mark.slow
 def test_point_in_two_parameters(claim):
     first, second = (span(claim, name) for name in claim["parameter"])
     found = bifurcation_curves(MODELS[claim["model"]], claim["parameters"], first, second)

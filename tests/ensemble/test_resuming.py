@@ -63,6 +63,7 @@ def wait_for_parts(folder, count, running):
         time.sleep(0.002)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_result(tmp_path, whole):
     moments = random.Random(1)
     for parts, how in (
