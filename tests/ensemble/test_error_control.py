@@ -125,6 +125,8 @@ def test_a_large_population_that_starts_just_above_its_threshold():
         assert_risk(sr.run(scenario).points[0], 1 / 64)
     (warning,) = chosen(scenario.replace(method="leap")).warnings
     assert "The start is only 3 above the threshold" in warning
+    for step in (1 / 64, 1):
+        assert warning in chosen(scenario.replace(step=step)).warnings
     assert not chosen(scenario.replace(method="leap", threshold=1900)).warnings
 
 

@@ -78,7 +78,9 @@ def controlled(
     pilot = _Pilot(point, planned.method, workers)
     found = pilot.refined(risk)
     if ensemble.step:
-        return pilot.at_given_step(found, ensemble.step)
+        found = pilot.at_given_step(found, ensemble.step)
+    if found.bias is not None:  # no step cures this error
+        found = replace(found, warnings=found.warnings + _start_too_near(point))
     if free:
         exact, troubled = sampler_for(point, "exact"), bool(found.warnings or pilot.failures)
         affordable = exact.seconds <= (_SLOWEST_EXACT if troubled else found.sampler.seconds)
@@ -192,7 +194,7 @@ class _Pilot:
         warnings = [missed_aim(point, step, bias.bound + max(0.0, solver))] if missed else []
         if math.isnan(solver):
             warnings.append(_unmeasured("ODE solver", "the path without noise ends too soon"))
-        return Controlled(self.sampler(step), bias, warnings + _start_too_near(point))
+        return Controlled(self.sampler(step), bias, warnings)
 
     def at_given_step(self, refined: Controlled, step: float) -> Controlled:
         """The user's step stands. Its bias is scaled down from the refined one's, or measured."""
