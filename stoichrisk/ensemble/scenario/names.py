@@ -18,12 +18,9 @@ def summed_pools(model: Model) -> dict[str, tuple[str, ...]]:
     """The observables that only add up living pools, as ``J`` does with ``options.stages``."""
     found = {}
     for name, formula in model.observables.items():
-        terms = (
-            set(map(str, sp.Add.make_args(formula))) if formula.is_Add or formula.is_Symbol else ()
-        )
-        if terms and len(pools := tuple(p.name for p in model.living if p.name in terms)) == len(
-            terms
-        ):
+        terms = set(map(str, sp.Add.make_args(formula)))
+        pools = tuple(pool.name for pool in model.living if pool.name in terms)
+        if len(pools) == len(terms):
             found[name] = pools
     return found
 
