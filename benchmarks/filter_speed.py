@@ -62,7 +62,7 @@ def peer(python):
 
 
 def beside_pypomp(python):
-    reference, error = pooled(passes(TRUTH, 1 / 4, 2 * PARTICLES, REPEATS)["logs"])
+    reference, error = pooled(passes(TRUTH, 1 / 4, 4 * PARTICLES, REPEATS)["logs"])
     print(f"At a quarter of the natural step: {reference:.3f} +- {error:.3f}")
     ours = (passes(TRUTH, scale, PARTICLES, REPEATS) for scale in OUR_SCALES)
     for name, runs in (("stoichrisk", ours), ("pypomp", peer(python))):
@@ -92,8 +92,8 @@ def scaling():
     with tempfile.TemporaryDirectory() as folder:
         for name, (rows, changes) in cases.items():
             rows.to_csv(path := Path(folder) / f"{name}.csv", index=False)
-            run = passes(sr.scenario(TRUTH, data={"file": path}, **changes), 2, 512, 32)
-            print(f"{name}: {run['seconds'] / 32 * 1000:.2f} ms a pass", flush=True)
+            run = passes(sr.scenario(TRUTH, data={"file": path}, **changes), 2, 512, REPEATS)
+            print(f"{name}: {run['seconds'] / REPEATS * 1000:.2f} ms a pass", flush=True)
 
 
 if __name__ == "__main__":
